@@ -1,0 +1,38 @@
+"""Probabilities of rare events in stochastic models, with error bars and no tuning."""
+
+from rareevent import models, networks, samplers, tapes
+from rareevent.core.kernels import kernel
+from rareevent.core.model import Course, Model
+from rareevent.core.moves import MoveSet
+from rareevent.core.observable import Observable
+from rareevent.core.randomness import Randomness
+from rareevent.core.sampler import Sampler, Status
+from rareevent.networks import Network
+from rareevent.results.files import load, save
+from rareevent.run.driver import ConvergenceWarning
+from rareevent.run.provenance import version as _version
+from rareevent.run.sample import sample
+from rareevent.run.simulate import simulate
+
+__version__ = _version()
+
+__all__ = [
+    "ConvergenceWarning",
+    "Course",
+    "Model",
+    "MoveSet",
+    "Network",
+    "Observable",
+    "Randomness",
+    "Sampler",
+    "Status",
+    "kernel",
+    "load",
+    "models",
+    "networks",
+    "sample",
+    "samplers",
+    "save",
+    "simulate",
+    "tapes",
+]

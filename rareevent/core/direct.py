@@ -1,0 +1,90 @@
+"""Direct runs: fresh tapes, each from a stream of its own, so that any run can be made again."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rareevent.core.engine import Engine, draw, read
+from rareevent.core.kernels import kernel
+from rareevent.core.observable import Observable
+from rareevent.core.sampler import Job
+from rareevent.core.streams import branch
+from rareevent.core.structs import Struct
+
+_DEFAULT_TIMES = 101
+_NUMBERS_PER_TASK = 2**24
+
+
+def runs_per_task(tape_size: int) -> int:
+    """Return how many direct runs make about a tenth of a second's work."""
+    return max(4, _NUMBERS_PER_TASK // (tape_size + 256))
+
+
+def shares(runs: int, most: int) -> list[int]:
+    """Split a number of runs into tasks of at most `most`."""
+    return [min(most, runs - start) for start in range(0, runs, most)]
+
+
+def run_directly(
+    engine: Engine, parent: np.ndarray, numbers: np.ndarray, reader: Struct | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Make the runs with these numbers under a parent stream.
+
+    Returns the reader's values (run, observable), its flattened counts (run, count), and whether
+    each run was cut short. The engine is left with the last run's tape.
+    """
+    reader = reader or engine.core.reader
+    values = np.zeros((len(numbers), len(reader.measures)))
+    counts = np.zeros((len(numbers), reader.count.size), np.int32)
+    cut_short = np.zeros(len(numbers), np.bool_)
+    _run(engine.core, reader, parent.copy(), np.array(numbers, np.int64), values, counts, cut_short)
+    return values, counts, cut_short
+
+
+@kernel
+def _run(
+    core: Struct,
+    reader: Struct,
+    parent: np.ndarray,
+    numbers: np.ndarray,
+    values: np.ndarray,
+    counts: np.ndarray,
+    cut_short: np.ndarray,
+) -> None:
+    for run in range(numbers.size):
+        if core.stop[0]:
+            return
+        branch(parent, numbers[run], core.edit.stream)
+        draw(core)
+        read(reader, values[run], counts[run])
+        cut_short[run] = reader.cut_short[0]
+
+
+def default_times(job: Job, stretch: float = 1.5) -> tuple[float, ...]:
+    """Return a grid that covers `stretch` times the longest of a few direct runs."""
+    course = job.model.course()
+    if course is None:
+        return ()
+    ends = np.concatenate(job.map(_read_one, [(course.end, 32)] * 8))
+    end = stretch * ends.max()
+    step = end / (_DEFAULT_TIMES - 1)
+    if course.end.integer:
+        step = max(1.0, np.ceil(step))
+    times = np.arange(_DEFAULT_TIMES) * step
+    return tuple(np.unique(np.minimum(times[times <= end + step], course.horizon)).tolist())
+
+
+def _read_one(engine: Engine, task: tuple[Observable, int]) -> np.ndarray:
+    observable, runs = task
+    return run_directly(engine, engine.stream, np.arange(runs), engine.reader([observable]))[0][:, 0]
+
+
+def check_times(job: Job, times: Sequence[float]) -> None:
+    """Refuse times for which the model has no counts."""
+    if not len(times):
+        return
+    course = job.model.course()
+    if course is None:
+        raise ValueError(f"{type(job.model).__name__} has no compartments to count over time")
+    if times[-1] > course.horizon:
+        raise ValueError(f"times run to {times[-1]:g}, past the model's horizon of {course.horizon:g}")

@@ -1,0 +1,186 @@
+"""The engine: a model made ready for compiled loops that know nothing about it.
+
+An engine holds one tape and one outcome, and belongs to one thread. Its `core` has the same type
+for every model. Samplers drive it with the kernels at the end of this file.
+"""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rareevent.core.calls import ROW, Linker, call
+from rareevent.core.kernels import inlined, kernel
+from rareevent.core.model import Model, returned_value
+from rareevent.core.moves import Move, new_edit
+from rareevent.core.observable import Observable
+from rareevent.core.structs import Struct, cell
+
+
+class Engine:
+    """A tape, the moves on it, and the observable that steers a sampler.
+
+    Parameters
+    ----------
+    model, observable
+        What to evaluate.
+    stop
+        A one-element flag. Loops return early, with useless results, once it is set.
+    """
+
+    def __init__(self, model: Model, observable: Observable, stop: np.ndarray) -> None:
+        randomness = model.tape()
+        self._model, self._linker = model, Linker()
+        self.tape = np.zeros(randomness.size)
+        self.stream = np.zeros(4, np.uint64)
+        self._fields = randomness.split(self.tape)
+        self._tape = Struct(**self._fields)
+        self._data = _read_only(model.data())
+        self._edit = new_edit(self.tape, self.stream)
+        self._readers: dict[Any, Struct] = {}
+        draws = [
+            self._link_move(Move(field.draw, field=name, data=field.data(), name=f"draw {name}"))
+            for name, field in randomness.fields.items()
+        ]
+        self.core = Struct(
+            tape=self.tape,
+            edit=self._edit,
+            stop=stop,
+            draws=_rows(draws),
+            reader=self._new_reader([observable], ()),
+        )
+        self._moves: np.ndarray | None = None
+
+    def moves(self) -> np.ndarray:
+        """Return the model's moves as rows for `propose`."""
+        if self._moves is None:
+            self._moves = _rows([self._link_move(move) for move in self._model.moves()])
+        return self._moves
+
+    def reader(self, observables: Sequence[Observable], times: Sequence[float] = ()) -> Struct:
+        """Return what `read` needs to measure observables, and counts at `times`, on the tape."""
+        key = tuple((each.name, each.function) for each in observables), tuple(times)
+        if key not in self._readers:
+            self._readers[key] = self._new_reader(observables, times)
+        return self._readers[key]
+
+    def _new_reader(self, observables: Sequence[Observable], times: Sequence[float]) -> Struct:
+        model, link = self._model, self._linker.link
+        name = type(model).__name__
+        wanted = [observable.needs for observable in observables]
+        needs = None if len(times) or None in wanted else frozenset().union(*wanted)  # type: ignore[arg-type]
+        outcome = Struct(**{**model.outcome(), "value": 0.0, "cut_short": 0})
+        shared = self._tape, self._data, outcome
+        returns = any(observable.function is returned_value for observable in observables)
+        update = fill = np.zeros(ROW, np.int64)
+        if model.update is not None:
+            update = link(f"{name}.update", model.update, *shared, self._edit, gives_number=returns)
+        course = model.course() if len(times) else None
+        count = np.zeros((len(times), len(course.compartments) if course else 0), np.int32)
+        if course:
+            grid = Struct(times=np.array(times, float), count=count)
+            fill = link(f"the course of {name}", course.function, outcome, self._data, grid)
+        measures = [
+            link(f"observable {each.name!r}", each.function, outcome, self._data, gives_number=True)
+            for each in observables
+        ]
+        return Struct(
+            run=link(f"{name}.run", model.run_for(needs), *shared, gives_number=returns),
+            update=update,
+            measures=_rows(measures),
+            fill=fill,
+            count=count.reshape(-1),
+            value=cell(outcome, "value"),
+            cut_short=cell(outcome, "cut_short"),
+        )
+
+    def running(self) -> contextlib.AbstractContextManager[None]:
+        """Wrap calls of kernels, so that the model's errors reach the caller as they are."""
+        return self._linker.explaining()
+
+    def _link_move(self, move: Move) -> np.ndarray:
+        if move.field is not None and move.field not in self._fields:
+            raise ValueError(
+                f"move {move.name!r} is for the field {move.field!r}, "
+                f"but the tape has {list(self._fields)}"
+            )
+        tape = self._tape if move.field is None else Struct(values=self._fields[move.field])
+        data = self._data if move.data is None else _read_only(move.data)
+        return self._linker.link(f"move {move.name!r}", move.function, tape, data, self._edit)
+
+
+def _rows(rows: list[np.ndarray]) -> np.ndarray:
+    return np.array(rows, np.int64).reshape(-1, ROW)
+
+
+def _read_only(members: Mapping[str, Any]) -> Struct:
+    """Threads share these arrays, so no run may write to them."""
+    members = dict(members)
+    for name, value in members.items():
+        if isinstance(value, np.ndarray):
+            members[name] = np.ascontiguousarray(value).view()
+            members[name].flags.writeable = False
+    return Struct(**members)
+
+
+@inlined
+def draw(core: Struct) -> None:
+    """Fill the tape afresh from the engine's stream."""
+    for field in range(core.draws.shape[0]):
+        call(core.draws[field])
+
+
+@inlined
+def evaluate(core: Struct) -> float:
+    """Run the model on the tape and return the observable."""
+    core.reader.value[0] = call(core.reader.run)
+    return call(core.reader.measures[0])
+
+
+@inlined
+def propose(core: Struct, move: np.ndarray, size: int) -> float:
+    """Apply a move and return its log Hastings ratio. `keep` or `undo` must follow."""
+    core.edit.size = size
+    return call(move)
+
+
+@inlined
+def reevaluate(core: Struct) -> float:
+    """Return the observable after `propose`, incrementally if the model can."""
+    reader = core.reader
+    reader.value[0] = call(reader.update if reader.update[0] else reader.run)
+    return call(reader.measures[0])
+
+
+@inlined
+def keep(core: Struct) -> None:
+    """Accept the proposed tape."""
+    edit = core.edit
+    for change in range(edit.count):
+        edit.touched[edit.index[change]] = False
+    edit.count = 0
+
+
+@inlined
+def undo(core: Struct, reevaluated: bool) -> None:
+    """Return to the tape before `propose`. Say whether `reevaluate` came in between."""
+    edit, tape = core.edit, core.tape
+    for change in range(edit.count):
+        index = edit.index[change]
+        tape[index], edit.old[change] = edit.old[change], tape[index]
+    if reevaluated and core.reader.update[0]:
+        core.reader.value[0] = call(core.reader.update)
+    keep(core)
+
+
+@kernel
+def read(reader: Struct, values: np.ndarray, counts: np.ndarray) -> None:
+    """Run the model on the tape; store a reader's observables and its flattened counts."""
+    reader.value[0] = call(reader.run)
+    for index in range(values.size):
+        values[index] = call(reader.measures[index])
+    if reader.fill[0]:
+        call(reader.fill)
+        for index in range(counts.size):
+            counts[index] = reader.count[index]

@@ -1,0 +1,133 @@
+"""Models: deterministic functions of a tape of random numbers."""
+
+import abc
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.core.kernels import kernel
+from rareevent.core.moves import MoveSet
+from rareevent.core.observable import Observable
+from rareevent.core.randomness import Randomness
+from rareevent.core.structs import Struct
+from rareevent.core.validation import one_of
+
+
+@kernel
+def returned_value(outcome: Struct, data: Struct) -> float:
+    """The observable that every model has unless it lists others: what `run` returned."""
+    return outcome.value
+
+
+@attrs.frozen
+class Course:
+    """How to read compartment counts over time off an outcome.
+
+    Parameters
+    ----------
+    compartments
+        Their names.
+    function
+        ``function(outcome, data, course)`` fills ``course.count[time, compartment]`` for the
+        increasing ``course.times``.
+    end
+        The observable that says when a run is over. It sets the default times, which are whole
+        numbers if it is.
+    horizon
+        The time after which a run has no counts.
+    """
+
+    compartments: tuple[str, ...] = attrs.field(converter=tuple)
+    function: Callable[..., Any]
+    end: Observable
+    horizon: float = math.inf
+
+
+class Model(abc.ABC):
+    """A stochastic model, written as a function of its random numbers.
+
+    A subclass must say what it draws (`tape`) and what follows from it (`run`). All else has a
+    default. `run` may use no randomness but the tape's.
+
+    Examples
+    --------
+    >>> from rareevent.tapes import Uniform
+    >>> class Coins(Model):
+    ...     def tape(self):
+    ...         return Randomness(flips=Uniform(100))
+    ...
+    ...     @staticmethod
+    ...     def run(tape, data, outcome):
+    ...         return (tape.flips < 0.5).sum()
+    """
+
+    #: Optionally ``update(tape, data, outcome, edit)``: what `run` does, given that the outcome is
+    #: right but for ``edit.count`` entries of the flat tape, at ``edit.index``, which held
+    #: ``edit.old``. Undoing a move is one more update.
+    update: Callable[..., Any] | None = None
+
+    @abc.abstractmethod
+    def tape(self) -> Randomness:
+        """Declare the random numbers of one run."""
+
+    @staticmethod
+    @abc.abstractmethod
+    def run(tape: Struct, data: Struct, outcome: Struct) -> float | None:
+        """Fill the outcome. A number that it returns becomes ``outcome.value``.
+
+        The outcome holds whatever an earlier run left in it. Set ``outcome.cut_short`` to 1 or 0
+        if a run can outlast its tape; results then report how often that happened.
+        """
+
+    def data(self) -> Mapping[str, Any]:
+        """Return the numbers and arrays that runs read. The default is the model's own."""
+        names = attrs.fields_dict(type(self)) if attrs.has(type(self)) else vars(self)
+        members = {name: getattr(self, name) for name in names if not name.startswith("_")}
+        return {name: value for name, value in members.items() if _numeric(value)}
+
+    def outcome(self) -> Mapping[str, Any]:
+        """Return new numbers and arrays for a run to fill, working space included."""
+        return {}
+
+    def observables(self) -> Mapping[str, Observable]:
+        """Return the observables on offer, by name. The default is "value": what `run` returns."""
+        return {"value": Observable(returned_value, "value")}
+
+    def moves(self) -> MoveSet:
+        """Return the moves of Markov chains over the tape. The default is its fields' own."""
+        return self.tape().moves()
+
+    def course(self) -> Course | None:
+        """Return how to count compartments over time, if the model has any."""
+        return None
+
+    def run_for(self, needs: frozenset[str] | None) -> Callable[..., Any]:
+        """Return the cheapest `run` that fills these members of the outcome (None: all)."""
+        return self.run
+
+    def observable(self, which: str | Observable) -> Observable:
+        """Return an observable by name; an `Observable` is passed through."""
+        if isinstance(which, Observable):
+            return which
+        if callable(which):
+            raise TypeError(f"wrap the function in an Observable: rev.Observable({which!r})")
+        offered = self.observables()
+        return attrs.evolve(offered[one_of("observable", which, offered)], name=which)
+
+    def select(self, which: Any) -> tuple[Observable, ...]:
+        """Return one or several observables, given as for `observable`, as a tuple."""
+        several = isinstance(which, Iterable) and not isinstance(which, str)
+        found = tuple(map(self.observable, which if several else [which]))
+        names = [observable.name for observable in found]
+        if len(set(names)) < len(names):
+            raise ValueError(f"observables need different names, got {names}")
+        return found
+
+
+def _numeric(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0 and value.dtype.kind in "biuf"
+    return isinstance(value, int | float | np.integer | np.floating | np.bool_)

@@ -1,0 +1,117 @@
+"""Moves: small, undoable changes of a tape.
+
+A move only proposes. It writes through `put`, which keeps what is needed to undo it, and returns
+the logarithm of its Hastings ratio under the tape's law p,
+
+    ln [p(new) q(new -> old)] - ln [p(old) q(old -> new)],
+
+or nothing if that is zero. Accepting and undoing are the sampler's work.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.core.kernels import inlined
+from rareevent.core.structs import Struct
+from rareevent.core.validation import checked, positive, whole
+
+
+@attrs.frozen
+class Move:
+    """One way to change a tape.
+
+    Parameters
+    ----------
+    function
+        ``function(tape, data, edit)``. It draws from ``edit.stream``, makes about ``edit.size``
+        changes with `put`, and returns its log Hastings ratio (or nothing, for zero).
+    weight
+        How often it is tried, relative to the other moves of its set.
+    largest
+        The largest ``edit.size`` that makes sense. Samplers tune the size from 1 up to this.
+    field
+        If given, the move sees that field of the tape alone, as ``tape.values``.
+    data
+        The arrays and numbers that it receives as ``data``. The default is the model's.
+    name
+        Its label in diagnostics. The default is the function's name.
+    """
+
+    function: Callable[..., Any] = attrs.field(validator=attrs.validators.is_callable())
+    weight: float = attrs.field(default=1.0, converter=checked(positive, "a move's weight"))
+    largest: int = attrs.field(default=1, converter=checked(whole, "largest", 1), kw_only=True)
+    field: str | None = attrs.field(default=None, kw_only=True)
+    data: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
+    name: str = attrs.field(kw_only=True)
+
+    @name.default
+    def _function_name(self) -> str:
+        return getattr(self.function, "__name__", "move").strip("_")
+
+
+def _some_moves(moves: Iterable[Move]) -> tuple[Move, ...]:
+    moves = tuple(moves)
+    for move in moves:
+        if not isinstance(move, Move):
+            raise TypeError(f"a MoveSet holds Move objects, got {move!r}; wrap it in Move(...)")
+    return moves
+
+
+@attrs.frozen
+class MoveSet:
+    """Weighted moves that together can turn any tape into any other. Sets join with ``+``."""
+
+    moves: tuple[Move, ...] = attrs.field(converter=_some_moves, default=())
+
+    def __iter__(self) -> Iterator[Move]:
+        return iter(self.moves)
+
+    def __add__(self, other: Iterable[Move]) -> "MoveSet":
+        return MoveSet((*self, *other))
+
+    def weighing(self, total: float) -> "MoveSet":
+        """Return the same moves with their weights scaled to add up to `total`."""
+        present = sum(move.weight for move in self)
+        return MoveSet(attrs.evolve(move, weight=move.weight * total / present) for move in self)
+
+
+def new_edit(tape: np.ndarray, stream: np.ndarray) -> Struct:
+    """Return the record of a move: ``index[:count]`` changed, and held ``old[:count]``."""
+    return Struct(
+        stream=stream,
+        size=1,
+        count=0,
+        index=np.empty(tape.size, np.int64),
+        old=np.empty(tape.size),
+        tape=tape,
+        touched=np.zeros(tape.size, np.bool_),
+    )
+
+
+@inlined
+def put(edit: Struct, field: np.ndarray, index: int, value: float) -> None:
+    """Set ``field[index] = value``, where `field` is a field of the tape, so it can be undone."""
+    if index < 0 or index >= field.size:
+        raise IndexError("a move wrote outside its field")
+    if field[index] == value:
+        return
+    position = (np.int64(field.ctypes.data) - np.int64(edit.tape.ctypes.data)) // 8 + index
+    if position < 0 or position >= edit.tape.size:
+        raise ValueError("put needs a field of the tape, not a copy of it")
+    if not edit.touched[position]:
+        edit.touched[position] = True
+        edit.index[edit.count] = position
+        edit.old[edit.count] = field[index]
+        edit.count += 1
+    field[index] = value
+
+
+@inlined
+def swap(edit: Struct, field: np.ndarray, first: int, second: int) -> None:
+    """Exchange two entries of a field, so it can be undone."""
+    held = field[first]
+    put(edit, field, first, field[second])
+    put(edit, field, second, held)

@@ -1,0 +1,139 @@
+"""Samplers: ways to choose tapes, and the job that the driver hands them."""
+
+import abc
+import math
+import threading
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import attrs
+import numpy as np
+
+from rareevent.core.engine import Engine
+from rareevent.core.model import Model
+from rareevent.core.observable import Observable
+from rareevent.core.streams import new_stream
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+State = TypeVar("State")
+T = TypeVar("T")
+
+
+class Stopped(Exception):
+    """Raised by `Job.map` when the time is up. The driver catches it."""
+
+
+@attrs.frozen
+class Status:
+    """Where a run stands.
+
+    Parameters
+    ----------
+    phase
+        A few words for the progress bar.
+    error
+        The largest standard error of log10 P within the depth.
+    problems
+        The checks that do not pass, each as a sentence that says what to change.
+    final
+        Whether further rounds would be of no use.
+    """
+
+    phase: str
+    error: float = math.inf
+    problems: tuple[str, ...] = ()
+    final: bool = False
+
+
+@attrs.define
+class Job:
+    """A question, and the means to work on it. The driver makes one for each call."""
+
+    model: Model
+    observable: Observable
+    seed: int
+    depth: float | None = None
+    precision: float | None = None
+    #: Whether ``seconds`` or ``rounds`` will end the run in any case.
+    limited: bool = False
+    _map: Callable[..., Iterable[Any]] = map
+    _stop: np.ndarray = attrs.field(init=False, factory=lambda: np.zeros(1, np.bool_))
+    _local: threading.local = attrs.field(init=False, factory=threading.local)
+    _round: int = attrs.field(init=False, default=0)
+    _batch: int = attrs.field(init=False, default=0)
+
+    def map(self, function: Callable[[Engine, Any], T], tasks: Iterable[Any]) -> list[T]:
+        """Return ``function(engine, task)`` for each task, computed by the workers.
+
+        Each call finds ``engine.stream`` set from the seed and the task's place in the run alone,
+        so results do not depend on the workers. It must not change its task.
+        """
+        identity = self._round, self._batch
+        self._batch += 1
+
+        def work(numbered: tuple[int, Any]) -> T:
+            if self._stop[0]:
+                raise Stopped
+            if not hasattr(self._local, "engine"):
+                self._local.engine = Engine(self.model, self.observable, self._stop)
+            engine = self._local.engine
+            engine.stream[:] = new_stream(self.seed, *identity, numbered[0])
+            with engine.running():
+                result = function(engine, numbered[1])
+            if self._stop[0]:
+                raise Stopped
+            return result
+
+        return list(self._map(work, enumerate(tasks)))
+
+    def begin_round(self, number: int) -> None:
+        """Give the tasks that follow the streams of this round."""
+        self._round, self._batch = number, 0
+
+    def stop(self) -> None:
+        """Make running and later tasks end at once."""
+        self._stop[0] = True
+
+
+class Sampler(abc.ABC, Generic[State]):
+    """A way to estimate a distribution, in rounds.
+
+    The driver supplies seeds, workers, stopping, progress and provenance. The sampler holds only
+    its settings; all that changes lives in the state. The work in a round must not depend on the
+    clock, so that a seed fixes the result.
+    """
+
+    @abc.abstractmethod
+    def start(self, job: Job) -> State:
+        """Return the state before the first round."""
+
+    @abc.abstractmethod
+    def advance(self, job: Job, state: State) -> State:
+        """Do one round, about a second's work, through ``job.map``, and return the new state.
+
+        It may change `state` in place. Time can run out in any ``job.map``, and the state must
+        then be fit for `summarise`.
+        """
+
+    @abc.abstractmethod
+    def summarise(self, job: Job, state: State) -> "xr.Dataset":
+        """Return a dataset with ``log10_p`` and ``log10_p_error``."""
+
+    def status(self, job: Job, state: State) -> Status:
+        """Say where the run stands. The default reads the error off `summarise`."""
+        result = self.summarise(job, state)
+        error = largest_error(result["log10_p"].values, result["log10_p_error"].values, job.depth)
+        return Status("sampling", error)
+
+    @property
+    def ends_itself(self) -> bool:
+        """Whether the sampler's settings fix the length of a run."""
+        return False
+
+
+def largest_error(log10_p: np.ndarray, error: np.ndarray, depth: float | None) -> float:
+    """Return the largest error among the measured values within `depth`."""
+    within = log10_p >= (-math.inf if depth is None else -depth)
+    return float(np.max(error[within])) if within.any() else math.inf

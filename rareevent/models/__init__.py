@@ -1,0 +1,5 @@
+"""Epidemic models on contact networks."""
+
+from rareevent.models.sir.model import SIR
+
+__all__ = ["SIR"]

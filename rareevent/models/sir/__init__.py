@@ -1,0 +1,1 @@
+"""SIR with vaccination (Feld and Hartmann 2022, 2023)."""

@@ -1,0 +1,176 @@
+"""SIR from clocks: one infectious period per node and one delay per directed edge.
+
+A node infected at time t recovers at t + period, and reaches a neighbour at t + delay if the delay
+does not exceed the period. Geometric clocks give the day-by-day rules and exponential ones give
+continuous time. The outbreak's size is then plain reachability, and its course a shortest-path
+sweep.
+"""
+
+import math
+
+import numpy as np
+
+from rareevent.core.kernels import inlined, kernel
+from rareevent.core.moves import put
+from rareevent.core.streams import exponential, integer, uniform
+from rareevent.core.structs import Struct
+from rareevent.models.patients import patient, random_neighbour
+from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin, note
+
+
+@kernel
+def find_size(tape: Struct, data: Struct, outcome: Struct) -> None:
+    """Find who is reached in the end, without a time course. The inner loop has no branch."""
+    status, reached = outcome.status, outcome.reached
+    one = np.uint64(1)
+    done, size = np.uint64(0), np.uint64(begin(tape, data, outcome))
+    while done < size:
+        node = np.uint64(reached[done])
+        done += one
+        period = tape.period[node]
+        edge, last = np.uint64(data.offsets[node]), np.uint64(data.offsets[node + one])
+        while edge < last:
+            other = data.neighbours[edge]
+            before = status[other]
+            caught = np.uint64((tape.delay[edge] <= period) & (before == SUSCEPTIBLE))
+            reached[size] = other
+            status[other] = before | caught << one
+            size += caught
+            edge += one
+    outcome.size = size
+
+
+@kernel
+def follow_course(tape: Struct, data: Struct, outcome: Struct) -> None:
+    """Find the whole time course."""
+    if not (data.discrete and _follow_days(tape, data, outcome)):
+        _follow_events(tape, data, outcome)
+
+
+@kernel
+def _follow_days(tape: Struct, data: Struct, outcome: Struct) -> bool:
+    """Sweep a calendar of due edges. Give up, returning False, if the outbreak outlasts it."""
+    status, reached, recoveries = outcome.status, outcome.reached, outcome.recoveries
+    first_due, next_due = outcome.first_due, outcome.event
+    size = begin(tape, data, outcome)
+    done = infected = day = last_day = 0
+    while day <= last_day < CALENDAR_DAYS and day <= data.horizon:
+        edge = first_due[day]
+        while edge >= 0:
+            other = data.neighbours[np.uint64(edge)]
+            reached[np.uint64(size)] = other
+            size += status[other] == SUSCEPTIBLE
+            status[other] = REACHED
+            edge = next_due[np.uint64(edge)]
+        if size > done or recoveries[day]:
+            infected += size - done - recoveries[day]
+            note(outcome, day, infected, size)
+        for place in range(done, size):
+            last_day = max(last_day, _schedule(tape, data, outcome, reached[place], day))
+        done = size
+        day += 1
+    for used in range(min(last_day + 1, CALENDAR_DAYS)):
+        first_due[used], recoveries[used] = -1, 0
+    return last_day < CALENDAR_DAYS
+
+
+@inlined
+def _schedule(tape: Struct, data: Struct, outcome: Struct, node: int, day: int) -> int:
+    """Enter a new case's recovery and transmissions in the calendar; return the last day used."""
+    outcome.infected_at[node] = day
+    outcome.recovered_at[node] = day + tape.period[node]
+    period = min(tape.period[node], data.horizon + 1 - day)
+    if day + period >= CALENDAR_DAYS:
+        return CALENDAR_DAYS
+    outcome.recoveries[np.uint64(day + period)] += 1
+    for edge in range(np.uint64(data.offsets[node]), np.uint64(data.offsets[node + 1])):
+        # Idle edges go to today's list, which is already dealt with: that spares a branch.
+        live = (tape.delay[edge] <= period) & (outcome.status[data.neighbours[edge]] == SUSCEPTIBLE)
+        due = np.uint64(day + int(min(tape.delay[edge], period)) * live)
+        outcome.event[edge] = outcome.first_due[due]
+        outcome.first_due[due] = edge
+    return day + int(period)
+
+
+@kernel
+def _follow_events(tape: Struct, data: Struct, outcome: Struct) -> None:
+    """Take events from a heap: an edge's number for a transmission, -1 for a recovery."""
+    size = infected = begin(tape, data, outcome)
+    for node in range(outcome.status.size):
+        outcome.infected_at[node] = math.inf  # for a susceptible node, its earliest arrival so far
+    waiting = 0
+    for number in range(size):
+        waiting = _enter(tape, data, outcome, outcome.reached[number], 0.0, waiting)
+    note(outcome, 0.0, infected, size)
+    while waiting and outcome.event_time[0] <= data.horizon:
+        time, edge = outcome.event_time[0], outcome.event[0]
+        waiting = _pop(outcome, waiting)
+        if edge < 0:
+            infected -= 1
+        else:
+            other = data.neighbours[edge]
+            if outcome.status[other] != SUSCEPTIBLE:
+                continue
+            outcome.status[other], outcome.reached[size], outcome.via[other] = REACHED, other, edge
+            size += 1
+            infected += 1
+            waiting = _enter(tape, data, outcome, other, time, waiting)
+        note(outcome, time, infected, size)
+
+
+@kernel
+def _enter(
+    tape: Struct, data: Struct, outcome: Struct, node: int, time: float, waiting: int
+) -> int:
+    period = tape.period[node]
+    outcome.infected_at[node], outcome.recovered_at[node] = time, time + period
+    for edge in range(data.offsets[node], data.offsets[node + 1]):
+        other, arrival = data.neighbours[edge], time + tape.delay[edge]
+        open_edge = tape.delay[edge] <= period and outcome.status[other] == SUSCEPTIBLE
+        if open_edge and arrival < outcome.infected_at[other]:
+            outcome.infected_at[other] = arrival
+            waiting = _push(outcome, waiting, arrival, edge)
+    return _push(outcome, waiting, time + period, -1)
+
+
+@inlined
+def _push(outcome: Struct, waiting: int, time: float, event: int) -> int:
+    times, events, place = outcome.event_time, outcome.event, waiting
+    while place and times[(place - 1) >> 1] > time:
+        parent = (place - 1) >> 1
+        times[place], events[place], place = times[parent], events[parent], parent
+    times[place], events[place] = time, event
+    return waiting + 1
+
+
+@inlined
+def _pop(outcome: Struct, waiting: int) -> int:
+    times, events, place = outcome.event_time, outcome.event, 0
+    waiting -= 1
+    while 2 * place + 1 < waiting:
+        child = 2 * place + 1
+        child += times[child + 1] < times[child]
+        if times[child] >= times[waiting]:
+            break
+        times[place], events[place], place = times[child], events[child], child
+    times[place], events[place] = times[waiting], events[waiting]
+    return waiting
+
+
+@kernel
+def reset_start(tape: Struct, data: Struct, edit: Struct) -> None:
+    """Redraw the clocks of a node at or near a patient: tiny outbreaks hang on those."""
+    stream = edit.stream
+    node = patient(tape, data, integer(stream, data.n_patients))
+    while uniform(stream) < 0.5:
+        node = random_neighbour(data, node, stream)
+    put(edit, tape.period, node, _clock(data.period_scale, data.discrete, stream))
+    for edge in range(data.offsets[node], data.offsets[node + 1]):
+        if uniform(stream) < 0.5:
+            put(edit, tape.delay, edge, _clock(data.delay_scale, data.discrete, stream))
+
+
+@inlined
+def _clock(scale: float, discrete: int, stream: np.ndarray) -> float:
+    wait = exponential(stream) * scale
+    return np.floor(wait) + 1 if discrete else wait

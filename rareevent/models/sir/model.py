@@ -1,0 +1,190 @@
+"""The SIR model's parameters, and how they make a tape, data and moves."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.core import validation
+from rareevent.core.fields import Exponential, Geometric, Integers, Permutation, Uniform
+from rareevent.core.model import Course, Model
+from rareevent.core.moves import Move, MoveSet
+from rareevent.core.observable import Observable
+from rareevent.core.randomness import Field, Randomness
+from rareevent.core.validation import checked, one_of, optional, whole
+from rareevent.models import patients as patient_zero
+from rareevent.models.sir import clocks, daily, measures, outbreak
+from rareevent.models.sir.observables import observables_of
+from rareevent.networks.network import Network, as_network
+
+_LARGEST_DAILY_TAPE = 2**27  # numbers; 1 GB
+
+
+@attrs.frozen
+class SIR(Model):
+    """Susceptible, infected, recovered: one outbreak on a network, after a vaccination campaign.
+
+    Each day every infected node infects each susceptible neighbour with probability
+    `transmission`, then recovers with probability `recovery`. The newly infected act from the next
+    day on.
+
+    Parameters
+    ----------
+    network
+        A `Network` or a networkx graph.
+    transmission, recovery
+        Daily probabilities (the papers' lambda and mu), or rates in continuous time.
+    patients
+        A number of distinct nodes, drawn anew in each run, or a list of node labels. A vaccinated
+        patient is infected all the same, and the dose is lost.
+    vaccination
+        Who gets the doses: "random", "degree" (the best linked) or "adaptive_degree" (degrees are
+        recounted after each dose). Ties go by a random order, drawn anew in each run.
+    doses
+        How many nodes are vaccinated.
+    time
+        "discrete" or "continuous".
+    randomness
+        "clocks" (a period per node, a delay per directed edge) or the papers' far slower "daily"
+        (two numbers per node and day). Both give the same law.
+    horizon
+        The time at which a run is cut. It is needed only if `recovery` is 0.
+    days
+        The length of the daily tape. By default the model chooses it.
+
+    Examples
+    --------
+    >>> from rareevent import networks
+    >>> model = SIR(networks.small_world(200, seed=1), 0.4, 0.14, vaccination="degree", doses=20)
+    >>> list(model.observables())[:3]
+    ['outbreak_size', 'peak_infected', 'duration']
+    """
+
+    network: Network = attrs.field(converter=as_network)
+    transmission: float
+    recovery: float
+    patients: Any = 1
+    vaccination: str | None = attrs.field(
+        default=None, converter=checked(one_of, "vaccination strategy", outbreak.STRATEGIES)
+    )
+    doses: int = attrs.field(default=0, converter=checked(whole, "doses"))
+    time: str = attrs.field(
+        default="discrete", converter=checked(one_of, "time", ("discrete", "continuous"))
+    )
+    randomness: str = attrs.field(
+        default="clocks", converter=checked(one_of, "randomness", ("clocks", "daily"))
+    )
+    horizon: float | None = attrs.field(
+        default=None, converter=optional(validation.positive, "horizon"), kw_only=True
+    )
+    days: int | None = attrs.field(default=None, converter=optional(whole, "days", 1), kw_only=True)
+    _days: int = attrs.field(init=False, repr=False, default=0, alias="_days")
+
+    def __attrs_post_init__(self) -> None:
+        check = validation.probability if self.time == "discrete" else validation.rate
+        for name in ("transmission", "recovery"):
+            object.__setattr__(self, name, check(name, getattr(self, name)))
+        object.__setattr__(self, "patients", patient_zero.as_patients(self.patients, self.network))
+        n = self.network.n_nodes
+        if self.doses > n:
+            raise ValueError(f"doses is {self.doses}, but the network has {n} nodes")
+        if self.doses and self.vaccination is None:
+            raise ValueError(
+                f"doses is {self.doses}, but there is no strategy; "
+                "set vaccination to 'random', 'degree' or 'adaptive_degree'"
+            )
+        if self.recovery == 0 and self.horizon is None:
+            raise ValueError("with recovery 0 an outbreak never ends; give a horizon")
+        if self.time == "discrete" and self.horizon is not None:
+            whole("in discrete time, horizon", self.horizon, 1)
+        if self.randomness == "daily":
+            object.__setattr__(self, "_days", self._tape_length())
+        elif self.days is not None:
+            raise ValueError("days is the length of the daily tape; to cut runs, give a horizon")
+
+    def _tape_length(self) -> int:
+        if self.time == "continuous":
+            raise ValueError("continuous time has no daily tape; use randomness='clocks'")
+        days = self.days or math.inf
+        if self.days is None and self.recovery:
+            days = daily.choose_days(self.network, self.transmission, self.recovery)
+        days = int(min(days, self.horizon or math.inf))
+        if 2 * days * self.network.n_nodes > _LARGEST_DAILY_TAPE:
+            raise ValueError(
+                f"a daily tape of {days} days on {self.network.n_nodes} nodes takes over 1 GB; "
+                "use randomness='clocks', which gives the same law"
+            )
+        return days
+
+    def tape(self) -> Randomness:
+        n = self.network.n_nodes
+        used = self.doses if self.vaccination == "random" else None
+        start: dict[str, Field] = {
+            "patients": patient_zero.patient_field(self.patients, self.network),
+            "order": Permutation(n, used) if self.doses else Permutation(0),
+        }
+        if self.randomness == "daily":
+            numbers = Uniform(n * self._days)
+            shift = Integers(1, self._days)
+            return Randomness(infection=numbers, recovery=numbers, shift=shift, **start)
+        return Randomness(**self._clocks(), **start)
+
+    def _clocks(self) -> dict[str, Field]:
+        law = Geometric if self.time == "discrete" else Exponential
+        return {
+            "delay": law(self.network.neighbours.size, self.transmission),
+            "period": law(self.network.n_nodes, self.recovery),
+        }
+
+    def data(self) -> dict[str, Any]:
+        degrees, horizon = self.network.degrees, self.horizon or math.inf
+        pressure = np.arange(degrees.max() + 1 if self._days else 0)
+        return {
+            **patient_zero.patient_data(self.patients, self.network),
+            **outbreak.vaccination_data(self.vaccination, self.doses, degrees),
+            **{f"{name}_scale": field.data()["scale"] for name, field in self._clocks().items()},
+            "rewired": self.network.rewired,
+            "discrete": self.time == "discrete",
+            "horizon": horizon,
+            "cut_at": float(self._days or horizon),
+            "days": self._days,
+            "recovery": self.recovery,
+            "infection_chance": 1 - (1 - self.transmission) ** pressure,
+        }
+
+    def outcome(self) -> dict[str, Any]:
+        return outbreak.new_outcome(self.network.n_nodes, self.network.neighbours.size)
+
+    @property
+    def run(self) -> Callable[..., Any]:  # type: ignore[override]
+        return daily.replay if self.randomness == "daily" else clocks.follow_course
+
+    def run_for(self, needs: frozenset[str] | None) -> Callable[..., Any]:
+        timeless = needs is not None and needs <= {"size", "reached", "status", "protected"}
+        if timeless and self.randomness == "clocks" and self.horizon is None:
+            return clocks.find_size
+        return self.run
+
+    def observables(self) -> dict[str, Observable]:
+        return observables_of(self)
+
+    def course(self) -> Course:
+        end, horizon = self.observable("duration"), self.horizon or math.inf
+        return Course(("S", "I", "R", "V"), measures.count_compartments, end, horizon)
+
+    def moves(self) -> MoveSet:
+        tape = self.tape()
+        if self.randomness == "daily":
+            moves = tape.moves("infection", "recovery").weighing(0.8) + [
+                Move(daily.swap_numbers, 0.03, largest=tape.size // 4 + 1, name="swap"),
+                Move(daily.rotate, 0.02),
+                Move(daily.reset_start, 0.03),
+            ]
+        else:
+            moves = tape.moves("delay", "period").weighing(0.8) + [Move(clocks.reset_start, 0.05)]
+        moves += tape.moves("order").weighing(0.3) + tape.moves("patients").weighing(0.04)
+        if isinstance(self.patients, int):
+            moves += [Move(patient_zero.walk_patient, 0.05)]
+        return moves

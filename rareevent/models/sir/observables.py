@@ -1,0 +1,76 @@
+"""SIR's observables, with the bounds that its parameters put on them."""
+
+import functools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rareevent.core.observable import Observable
+from rareevent.models.patients import patient_count
+from rareevent.models.sir import measures
+
+if TYPE_CHECKING:
+    from rareevent.models.sir.model import SIR
+
+
+def observables_of(model: "SIR") -> dict[str, Observable]:
+    """Return the model's observables by name."""
+    n, patients = model.network.n_nodes, patient_count(model.patients)
+    discrete = model.time == "discrete"
+    spreads = model.transmission > 0 and model.network.n_edges > 0 and patients < n
+    most = min(n, n - model.doses + patients) if spreads else patients
+    end = math.inf if model.horizon is None else model.horizon
+    if discrete and model.recovery == 1:
+        end = min(end, n)
+    growth_end = (min(end, n) if discrete and model.transmission == 1 else end) if spreads else 0
+    fizzle = _log10_fizzle(model)
+
+    count = functools.partial(
+        Observable, integer=True, low=patients, high=most, population=n, landmarks={patients: fizzle}
+    )
+    time = functools.partial(
+        Observable, integer=discrete, low=0, high=growth_end, landmarks={0: fizzle}
+    )
+    offered = [
+        count(measures.outbreak_size, long_name="outbreak size", needs={"size"}),
+        count(measures.peak_infected, long_name="most infected at one time"),
+        time(measures.duration, long_name="time until nobody is infected", low=discrete, high=end),
+        time(measures.peak_time, long_name="time of the first peak of infections"),
+        time(measures.last_infection_time, long_name="time of the last infection"),
+        time(measures.infected_rise_time, long_name="10% to 90% rise time of the infected"),
+        time(measures.cumulative_rise_time, long_name="10% to 90% rise time of all cases"),
+        Observable(
+            measures.rewired_share,
+            long_name="share of infections along rewired edges",
+            integer=False,
+            low=0,
+            high=int(spreads and model.network.rewired.any()),
+        ),
+    ]
+    return {observable.name: observable for observable in offered}
+
+
+def _log10_fizzle(model: "SIR") -> float:
+    """Guess, on the high side, the chance that the disease dies out at once.
+
+    That makes a peak at tiny outbreaks, which with several patients is too rare for direct runs.
+    """
+    degrees = model.network.degrees
+    if model.vaccination == "random" or not model.doses:
+        shielded = model.doses / degrees.size
+    else:
+        shielded = np.sort(degrees)[-model.doses :].sum() / max(1, degrees.sum())
+    if not isinstance(model.patients, int):
+        degrees = degrees[model.network.positions(model.patients)]
+    transmission, recovery = model.transmission * (1 - shielded), model.recovery
+    tiny = np.finfo(float).tiny
+    if model.time == "discrete":
+        quiet_day = (1 - transmission) ** degrees
+        infects_nobody = recovery * quiet_day / (1 - (1 - recovery) * quiet_day + tiny)
+    else:
+        infects_nobody = recovery / (recovery + transmission * degrees + tiny)
+    infects_nobody = np.clip(np.maximum(infects_nobody, shielded**degrees), tiny, 1)
+    if isinstance(model.patients, int):
+        return 0.7 * model.patients * math.log10(infects_nobody.mean())
+    return 0.7 * float(np.log10(infects_nobody).sum())

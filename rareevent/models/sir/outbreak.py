@@ -1,0 +1,137 @@
+"""The outcome of an SIR run, and its beginning: vaccination, then the first patients."""
+
+from typing import Any
+
+import numpy as np
+
+from rareevent.core.kernels import inlined, kernel
+from rareevent.core.structs import Struct
+from rareevent.models.patients import degree, patient
+
+SUSCEPTIBLE, VACCINATED, REACHED = range(3)
+STRATEGIES = (None, "random", "degree", "adaptive_degree")
+_RANDOM, _DEGREE, _ADAPTIVE = range(1, 4)
+CALENDAR_DAYS = 4096
+
+
+def new_outcome(n_nodes: int, n_links: int) -> dict[str, Any]:
+    """Return the outcome for a network with `n_links` directed edges."""
+    events = n_links + n_nodes + 1
+    return {
+        "size": 0,  # reached[:size] caught the disease, in order of infection
+        "reached": np.zeros(n_nodes + 1, np.uint32),
+        "status": np.zeros(n_nodes, np.uint8),
+        "protected": 0,  # the doses that were not lost on patients
+        "infected_at": np.zeros(n_nodes),  # these three hold for reached nodes only
+        "recovered_at": np.zeros(n_nodes),
+        "via": np.zeros(n_nodes, np.int64),  # the infecting edge, in continuous time
+        "points": 0,  # the time course, at the times when it changes
+        "times": np.zeros(2 * n_nodes + 1),
+        "infected": np.zeros(2 * n_nodes + 1, np.int64),
+        "cumulative": np.zeros(2 * n_nodes + 1, np.int64),
+        # Working space.
+        "chosen": np.zeros(n_nodes, np.uint8),
+        "chosen_for": np.full(n_nodes, -1.0),
+        "tally": np.zeros(n_nodes, np.int64),
+        "active": np.zeros(n_nodes, np.int64),
+        "event": np.zeros(events, np.int64),
+        "event_time": np.zeros(events),
+        "first_due": np.full(CALENDAR_DAYS, -1, np.int64),
+        "recoveries": np.zeros(CALENDAR_DAYS, np.int64),
+    }
+
+
+def vaccination_data(strategy: str | None, doses: int, degrees: np.ndarray) -> dict[str, Any]:
+    """Return the members of ``data`` that vaccination reads."""
+    lowest = np.sort(degrees)[-doses] if doses else degrees.max() + 1
+    return {
+        "strategy": STRATEGIES.index(strategy) if doses else 0,
+        "doses": doses,
+        "surely_chosen": np.flatnonzero(degrees > lowest),
+        "tied": (degrees == lowest).astype(np.uint8),
+    }
+
+
+@kernel
+def begin(tape: Struct, data: Struct, outcome: Struct) -> int:
+    """Vaccinate, put the patients at the head of ``reached``, and return their number."""
+    status = outcome.status
+    for node in range(status.size):
+        status[node] = SUSCEPTIBLE
+    if data.strategy == _RANDOM:
+        for dose in range(data.doses):
+            status[np.uint32(tape.order[dose])] = VACCINATED
+    elif data.strategy == _DEGREE:
+        _vaccinate_by_degree(tape.order, data, status)
+    elif data.strategy == _ADAPTIVE:
+        if _remember(tape.order, outcome.chosen_for):
+            _choose_adaptively(tape.order, data, outcome.chosen, outcome.tally)
+        for node in range(status.size):
+            status[node] = outcome.chosen[node]
+    outcome.protected = data.doses
+    for number in range(data.n_patients):
+        node = patient(tape, data, number)
+        outcome.protected -= status[node] == VACCINATED
+        status[node] = REACHED
+        outcome.reached[number] = node
+    outcome.points = 0
+    return data.n_patients
+
+
+@kernel
+def _vaccinate_by_degree(order: np.ndarray, data: Struct, status: np.ndarray) -> None:
+    for node in data.surely_chosen:
+        status[node] = VACCINATED
+    left, place = data.doses - data.surely_chosen.size, 0
+    while left:
+        node = np.uint32(order[place])
+        status[node] |= data.tied[node]
+        left -= data.tied[node]
+        place += 1
+
+
+@kernel
+def _remember(order: np.ndarray, last: np.ndarray) -> bool:
+    """Copy `order` to `last`, and say whether they differed."""
+    changes = 0
+    for place in range(order.size):
+        changes += order[place] != last[place]
+        last[place] = order[place]
+    return changes > 0
+
+
+@kernel
+def _choose_adaptively(
+    order: np.ndarray, data: Struct, chosen: np.ndarray, remaining: np.ndarray
+) -> None:
+    """Degrees only fall, so one pass through the order serves all nodes of the top degree."""
+    for node in range(order.size):
+        chosen[node] = SUSCEPTIBLE
+        remaining[node] = degree(data, node)
+    left = data.doses
+    while left:
+        top = 0
+        for node in range(order.size):
+            top = max(top, remaining[node])
+        for place in range(order.size):
+            pick = np.uint32(order[place])
+            if remaining[pick] == top and left:
+                chosen[pick], remaining[pick] = VACCINATED, -1
+                left -= 1
+                for edge in range(data.offsets[pick], data.offsets[pick + 1]):
+                    remaining[data.neighbours[edge]] -= 1
+    for node in range(order.size):
+        remaining[node] = 0  # the daily tape counts on a clear tally
+
+
+@inlined
+def note(outcome: Struct, time: float, infected: int, cumulative: int) -> None:
+    """Add a point to the time course, or overwrite the last one if it has the same time."""
+    point = outcome.points
+    if point and outcome.times[point - 1] == time:
+        point -= 1
+    outcome.times[point] = time
+    outcome.infected[point] = infected
+    outcome.cumulative[point] = cumulative
+    outcome.points = point + 1
+    outcome.size = cumulative

@@ -1,0 +1,189 @@
+"""An undirected contact network, stored as adjacency arrays."""
+
+import functools
+import hashlib
+from collections.abc import Hashable, Iterable, Sequence, Set
+from typing import Any
+
+import attrs
+import numpy as np
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Network:
+    """An undirected network without loops or double edges.
+
+    Make one with `from_edges`, `from_networkx` or a generator in `rareevent.networks`.
+
+    Attributes
+    ----------
+    labels
+        The nodes' labels. Every array refers to a node by its position here.
+    offsets, neighbours
+        The neighbours of node ``i`` are ``neighbours[offsets[i]:offsets[i + 1]]``, in order.
+    rewired
+        For each entry of `neighbours`, whether `small_world` rewired that edge.
+    """
+
+    labels: tuple[Hashable, ...]
+    offsets: np.ndarray
+    neighbours: np.ndarray
+    rewired: np.ndarray
+
+    @classmethod
+    def from_edges(
+        cls, edges: Iterable[Sequence[Hashable]], nodes: Iterable[Hashable] | None = None
+    ) -> "Network":
+        """Build a network from pairs of labels.
+
+        Parameters
+        ----------
+        edges
+            Pairs of hashable labels. Loops and repeated edges are dropped.
+        nodes
+            Labels to put first, in this order; this is how isolated nodes get in. Other labels
+            follow, sorted, so the order of the edges makes no difference.
+        """
+        pairs = [_pair(edge) for edge in _plain("edges", edges)]
+        given = [] if nodes is None else _plain("nodes", nodes)
+        try:
+            first = dict.fromkeys(_ordered(given) if isinstance(nodes, Set) else given)
+            rest = {label for pair in pairs for label in pair}.difference(first)
+        except TypeError as error:
+            raise TypeError(f"node labels must be hashable: {error}") from None
+        labels = (*first, *_ordered(rest))
+        if any(label != label for label in labels):
+            raise ValueError("a node's label is NaN; drop the rows with missing values")
+        index = {label: position for position, label in enumerate(labels)}
+        return from_positions(labels, np.array([(index[a], index[b]) for a, b in pairs], np.int64))
+
+    @classmethod
+    def from_networkx(cls, graph: Any) -> "Network":
+        """Build a network from an undirected networkx graph. Weights are ignored."""
+        import networkx
+
+        if not isinstance(graph, networkx.Graph):
+            raise TypeError(
+                f"expected a Network or a networkx graph, got {type(graph).__name__}; "
+                "for a list of edges use Network.from_edges"
+            )
+        if graph.is_directed():
+            raise ValueError("contacts have no direction here; pass graph.to_undirected()")
+        return cls.from_edges(graph.edges(), list(graph))
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.labels)
+
+    @property
+    def n_edges(self) -> int:
+        return self.neighbours.size // 2
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """The number of neighbours of each node, in the order of `labels`."""
+        return np.diff(self.offsets.astype(np.int64))
+
+    @property
+    def edges(self) -> list[tuple[Hashable, Hashable]]:
+        """Each edge once, as a pair of labels."""
+        return self._labelled(np.ones(self.neighbours.size, bool))
+
+    @property
+    def rewired_edges(self) -> list[tuple[Hashable, Hashable]]:
+        """The edges that `small_world` rewired, as pairs of labels."""
+        return self._labelled(self.rewired)
+
+    def positions(self, labels: Iterable[Hashable]) -> np.ndarray:
+        """Return where these labels stand in `labels`. An unknown label is an error."""
+        index = {label: position for position, label in enumerate(self.labels)}
+        found = []
+        for label in labels:
+            if not isinstance(label, Hashable) or label not in index:
+                some = ", ".join(map(repr, self.labels[:5]))
+                raise ValueError(f"unknown node label {label!r}; the network's begin with {some}")
+            found.append(index[label])
+        return np.array(found, np.int64)
+
+    def describe(self) -> dict[str, Any]:
+        """Return what a result records about the network."""
+        return {"n_nodes": self.n_nodes, "n_edges": self.n_edges, "sha256": self._digest}
+
+    def to_networkx(self) -> Any:
+        """Return the same network as a networkx graph."""
+        import networkx
+
+        graph = networkx.Graph()
+        graph.add_nodes_from(self.labels)
+        graph.add_edges_from(self.edges)
+        return graph
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        digest = hashlib.sha256("\n".join(map(_spelling, self.labels)).encode(errors="replace"))
+        for array in (self.offsets, self.neighbours, np.flatnonzero(self.rewired)):
+            digest.update(array.astype("<u4").tobytes())
+        return digest.hexdigest()
+
+    def _labelled(self, chosen: np.ndarray) -> list[tuple[Hashable, Hashable]]:
+        sources = np.repeat(np.arange(self.n_nodes), self.degrees)
+        chosen = chosen & (sources < self.neighbours)
+        pairs = zip(sources[chosen].tolist(), self.neighbours[chosen].tolist(), strict=True)
+        return [(self.labels[a], self.labels[b]) for a, b in pairs]
+
+    def __repr__(self) -> str:
+        return f"Network({self.n_nodes} nodes, {self.n_edges} edges)"
+
+
+def as_network(value: Any) -> Network:
+    """Accept a `Network` or a networkx graph."""
+    return value if isinstance(value, Network) else Network.from_networkx(value)
+
+
+def from_positions(
+    labels: Iterable[Hashable], pairs: np.ndarray, rewired: np.ndarray | None = None
+) -> Network:
+    """Build a network from pairs of positions, with an optional mark for each pair."""
+    labels = tuple(labels)
+    n = len(labels)
+    if not n:
+        raise ValueError("a network needs at least one node; got no edges and no nodes")
+    pairs = pairs.reshape(-1, 2).astype(np.int64)
+    marks = np.zeros(len(pairs), bool) if rewired is None else rewired
+    proper = pairs[:, 0] != pairs[:, 1]
+    a, b = pairs[proper].T
+    codes, first = np.unique(np.concatenate([a * n + b, b * n + a]), return_index=True)
+    offsets = np.searchsorted(codes, np.arange(n + 1) * n)
+    arrays = offsets.astype(np.uint32), (codes % n).astype(np.uint32), np.tile(marks[proper], 2)[first]  # fmt: skip
+    for array in arrays:
+        array.flags.writeable = False
+    return Network(labels, *arrays)
+
+
+def _plain(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise TypeError(f"{name} must be a collection such as a list, got {values!r}")
+    return values.tolist() if isinstance(values, np.ndarray) else list(values)
+
+
+def _pair(edge: Any) -> tuple[Hashable, Hashable]:
+    if isinstance(edge, str | bytes) or not hasattr(edge, "__len__") or len(edge) != 2:
+        raise ValueError(f"an edge must be a pair of node labels, got {edge!r}")
+    a, b = (label.item() if isinstance(label, np.generic) else label for label in edge)
+    return a, b
+
+
+def _spelling(label: Hashable) -> str:
+    """Return text for a label that is the same in every process."""
+    if isinstance(label, frozenset):
+        return "{" + ", ".join(sorted(map(_spelling, label))) + "}"
+    if isinstance(label, tuple):
+        return "(" + ", ".join(map(_spelling, label)) + ")"
+    return repr(label.item() if isinstance(label, np.generic) else label)
+
+
+def _ordered(labels: Iterable[Any]) -> list[Hashable]:
+    """Sort numbers by value, and then all else by its spelling."""
+    return sorted(
+        labels, key=lambda x: (0, x) if isinstance(x, int | float) else (1, _spelling(x))
+    )

@@ -1,0 +1,86 @@
+"""Results on disk: netCDF, written atomically."""
+
+import contextlib
+import os
+import shutil
+import threading
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rareevent.results.schema import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_NETCDF = threading.Lock()  # the library underneath is not safe in two threads
+
+
+def save(result: "xr.Dataset", path: str | os.PathLike[str]) -> None:
+    """Write a result as netCDF. If that fails, a file already at `path` is left as it was."""
+    import xarray as xr
+
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(f"save takes a result and then a path, got {type(result).__name__} first")
+    stamped = result.assign_attrs({"format_version": FORMAT_VERSION, **result.attrs})
+    packed = {
+        name: {"zlib": True, "complevel": 1}
+        for name, variable in result.data_vars.items()
+        if variable.size > 10_000 and variable.dtype.kind in "iuf"
+    }
+    with replacing(path) as draft, _NETCDF:
+        stamped.to_netcdf(draft, engine="netcdf4", encoding=packed)
+
+
+def load(path: str | os.PathLike[str]) -> "xr.Dataset":
+    """Read a result that `save` wrote, whole, and close the file."""
+    import xarray as xr
+
+    path = Path(path).expanduser().absolute()  # so that it is never taken for a web address
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no result file at {path}")
+    try:
+        with _NETCDF:
+            result = xr.load_dataset(path, engine="netcdf4")
+    except PermissionError:
+        raise
+    except (OSError, RuntimeError, ValueError) as error:
+        raise ValueError(f"{path} is not a netCDF file, or is cut short or damaged") from error
+    version = result.attrs.get("format_version")
+    if not str(version).isdecimal():
+        raise ValueError(f"{path} is not a rareevent result; try xarray.open_dataset")
+    if int(str(version)) > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format {version}, and this release reads up to format {FORMAT_VERSION}; "
+            "upgrade rareevent"
+        )
+    return result
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a path to write to, which takes the place of `path` once it is safely on disk."""
+    target = Path(path).expanduser().resolve()
+    check_writable(target)
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_writable(path: Path) -> None:
+    """Raise the error that writing to `path` would, without writing."""
+    folder = path.absolute().parent
+    if not folder.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: there is no folder {folder}")
+    if path.is_dir():
+        raise IsADirectoryError(f"cannot write {path}: it is a folder; give a file name")
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(f"cannot write {path}: the folder {folder} is read-only")

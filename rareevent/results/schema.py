@@ -1,0 +1,60 @@
+"""The variables of a result, declared once."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+LONG_NAMES = {
+    "log10_p": "log10 of the probability per bin",
+    "log10_p_error": "standard error of log10_p",
+    "fraction": "fraction of the population",
+    "bin_low": "lower edge of the bin",
+    "bin_high": "upper edge of the bin",
+    "direct_count": "direct runs that ended in the bin",
+    "cut_short": "share of runs that outlasted their tape",
+    "visits": "Markov steps counted in the bin",
+    "log10_weight": "estimate of log10_p that steered the walkers",
+    "window": "window",
+    "window_low": "lowest bin of the window",
+    "window_high": "highest bin of the window",
+    "window_passages": "crossings of the window by a tape",
+    "window_mismatch": "disagreement with the next window, in standard errors",
+    "exchange_acceptance": "share of exchanges with the next window that were accepted",
+    "replica": "independent replica",
+    "replica_log10_p": "log10_p from one replica alone",
+    "round_trips": "journeys of a tape from one end of the range to the other and back",
+    "move": "move",
+    "acceptance": "share of proposals that were accepted",
+    "move_size": "mean size of the accepted proposals",
+    "record": "recorded run within the bin",
+    "recorded_replica": "replica that the recorded run came from",
+    "recorded_count": "nodes in the compartment, in a recorded run",
+    "run": "run",
+    "time": "time",
+    "compartment": "compartment",
+    "count": "nodes in the compartment",
+}
+
+
+def dataset(
+    variables: Mapping[str, Any], coords: Mapping[str, Any], long_names: Mapping[str, str]
+) -> "xr.Dataset":
+    """Return a dataset in which every variable has its ``long_name``."""
+    import xarray as xr
+
+    result = xr.Dataset(variables, coords)
+    names = {**LONG_NAMES, **long_names}
+    for name, variable in result.variables.items():
+        variable.attrs["long_name"] = names[str(name)]
+    return result
+
+
+def text(labels: Any) -> np.ndarray:
+    """Return labels as an array that netCDF stores and returns unchanged."""
+    return np.array(list(labels), dtype=str)

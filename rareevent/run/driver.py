@@ -1,0 +1,117 @@
+"""The driver: seeds, workers, stopping and progress, shared by every sampler."""
+
+import contextlib
+import os
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import attrs
+from numba.extending import is_jitted
+
+from rareevent.core.model import Model
+from rareevent.core.observable import Observable
+from rareevent.core.sampler import Job, Sampler, Status, Stopped
+from rareevent.core.validation import optional, positive, whole
+from rareevent.run.progress import Progress
+
+
+class ConvergenceWarning(UserWarning):
+    """A run ended before its error bars could be vouched for."""
+
+
+@attrs.frozen
+class Budget:
+    """When a run ends."""
+
+    precision: float | None = attrs.field(converter=optional(positive, "precision"))
+    seconds: float | None = attrs.field(converter=optional(positive, "seconds"))
+    rounds: int | None = attrs.field(converter=optional(whole, "rounds", 1))
+
+    @property
+    def limited(self) -> bool:
+        return self.seconds is not None or self.rounds is not None
+
+    def problems(self, status: Status) -> list[str]:
+        """Return all that stands between this status and convergence."""
+        problems = list(status.problems)
+        if status.error > (self.precision or 1e300) and not (problems and status.error > 1e300):
+            wanted = f", above the precision of {self.precision:g}" if self.precision else ""
+            problems.insert(0, f"The largest standard error is {status.error:.2g}{wanted}.")
+        return problems
+
+
+@attrs.frozen
+class Ending:
+    """How a run ended. It converged if there are no problems."""
+
+    rounds: int
+    seconds: float
+    problems: tuple[str, ...]
+
+
+@contextlib.contextmanager
+def open_job(
+    model: Model, observable: Observable, seed: Any, workers: Any, **question: Any
+) -> Iterator[Job]:
+    """Yield a job whose tasks run in threads, which end with the block, however it ends."""
+    seed = secrets.randbits(64) if seed is None else whole("seed", seed)
+    if workers is None:  # plain Python holds the interpreter lock, so more threads only slow it
+        workers = available_cores() if is_jitted(model.run_for(observable.needs)) else 1
+    with ThreadPoolExecutor(whole("workers", workers, 1), "rareevent") as threads:
+        job = Job(model, observable, seed=seed, map=threads.map, **question)
+        try:
+            yield job
+        finally:
+            job.stop()
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def drive(job: Job, sampler: Sampler, budget: Budget, progress: bool | None) -> tuple[Any, Ending]:
+    """Advance a sampler until it has converged or the budget is spent; return its last state."""
+    began = time.monotonic()
+    with Progress(progress, budget.precision) as bar:
+        state = sampler.start(job)
+        rounds, advice = 0, ""
+        with _alarm(job, budget.seconds, began):
+            while True:
+                job.begin_round(rounds + 1)
+                try:
+                    state = sampler.advance(job, state)
+                    rounds += 1
+                except Stopped:
+                    advice = f"The run ended at seconds={budget.seconds:g}; allow it more."
+                status = sampler.status(job, state)
+                bar.show(status)
+                problems = budget.problems(status)
+                if advice or status.final or (budget.precision and not problems):
+                    break
+                if rounds == budget.rounds:
+                    advice = f"The run ended at rounds={rounds}; allow it more."
+                    break
+    if problems and advice:
+        problems.append(advice)
+    return state, Ending(rounds, time.monotonic() - began, tuple(problems))
+
+
+@contextlib.contextmanager
+def _alarm(job: Job, seconds: float | None, began: float) -> Iterator[None]:
+    if seconds is None:
+        yield
+        return
+    left = min(began + seconds - time.monotonic(), threading.TIMEOUT_MAX)
+    timer = threading.Timer(left, job.stop)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

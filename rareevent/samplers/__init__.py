@@ -1,0 +1,9 @@
+"""Samplers. Each works with any model and needs no arguments."""
+
+from rareevent.samplers.entropic import Entropic
+from rareevent.samplers.gillespie import Gillespie
+from rareevent.samplers.recording import Record
+from rareevent.samplers.replica_exchange import ReplicaExchange
+from rareevent.samplers.wang_landau import WangLandau
+
+__all__ = ["Entropic", "Gillespie", "Record", "ReplicaExchange", "WangLandau"]

@@ -1,0 +1,83 @@
+"""The checks behind ``converged``. Each returns sentences that say what is wrong."""
+
+import numpy as np
+
+from rareevent.core.sampler import Job
+from rareevent.samplers.flat.estimate import Estimate
+from rareevent.samplers.flat.frontier import MARGIN, Frontier
+from rareevent.samplers.flat.state import Settings, State
+from rareevent.samplers.flat.windows import positions
+from rareevent.samplers.histogram import cut_short_problem
+
+PASSAGES = 4  # of each window by each replica
+ROUND_TRIPS = 4  # of the whole range, over all replicas
+END_VISITS = 20_000
+LARGEST_SCORE = 4.5  # standard errors
+LARGEST_EXCESS = 3.0  # of the variance between replicas over that within them
+
+_CHECK_MOVES = "If this persists, check that every move leaves the tape's law unchanged."
+
+
+def too_short(job: Job, settings: Settings, state: State, estimate: Estimate) -> list[str]:
+    """Checks that more steps will put right, if the walkers move at all."""
+    assert state.tally is not None
+    passages, problems = state.tally.passages, []
+    if not estimate.complete:
+        problems.append("Some bins have been visited too seldom to have an error bar.")
+    if len(state.ladder) > 1:
+        fewest = passages[:, :-1].min()
+        if fewest < PASSAGES:
+            problems.append(f"A replica crossed one of its windows {fewest} times, of {PASSAGES} needed.")
+        trips = passages[:, -1].sum() // 2
+        if trips < ROUND_TRIPS and (settings.exchanges or len(estimate.windows) == 1):
+            problems.append(f"Tapes made {trips} round trips of the range, of {ROUND_TRIPS} needed.")
+    ends = Frontier.of(job, settings, state).open_ends(state.ladder.keys, estimate.ln_p.value, MARGIN)
+    if (estimate.visits.value.sum(axis=0)[[0, -1]][list(ends)] < END_VISITS).any():
+        problems.append("An end of the range has had too few visits to be sure that it is the end.")
+    return problems
+
+
+def disagreements(state: State, estimate: Estimate) -> list[str]:
+    """Checks that estimates which should agree do."""
+    problems = []
+    between, within = estimate.rises().variances
+    if estimate.complete and (between > LARGEST_EXCESS * within + 1e-20).any():
+        problems.append("Independent replicas disagree: some are stuck. More windows may help.")
+    scores = {
+        "The first and second half of the run": estimate.drift(),
+        "Neighbouring windows": estimate.mismatch(),
+        "The Markov chain and direct runs": against_direct(state, estimate),
+    }
+    for who, score in scores.items():
+        worst = np.abs(score).max(initial=0)
+        if worst > LARGEST_SCORE:
+            problems.append(f"{who} disagree by {worst:.1f} standard errors. {_CHECK_MOVES}")
+    return problems
+
+
+def lasting(job: Job, state: State, estimate: Estimate) -> list[str]:
+    """Checks that no number of steps will put right."""
+    assert state.tally is not None
+    visits = state.tally.visits + 1
+    starts, cut = estimate.sectors(), state.tally.cut_short
+    share = (np.add.reduceat(cut, starts) / np.add.reduceat(visits, starts)).max()
+    problems = cut_short_problem(float(share), job.precision)
+    if len(state.lost):
+        problems.append(
+            f"{len(state.lost)} possible bins could not be reached and have no value; "
+            "use a smaller depth, wider bins or a move that leads there."
+        )
+    return problems
+
+
+def against_direct(state: State, estimate: Estimate) -> np.ndarray:
+    """Compare, in standard errors, the probability of parts of the bulk with direct runs."""
+    counts, runs = state.direct.counts_at(state.ladder.keys), state.direct.runs
+    p = np.nan_to_num(np.exp(estimate.ln_p.value))
+    quantiles = [1e-4, 1e-3, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.9999]
+    starts = np.unique(np.searchsorted(quantiles, positions((p + counts / runs) / 2)), return_index=True)[1]
+    mass = estimate.ln_p.map(lambda ln_p: np.add.reduceat(np.exp(ln_p), starts, axis=-1))
+    found, expected = np.add.reduceat(counts, starts), runs * mass.value
+    larger = np.fmax(found, expected)
+    spread = np.sqrt(larger * (1 - larger / (runs + 1)) + (runs * mass.error) ** 2)
+    return np.where(larger >= 25, np.nan_to_num((found - expected) / spread), 0)

@@ -1,0 +1,68 @@
+"""The dataset of a flat-histogram run, with its diagnostics."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rareevent.core.sampler import Job
+from rareevent.results import schema
+from rareevent.samplers.distribution import Axis
+from rareevent.samplers.flat import sizes
+from rareevent.samplers.flat.estimate import Estimate, solve
+from rareevent.samplers.flat.state import State
+from rareevent.samplers.histogram import LN10
+from rareevent.samplers.recording import recorded
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def report(job: Job, state: State, options: sizes.Options) -> "xr.Dataset":
+    """Return the best estimate so far. Until there is a fixed-weight one, that of direct runs."""
+    assert state.bins is not None
+    name, ladder, estimate = job.observable.name, state.ladder, Estimate.of(state)
+    keys, log10_p, error = state.fallback or (state.direct.keys, *state.direct.estimate())
+    if estimate is not None:
+        measured = np.isfinite(estimate.ln_p.error)
+        if estimate.complete or (measured.any() and state.fallback is None):
+            keys = ladder.keys[measured]
+            log10_p, error = estimate.ln_p.value[measured] / LN10, estimate.ln_p.error[measured] / LN10
+    held = state.recorder.rows.keys if state.recorder else keys
+    axis = Axis.covering(job.observable, state.bins, keys, ladder.keys, state.direct.keys, held)
+    variables, coords, long_names = recorded(state.recorder, axis)
+    variables["log10_weight"] = name, axis.spread(ladder.keys, ladder.ln_p / LN10)
+    if estimate is not None:
+        variables |= _diagnostics(state, estimate, options, axis)
+        coords |= {
+            "window": np.arange(len(estimate.windows)),
+            "replica": np.arange(len(state.teams)),
+            "move": schema.text(options.names),
+        }
+    result = axis.dataset(keys, log10_p, error, state.direct, variables, coords, long_names)
+    return result.assign_attrs(steps=state.steps)
+
+
+def _diagnostics(
+    state: State, estimate: Estimate, options: sizes.Options, axis: Axis
+) -> dict[str, Any]:
+    name, keys, tally, windows = axis.observable.name, state.ladder.keys, state.tally, estimate.windows
+    assert tally is not None
+    tried, accepted = options.by_move(state.move_counts.sum(axis=1))
+    moved = options.by_move(state.move_counts[1].sum(axis=0) * options.size)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        alone = solve(estimate.parts.sum(axis=0), windows, estimate.ln_weight).T / LN10
+        variables = {
+            "visits": (name, axis.spread(keys, estimate.visits.value.sum(axis=0).astype(np.int64), 0)),
+            "replica_log10_p": ((name, "replica"), axis.spread(keys, np.where(np.isfinite(alone), alone, np.nan))),
+            "round_trips": ("replica", tally.passages[:, -1] / 2),
+            "window_low": ("window", axis.values(keys[windows.borders[:-2]])),
+            "window_high": ("window", axis.values(keys[windows.borders[2:] - 1])),
+            "window_passages": (("replica", "window"), tally.passages[:, :-1]),
+            "window_mismatch": ("window", np.append(estimate.mismatch(), np.nan)),
+            "exchange_acceptance": ("window", tally.exchanges[1] / tally.exchanges[0]),
+            "acceptance": ("move", accepted / tried),
+            "move_size": ("move", moved / accepted),
+        }
+        if tally.cut_short.any():
+            variables["cut_short"] = name, axis.spread(keys, tally.cut_short / tally.visits)
+    return variables

@@ -1,0 +1,161 @@
+"""Sending the replicas for a walk, and gathering what they bring back."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.core.bins import Bins
+from rareevent.core.engine import Engine
+from rareevent.core.sampler import Job
+from rareevent.core.streams import branch
+from rareevent.core.structs import Struct
+from rareevent.samplers.flat import sizes
+from rareevent.samplers.flat.state import State, Team
+from rareevent.samplers.flat.walk import walk
+from rareevent.samplers.flat.windows import Windows
+from rareevent.samplers.recording import Order, Rows
+
+_FOUND_SLOTS = 4096
+
+
+@attrs.frozen(eq=False)
+class Haul:
+    """What a walk counted. The first axis of each array is the replica."""
+
+    visits: np.ndarray  # (parity of the window, rank)
+    cut_visits: np.ndarray
+    passages: np.ndarray  # (window + 1)
+    exchanges: np.ndarray
+    move_counts: np.ndarray
+    ln_weight: np.ndarray  # (parity of the window, rank), without the sinking
+    clock: np.ndarray  # the steps made inside each window
+    found_key: np.ndarray  # proposals that left the ladder
+    found_source: np.ndarray
+    found_level: np.ndarray
+    found_count: np.ndarray
+
+
+def turn_length(job: Job) -> int:
+    """Return a walker's steps between exchanges: enough to make a change of tape cheap."""
+    return 64 if job.model.update is None else max(64, job.model.tape().size)
+
+
+def send(
+    job: Job,
+    state: State,
+    options: sizes.Options,
+    turn_steps: np.ndarray,
+    cycles: int,
+    exchanging: bool,
+) -> Haul:
+    """Walk every replica for some cycles, and update the walkers and move counts in `state`."""
+    plan = _plan(state, options)
+    plan |= {"turn_steps": turn_steps, "exchanging": exchanging}
+    recorder = state.recorder if state.tally else None
+    order = recorder.order(len(state.ladder)) if recorder else None
+    steps = cycles * int(turn_steps.sum())
+    plan["thresholds"] = _thresholds(state, order, steps) if order else np.empty(0)
+    room = 3 * steps * float(state.effort @ plan["thresholds"]) + 256 if order else 0
+    tasks = [
+        (number, team, state.bins, plan, cycles, order, min(steps, int(room)))
+        for number, team in enumerate(state.teams)
+    ]
+    teams, counts, rows = zip(*job.map(_walk_team, tasks), strict=True)
+    haul = Haul(*map(np.array, zip(*counts, strict=True)))
+    state.teams = list(teams)
+    state.move_counts = state.move_counts + haul.move_counts.sum(axis=0)
+    state.steps += steps * len(teams)
+    if recorder:
+        recorder.add(rows)
+    return haul
+
+
+def _plan(state: State, options: sizes.Options) -> dict[str, Any]:
+    """Return the members of a chain that all replicas share."""
+    ladder, windows = state.ladder, Windows(state.borders, state.effort)
+    weights, ln_f = windows.weights, np.zeros((2, len(ladder)))
+    rate = np.zeros(len(ladder)) if state.tally else ladder.rate
+    for window, share in enumerate(windows.shares):
+        span = windows.span(window)
+        ln_f[window % 2, span] = rate[span] * share / weights[span]
+    return {
+        "keys": ladder.keys,
+        "ln_p": ladder.ln_p,
+        "ln_weight": np.tile(np.log(weights) - ladder.ln_p, (2, 1)),
+        "ln_f": ln_f,
+        "rate": rate,
+        "borders": state.borders,
+        "ends": windows.ends(),
+        "zone": sizes.zones(state.effort),
+        "option_move": options.move,
+        "option_size": options.size,
+        "option_limits": np.cumsum(state.move_choice, axis=1)[:, :-1].copy(),
+        "ln_choice": np.log(state.move_choice),
+        "first_cycle": state.tally.cycles if state.tally else state.steps % 2,
+    }
+
+
+def _thresholds(state: State, order: Order, steps: int) -> np.ndarray:
+    """Cap the priorities, so that a first walk records about as many runs as are wanted."""
+    assert state.tally is not None
+    state.tally.first_steps = state.tally.first_steps or steps * len(state.teams)
+    cap = order.per_bin / (state.tally.first_steps * state.effort)
+    return np.minimum(order.thresholds(state.ladder.keys), cap)
+
+
+def _walk_team(engine: Engine, task: Any) -> tuple[Team, list[np.ndarray], Rows]:
+    number, team, bins, plan, cycles, order, room = task
+    chain = _chain(engine, team, bins, plan, order, room)
+    walk(engine.core, chain, cycles)
+    walker, used = chain.walker, slice(chain.rows)
+    team = Team(chain.tapes[walker], chain.keys[chain.rank[walker]], chain.sides[walker])
+    rows = Rows(
+        chain.keys[chain.row_rank[used]],
+        chain.row_priority[used],
+        np.full(chain.rows, number),
+        chain.row_values[used],
+        chain.row_counts[used],
+    )
+    return team, [getattr(chain, name) for name in attrs.fields_dict(Haul)], rows
+
+
+def _chain(
+    engine: Engine, team: Team, bins: Bins, plan: dict[str, Any], order: Order | None, room: int
+) -> Struct:
+    n_windows, n_bins = len(team.keys), len(plan["keys"])
+    reader = engine.reader(order.observables, order.times) if order else engine.core.reader
+    record_stream = np.zeros(4, np.uint64)
+    branch(engine.stream, 0, record_stream)  # apart, so that recording does not change the walk
+    slots = min(_FOUND_SLOTS, max(256, 4 * n_bins))
+    return Struct(
+        **plan | {"ln_weight": plan["ln_weight"].copy()},
+        bins=bins.struct(),
+        moves=engine.moves(),
+        # The walkers. `walker[window]` says whose turn it is there.
+        walker=np.arange(n_windows),
+        tapes=team.tapes.copy(),
+        rank=np.searchsorted(plan["keys"], team.keys),
+        sides=team.sides.copy(),
+        cut_short=0,
+        # The haul.
+        visits=np.zeros((2, n_bins), np.int64),
+        cut_visits=np.zeros(n_bins, np.int64),
+        passages=np.zeros(n_windows + 1, np.int64),
+        exchanges=np.zeros((2, n_windows), np.int64),
+        move_counts=np.zeros((2, *plan["ln_choice"].shape), np.int64),
+        clock=np.zeros(n_windows),
+        found_key=np.zeros(slots, np.int64),
+        found_source=np.zeros(slots, np.int64),
+        found_level=np.full(slots, -np.inf),
+        found_count=np.zeros(slots, np.int64),
+        # Recorded runs.
+        recording=order is not None,
+        reader=reader,
+        record_stream=record_stream,
+        rows=0,
+        row_rank=np.empty(room, np.int64),
+        row_priority=np.empty(room),
+        row_values=np.empty((room, len(reader.measures))),
+        row_counts=np.empty((room, reader.count.size), np.int32),
+    )

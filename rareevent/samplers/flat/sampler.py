@@ -1,0 +1,155 @@
+"""The stages of a flat-histogram run, put in order."""
+
+import math
+import numbers
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+import numpy as np
+
+from rareevent.core.bins import Bins
+from rareevent.core.direct import runs_per_task
+from rareevent.core.engine import Engine
+from rareevent.core.memory import require_memory
+from rareevent.core.sampler import Job, Sampler, Status, largest_error
+from rareevent.core.validation import checked, increasing, optional, whole
+from rareevent.samplers.flat import checks, learning, measuring, sizes
+from rareevent.samplers.flat.estimate import Estimate
+from rareevent.samplers.flat.report import report
+from rareevent.samplers.flat.state import Ladder, Settings, State, Team
+from rareevent.samplers.gillespie import summarise_direct
+from rareevent.samplers.histogram import LN10, Histogram, sample_values
+from rareevent.samplers.recording import Record, Recorder, as_record
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SCOUTS = 1024  # direct runs per replica
+_ROUND_COST = 1.5e8  # in the units of `Options.step_cost`
+_FIRST_ROUND = 100_000  # steps
+_DISAGREEING = 8  # how many times longer than precision asked a run goes on to settle a dispute
+_WAITING = 256  # and to make its round trips
+
+
+def _as_support(value: Any) -> tuple[float, ...] | None:
+    support = optional(increasing, "support")(value)
+    if support is not None and len(support) != 2:
+        raise ValueError(f"support must be a pair (lowest, highest), got {value!r}")
+    return support
+
+
+def _as_windows(value: Any) -> int | tuple[float, ...] | None:
+    if value is None or isinstance(value, numbers.Number):
+        return optional(whole, "windows", 1)(value)
+    return increasing("windows, if not a count,", value)
+
+
+@attrs.frozen(kw_only=True)
+class FlatHistogram(Sampler[State]):
+    """The base of the samplers that flatten a histogram."""
+
+    support: tuple[float, ...] | None = attrs.field(default=None, converter=_as_support)
+    move_size: int | None = attrs.field(default=None, converter=optional(whole, "move_size", 1))
+    replicas: int = attrs.field(default=8, converter=checked(whole, "replicas", 4))
+    record: Record | None = attrs.field(default=None, converter=as_record)
+
+    @property
+    def _settings(self) -> Settings:
+        return Settings(1, False, self.support, self.move_size, self.replicas)
+
+    def _given_weights(self, job: Job) -> tuple[Bins, np.ndarray, np.ndarray] | None:
+        """Return the bins, keys and ln P to start from, if the user gave any."""
+        return None
+
+    def start(self, job: Job) -> State:
+        observable = job.observable
+        if math.inf in (observable.high, -(observable.low or 0)) and observable.edges is None:
+            self._require_end(job, f"{observable.name} has an endless tail")
+        if not list(job.model.moves()):
+            raise ValueError(f"{type(job.model).__name__} has no moves: nothing on its tape can vary")
+        windows = self._settings.windows
+        tapes = self.replicas * (3 * (len(windows) if isinstance(windows, tuple) else windows or 1) + 1)
+        require_memory(8 * tapes * job.model.tape().size, "the tapes", "use fewer windows or replicas")
+        return State(Recorder.start(job, self.record))
+
+    def advance(self, job: Job, state: State) -> State:
+        settings, options = self._settings, sizes.Options.of(job.model, self.move_size)
+        if state.bins is None:
+            self._scout(job, state, options)
+        budget = int(min(_ROUND_COST / options.step_cost, max(_FIRST_ROUND, state.steps / 4)))
+        goal = state.steps + budget
+        while state.steps < goal - budget // 8 and state.setbacks <= learning.MOST_SETBACKS:
+            most = budget // self.replicas
+            if state.tally is not None:
+                measuring.measure(job, settings, state, options, most)
+            elif learning.learn(job, settings, state, options, most):
+                measuring.begin(job, settings, state, options)
+        measuring.add_direct_runs(job, state, options)
+        return state
+
+    def status(self, job: Job, state: State) -> Status:
+        estimate, tally = Estimate.of(state), state.tally
+        if state.setbacks > learning.MOST_SETBACKS:
+            problem = (
+                "The walkers cannot cross the range. Use a smaller depth or wider bins, or give "
+                "the model moves that change the observable in small steps."
+            )
+            return Status("stuck", problems=(problem,), final=True)
+        if estimate is None or tally is None:
+            depth = -state.ladder.ln_p.min(initial=0) / LN10
+            phase = "burning in" if tally else f"learning weights to 1e-{depth:.0f}"
+            return Status(phase, problems=(f"The sampler was still {phase}.",))
+        error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
+        short = checks.too_short(job, self._settings, state, estimate)
+        disputes, lasting = checks.disagreements(state, estimate), checks.lasting(job, state, estimate)
+        final = False
+        if job.precision and error <= job.precision:
+            tally.precise_at = tally.precise_at or tally.cycles
+            limit = _WAITING if short else _DISAGREEING if disputes else 0
+            final = tally.cycles >= limit * tally.precise_at
+        return Status("sampling", error, (*short, *disputes, *lasting), final)
+
+    def summarise(self, job: Job, state: State) -> "xr.Dataset":
+        if state.bins is None:
+            return summarise_direct(job, None, state.direct, state.recorder)
+        return report(job, state, sizes.Options.of(job.model, self.move_size))
+
+    def _scout(self, job: Job, state: State, options: sizes.Options) -> None:
+        """Choose bins and first weights from direct runs, and give each replica a tape."""
+        runs = min(_SCOUTS, 2 * runs_per_task(job.model.tape().size))
+        values, cut_short, tapes = map(np.array, zip(*job.map(_scout, [runs] * self.replicas), strict=True))
+        given = self._given_weights(job)
+        bins = given[0] if given else Bins.choose(job.observable, values.ravel())
+        if bins.width and math.isinf(bins.high - bins.low):
+            self._require_end(job, f"{job.observable.name} is real-valued and has no bounds")
+        direct = Histogram.of(bins.keys(values.ravel()), cut_short.ravel())
+        ladder = Ladder.of(direct.keys, direct.estimate()[0] * LN10, 1 / max(8, len(direct.keys)) / 4)
+        if given:
+            _, keys, ln_p = given
+            ladder = ladder[~np.isin(ladder.keys, keys)].joined(Ladder.of(keys, ln_p, 1 / 64 / max(8, len(keys))))
+        state.homes = [
+            Team(tape[None], key[None], np.zeros((1, 2), np.int8))
+            for tape, key in zip(tapes, bins.keys(values[:, -1]), strict=True)
+        ]
+        state.bins, state.direct, state.ladder, state.teams = bins, direct, ladder, state.homes
+        state.move_counts = np.zeros((2, sizes.ZONES, len(options.size)))
+
+    def _require_end(self, job: Job, reason: str) -> None:
+        if job.depth is None and self.support is None and not job.limited:
+            raise ValueError(f"{reason}, so say how far to follow it, as in depth=20")
+
+
+@attrs.frozen(kw_only=True)
+class Windowed(FlatHistogram):
+    """A flat-histogram sampler that can use several windows."""
+
+    exchanges: ClassVar[bool]
+    windows: int | tuple[float, ...] | None = attrs.field(default=None, converter=_as_windows)
+
+    @property
+    def _settings(self) -> Settings:
+        return Settings(self.windows, self.exchanges, self.support, self.move_size, self.replicas)
+
+
+def _scout(engine: Engine, runs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return *sample_values(engine, runs), engine.tape.copy()

@@ -1,0 +1,103 @@
+"""The state of a flat-histogram run."""
+
+import attrs
+import numpy as np
+
+from rareevent.core.bins import Bins
+from rareevent.samplers.histogram import Histogram
+from rareevent.samplers.recording import Recorder
+
+
+@attrs.frozen
+class Settings:
+    """A sampler's arguments, in the form that all three share."""
+
+    windows: int | tuple[float, ...] | None
+    exchanges: bool
+    support: tuple[float, ...] | None
+    move_size: int | None
+    replicas: int
+
+
+@attrs.define(eq=False)
+class Ladder:
+    """The bins in play, in order: each is known to be possible. A bin's place here is its *rank*."""
+
+    keys: np.ndarray
+    ln_p: np.ndarray  # the estimate that sets the weights
+    rate: np.ndarray  # Wang-Landau's ln f, divided by the number of bins in a window
+    age: np.ndarray  # the steps per walker since the bin joined
+    passages: np.ndarray  # of its windows, since its rate last halved
+    visited: np.ndarray  # since its rate last halved
+    settled: np.ndarray  # whether its rate follows 1 / age
+
+    @classmethod
+    def of(cls, keys: np.ndarray, ln_p: np.ndarray, rate: float) -> "Ladder":
+        n = len(keys)
+        return cls(keys, ln_p, np.full(n, float(rate)), *np.zeros((2, n)), *np.zeros((2, n), bool))
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, ranks: np.ndarray | slice) -> "Ladder":
+        return Ladder(*(column[ranks] for column in attrs.astuple(self)))
+
+    def joined(self, other: "Ladder") -> "Ladder":
+        columns = zip(attrs.astuple(self), attrs.astuple(other), strict=True)
+        both = Ladder(*map(np.concatenate, columns))
+        return both[np.argsort(both.keys)]
+
+
+@attrs.frozen(eq=False)
+class Team:
+    """One replica's walkers, one for each window."""
+
+    tapes: np.ndarray  # (window, number)
+    keys: np.ndarray
+    # (window, window + 1): the end, -1 or 1, at which the tape last stood in each window and in
+    # the whole range
+    sides: np.ndarray
+
+
+@attrs.define(eq=False)
+class Tally:
+    """What fixed-weight sampling has counted since the weights were last set."""
+
+    block_cycles: int
+    blocks: list[np.ndarray]  # the visits (replica, parity of the window, rank) of each block
+    passages: np.ndarray  # (replica, window + 1); the last column is for the whole range
+    cut_short: np.ndarray  # visits, by rank
+    exchanges: np.ndarray  # (tried or accepted, lower window)
+    cycles: int = 0
+    next_review: int = 0
+    first_steps: int = 0  # of the first walk, over all replicas
+    precise_at: int = 0  # the cycle at which the errors were first small enough
+
+    @property
+    def visits(self) -> np.ndarray:
+        """All visits of each bin, burn-in included."""
+        return np.sum([block.sum(axis=(0, 1)) for block in self.blocks], axis=0)
+
+
+@attrs.define(eq=False)
+class State:
+    """All that a run has found. Only `recorder` and `direct` exist before the first round."""
+
+    recorder: Recorder | None
+    direct: Histogram = attrs.field(factory=Histogram)
+    bins: Bins | None = None
+    ladder: Ladder = attrs.field(factory=lambda: Ladder.of(np.empty(0, int), np.empty(0), 0))
+    effort: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # each bin's share of the steps
+    borders: np.ndarray = attrs.field(factory=lambda: np.zeros(3, int))  # see `Windows`
+    teams: list[Team] = attrs.field(factory=list)
+    homes: list[Team] = attrs.field(factory=list)  # a direct run's tape for each replica
+    move_counts: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # (tried or accepted, zone, option)
+    move_choice: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # (zone, option)
+    tally: Tally | None = None  # None while learning
+    # The best earlier estimate (keys, log10 P, error), for a run that is cut off after a restart.
+    fallback: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+    lost: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # proposed, never reached
+    steps: int = 0
+    busy_steps: int = 0  # per walker, of learning that made progress
+    idle_steps: int = 0  # per walker, since the last progress
+    setbacks: int = 0

@@ -1,0 +1,72 @@
+"""The histogram of direct runs."""
+
+import math
+
+import attrs
+import numpy as np
+
+from rareevent.core.bins import Bins
+from rareevent.core.direct import run_directly
+from rareevent.core.engine import Engine
+
+LN10 = math.log(10)
+
+
+def _empty() -> np.ndarray:
+    return np.empty(0, np.int64)
+
+
+@attrs.frozen(eq=False)
+class Histogram:
+    """How many runs ended in each bin that any did, and how many of those were cut short."""
+
+    keys: np.ndarray = attrs.field(factory=_empty)
+    counts: np.ndarray = attrs.field(factory=_empty)
+    cut_short: np.ndarray = attrs.field(factory=_empty)
+
+    @classmethod
+    def of(cls, keys: np.ndarray, cut_short: np.ndarray, counts: np.ndarray | None = None) -> "Histogram":
+        """Tally runs, or add up entries that already have `counts`."""
+        distinct, where = np.unique(keys, return_inverse=True)
+        sums = (np.bincount(where, weights).astype(np.int64) for weights in (counts, cut_short))
+        return cls(distinct, *sums)
+
+    def plus(self, *others: "Histogram") -> "Histogram":
+        keys, counts, cut_short = map(np.concatenate, zip(*map(attrs.astuple, (self, *others)), strict=True))
+        return Histogram.of(keys, cut_short, counts)
+
+    @property
+    def runs(self) -> int:
+        return int(self.counts.sum())
+
+    def counts_at(self, keys: np.ndarray) -> np.ndarray:
+        """Return the counts of these bins, which are sorted."""
+        counts = np.zeros(len(keys), np.int64)
+        _, there, here = np.intersect1d(keys, self.keys, assume_unique=True, return_indices=True)
+        counts[there] = self.counts[here]
+        return counts
+
+    def estimate(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return log10 P of each bin and its binomial standard error."""
+        share = self.counts / max(1, self.runs)
+        return np.log10(share), np.sqrt((1 - share) / self.counts) / LN10
+
+
+def sample_values(engine: Engine, runs: int) -> tuple[np.ndarray, np.ndarray]:
+    """A task: make direct runs, and return their values and whether each was cut short."""
+    values, _, cut_short = run_directly(engine, engine.stream, np.arange(runs))
+    return values[:, 0], cut_short
+
+
+def sample_histogram(engine: Engine, task: tuple[int, Bins]) -> Histogram:
+    """A task: make direct runs and tally them."""
+    runs, bins = task
+    values, cut_short = sample_values(engine, runs)
+    return Histogram.of(bins.keys(values), cut_short)
+
+
+def cut_short_problem(share: float, precision: float | None) -> list[str]:
+    """Complain if enough runs outlasted their tape to bias the result."""
+    if share <= min(0.01, 0.3 * LN10 * (precision or 1)):
+        return []
+    return [f"In some bins {share:.1%} of runs outlasted their tape; give the model a longer one."]

@@ -1,0 +1,19 @@
+"""What a model of your own needs: fields for its tape, and tools for writing moves."""
+
+from rareevent.core.fields import Exponential, Geometric, Integers, Permutation, Uniform
+from rareevent.core.moves import Move, put, swap
+from rareevent.core.streams import exponential, integer, uniform
+
+__all__ = [
+    "Exponential",
+    "Geometric",
+    "Integers",
+    "Move",
+    "Permutation",
+    "Uniform",
+    "exponential",
+    "integer",
+    "put",
+    "swap",
+    "uniform",
+]

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from rareevent.core.kernels import inlined, kernel
+from rareevent.core.kernels import inlined, kernel, lean
 from rareevent.core.observable import Observable
 from rareevent.core.structs import Struct
 
@@ -130,7 +130,7 @@ def key_of(bins: Struct, value: float) -> int:
     return int(np.floor(position + 1e-9))
 
 
-@kernel
+@lean
 def _find_keys(bins: Struct, values: np.ndarray, keys: np.ndarray) -> None:
     for index in range(values.size):
         keys[index] = key_of(bins, values[index])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rareevent.core.engine import Engine, draw, read
-from rareevent.core.kernels import kernel
+from rareevent.core.kernels import lean
 from rareevent.core.observable import Observable
 from rareevent.core.sampler import Job
 from rareevent.core.streams import branch
@@ -41,7 +41,7 @@ def run_directly(
     return values, counts, cut_short
 
 
-@kernel
+@lean
 def _run(
     core: Struct,
     reader: Struct,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.core.calls import ROW, Linker, call
-from rareevent.core.kernels import inlined, kernel
+from rareevent.core.kernels import inlined, lean
 from rareevent.core.model import Model, returned_value
 from rareevent.core.moves import Move, new_edit
 from rareevent.core.observable import Observable
@@ -174,7 +174,7 @@ def undo(core: Struct, reevaluated: bool) -> None:
     keep(core)
 
 
-@kernel
+@lean
 def read(reader: Struct, values: np.ndarray, counts: np.ndarray) -> None:
     """Run the model on the tape; store a reader's observables and its flattened counts."""
     reader.value[0] = call(reader.run)

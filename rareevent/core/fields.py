@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.core.kernels import inlined, kernel
+from rareevent.core.kernels import inlined, lean
 from rareevent.core.moves import Move, MoveSet, put, swap
 from rareevent.core.randomness import Field
 from rareevent.core.streams import exponential, integer, uniform
@@ -34,14 +34,14 @@ def _fresh(law: int, scale: float, stream: Any) -> float:
     return wait if law == _EXPONENTIAL else np.floor(wait) + 1
 
 
-@kernel
+@lean
 def _fill(tape: Struct, data: Struct, edit: Struct) -> None:
     law, scale = data.law, data.scale
     for index in range(tape.values.size):
         tape.values[index] = _fresh(law, scale, edit.stream)
 
 
-@kernel
+@lean
 def _redraw(tape: Struct, data: Struct, edit: Struct) -> None:
     law, scale, length = data.law, data.scale, tape.values.size
     everything = edit.size >= length
@@ -64,7 +64,7 @@ def _rescaled(data: Struct, old: float, factor: float, stream: Any) -> tuple[flo
     return (new, math.log(factor) - (new - old) / data.scale) if new > 0 else (old, -math.inf)
 
 
-@kernel
+@lean
 def _nudge(tape: Struct, data: Struct, edit: Struct) -> float:
     stream = edit.stream
     reach = 0.02 * 1200 ** uniform(stream)  # factors from 1.02 to 1e10
@@ -148,7 +148,7 @@ class Geometric(_Independent):
         return _GEOMETRIC, -1 / math.log1p(-self.probability) if self.probability < 1 else 0.0
 
 
-@kernel
+@lean
 def _shuffle(tape: Struct, data: Struct, edit: Struct) -> None:
     values = tape.values
     for index in range(values.size):
@@ -158,7 +158,7 @@ def _shuffle(tape: Struct, data: Struct, edit: Struct) -> None:
         values[index], values[other] = values[other], values[index]
 
 
-@kernel
+@lean
 def _exchange(tape: Struct, data: Struct, edit: Struct) -> None:
     for _ in range(edit.size):
         first = integer(edit.stream, data.used)

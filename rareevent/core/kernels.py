@@ -20,8 +20,10 @@ from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# These two files generate machine code inside every kernel.
-_GENERATORS = b"".join((Path(__file__).parent / name).read_bytes() for name in ("structs.py", "calls.py"))  # fmt: skip
+# These files shape the machine code of every kernel.
+_GENERATORS = b"".join(
+    Path(__file__).with_stem(name).read_bytes() for name in ("kernels", "structs", "calls")
+)
 _VERSIONED = ("numba", "numpy", "math", "llvmlite", "scipy")
 
 
@@ -31,12 +33,17 @@ def kernel(function: F) -> F:
     Every function that rareevent calls (a model's ``run``, an observable, a move) works as plain
     Python. This decorator makes it fast and lets it use several threads.
     """
-    return _compile(function)
+    return _compile(function, _nrt=True)
+
+
+def lean(function: F) -> F:
+    """Compile a kernel that makes no arrays, and so needs no reference counting."""
+    return _compile(function, _nrt=False)
 
 
 def inlined(function: F) -> F:
-    """Compile a small helper that is merged into the kernels that call it."""
-    return _compile(function, forceinline=True)
+    """Compile a small, lean helper that is merged into the kernels that call it."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def _compile(function: Any, **options: bool) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.core.kernels import kernel
+from rareevent.core.kernels import lean
 from rareevent.core.moves import MoveSet
 from rareevent.core.observable import Observable
 from rareevent.core.randomness import Randomness
@@ -16,7 +16,7 @@ from rareevent.core.structs import Struct
 from rareevent.core.validation import one_of
 
 
-@kernel
+@lean
 def returned_value(outcome: Struct, data: Struct) -> float:
     """The observable that every model has unless it lists others: what `run` returned."""
     return outcome.value

@@ -84,8 +84,8 @@ def new_edit(tape: np.ndarray, stream: np.ndarray) -> Struct:
         stream=stream,
         size=1,
         count=0,
-        index=np.empty(tape.size, np.int64),
-        old=np.empty(tape.size),
+        index=np.empty(tape.size + 1, np.uint32),
+        old=np.empty(tape.size + 1),
         tape=tape,
         touched=np.zeros(tape.size, np.bool_),
     )
@@ -94,19 +94,19 @@ def new_edit(tape: np.ndarray, stream: np.ndarray) -> Struct:
 @inlined
 def put(edit: Struct, field: np.ndarray, index: int, value: float) -> None:
     """Set ``field[index] = value``, where `field` is a field of the tape, so it can be undone."""
-    if index < 0 or index >= field.size:
+    if np.uint64(index) >= np.uint64(field.size):
         raise IndexError("a move wrote outside its field")
-    if field[index] == value:
-        return
-    position = (np.int64(field.ctypes.data) - np.int64(edit.tape.ctypes.data)) // 8 + index
-    if position < 0 or position >= edit.tape.size:
+    start = (np.int64(field.ctypes.data) - np.int64(edit.tape.ctypes.data)) >> 3
+    position = np.uint64(start + index)
+    if position >= np.uint64(edit.tape.size):
         raise ValueError("put needs a field of the tape, not a copy of it")
-    if not edit.touched[position]:
-        edit.touched[position] = True
-        edit.index[edit.count] = position
-        edit.old[edit.count] = field[index]
-        edit.count += 1
-    field[index] = value
+    # The entry is always written down, and counts if it is a first change: that spares a branch.
+    count, old = np.uint64(edit.count), edit.tape[position]
+    first_change = (old != value) & ~edit.touched[position]
+    edit.index[count], edit.old[count] = position, old
+    edit.count += first_change
+    edit.touched[position] |= first_change
+    edit.tape[position] = value
 
 
 @inlined

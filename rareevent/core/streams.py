@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from rareevent.core.kernels import inlined
+from rareevent.core.kernels import inlined, lean
 
 _U = np.uint64
 
@@ -44,9 +44,14 @@ def branch(parent: np.ndarray, number: int, stream: np.ndarray) -> None:
 
 
 @inlined
+def _unit(word: np.uint64) -> float:
+    return (float(np.int64(word >> _U(12))) + 0.5) * 2.0**-52
+
+
+@inlined
 def uniform(stream: np.ndarray) -> float:
     """Draw a number strictly between 0 and 1."""
-    return (float(np.int64(bits(stream) >> _U(12))) + 0.5) * 2.0**-52
+    return _unit(bits(stream))
 
 
 @inlined
@@ -55,7 +60,36 @@ def integer(stream: np.ndarray, count: int) -> int:
     return int(uniform(stream) * count)
 
 
+def _ziggurat() -> np.ndarray:
+    """Return the widths of 256 layers of equal area that cover exp(-x), from the bottom up."""
+    widths = [_TAIL + 1, _TAIL]
+    area = widths[0] * math.exp(-_TAIL)
+    while len(widths) < 256:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+_TAIL = 7.69711747013104972  # the width that makes the layers end at height 1
+_WIDTHS = _ziggurat()
+
+
 @inlined
 def exponential(stream: np.ndarray) -> float:
-    """Draw an exponential number of mean 1."""
-    return -math.log(uniform(stream))
+    """Draw an exponential number of mean 1, by the ziggurat of Marsaglia and Tsang (2000)."""
+    passed = 0.0
+    while True:
+        word = bits(stream)
+        layer = word & _U(255)
+        x = _unit(word) * _WIDTHS[layer]
+        if x < _WIDTHS[layer + _U(1)]:
+            return passed + x
+        if layer == 0:
+            passed += _TAIL  # the law has no memory
+        elif _under_curve(layer, x, uniform(stream)):
+            return passed + x
+
+
+@lean
+def _under_curve(layer: np.uint64, x: float, height: float) -> bool:
+    bottom, top = math.exp(-_WIDTHS[layer]), math.exp(-_WIDTHS[layer + _U(1)])
+    return bottom + height * (top - bottom) < math.exp(-x)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.core.fields import Permutation
-from rareevent.core.kernels import kernel
+from rareevent.core.kernels import lean
 from rareevent.core.moves import swap
 from rareevent.core.streams import integer
 from rareevent.core.structs import Struct
@@ -58,18 +58,18 @@ def patient_data(patients: Patients, network: Network) -> dict[str, Any]:
     }
 
 
-@kernel
+@lean
 def patient(tape: Struct, data: Struct, number: int) -> int:
     """Return the node that is patient `number`."""
     return data.given_patients[number] if data.given_patients.size else int(tape.patients[number])
 
 
-@kernel
+@lean
 def degree(data: Struct, node: int) -> int:
     return int(data.offsets[node + 1]) - int(data.offsets[node])
 
 
-@kernel
+@lean
 def random_neighbour(data: Struct, node: int, stream: np.ndarray) -> int:
     """Return a uniformly chosen neighbour, or the node itself if it has none."""
     if degree(data, node) == 0:
@@ -77,7 +77,7 @@ def random_neighbour(data: Struct, node: int, stream: np.ndarray) -> int:
     return data.neighbours[data.offsets[node] + integer(stream, degree(data, node))]
 
 
-@kernel
+@lean
 def walk_patient(tape: Struct, data: Struct, edit: Struct) -> float:
     """Move a random patient to a neighbour. The ratio offsets the pull of well-linked nodes."""
     number = integer(edit.stream, data.n_patients)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rareevent.core.kernels import inlined, kernel
+from rareevent.core.kernels import inlined, lean
 from rareevent.core.moves import put
 from rareevent.core.streams import exponential, integer, uniform
 from rareevent.core.structs import Struct
@@ -18,7 +18,7 @@ from rareevent.models.patients import patient, random_neighbour
 from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin, note
 
 
-@kernel
+@lean
 def find_size(tape: Struct, data: Struct, outcome: Struct) -> None:
     """Find who is reached in the end, without a time course. The inner loop has no branch."""
     status, reached = outcome.status, outcome.reached
@@ -40,14 +40,14 @@ def find_size(tape: Struct, data: Struct, outcome: Struct) -> None:
     outcome.size = size
 
 
-@kernel
+@lean
 def follow_course(tape: Struct, data: Struct, outcome: Struct) -> None:
     """Find the whole time course."""
     if not (data.discrete and _follow_days(tape, data, outcome)):
         _follow_events(tape, data, outcome)
 
 
-@kernel
+@lean
 def _follow_days(tape: Struct, data: Struct, outcome: Struct) -> bool:
     """Sweep a calendar of due edges. Give up, returning False, if the outbreak outlasts it."""
     status, reached, recoveries = outcome.status, outcome.reached, outcome.recoveries
@@ -92,7 +92,7 @@ def _schedule(tape: Struct, data: Struct, outcome: Struct, node: int, day: int) 
     return day + int(period)
 
 
-@kernel
+@lean
 def _follow_events(tape: Struct, data: Struct, outcome: Struct) -> None:
     """Take events from a heap: an edge's number for a transmission, -1 for a recovery."""
     size = infected = begin(tape, data, outcome)
@@ -118,7 +118,7 @@ def _follow_events(tape: Struct, data: Struct, outcome: Struct) -> None:
         note(outcome, time, infected, size)
 
 
-@kernel
+@lean
 def _enter(
     tape: Struct, data: Struct, outcome: Struct, node: int, time: float, waiting: int
 ) -> int:
@@ -157,7 +157,7 @@ def _pop(outcome: Struct, waiting: int) -> int:
     return waiting
 
 
-@kernel
+@lean
 def reset_start(tape: Struct, data: Struct, edit: Struct) -> None:
     """Redraw the clocks of a node at or near a patient: tiny outbreaks hang on those."""
     stream = edit.stream

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from rareevent.core.kernels import inlined, kernel
+from rareevent.core.kernels import inlined, lean
 from rareevent.core.moves import put, swap
 from rareevent.core.streams import integer, uniform
 from rareevent.core.structs import Struct
@@ -44,7 +44,7 @@ def choose_days(network: Network, transmission: float, recovery: float) -> int:
     return math.ceil(spread + last_recovery)
 
 
-@kernel
+@lean
 def replay(tape: Struct, data: Struct, outcome: Struct) -> None:
     """Play the outbreak day by day, until it ends or the tape does."""
     active, n = outcome.active, outcome.status.size
@@ -80,7 +80,7 @@ def _activate(outcome: Struct, node: int, place: int, day: int) -> None:
     outcome.infected_at[node], outcome.recovered_at[node] = day, math.inf
 
 
-@kernel
+@lean
 def _infect(tape: Struct, data: Struct, outcome: Struct, row: int, infected: int, size: int) -> int:
     """Append the day's new cases to ``reached``, and return its new length."""
     pressure, exposed, n_exposed = outcome.tally, outcome.event, 0
@@ -101,7 +101,7 @@ def _infect(tape: Struct, data: Struct, outcome: Struct, row: int, infected: int
     return size
 
 
-@kernel
+@lean
 def swap_numbers(tape: Struct, data: Struct, edit: Struct) -> None:
     """Exchange both numbers of two random (node, day) pairs, ``edit.size`` times."""
     for _ in range(edit.size):
@@ -111,14 +111,14 @@ def swap_numbers(tape: Struct, data: Struct, edit: Struct) -> None:
         swap(edit, tape.recovery, first, second)
 
 
-@kernel
+@lean
 def rotate(tape: Struct, data: Struct, edit: Struct) -> None:
     """Shift the tape by one day, either way."""
     step = 1 if uniform(edit.stream) < 0.5 else data.days - 1
     put(edit, tape.shift, 0, (int(tape.shift[0]) + step) % data.days)
 
 
-@kernel
+@lean
 def reset_start(tape: Struct, data: Struct, edit: Struct) -> None:
     """Redraw the numbers of day 0."""
     n = data.offsets.size - 1

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from rareevent.core.kernels import kernel
+from rareevent.core.kernels import lean
 from rareevent.core.structs import Struct
 from rareevent.models.sir.outbreak import REACHED
 
 
-@kernel
+@lean
 def outbreak_size(outcome: Struct, data: Struct) -> float:
     return float(outcome.size)
 
 
-@kernel
+@lean
 def _first_peak(curve: np.ndarray, points: int) -> int:
     peak, highest = 0, curve[0]
     for point in range(points):
@@ -21,28 +21,28 @@ def _first_peak(curve: np.ndarray, points: int) -> int:
     return peak
 
 
-@kernel
+@lean
 def peak_infected(outcome: Struct, data: Struct) -> float:
     return float(outcome.infected[_first_peak(outcome.infected, outcome.points)])
 
 
-@kernel
+@lean
 def peak_time(outcome: Struct, data: Struct) -> float:
     return outcome.times[_first_peak(outcome.infected, outcome.points)]
 
 
-@kernel
+@lean
 def last_infection_time(outcome: Struct, data: Struct) -> float:
     return outcome.times[_first_peak(outcome.cumulative, outcome.points)]
 
 
-@kernel
+@lean
 def duration(outcome: Struct, data: Struct) -> float:
     last = outcome.points - 1
     return data.cut_at if outcome.infected[last] else outcome.times[last]
 
 
-@kernel
+@lean
 def _rise_time(outcome: Struct, curve: np.ndarray) -> float:
     highest = curve[_first_peak(curve, outcome.points)]
     start = 0
@@ -54,17 +54,17 @@ def _rise_time(outcome: Struct, curve: np.ndarray) -> float:
     return outcome.times[end] - outcome.times[start]
 
 
-@kernel
+@lean
 def infected_rise_time(outcome: Struct, data: Struct) -> float:
     return _rise_time(outcome, outcome.infected)
 
 
-@kernel
+@lean
 def cumulative_rise_time(outcome: Struct, data: Struct) -> float:
     return _rise_time(outcome, outcome.cumulative)
 
 
-@kernel
+@lean
 def rewired_share(outcome: Struct, data: Struct) -> float:
     credit = 0.0
     for place in range(data.n_patients, outcome.size):
@@ -76,7 +76,7 @@ def rewired_share(outcome: Struct, data: Struct) -> float:
     return credit / max(1, outcome.size - data.n_patients)
 
 
-@kernel
+@lean
 def _rewired_sources(outcome: Struct, data: Struct, node: int) -> float:
     """Neighbours infected the day before are equally likely sources, so they share the case."""
     day_before, sources, rewired = outcome.infected_at[node] - 1, 0, 0
@@ -89,7 +89,7 @@ def _rewired_sources(outcome: Struct, data: Struct, node: int) -> float:
     return rewired / sources
 
 
-@kernel
+@lean
 def count_compartments(outcome: Struct, data: Struct, course: Struct) -> None:
     """Fill in S, I, R and V."""
     point = 0

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rareevent.core.kernels import inlined, kernel
+from rareevent.core.kernels import inlined, lean
 from rareevent.core.structs import Struct
 from rareevent.models.patients import degree, patient
 
@@ -52,7 +52,7 @@ def vaccination_data(strategy: str | None, doses: int, degrees: np.ndarray) -> d
     }
 
 
-@kernel
+@lean
 def begin(tape: Struct, data: Struct, outcome: Struct) -> int:
     """Vaccinate, put the patients at the head of ``reached``, and return their number."""
     status = outcome.status
@@ -78,7 +78,7 @@ def begin(tape: Struct, data: Struct, outcome: Struct) -> int:
     return data.n_patients
 
 
-@kernel
+@lean
 def _vaccinate_by_degree(order: np.ndarray, data: Struct, status: np.ndarray) -> None:
     for node in data.surely_chosen:
         status[node] = VACCINATED
@@ -90,7 +90,7 @@ def _vaccinate_by_degree(order: np.ndarray, data: Struct, status: np.ndarray) ->
         place += 1
 
 
-@kernel
+@lean
 def _remember(order: np.ndarray, last: np.ndarray) -> bool:
     """Copy `order` to `last`, and say whether they differed."""
     changes = 0
@@ -100,7 +100,7 @@ def _remember(order: np.ndarray, last: np.ndarray) -> bool:
     return changes > 0
 
 
-@kernel
+@lean
 def _choose_adaptively(
     order: np.ndarray, data: Struct, chosen: np.ndarray, remaining: np.ndarray
 ) -> None:

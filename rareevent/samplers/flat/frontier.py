@@ -17,6 +17,7 @@ from rareevent.samplers.histogram import LN10
 
 _MOST_BINS = 500_000
 _SHALLOWEST = 6  # decades: what is left out must not disturb the normalisation
+_DEAR = 6.0  # minus the log Hastings ratio of a move that leaps far down a tail
 MARGIN = 1.5 * LN10
 
 
@@ -47,29 +48,27 @@ class Frontier:
             bool(keys[-1] < self.may[1] and (high[1] or keys[-1] < self.must[1])),
         )
 
-    def newcomers(
-        self, state: State, haul: Haul, ln_p: np.ndarray, slack: float = 0
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def newcomers(self, state: State, haul: Haul, ln_p: np.ndarray, slack: float = 0) -> Ladder:
         """Return the bins that should join, with a first guess of their ln P.
 
         `slack` raises the floor, and leaves out gaps in valleys below it.
         """
-        keys, guess = _proposed(state, haul, ln_p)
+        keys, flow, paid = _proposed(state, haul, ln_p)
         first, last = state.ladder.keys[[0, -1]]
         open_low, open_high = self.open_ends(state.ladder.keys, ln_p, slack)
-        wanted = guess > self.floor + max(slack, MARGIN)
+        wanted = flow > self.floor + MARGIN
         wanted |= (keys > first) & (keys < last) & (not slack)
         for is_open, beyond, end in ((open_low, keys < first, 0), (open_high, keys > last, -1)):
             if is_open and beyond.any():
-                wanted |= beyond & (guess > min(self.floor, ln_p[end] - 8) - 8)
-                wanted[np.flatnonzero(beyond)[-1 - end]] = True  # the nearest, however deep
+                wanted |= beyond & (paid < _DEAR)
+                wanted[np.flatnonzero(beyond)[-1 - end]] = True  # the nearest, however dear
         wanted &= (keys >= self.may[0]) & (keys <= self.may[1]) & ~np.isin(keys, state.lost)
         if len(state.ladder) + wanted.sum() > _MOST_BINS:
             raise ValueError(
                 f"the range has passed {_MOST_BINS} bins; give a smaller depth, or the "
                 "observable wider bins with observable.binned(edges)"
             )
-        return keys[wanted], guess[wanted]
+        return Ladder.of(keys[wanted], np.interp(keys[wanted], state.ladder.keys, ln_p))
 
     def trimmed(self, ladder: Ladder, slack: float = 0) -> Ladder:
         """Drop the bins beyond the first one below the floor, which `slack` lowers."""
@@ -78,23 +77,20 @@ class Frontier:
         return ladder[max(0, ranks[0] - 1) : ranks[-1] + 2]
 
 
-def _proposed(state: State, haul: Haul, ln_p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _proposed(state: State, haul: Haul, ln_p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the bins off the ladder that walkers proposed or direct runs hit, sorted.
 
-    In balance as much probability flows into a bin as out of it, so the flow from its likeliest
-    source is a low guess of its own. Too low is the safe side: it draws walkers in, and their
-    visits soon put it right.
+    With each comes the log of the probability that flows into it in a step, which in balance is a
+    lower bound on its own, and the log Hastings ratio that the move paid.
     """
-    # A move that paid dearly for a bin says little about it, until cheaper ones have had their time.
-    paid = state.ladder.ln_p[haul.found_source] - haul.found_level
-    used = (haul.found_count > 0) & ((paid < 6) | state.ladder.settled[haul.found_source])
+    used = haul.found_count > 0
     source = haul.found_source[used]
-    visits = haul.visits.sum(axis=(0, 1))[source]
-    level = haul.found_level[used] + (ln_p - state.ladder.ln_p)[source]
-    flow = level + np.log(np.minimum(1, 8 * haul.found_count[used] / (visits + 1)))
+    paid = state.ladder.ln_p[source] - haul.found_level[used]
+    visits = haul.visits.sum(axis=1).mean(axis=0)[source]
+    flow = ln_p[source] - paid + np.log(np.minimum(1, haul.found_count[used] / (visits + 1)))
     missed = ~np.isin(state.direct.keys, state.ladder.keys)
     keys = np.append(haul.found_key[used], state.direct.keys[missed])
-    guess = np.append(flow, np.log(state.direct.counts[missed] / state.direct.runs))
-    order = np.argsort(-guess, kind="stable")
+    flow = np.append(flow, np.log(state.direct.counts[missed] / state.direct.runs))
+    order = np.argsort(-flow, kind="stable")
     keys, best = np.unique(keys[order], return_index=True)
-    return keys, guess[order][best]
+    return keys, flow[order[best]], np.append(paid, np.zeros(missed.sum()))[order[best]]

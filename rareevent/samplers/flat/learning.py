@@ -1,39 +1,41 @@
 """Learning the weights: 1/t Wang-Landau (Belardinelli and Pereyra 2007) on a growing range.
 
-Bins join at different times, so each has its own ln f. It starts at 1 and halves whenever the bin
-has been visited and its window crossed once per replica, until it meets bins / steps, which it
-then follows. The weights are learnt when every bin is on that 1/t line. After each walk the
-replicas' estimates are averaged and the windows joined.
+Learning is a series of walks. Each starts from the best estimate so far, with an ln f at which it
+can shift the weights by a few e-folds; `flows` then turns it into the next estimate. While the
+range still grows the walks stay short. After that each is a fixed share of all the time before it,
+so ln f falls as bins / t. The weights are learnt when one walk crosses every window.
 """
 
-import attrs
 import numpy as np
 
 from rareevent.core.sampler import Job
-from rareevent.samplers.flat import rounds, sizes
+from rareevent.samplers.flat import flows, rounds, sizes
 from rareevent.samplers.flat.frontier import MARGIN, Frontier
 from rareevent.samplers.flat.state import Ladder, Settings, State
-from rareevent.samplers.flat.windows import Windows, first_effort, lay_borders, place
+from rareevent.samplers.flat.windows import Windows, first_effort, lay_borders, place, with_ends
 
-MOST_SETBACKS = 4
-_PATIENCE = 20_000  # steps per walker
-_SHORTEST_WALK = 256
-_RESTING = 8  # a window that has settled makes this many times fewer steps
+MOST_SETBACKS = 3
+_SHORTEST_WALK = 256  # steps per replica
+_WALK_SHARE = 0.2
+MEASURED = 8.0  # crossings
+_PATIENCE = 50_000  # steps per replica
 
 
-def first_rate(state: State) -> float:
-    """Return the rate at which ln f is 1."""
-    return 1 / max(8, np.max(state.borders[2:] - state.borders[:-2]))
+def effort_for(ladder: Ladder) -> np.ndarray:
+    """Share the steps, favouring the bins that walkers have passed least."""
+    even = first_effort(ladder.ln_p)
+    needy = even / (ladder.crossings + MEASURED)
+    return with_ends(even + 2 * needy / needy.sum())
 
 
 def arrange(
-    job: Job, settings: Settings, state: State, options: sizes.Options, effort: np.ndarray
+    settings: Settings, state: State, options: sizes.Options, effort: np.ndarray, layout: np.ndarray
 ) -> None:
-    """Lay out windows, walkers and move sizes for the present ladder."""
+    """Set the effort, and lay out windows (by the effort `layout`), walkers and move sizes."""
     assert state.bins is not None
     tape_size = state.homes[0].tapes.size
-    state.effort = effort
-    state.borders = lay_borders(settings, state.bins, state.ladder, effort, tape_size, state.setbacks)
+    state.effort, state.zone = effort, sizes.zones(layout)
+    state.borders = lay_borders(settings, state.bins, state.ladder, layout, tape_size, state.setbacks)
     windows = Windows(state.borders, effort)
     state.teams = [
         place(team, home, state.ladder.keys, windows)
@@ -43,94 +45,70 @@ def arrange(
     state.move_counts = sizes.fading(state.move_counts)
 
 
-def learn(job: Job, settings: Settings, state: State, options: sizes.Options, most: int) -> bool:
-    """Make one walk, of at most about `most` steps per replica; say whether learning is over."""
-    arrange(job, settings, state, options, first_effort(state.ladder.ln_p))
-    ladder, windows = state.ladder, Windows(state.borders, state.effort)
-    turn, unsettled = rounds.turn_length(job), ~ladder.settled
-    busy = np.array([unsettled[windows.span(window)].any() for window in range(len(windows))])
-    turn_steps = np.where(busy | ~busy.any(), turn, turn // _RESTING)
-    youngest = ladder.age[unsettled].min() if unsettled.any() else 0
-    wanted = max(_SHORTEST_WALK, 1 / first_rate(state), youngest / 4)
-    cycles = max(1, int(min(wanted / turn, most / turn_steps.sum())))
-    haul = rounds.send(job, state, options, turn_steps, cycles, settings.exchanges)
-
-    ln_p = normalised(ladder.ln_p + _joined_change(ladder, windows, haul))
+def learn(job: Job, settings: Settings, state: State, options: sizes.Options) -> bool:
+    """Make one walk, and say whether learning is over."""
+    before = state.ladder
+    arrange(settings, state, options, effort_for(before), first_effort(before.ln_p))
+    so_far = state.learning_steps
+    length = np.sqrt(_SHORTEST_WALK * so_far) if state.growing else _WALK_SHARE * so_far
+    ladder, haul, steps = wang_landau(job, state, options, max(length, _SHORTEST_WALK), settings.exchanges)
+    state.learning_steps += steps
+    ladder.ln_p = normalised(ladder.ln_p)
     frontier = Frontier.of(job, settings, state)
-    keys, guess = frontier.newcomers(state, haul, ln_p)
-    ladder.ln_p = ln_p
-    halved = _cool(ladder, windows, haul, cycles * turn_steps)
-    state.ladder = frontier.trimmed(ladder.joined(Ladder.of(keys, guess, first_rate(state))), MARGIN)
-    state.idle_steps += cycles * turn
-    if halved or len(state.ladder) > len(ladder):
-        state.busy_steps, state.idle_steps = state.busy_steps + state.idle_steps, 0
-    elif state.idle_steps > (_PATIENCE + 2 * state.busy_steps) << state.setbacks:
-        suffer_setback(state, ~state.ladder.visited & ~state.ladder.settled)
+    newcomers = frontier.newcomers(state, haul, ladder.ln_p)
+    state.ladder = frontier.trimmed(ladder.joined(newcomers), MARGIN)
+    first_measured = (before.crossings < MEASURED) & (ladder.crossings >= MEASURED)
+    state.growing = bool(first_measured.any())
+    if state.growing:
+        state.grown_at = state.learning_steps
+
     kept = frontier.trimmed(state.ladder)
-    if not kept.settled.all():
-        return False
-    state.ladder = kept
-    return True
+    crossed = len(kept) == 1 or haul.passages[:, :-1].mean(axis=0).min() >= 0.5
+    if crossed and kept.crossings.min() >= MEASURED:
+        state.ladder = kept
+        return True
+    blocked = kept.crossings.min() < MEASURED or kept.crossings.min() > 1e4 + 200 * len(kept)
+    if blocked and state.learning_steps > 8 * state.grown_at + _PATIENCE:
+        suffer_setback(state, ~np.isin(state.ladder.keys, before.keys[haul.visits.any(axis=(0, 1))]))
+    return False
 
 
-def resume(state: State, ln_p: np.ndarray, keys: np.ndarray, guess: np.ndarray) -> None:
+def wang_landau(
+    job: Job, state: State, options: sizes.Options, length: float, exchanging: bool
+) -> tuple[Ladder, rounds.Haul, int]:
+    """Make a walk of about `length` steps per replica; return the new ladder, haul and steps."""
+    windows, cycle = Windows(state.borders, state.effort), int(rounds.turns(job, state).sum())
+    cycles = int(np.ceil(length / cycle))
+    group = flows.groups_of(windows)
+    # This is groups / t, where a group that is to be visited less pays more for each visit.
+    ln_f = np.minimum(1, _WALK_SHARE / (cycles * cycle * np.bincount(group, windows.weights)))
+    haul = rounds.send(job, state, options, cycles, exchanging, ln_f, group)
+    visits, direct = haul.visits.sum(axis=(0, 1)), state.direct.counts_at(state.ladder.keys)
+    ladder = flows.improved(state.ladder, windows, group, visits, haul.flows.sum(axis=0), direct)
+    return ladder, haul, cycles * cycle
+
+
+def resume(state: State, ln_p: np.ndarray, newcomers: Ladder) -> None:
     """Go back to learning, from a better estimate and with new bins."""
-    ladder = attrs.evolve(state.ladder, ln_p=ln_p)
-    state.ladder = ladder.joined(Ladder.of(keys, guess, first_rate(state)))
-    state.tally = None
+    state.ladder.ln_p = ln_p
+    state.ladder, state.tally = state.ladder.joined(newcomers), None
+    state.growing, state.grown_at = True, state.learning_steps
 
 
 def suffer_setback(state: State, unreached: np.ndarray) -> None:
-    """Walkers do not get through: raise ln f, and from the second time on give up on some bins.
+    """Walkers do not get through. From the second time on, give up the bins that none reached.
 
     `lay_borders` also halves the number of windows, in case their walls are in the way.
     """
-    ladder = state.ladder
-    ladder.rate = np.minimum(ladder.rate * 16, first_rate(state))
-    ladder.settled[:], ladder.passages[:], ladder.visited[:] = False, 0, False
-    unreached = unreached & ~np.isin(ladder.keys, [home.keys[0] for home in state.homes])
+    unreached = unreached & ~np.isin(state.ladder.keys, [home.keys[0] for home in state.homes])
     if state.setbacks:
-        state.lost = np.union1d(state.lost, ladder.keys[unreached])
-        state.ladder = ladder[~unreached]
-    state.setbacks, state.idle_steps, state.tally = state.setbacks + 1, 0, None
+        state.lost = np.union1d(state.lost, state.ladder.keys[unreached])
+        state.ladder = state.ladder[~unreached]
+    state.setbacks, state.tally = state.setbacks + 1, None
+    state.grown_at = state.learning_steps // 4
 
 
 def normalised(ln_p: np.ndarray) -> np.ndarray:
     """Scale probabilities, given as logarithms on the last axis, to add up to 1."""
     ln_p = ln_p - ln_p.max(axis=-1, keepdims=True)
     return ln_p - np.log(np.exp(ln_p).sum(axis=-1, keepdims=True))
-
-
-def _joined_change(ladder: Ladder, windows: Windows, haul: rounds.Haul) -> np.ndarray:
-    """Return the change of ln P, with each window's shifted to agree with the last one's."""
-    start = np.log(windows.weights) - ladder.ln_p
-    change, clock = start - haul.ln_weight.mean(axis=0), haul.clock.mean(axis=0)
-    total, say = np.zeros(len(ladder)), np.zeros(len(ladder))
-    for window in range(len(windows)):
-        own, span = change[window % 2], windows.span(window)
-        own[span] -= ladder.rate[span] * clock[window]
-        if window:
-            shared = windows.overlap(window - 1)
-            gap = change[1 - window % 2, shared] - own[shared]
-            own[span] += np.average(gap, weights=windows.effort[shared] / ladder.rate[shared])
-        total[span] += own[span] * (clock[window] + 1)
-        say[span] += clock[window] + 1
-    return total / say
-
-
-def _cool(ladder: Ladder, windows: Windows, haul: rounds.Haul, steps: np.ndarray) -> bool:
-    """Advance the 1/t schedule, and say whether any ln f that had not settled was halved."""
-    crossed, lived = np.zeros(len(ladder)), np.zeros(len(ladder))
-    for window in range(len(windows)):
-        span = windows.span(window)
-        crossed[span] = np.maximum(crossed[span], haul.passages[:, window].mean())
-        lived[span] = np.maximum(lived[span], steps[window])
-    ladder.age += lived
-    ladder.passages += crossed if len(ladder) > 1 else 1
-    ladder.visited |= haul.visits.any(axis=(0, 1))
-    halving = ladder.visited & (ladder.passages >= 1) & ~ladder.settled
-    ladder.rate[halving] /= 2
-    ladder.passages[halving], ladder.visited[halving] = 0, False
-    ladder.settled |= halving & (ladder.rate * ladder.age <= 1)
-    ladder.rate = np.where(ladder.settled, 1 / ladder.age, ladder.rate)
-    return bool(halving.any())

@@ -12,7 +12,7 @@ from rareevent.samplers.flat import learning, rounds, sizes
 from rareevent.samplers.flat.estimate import FEWEST_BLOCKS, Estimate
 from rareevent.samplers.flat.frontier import MARGIN, Frontier
 from rareevent.samplers.flat.state import Settings, State, Tally
-from rareevent.samplers.flat.windows import Windows, first_effort, with_ends
+from rareevent.samplers.flat.windows import with_ends
 from rareevent.samplers.histogram import LN10, sample_histogram
 
 _SHORTEST_BLOCK = 2048  # steps per replica
@@ -23,11 +23,11 @@ def begin(
     job: Job, settings: Settings, state: State, options: sizes.Options, effort: np.ndarray | None = None
 ) -> None:
     """Freeze the present weights and start counting."""
-    effort = first_effort(state.ladder.ln_p) if effort is None else effort
-    learning.arrange(job, settings, state, options, effort)
+    effort = learning.effort_for(state.ladder) if effort is None else effort
+    learning.arrange(settings, state, options, effort, effort)
     n_windows = len(state.borders) - 2
     steps = max(_SHORTEST_BLOCK, state.steps / settings.replicas / (4 * FEWEST_BLOCKS))
-    block_cycles = int(np.ceil(steps / _turn_steps(job, state).sum()))
+    block_cycles = int(np.ceil(steps / rounds.turns(job, state).sum()))
     state.tally = Tally(
         block_cycles,
         blocks=[],
@@ -42,18 +42,18 @@ def begin(
 
 def measure(job: Job, settings: Settings, state: State, options: sizes.Options, most: int) -> None:
     """Make one walk, of at most about `most` steps per replica, and act on what it shows."""
-    tally, turn_steps = state.tally, _turn_steps(job, state)
+    tally, turn_steps = state.tally, rounds.turns(job, state)
     assert tally is not None
     left = tally.block_cycles - tally.cycles % tally.block_cycles
     cycles = min(left, max(1, most // int(turn_steps.sum())))
-    haul = rounds.send(job, state, options, turn_steps, cycles, settings.exchanges)
+    haul = rounds.send(job, state, options, cycles, settings.exchanges)
     _count(tally, haul, cycles)
     reviewing = tally.cycles >= tally.next_review
     ln_p = _best_guess(state) if reviewing else state.ladder.ln_p
-    keys, guess = Frontier.of(job, settings, state).newcomers(state, haul, ln_p, MARGIN)
-    if len(keys):
+    newcomers = Frontier.of(job, settings, state).newcomers(state, haul, ln_p, MARGIN)
+    if len(newcomers):
         _keep_fallback(job, state)
-        learning.resume(state, _best_guess(state), keys, guess)
+        learning.resume(state, _best_guess(state), newcomers)
     elif reviewing:
         tally.next_review *= 2
         _review(job, settings, state, options, ln_p)
@@ -66,11 +66,6 @@ def add_direct_runs(job: Job, state: State, options: sizes.Options) -> None:
     if due > state.direct.runs / 8:
         runs = int(min(due / 8 + 1, runs_per_task(tape_size)))
         state.direct = state.direct.plus(*job.map(sample_histogram, [(runs, state.bins)] * 8))
-
-
-def _turn_steps(job: Job, state: State) -> np.ndarray:
-    shares = Windows(state.borders, state.effort).shares
-    return np.ceil(rounds.turn_length(job) * shares * len(shares) - 1e-9).astype(np.int64)
 
 
 def _count(tally: Tally, haul: rounds.Haul, cycles: int) -> None:
@@ -109,9 +104,9 @@ def _review(
     spent = np.add.reduceat(visits / visits.sum(), starts)
     lopsided = (spent < np.add.reduceat(state.effort, starts) / 4).any()
     stuck = len(state.ladder) > 1 and not tally.passages[:, :-1].all()
-    steps = tally.cycles * int(_turn_steps(job, state).sum())
+    steps = tally.cycles * int(rounds.turns(job, state).sum())
     if stuck or not estimate.complete:
-        if steps > 8 * len(estimate.windows) * state.busy_steps + 100_000:
+        if steps > 8 * state.learning_steps + 100_000:
             state.ladder.ln_p = ln_p
             learning.suffer_setback(state, visits == 0)
             return

@@ -17,6 +17,7 @@ from rareevent.samplers.flat.windows import Windows
 from rareevent.samplers.recording import Order, Rows
 
 _FOUND_SLOTS = 4096
+_FROZEN, _UNGROUPED = np.empty(0), np.empty(0, np.int64)
 
 
 @attrs.frozen(eq=False)
@@ -28,30 +29,32 @@ class Haul:
     passages: np.ndarray  # (window + 1)
     exchanges: np.ndarray
     move_counts: np.ndarray
-    ln_weight: np.ndarray  # (parity of the window, rank), without the sinking
-    clock: np.ndarray  # the steps made inside each window
+    flows: np.ndarray  # (from group, to group): the sum of the chances of acceptance
     found_key: np.ndarray  # proposals that left the ladder
     found_source: np.ndarray
     found_level: np.ndarray
     found_count: np.ndarray
 
 
-def turn_length(job: Job) -> int:
-    """Return a walker's steps between exchanges: enough to make a change of tape cheap."""
-    return 64 if job.model.update is None else max(64, job.model.tape().size)
+def turns(job: Job, state: State) -> np.ndarray:
+    """Return each window's steps between exchanges: enough to make a change of tape cheap."""
+    length = 64 if job.model.update is None else max(64, state.homes[0].tapes.size)
+    shares = Windows(state.borders, state.effort).shares
+    return np.ceil(length * shares * len(shares) - 1e-9).astype(np.int64)
 
 
 def send(
     job: Job,
     state: State,
     options: sizes.Options,
-    turn_steps: np.ndarray,
     cycles: int,
     exchanging: bool,
+    ln_f: np.ndarray = _FROZEN,
+    group: np.ndarray = _UNGROUPED,
 ) -> Haul:
     """Walk every replica for some cycles, and update the walkers and move counts in `state`."""
-    plan = _plan(state, options)
-    plan |= {"turn_steps": turn_steps, "exchanging": exchanging}
+    plan, turn_steps = _plan(state, options), turns(job, state)
+    plan |= {"turn_steps": turn_steps, "exchanging": exchanging, "ln_f": ln_f, "group": group}
     recorder = state.recorder if state.tally else None
     order = recorder.order(len(state.ladder)) if recorder else None
     steps = cycles * int(turn_steps.sum())
@@ -74,20 +77,13 @@ def send(
 def _plan(state: State, options: sizes.Options) -> dict[str, Any]:
     """Return the members of a chain that all replicas share."""
     ladder, windows = state.ladder, Windows(state.borders, state.effort)
-    weights, ln_f = windows.weights, np.zeros((2, len(ladder)))
-    rate = np.zeros(len(ladder)) if state.tally else ladder.rate
-    for window, share in enumerate(windows.shares):
-        span = windows.span(window)
-        ln_f[window % 2, span] = rate[span] * share / weights[span]
     return {
         "keys": ladder.keys,
         "ln_p": ladder.ln_p,
-        "ln_weight": np.tile(np.log(weights) - ladder.ln_p, (2, 1)),
-        "ln_f": ln_f,
-        "rate": rate,
+        "ln_weight": np.log(windows.weights) - ladder.ln_p,
         "borders": state.borders,
         "ends": windows.ends(),
-        "zone": sizes.zones(state.effort),
+        "zone": state.zone,
         "option_move": options.move,
         "option_size": options.size,
         "option_limits": np.cumsum(state.move_choice, axis=1)[:, :-1].copy(),
@@ -124,12 +120,13 @@ def _chain(
     engine: Engine, team: Team, bins: Bins, plan: dict[str, Any], order: Order | None, room: int
 ) -> Struct:
     n_windows, n_bins = len(team.keys), len(plan["keys"])
+    n_groups = plan["group"].max(initial=-1) + 1
     reader = engine.reader(order.observables, order.times) if order else engine.core.reader
     record_stream = np.zeros(4, np.uint64)
     branch(engine.stream, 0, record_stream)  # apart, so that recording does not change the walk
     slots = min(_FOUND_SLOTS, max(256, 4 * n_bins))
     return Struct(
-        **plan | {"ln_weight": plan["ln_weight"].copy()},
+        **plan,
         bins=bins.struct(),
         moves=engine.moves(),
         # The walkers. `walker[window]` says whose turn it is there.
@@ -144,7 +141,8 @@ def _chain(
         passages=np.zeros(n_windows + 1, np.int64),
         exchanges=np.zeros((2, n_windows), np.int64),
         move_counts=np.zeros((2, *plan["ln_choice"].shape), np.int64),
-        clock=np.zeros(n_windows),
+        group_visits=np.zeros((2, n_groups)),
+        flows=np.zeros((n_groups, n_groups)),
         found_key=np.zeros(slots, np.int64),
         found_source=np.zeros(slots, np.int64),
         found_level=np.full(slots, -np.inf),

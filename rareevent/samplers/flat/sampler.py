@@ -13,7 +13,7 @@ from rareevent.core.engine import Engine
 from rareevent.core.memory import require_memory
 from rareevent.core.sampler import Job, Sampler, Status, largest_error
 from rareevent.core.validation import checked, increasing, optional, whole
-from rareevent.samplers.flat import checks, learning, measuring, sizes
+from rareevent.samplers.flat import checks, learning, measuring, sizes, survey
 from rareevent.samplers.flat.estimate import Estimate
 from rareevent.samplers.flat.report import report
 from rareevent.samplers.flat.state import Ladder, Settings, State, Team
@@ -80,9 +80,11 @@ class FlatHistogram(Sampler[State]):
         goal = state.steps + budget
         while state.steps < goal - budget // 8 and state.setbacks <= learning.MOST_SETBACKS:
             most = budget // self.replicas
-            if state.tally is not None:
+            if state.fronts:
+                survey.push(job, settings, state, options)
+            elif state.tally is not None:
                 measuring.measure(job, settings, state, options, most)
-            elif learning.learn(job, settings, state, options, most):
+            elif learning.learn(job, settings, state, options):
                 measuring.begin(job, settings, state, options)
         measuring.add_direct_runs(job, state, options)
         return state
@@ -123,15 +125,12 @@ class FlatHistogram(Sampler[State]):
         if bins.width and math.isinf(bins.high - bins.low):
             self._require_end(job, f"{job.observable.name} is real-valued and has no bounds")
         direct = Histogram.of(bins.keys(values.ravel()), cut_short.ravel())
-        ladder = Ladder.of(direct.keys, direct.estimate()[0] * LN10, 1 / max(8, len(direct.keys)) / 4)
-        if given:
-            _, keys, ln_p = given
-            ladder = ladder[~np.isin(ladder.keys, keys)].joined(Ladder.of(keys, ln_p, 1 / 64 / max(8, len(keys))))
         state.homes = [
             Team(tape[None], key[None], np.zeros((1, 2), np.int8))
             for tape, key in zip(tapes, bins.keys(values[:, -1]), strict=True)
         ]
-        state.bins, state.direct, state.ladder, state.teams = bins, direct, ladder, state.homes
+        state.bins, state.direct, state.teams = bins, direct, state.homes
+        survey.begin(state, survey.bulk(direct))
         state.move_counts = np.zeros((2, sizes.ZONES, len(options.size)))
 
     def _require_end(self, job: Job, reason: str) -> None:

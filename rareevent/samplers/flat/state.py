@@ -25,16 +25,11 @@ class Ladder:
 
     keys: np.ndarray
     ln_p: np.ndarray  # the estimate that sets the weights
-    rate: np.ndarray  # Wang-Landau's ln f, divided by the number of bins in a window
-    age: np.ndarray  # the steps per walker since the bin joined
-    passages: np.ndarray  # of its windows, since its rate last halved
-    visited: np.ndarray  # since its rate last halved
-    settled: np.ndarray  # whether its rate follows 1 / age
+    crossings: np.ndarray  # how many moves past the bin that estimate rests on
 
     @classmethod
-    def of(cls, keys: np.ndarray, ln_p: np.ndarray, rate: float) -> "Ladder":
-        n = len(keys)
-        return cls(keys, ln_p, np.full(n, float(rate)), *np.zeros((2, n)), *np.zeros((2, n), bool))
+    def of(cls, keys: np.ndarray, ln_p: np.ndarray, crossings: float = 0.0) -> "Ladder":
+        return cls(keys, ln_p, np.full(len(keys), crossings))
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -57,6 +52,20 @@ class Team:
     # (window, window + 1): the end, -1 or 1, at which the tape last stood in each window and in
     # the whole range
     sides: np.ndarray
+
+
+@attrs.define(eq=False)
+class Front:
+    """One end of the survey."""
+
+    way: int  # -1 or 1
+    teams: list[Team]
+    width: int  # how many unknown bins the next walk tries
+    length: float  # and its steps per replica
+    steps: int = 0  # per replica
+    trail: list[list[Team]] = attrs.field(factory=list)  # the teams at some places on the way
+    idle: int = 0  # of those, since the last advance
+    leaps: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # proposed, beyond the window
 
 
 @attrs.define(eq=False)
@@ -86,18 +95,22 @@ class State:
     recorder: Recorder | None
     direct: Histogram = attrs.field(factory=Histogram)
     bins: Bins | None = None
-    ladder: Ladder = attrs.field(factory=lambda: Ladder.of(np.empty(0, int), np.empty(0), 0))
+    ladder: Ladder = attrs.field(factory=lambda: Ladder.of(np.empty(0, int), np.empty(0)))
     effort: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # each bin's share of the steps
     borders: np.ndarray = attrs.field(factory=lambda: np.zeros(3, int))  # see `Windows`
+    zone: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # of each bin; see `sizes`
     teams: list[Team] = attrs.field(factory=list)
     homes: list[Team] = attrs.field(factory=list)  # a direct run's tape for each replica
     move_counts: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # (tried or accepted, zone, option)
     move_choice: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # (zone, option)
+    fronts: list[Front] = attrs.field(factory=list)  # empty once the survey is over
+    reached: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # by the survey
     tally: Tally | None = None  # None while learning
     # The best earlier estimate (keys, log10 P, error), for a run that is cut off after a restart.
     fallback: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
     lost: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # proposed, never reached
     steps: int = 0
-    busy_steps: int = 0  # per walker, of learning that made progress
-    idle_steps: int = 0  # per walker, since the last progress
+    learning_steps: int = 0  # per replica
+    growing: bool = True  # whether the last walk found or first measured a part of the range
+    grown_at: int = 0  # the learning steps when that last happened
     setbacks: int = 0

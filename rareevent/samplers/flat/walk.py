@@ -1,8 +1,7 @@
 """The Markov chain, compiled once for every model.
 
-One kernel serves both stages. With the ladder's rates it is Wang-Landau: a visit raises the bin's
-estimate by ln f, while all estimates sink at the pace that visits in the wanted proportion would
-make good. With rates of zero it is entropic sampling.
+One kernel serves both stages. Given ``ln_f`` it is Wang-Landau: each visit lowers the log weight of
+the bin's group by that much. Without, it is entropic sampling.
 
 `chain` holds one replica's plan and counts; `rounds.py` lists its members.
 """
@@ -11,7 +10,7 @@ import math
 
 from rareevent.core.bins import count_up_to, key_of
 from rareevent.core.engine import evaluate, keep, propose, read, reevaluate, undo
-from rareevent.core.kernels import inlined, kernel
+from rareevent.core.kernels import inlined, lean
 from rareevent.core.streams import uniform
 from rareevent.core.structs import Struct
 
@@ -20,7 +19,7 @@ from rareevent.core.structs import Struct
 _LARGEST_LN_RATIO = 40.0
 
 
-@kernel
+@lean
 def walk(core: Struct, chain: Struct, cycles: int) -> None:
     """In each cycle every window has a turn, and then neighbours try to exchange tapes."""
     n_windows, loaded = chain.walker.size, -1
@@ -38,7 +37,7 @@ def walk(core: Struct, chain: Struct, cycles: int) -> None:
     _change_tape(core, chain, loaded, -1)
 
 
-@kernel
+@lean
 def _change_tape(core: Struct, chain: Struct, old: int, new: int) -> None:
     if old >= 0:
         for index in range(core.tape.size):
@@ -54,7 +53,7 @@ def _change_tape(core: Struct, chain: Struct, old: int, new: int) -> None:
         chain.cut_short = core.reader.cut_short[0]
 
 
-@kernel
+@lean
 def _turn(core: Struct, chain: Struct, window: int) -> None:
     walker, parity = chain.walker[window], window & 1
     here, low, high = chain.rank[walker], chain.borders[window], chain.borders[window + 2] - 1
@@ -68,8 +67,8 @@ def _turn(core: Struct, chain: Struct, window: int) -> None:
         if low <= here <= high:  # a rejected move counts at the old bin
             chain.visits[parity, here] += 1
             chain.cut_visits[here] += chain.cut_short
-            chain.ln_weight[parity, here] -= chain.ln_f[parity, here]
-            chain.clock[window] += 1
+            if chain.ln_f.size:
+                chain.group_visits[parity, chain.group[here]] += 1
             if chain.recording:
                 _record(chain, here)
     chain.rank[walker] = here
@@ -89,13 +88,16 @@ def _step(core: Struct, chain: Struct, window: int, here: int, low: int, high: i
     there = _rank_of(chain, key)
     if there < 0:
         _note_unknown(chain, key, here, ln_ratio)
-    elif min(low, here) <= there <= max(high, here):  # from outside, a walker may only draw near
+    else:
         ln_ratio += chain.ln_choice[chain.zone[there], option] - chain.ln_choice[zone, option]
-        if low <= here <= high:
-            ln_ratio += _ln_weight(chain, window, there) - _ln_weight(chain, window, here)
-        else:
-            ln_ratio += max(0.0, chain.ln_p[here] - chain.ln_p[there])
-        if ln_ratio >= 0 or uniform(stream) < math.exp(ln_ratio):
+        tilt = chain.ln_weight[there] - chain.ln_weight[here]
+        if not low <= here <= high:  # a walker outside its window may only draw near, but freely
+            low, high, tilt = min(low, here), max(high, here), max(tilt, 0.0)
+        elif chain.ln_f.size:
+            _note_flow(chain, here, there, ln_ratio + tilt)
+            tilt += _bias(chain, window, there) - _bias(chain, window, here)
+        ln_ratio += tilt
+        if low <= there <= high and (ln_ratio >= 0 or uniform(stream) < math.exp(ln_ratio)):
             keep(core)
             chain.move_counts[1, zone, option] += 1
             chain.cut_short = core.reader.cut_short[0]
@@ -105,8 +107,19 @@ def _step(core: Struct, chain: Struct, window: int, here: int, low: int, high: i
 
 
 @inlined
-def _ln_weight(chain: Struct, window: int, rank: int) -> float:
-    return chain.ln_weight[window & 1, rank] + chain.rate[rank] * chain.clock[window]
+def _bias(chain: Struct, window: int, rank: int) -> float:
+    """Return what Wang-Landau has added to a bin's log weight during this walk."""
+    if not chain.ln_f.size:
+        return 0.0
+    return -chain.ln_f[chain.group[rank]] * chain.group_visits[window & 1, chain.group[rank]]
+
+
+@inlined
+def _note_flow(chain: Struct, here: int, there: int, ln_ratio: float) -> None:
+    """Add up the chance that the walk's first weights would have accepted the move."""
+    source, target = chain.group[here], chain.group[there]
+    if source != target:
+        chain.flows[source, target] += math.exp(min(0.0, ln_ratio))
 
 
 @inlined
@@ -119,7 +132,7 @@ def _rank_of(chain: Struct, key: int) -> int:
     return rank if rank >= 0 and keys[rank] == key else -1
 
 
-@kernel
+@lean
 def _note_unknown(chain: Struct, key: int, source: int, ln_ratio: float) -> None:
     """Remember a proposal that left the ladder: its likeliest source, and how often from there."""
     slot = key % chain.found_key.size
@@ -143,14 +156,14 @@ def _note_passages(chain: Struct, walker: int, window: int, rank: int) -> None:
             chain.sides[walker, span] = side
 
 
-@kernel
+@lean
 def _exchange(core: Struct, chain: Struct, lower: int) -> None:
     first, second = chain.walker[lower], chain.walker[lower + 1]
     x, y = chain.rank[first], chain.rank[second]
     chain.exchanges[0, lower] += 1
     if chain.borders[lower + 1] <= min(x, y) and max(x, y) < chain.borders[lower + 2]:
-        ln_ratio = _ln_weight(chain, lower, y) - _ln_weight(chain, lower, x)
-        ln_ratio += _ln_weight(chain, lower + 1, x) - _ln_weight(chain, lower + 1, y)
+        ln_ratio = _bias(chain, lower, y) - _bias(chain, lower, x)  # the rest of the weights cancels
+        ln_ratio += _bias(chain, lower + 1, x) - _bias(chain, lower + 1, y)
         if uniform(core.edit.stream) < math.exp(min(0.0, ln_ratio)):
             chain.walker[lower], chain.walker[lower + 1] = second, first
             chain.exchanges[1, lower] += 1

@@ -107,12 +107,13 @@ def place(team: Team, home: Team, keys: np.ndarray, windows: Windows) -> Team:
     ranks = np.where(np.isin(held, keys), np.searchsorted(keys, held), 10 * len(keys))
     low, high = windows.borders[:-2, None], windows.borders[2:, None] - 1
     distance = np.maximum(0, np.maximum(low - ranks, ranks - high)).astype(float)
-    if len(team.keys) == count:
+    laid_out = team.sides.shape == (count, count + 1)
+    if laid_out:
         distance[:, :count] -= 0.5 * np.eye(count)  # a tape stays where it is, if it fits
     else:
         distance += np.abs(ranks - windows.borders[1:-1, None]) / (20 * len(keys))
     chosen = distance.argmin(axis=1)
-    if len(team.keys) == count and (chosen == np.arange(count)).all():
+    if laid_out and (chosen == np.arange(count)).all():
         return team
     tapes = np.array([(*team.tapes, *home.tapes)[walker] for walker in chosen])
     return Team(tapes, held[chosen], np.zeros((count, count + 1), np.int8))

@@ -1,0 +1,145 @@
+"""The survey: a first, rough estimate, pushed from the bulk out to both ends of the range.
+
+At each end the replicas walk in one narrow window, made of the last measured bins and some
+unknown ones beyond, whose weights continue the last slope. Whatever they cross often enough counts
+as measured, and the window moves on. The cost grows only linearly with the depth.
+"""
+
+import attrs
+import numpy as np
+
+from rareevent.core.sampler import Job
+from rareevent.samplers.flat import sizes
+from rareevent.samplers.flat.frontier import Frontier
+from rareevent.samplers.flat.learning import MEASURED, normalised, wang_landau
+from rareevent.samplers.flat.state import Front, Ladder, Settings, State, Team
+from rareevent.samplers.histogram import Histogram
+
+_SHORTEST_WALK = 128  # steps per replica
+_PATIENCE = 4096  # steps per replica
+_WIDEST = 20_000  # bins
+_TRAIL, _TRAIL_BYTES = 8, 2**27
+_QUORUM = 3  # replicas that must have got to a bin
+
+
+def bulk(direct: Histogram) -> Ladder:
+    """Return every bin of the stretch around the mode that direct runs cover closely."""
+    runs = np.repeat(direct.keys, direct.counts)
+    group = min(16, len(runs) - 1)
+    spans = runs[group:] - runs[: len(runs) - group]
+    sparse = np.flatnonzero(spans > min(_WIDEST, max(4, 4 * np.median(spans))))
+    mode = np.searchsorted(runs, direct.keys[direct.counts.argmax()]).clip(max=len(spans) - 1)
+    first, last = sparse[sparse < mode].max(initial=-1) + 1, sparse[sparse > mode].min(initial=len(spans))
+    low, high = runs[first + group // 2 * bool(first)], runs[last + group // 2 if last < len(spans) else -1]
+    keys = np.arange(low, high + 1) if high - low <= _WIDEST else np.unique(runs[first : last + 1])
+    box = np.ones(1 + 2 * (len(keys) // 48))
+    counts = np.convolve(direct.counts_at(keys) + 0.1, box, "same") / np.convolve(keys * 0 + 1, box, "same")
+    return Ladder.of(keys, np.log(counts / direct.runs), MEASURED)
+
+
+def begin(state: State, ladder: Ladder) -> None:
+    """Start a front at each end of this ladder."""
+    state.ladder, state.reached = ladder, state.direct.keys
+    width = max(2, len(ladder) // 8)
+    state.fronts = [Front(way, state.homes, width, _SHORTEST_WALK) for way in (-1, 1)]
+
+
+def push(job: Job, settings: Settings, state: State, options: sizes.Options) -> None:
+    """Make one walk at a front. When none is left, hand over to `learning`."""
+    frontier, front = Frontier.of(job, settings, state), state.fronts[0]
+    is_open = frontier.open_ends(state.ladder.keys, normalised(state.ladder.ln_p))[front.way > 0]
+    if is_open and front.idle <= _PATIENCE + front.steps / 4:
+        _walk(job, state, options, frontier, front)
+        return
+    state.fronts = state.fronts[1:]
+    state.teams = [_pooled(teams) for teams in zip(state.teams, *front.trail, strict=True)]
+    if not state.fronts:
+        ladder = state.ladder[np.isin(state.ladder.keys, state.reached)]
+        missed = np.setdiff1d(state.direct.keys, ladder.keys)
+        guess = np.interp(missed, state.ladder.keys, state.ladder.ln_p)
+        state.ladder = ladder.joined(Ladder.of(missed, guess))
+        state.ladder.ln_p = normalised(state.ladder.ln_p)
+        state.ladder.crossings = np.minimum(state.ladder.crossings, MEASURED)
+
+
+def _walk(job: Job, state: State, options: sizes.Options, frontier: Frontier, front: Front) -> None:
+    way, ladder = front.way, state.ladder
+    inner = ladder[::way][-max(2, front.width // 2) :]
+    outer = _beyond(inner, front, frontier)
+    window = inner.joined(outer)
+    teams = _inside(front.teams, window, way)
+    if teams is None:  # no walker is there yet, so the window reaches back to the nearest
+        held = np.concatenate([team.keys for team in front.teams])
+        nearest = held[np.abs(held - inner.keys[0]).argmin()]
+        low, high = sorted((nearest, inner.keys[-1]))
+        extra = np.setdiff1d(np.append(ladder.keys[(ladder.keys >= low) & (ladder.keys <= high)], nearest), window.keys)
+        window = window.joined(Ladder.of(extra, np.interp(extra, ladder.keys, ladder.ln_p), MEASURED))
+        teams = _inside(front.teams, window, way)
+    n = len(window)
+    local = attrs.evolve(
+        state,
+        ladder=window,
+        teams=teams,
+        effort=np.full(n, 1 / n),
+        borders=np.array([0, n, n]),
+        zone=np.full(n, 0 if way < 0 else sizes.ZONES - 1),
+        move_choice=options.choice(state.move_counts),
+    )
+    window, haul, steps = wang_landau(job, local, options, front.length, exchanging=False)
+    state.steps, state.move_counts = local.steps, sizes.fading(local.move_counts)
+    state.reached = np.union1d(state.reached, window.keys[haul.visits.any(axis=(0, 1))])
+
+    # The window's estimate is tied to the old one where that was measured.
+    old = np.isin(window.keys, ladder.keys)
+    kept = np.isin(ladder.keys, window.keys)
+    window.ln_p += np.mean((ladder.ln_p[kept] - window.ln_p[old])[::way][: max(1, old.sum() // 2)])
+    got_there = np.maximum.accumulate(haul.visits.any(axis=1)[:, ::-way], axis=1)[:, ::-way]
+    measured = (window.crossings >= MEASURED) & (got_there.sum(axis=0) >= _QUORUM)
+    edge = (way * window.keys[measured | old]).max()
+    taken = (way * window.keys <= edge) & (old | (way * window.keys > way * inner.keys[-1]))
+    state.ladder = ladder[~kept].joined(window[taken])
+
+    advance = len(state.ladder) - len(ladder)
+    front.teams, front.steps = local.teams, front.steps + steps
+    front.trail = _thinned([*front.trail, local.teams])
+    front.idle = 0 if advance else front.idle + steps
+    front.width = int(min(_WIDEST, max(2, 2 * advance + 1, 0.8 * front.width)))
+    front.length = max(_SHORTEST_WALK, front.length * (0.85 if advance else 1.5))
+    found = haul.found_key[haul.found_count > 0]
+    front.leaps = np.union1d(front.leaps, found[way * found > edge])
+    front.leaps = front.leaps[way * front.leaps > edge][::way][: 4 * front.width][::way]
+
+
+def _beyond(inner: Ladder, front: Front, frontier: Frontier) -> Ladder:
+    """Return the unknown bins to try next; after a failure, also those that moves leapt to."""
+    way, last = front.way, inner.keys[-1]
+    keys = last + way * np.arange(1, front.width + 1)
+    if front.idle > 4 * _SHORTEST_WALK:
+        keys = np.union1d(keys, front.leaps[::way][: front.width])[::way]
+    keys = keys[(keys >= frontier.may[0]) & (keys <= frontier.may[1])]
+    slope = np.polyfit(np.arange(len(inner)), inner.ln_p, 1)[0] if len(inner) > 1 else 0.0
+    distance = np.minimum(np.arange(1, len(keys) + 1), front.width)
+    return Ladder.of(keys, inner.ln_p[-1] + slope * distance)
+
+
+def _inside(teams: list[Team], window: Ladder, way: int) -> list[Team] | None:
+    """Replace the walkers that the window has left behind by copies of the others."""
+    inside = [team for team in teams if team.keys[0] in window.keys]
+    if not inside:
+        return None
+    return [team if team.keys[0] in window.keys else inside[n % len(inside)] for n, team in enumerate(teams)]
+
+
+def _thinned(trail: list[list[Team]]) -> list[list[Team]]:
+    """Drop the entry that leaves the smallest gap, if there are too many."""
+    if len(trail) <= max(1, min(_TRAIL, _TRAIL_BYTES // sum(team.tapes.nbytes + 1 for team in trail[0]))):
+        return trail
+    places = np.array([np.median([team.keys for team in teams]) for teams in trail])
+    spare = 1 + int(np.abs(places[2:] - places[:-2]).argmin()) if len(trail) > 2 else 0
+    return trail[:spare] + trail[spare + 1 :]
+
+
+def _pooled(teams: tuple[Team, ...]) -> Team:
+    keys = np.concatenate([team.keys for team in teams])
+    sides = np.zeros((len(keys), 0), np.int8)  # `place` lays these out
+    return Team(np.concatenate([team.tapes for team in teams]), keys, sides)

@@ -48,7 +48,7 @@ class Engine:
             edit=self._edit,
             stop=stop,
             draws=_rows(draws),
-            reader=self._new_reader([observable], ()),
+            reader=self._new_reader([observable], (), updating=True),
         )
         self._moves: np.ndarray | None = None
 
@@ -65,7 +65,7 @@ class Engine:
             self._readers[key] = self._new_reader(observables, times)
         return self._readers[key]
 
-    def _new_reader(self, observables: Sequence[Observable], times: Sequence[float]) -> Struct:
+    def _new_reader(self, observables: Sequence[Observable], times: Sequence[float], updating: bool = False) -> Struct:
         model, link = self._model, self._linker.link
         name = type(model).__name__
         wanted = [observable.needs for observable in observables]
@@ -74,8 +74,8 @@ class Engine:
         shared = self._tape, self._data, outcome
         returns = any(observable.function is returned_value for observable in observables)
         update = fill = np.zeros(ROW, np.int64)
-        if model.update is not None:
-            update = link(f"{name}.update", model.update, *shared, self._edit, gives_number=returns)
+        if updating and (function := model.update_for(needs)):
+            update = link(f"{name}.update", function, *shared, self._edit, gives_number=returns)
         course = model.course() if len(times) else None
         count = np.zeros((len(times), len(course.compartments) if course else 0), np.int32)
         if course:
@@ -147,10 +147,11 @@ def propose(core: Struct, move: np.ndarray, size: int) -> float:
 
 @inlined
 def reevaluate(core: Struct) -> float:
-    """Return the observable after `propose`, incrementally if the model can."""
+    """Return the observable after `propose`, or NaN if the model's update refused the move."""
     reader = core.reader
+    core.edit.undoing = core.edit.refused = 0
     reader.value[0] = call(reader.update if reader.update[0] else reader.run)
-    return call(reader.measures[0])
+    return np.nan if core.edit.refused else call(reader.measures[0])
 
 
 @inlined
@@ -170,6 +171,7 @@ def undo(core: Struct, reevaluated: bool) -> None:
         index = edit.index[change]
         tape[index], edit.old[change] = edit.old[change], tape[index]
     if reevaluated and core.reader.update[0]:
+        edit.undoing = 1
         core.reader.value[0] = call(core.reader.update)
     keep(core)
 

@@ -66,7 +66,8 @@ class Model(abc.ABC):
 
     #: Optionally ``update(tape, data, outcome, edit)``: what `run` does, given that the outcome is
     #: right but for ``edit.count`` entries of the flat tape, at ``edit.index``, which held
-    #: ``edit.old``. Undoing a move is one more update.
+    #: ``edit.old``. Undoing a move is one more update, with ``edit.undoing`` set. To save work
+    #: it may reject the move by setting ``edit.refused``, if it would refuse the reverse as often.
     update: Callable[..., Any] | None = None
 
     @abc.abstractmethod
@@ -107,6 +108,10 @@ class Model(abc.ABC):
     def run_for(self, needs: frozenset[str] | None) -> Callable[..., Any]:
         """Return the cheapest `run` that fills these members of the outcome (None: all)."""
         return self.run
+
+    def update_for(self, needs: frozenset[str] | None) -> Callable[..., Any] | None:
+        """Return the `update` that goes with ``run_for(needs)``, if there is one."""
+        return self.update
 
     def observable(self, which: str | Observable) -> Observable:
         """Return an observable by name; an `Observable` is passed through."""

@@ -15,7 +15,7 @@ from rareevent.core.observable import Observable
 from rareevent.core.randomness import Field, Randomness
 from rareevent.core.validation import checked, one_of, optional, whole
 from rareevent.models import patients as patient_zero
-from rareevent.models.sir import clocks, daily, measures, outbreak
+from rareevent.models.sir import clocks, daily, measures, outbreak, tree
 from rareevent.models.sir.observables import observables_of
 from rareevent.networks.network import Network, as_network
 
@@ -145,6 +145,7 @@ class SIR(Model):
             **patient_zero.patient_data(self.patients, self.network),
             **outbreak.vaccination_data(self.vaccination, self.doses, degrees),
             **{f"{name}_scale": field.data()["scale"] for name, field in self._clocks().items()},
+            **tree.tree_data(self.network.neighbours),
             "rewired": self.network.rewired,
             "discrete": self.time == "discrete",
             "horizon": horizon,
@@ -155,17 +156,21 @@ class SIR(Model):
         }
 
     def outcome(self) -> dict[str, Any]:
-        return outbreak.new_outcome(self.network.n_nodes, self.network.neighbours.size)
+        n, n_links = self.network.n_nodes, self.network.neighbours.size
+        return {**outbreak.new_outcome(n, n_links), "tree": tree.new_tree(n)}
 
     @property
     def run(self) -> Callable[..., Any]:  # type: ignore[override]
         return daily.replay if self.randomness == "daily" else clocks.follow_course
 
     def run_for(self, needs: frozenset[str] | None) -> Callable[..., Any]:
-        timeless = needs is not None and needs <= {"size", "reached", "status", "protected"}
-        if timeless and self.randomness == "clocks" and self.horizon is None:
-            return clocks.find_size
-        return self.run
+        return clocks.find_size if self._size_suffices(needs) else self.run
+
+    def update_for(self, needs: frozenset[str] | None) -> Callable[..., Any] | None:
+        return tree.update_size if self._size_suffices(needs) else None
+
+    def _size_suffices(self, needs: frozenset[str] | None) -> bool:
+        return needs == {"size"} and self.randomness == "clocks" and self.horizon is None
 
     def observables(self) -> dict[str, Observable]:
         return observables_of(self)
@@ -183,8 +188,8 @@ class SIR(Model):
                 Move(daily.reset_start, 0.03),
             ]
         else:
-            moves = tape.moves("delay", "period").weighing(0.8) + [Move(clocks.reset_start, 0.05)]
-        moves += tape.moves("order").weighing(0.3) + tape.moves("patients").weighing(0.04)
+            moves = tape.moves("delay", "period").weighing(0.8) + [Move(clocks.reset_start, 0.03)]
+        moves += tape.moves("order").weighing(0.3) + tape.moves("patients").weighing(0.015)
         if isinstance(self.patients, int):
-            moves += [Move(patient_zero.walk_patient, 0.05)]
+            moves += [Move(patient_zero.walk_patient, 0.02)]
         return moves

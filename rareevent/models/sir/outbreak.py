@@ -10,7 +10,7 @@ from rareevent.models.patients import degree, patient
 
 SUSCEPTIBLE, VACCINATED, REACHED = range(3)
 STRATEGIES = (None, "random", "degree", "adaptive_degree")
-_RANDOM, _DEGREE, _ADAPTIVE = range(1, 4)
+RANDOM, _DEGREE, _ADAPTIVE = range(1, 4)
 CALENDAR_DAYS = 4096
 
 
@@ -30,6 +30,7 @@ def new_outcome(n_nodes: int, n_links: int) -> dict[str, Any]:
         "infected": np.zeros(2 * n_nodes + 1, np.int64),
         "cumulative": np.zeros(2 * n_nodes + 1, np.int64),
         # Working space.
+        "tree_is_good": 0,
         "chosen": np.zeros(n_nodes, np.uint8),
         "chosen_for": np.full(n_nodes, -1.0),
         "tally": np.zeros(n_nodes, np.int64),
@@ -53,12 +54,12 @@ def vaccination_data(strategy: str | None, doses: int, degrees: np.ndarray) -> d
 
 
 @lean
-def begin(tape: Struct, data: Struct, outcome: Struct) -> int:
-    """Vaccinate, put the patients at the head of ``reached``, and return their number."""
+def vaccinate(tape: Struct, data: Struct, outcome: Struct) -> None:
+    """Set every node's status to susceptible or vaccinated."""
     status = outcome.status
     for node in range(status.size):
         status[node] = SUSCEPTIBLE
-    if data.strategy == _RANDOM:
+    if data.strategy == RANDOM:
         for dose in range(data.doses):
             status[np.uint32(tape.order[dose])] = VACCINATED
     elif data.strategy == _DEGREE:
@@ -68,13 +69,20 @@ def begin(tape: Struct, data: Struct, outcome: Struct) -> int:
             _choose_adaptively(tape.order, data, outcome.chosen, outcome.tally)
         for node in range(status.size):
             status[node] = outcome.chosen[node]
+
+
+@lean
+def begin(tape: Struct, data: Struct, outcome: Struct) -> int:
+    """Vaccinate, put the patients at the head of ``reached``, and return their number."""
+    vaccinate(tape, data, outcome)
+    status = outcome.status
     outcome.protected = data.doses
     for number in range(data.n_patients):
         node = patient(tape, data, number)
         outcome.protected -= status[node] == VACCINATED
         status[node] = REACHED
         outcome.reached[number] = node
-    outcome.points = 0
+    outcome.points = outcome.tree_is_good = 0
     return data.n_patients
 
 

@@ -63,7 +63,9 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
         state.grown_at = state.learning_steps
 
     kept = frontier.trimmed(state.ladder)
-    crossed = len(kept) == 1 or haul.passages[:, :-1].mean(axis=0).min() >= 0.5
+    passages = haul.passages[:, :-1].mean(axis=0)
+    state.passages = passages + (0.8 * state.passages if len(passages) == len(state.passages) else 0)
+    crossed = len(kept) == 1 or state.passages.min() >= 1
     if crossed and kept.crossings.min() >= MEASURED:
         state.ladder = kept
         return True
@@ -77,7 +79,7 @@ def wang_landau(
     job: Job, state: State, options: sizes.Options, length: float, exchanging: bool
 ) -> tuple[Ladder, rounds.Haul, int]:
     """Make a walk of about `length` steps per replica; return the new ladder, haul and steps."""
-    windows, cycle = Windows(state.borders, state.effort), int(rounds.turns(job, state).sum())
+    windows, cycle = Windows(state.borders, state.effort), int(rounds.turns(state, options).sum())
     cycles = int(np.ceil(length / cycle))
     group = flows.groups_of(windows)
     # This is groups / t, where a group that is to be visited less pays more for each visit.

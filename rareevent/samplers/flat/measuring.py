@@ -27,7 +27,7 @@ def begin(
     learning.arrange(settings, state, options, effort, effort)
     n_windows = len(state.borders) - 2
     steps = max(_SHORTEST_BLOCK, state.steps / settings.replicas / (4 * FEWEST_BLOCKS))
-    block_cycles = int(np.ceil(steps / rounds.turns(job, state).sum()))
+    block_cycles = int(np.ceil(steps / rounds.turns(state, options).sum()))
     state.tally = Tally(
         block_cycles,
         blocks=[],
@@ -40,12 +40,13 @@ def begin(
         state.recorder.clear()
 
 
-def measure(job: Job, settings: Settings, state: State, options: sizes.Options, most: int) -> None:
-    """Make one walk, of at most about `most` steps per replica, and act on what it shows."""
-    tally, turn_steps = state.tally, rounds.turns(job, state)
+def measure(job: Job, settings: Settings, state: State, options: sizes.Options, work: float) -> None:
+    """Make one walk, of at most about this much work, and act on what it shows."""
+    tally, turn_steps = state.tally, rounds.turns(state, options)
     assert tally is not None
     left = tally.block_cycles - tally.cycles % tally.block_cycles
-    cycles = min(left, max(1, most // int(turn_steps.sum())))
+    cycle_cost = len(state.teams) * turn_steps.sum() * (state.effort @ step_costs(state, options))
+    cycles = min(left, max(1, int(work / cycle_cost)))
     haul = rounds.send(job, state, options, cycles, settings.exchanges)
     _count(tally, haul, cycles)
     reviewing = tally.cycles >= tally.next_review
@@ -59,13 +60,18 @@ def measure(job: Job, settings: Settings, state: State, options: sizes.Options, 
         _review(job, settings, state, options, ln_p)
 
 
-def add_direct_runs(job: Job, state: State, options: sizes.Options) -> None:
+def add_direct_runs(job: Job, state: State) -> None:
     """Spend a small share of the work on direct runs, which check the chain."""
     tape_size = state.homes[0].tapes.size
-    due = _DIRECT_SHARE * state.steps * options.step_cost / (tape_size + 10) - state.direct.runs
+    due = _DIRECT_SHARE * 2 * state.work / (tape_size + 10) - state.direct.runs
     if due > state.direct.runs / 8:
         runs = int(min(due / 8 + 1, runs_per_task(tape_size)))
         state.direct = state.direct.plus(*job.map(sample_histogram, [(runs, state.bins)] * 8))
+
+
+def step_costs(state: State, options: sizes.Options) -> np.ndarray:
+    """Return the mean cost of a step in each bin."""
+    return (state.move_choice @ options.cost)[state.zone]
 
 
 def _count(tally: Tally, haul: rounds.Haul, cycles: int) -> None:
@@ -104,7 +110,7 @@ def _review(
     spent = np.add.reduceat(visits / visits.sum(), starts)
     lopsided = (spent < np.add.reduceat(state.effort, starts) / 4).any()
     stuck = len(state.ladder) > 1 and not tally.passages[:, :-1].all()
-    steps = tally.cycles * int(rounds.turns(job, state).sum())
+    steps = tally.cycles * int(rounds.turns(state, options).sum())
     if stuck or not estimate.complete:
         if steps > 8 * state.learning_steps + 100_000:
             state.ladder.ln_p = ln_p
@@ -114,7 +120,7 @@ def _review(
             return
         effort = state.effort
     else:
-        effort, gain = _better_effort(estimate, spent)
+        effort, gain = _better_effort(estimate, spent, step_costs(state, options))
         error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
         # All the work that the goal takes, in units of that done so far.
         needed = (error / job.precision) ** 2 if job.precision else 4.0
@@ -129,11 +135,11 @@ def _few_trips(tally: Tally) -> bool:
     return bool(tally.passages[:, :-1].min() < 4)
 
 
-def _better_effort(estimate: Estimate, spent: np.ndarray) -> tuple[np.ndarray, float]:
+def _better_effort(estimate: Estimate, spent: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the sharing of steps that would make the worst error least, and the factor gained.
 
     The variance of each rise between sectors falls as 1 / steps there, and these add up from the
-    bulk to either end. So steps should go as the square root of variance times steps, and more so
+    bulk to either end. So steps should go as the square root of variance times steps over their cost, and more so
     on the side where there is more to add up.
     """
     starts, effort = estimate.sectors(), estimate.windows.effort
@@ -147,9 +153,10 @@ def _better_effort(estimate: Estimate, spent: np.ndarray) -> tuple[np.ndarray, f
     hardness = variance * at_borders(spent)
     bulk = np.argmax(np.add.reduceat(np.exp(estimate.ln_p.value), starts))
     side = (np.arange(len(variance)) >= bulk).astype(int)
-    wanted = np.sqrt(hardness) * np.bincount(side, np.sqrt(hardness))[side]
+    cost = at_borders(np.add.reduceat(effort * costs, starts) / np.add.reduceat(effort, starts))
+    wanted = np.sqrt(hardness / cost) * np.bincount(side, np.sqrt(hardness * cost))[side]
     ln_factor = np.log(wanted / at_borders(np.add.reduceat(effort, starts)))
     proposed = effort * np.exp(np.interp(np.arange(len(effort)), starts[1:] - 0.5, ln_factor))
     better = with_ends(0.8 * proposed / proposed.sum() + 0.1 * effort + 0.1 / len(effort))
-    after = hardness / at_borders(np.add.reduceat(better, starts))
+    after = hardness / at_borders(np.add.reduceat(better, starts)) * (better @ costs) / (effort @ costs)
     return better, float(np.bincount(side, variance).max() / np.bincount(side, after).max())

@@ -36,11 +36,10 @@ class Haul:
     found_count: np.ndarray
 
 
-def turns(job: Job, state: State) -> np.ndarray:
-    """Return each window's steps between exchanges: enough to make a change of tape cheap."""
-    length = 64 if job.model.update is None else max(64, state.homes[0].tapes.size)
+def turns(state: State, options: sizes.Options) -> np.ndarray:
+    """Return each window's steps between exchanges."""
     shares = Windows(state.borders, state.effort).shares
-    return np.ceil(length * shares * len(shares) - 1e-9).astype(np.int64)
+    return np.ceil(options.turn * shares * len(shares) - 1e-9).astype(np.int64)
 
 
 def send(
@@ -53,7 +52,7 @@ def send(
     group: np.ndarray = _UNGROUPED,
 ) -> Haul:
     """Walk every replica for some cycles, and update the walkers and move counts in `state`."""
-    plan, turn_steps = _plan(state, options), turns(job, state)
+    plan, turn_steps = _plan(state, options), turns(state, options)
     plan |= {"turn_steps": turn_steps, "exchanging": exchanging, "ln_f": ln_f, "group": group}
     recorder = state.recorder if state.tally else None
     order = recorder.order(len(state.ladder)) if recorder else None
@@ -69,6 +68,7 @@ def send(
     state.teams = list(teams)
     state.move_counts = state.move_counts + haul.move_counts.sum(axis=0)
     state.steps += steps * len(teams)
+    state.work += float(haul.move_counts[:, 0].sum(axis=(0, 1)) @ options.cost)
     if recorder:
         recorder.add(rows)
     return haul

@@ -25,8 +25,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SCOUTS = 1024  # direct runs per replica
-_ROUND_COST = 1.5e8  # in the units of `Options.step_cost`
-_FIRST_ROUND = 100_000  # steps
+_FIRST_ROUND_WORK, _ROUND_WORK = 3e6, 1e8  # in the units of `Options.cost`
 _DISAGREEING = 8  # how many times longer than precision asked a run goes on to settle a dispute
 _WAITING = 256  # and to make its round trips
 
@@ -73,20 +72,19 @@ class FlatHistogram(Sampler[State]):
         return State(Recorder.start(job, self.record))
 
     def advance(self, job: Job, state: State) -> State:
-        settings, options = self._settings, sizes.Options.of(job.model, self.move_size)
+        settings, options = self._settings, sizes.Options.of(job, self.move_size)
         if state.bins is None:
             self._scout(job, state, options)
-        budget = int(min(_ROUND_COST / options.step_cost, max(_FIRST_ROUND, state.steps / 4)))
-        goal = state.steps + budget
-        while state.steps < goal - budget // 8 and state.setbacks <= learning.MOST_SETBACKS:
-            most = budget // self.replicas
+        work = min(_ROUND_WORK, max(_FIRST_ROUND_WORK, state.work / 4))
+        goal = state.work + 0.8 * work
+        while state.work < goal and state.setbacks <= learning.MOST_SETBACKS:
             if state.fronts:
                 survey.push(job, settings, state, options)
             elif state.tally is not None:
-                measuring.measure(job, settings, state, options, most)
+                measuring.measure(job, settings, state, options, work)
             elif learning.learn(job, settings, state, options):
                 measuring.begin(job, settings, state, options)
-        measuring.add_direct_runs(job, state, options)
+        measuring.add_direct_runs(job, state)
         return state
 
     def status(self, job: Job, state: State) -> Status:
@@ -114,7 +112,7 @@ class FlatHistogram(Sampler[State]):
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
         if state.bins is None:
             return summarise_direct(job, None, state.direct, state.recorder)
-        return report(job, state, sizes.Options.of(job.model, self.move_size))
+        return report(job, state, sizes.Options.of(job, self.move_size))
 
     def _scout(self, job: Job, state: State, options: sizes.Options) -> None:
         """Choose bins and first weights from direct runs, and give each replica a tape."""

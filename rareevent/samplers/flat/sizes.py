@@ -11,7 +11,7 @@ import math
 import attrs
 import numpy as np
 
-from rareevent.core.model import Model
+from rareevent.core.sampler import Job
 from rareevent.samplers.flat.windows import positions
 
 ZONES = 24
@@ -27,13 +27,15 @@ class Options:
     weights: np.ndarray
     move: np.ndarray
     size: np.ndarray
-    #: The cost of a step, in units of changing one number. It is a guess and not a timing, so
+    #: The cost of a step with each option, in units of changing one number. It is a guess and not a timing, so
     #: that a seed fixes the result.
-    step_cost: float
+    cost: np.ndarray
+    #: A walker's steps between exchanges: enough to make a change of tape cheap.
+    turn: int
 
     @classmethod
-    def of(cls, model: Model, move_size: int | None) -> "Options":
-        moves = list(model.moves())
+    def of(cls, job: Job, move_size: int | None) -> "Options":
+        moves, length = list(job.model.moves()), job.model.tape().size
         pairs = [
             (number, size)
             for number, move in enumerate(moves)
@@ -41,13 +43,15 @@ class Options:
         ]
         which, size = np.array(pairs, np.int64).reshape(-1, 2).T.copy()
         weights = np.array([move.weight for move in moves])
-        step_cost = 10 + (model.tape().size / 8 if model.update is None else 0)
-        return cls(tuple(move.name for move in moves), weights, which, size, step_cost)
+        run, turn = np.full(len(size), length / 8), 64
+        if job.model.update_for(job.observable.needs) is not None:
+            run, turn = np.minimum(run, 6 * size), max(turn, length // 16)
+        return cls(tuple(move.name for move in moves), weights, which, size, 12 + size + run, turn)
 
     def choice(self, counts: np.ndarray) -> np.ndarray:
         """Return the probability of each option in each zone, given (tried, accepted) so far."""
         tried, accepted = counts
-        cost = self.step_cost + self.size
+        cost = self.cost
         surely_accepted = np.maximum(accepted - np.sqrt(accepted), 0) / (tried + 1)
         merit = (surely_accepted * self.size / cost) ** 2 + 1e-30 / cost
         within = (1 - _EXPLORATION) * self._within_move(merit)

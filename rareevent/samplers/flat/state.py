@@ -110,7 +110,9 @@ class State:
     fallback: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
     lost: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # proposed, never reached
     steps: int = 0
+    work: float = 0.0  # their cost; see `Options.cost`
     learning_steps: int = 0  # per replica
+    passages: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # per window and replica, of late
     growing: bool = True  # whether the last walk found or first measured a part of the range
     grown_at: int = 0  # the learning steps when that last happened
     setbacks: int = 0

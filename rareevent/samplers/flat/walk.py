@@ -84,7 +84,11 @@ def _step(core: Struct, chain: Struct, window: int, here: int, low: int, high: i
     if abs(ln_ratio) > _LARGEST_LN_RATIO or core.edit.count == 0:
         undo(core, False)
         return here
-    key = key_of(chain.bins, reevaluate(core))
+    value = reevaluate(core)
+    if math.isnan(value):
+        undo(core, True)
+        return here
+    key = key_of(chain.bins, value)
     there = _rank_of(chain, key)
     if there < 0:
         _note_unknown(chain, key, here, ln_ratio)

@@ -1,0 +1,242 @@
+"""The outbreak's size after a small move, by repairing a tree of who reached whom.
+
+A changed clock matters only if it closes an edge of the tree or opens one that leads out of it.
+Nodes cut off look for another parent of lower level, and failing that are dropped and found again
+by search. A journal of the nodes touched makes undoing cheap.
+
+Between a small and a large outbreak, most of the work would go into moves that set off the large
+one and are then rejected. So each small move gets a random limit on the change of size, up or
+down, and is refused past it. The limit ignores the state, so a move and its reverse fare alike.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from rareevent.core.kernels import inlined, lean
+from rareevent.core.streams import uniform
+from rareevent.core.structs import Struct
+from rareevent.models.patients import patient
+from rareevent.models.sir.clocks import find_size
+from rareevent.models.sir.outbreak import RANDOM, VACCINATED, vaccinate
+
+_UNREACHED, _ROOT = -1, -2
+_SMALLEST_LIMIT = 40
+_SMALL_SHARE = 48  # past one entry in this many, a new search is cheaper than repair
+
+
+def new_tree(n_nodes: int) -> Struct:
+    """Return the member ``tree`` of an outcome."""
+    return Struct(
+        link=np.zeros(n_nodes, np.int32),  # the edge that a node was reached by
+        level=np.zeros(n_nodes, np.int32),  # higher than its parent's
+        shielded=np.zeros(n_nodes, np.int32),
+        saved=np.zeros(n_nodes, np.bool_),  # whether the node is in the journal
+        journal=np.zeros((n_nodes, 4), np.int32),  # a node, and the above as they were
+        entries=0,
+        stack=np.zeros(n_nodes + 1, np.int32),
+        size_before=0,
+        good_before=0,
+    )
+
+
+def tree_data(neighbours: np.ndarray) -> dict[str, Any]:
+    """Return ``reverse``: for each directed edge, the one that runs the other way."""
+    return {"reverse": np.argsort(neighbours, kind="stable").astype(np.uint32)}
+
+
+@lean
+def update_size(tape: Struct, data: Struct, outcome: Struct, edit: Struct) -> None:
+    """Bring ``outcome.size`` up to date with an edit of the tape, or with its undoing."""
+    tree = outcome.tree
+    if edit.undoing:
+        _roll_back(tree)
+        outcome.size, outcome.tree_is_good = tree.size_before, tree.good_before
+        return
+    _clear_journal(tree)
+    tree.size_before, tree.good_before = outcome.size, outcome.tree_is_good
+    if edit.count > max(2, edit.tape.size // _SMALL_SHARE):
+        find_size(tape, data, outcome)
+        return
+    limit = _SMALLEST_LIMIT / uniform(edit.stream)
+    if outcome.tree_is_good:
+        _repair(tape, data, outcome, edit, outcome.size + limit)
+    else:
+        _plant(tape, data, outcome)
+    edit.refused = abs(outcome.size - tree.size_before) > limit
+
+
+@lean
+def _plant(tape: Struct, data: Struct, outcome: Struct) -> None:
+    tree = outcome.tree
+    vaccinate(tape, data, outcome)
+    for node in range(tree.link.size):
+        tree.link[node], tree.shielded[node] = _UNREACHED, outcome.status[node] == VACCINATED
+    for number in range(data.n_patients):
+        node = patient(tape, data, number)
+        tree.link[node], tree.level[node], tree.stack[number] = _ROOT, 0, node
+    outcome.size = data.n_patients
+    _spread(tape, data, outcome, data.n_patients, np.inf)
+    _clear_journal(tree)
+    outcome.tree_is_good = 1
+
+
+@lean
+def _repair(tape: Struct, data: Struct, outcome: Struct, edit: Struct, largest: float) -> None:
+    """Cut what no longer holds, then try to reach every node that the journal names."""
+    tree, n_links, n_nodes = outcome.tree, tape.delay.size, tape.period.size
+    start_changed = False
+    for change in range(edit.count):
+        index = np.int64(edit.index[change])
+        if index < n_links:
+            _check_edge(tape, data, outcome, data.neighbours[data.reverse[index]], index)
+        elif index < n_links + n_nodes:
+            node = index - n_links
+            for edge in range(np.int64(data.offsets[node]), np.int64(data.offsets[node + 1])):
+                _check_edge(tape, data, outcome, node, edge)
+        else:
+            start_changed = True
+    if start_changed:
+        _change_vaccinated(tape, data, outcome, edit)
+        _change_patients(tape, data, outcome, edit)
+    for entry in range(tree.entries):
+        node = tree.journal[entry, 0]
+        if tree.link[node] == _UNREACHED and _find_parent(tape, data, tree, node, 2**31 - 1):
+            tree.level[node] = tree.level[_source(data, tree.link[node])] + 1
+            outcome.size += 1
+        elif tree.link[node] != _ROOT:
+            continue
+        tree.stack[0] = node
+        _spread(tape, data, outcome, 1, largest)
+
+
+@inlined
+def _source(data: Struct, edge: int) -> int:
+    return data.neighbours[data.reverse[np.uint64(edge)]]
+
+
+@inlined
+def _check_edge(tape: Struct, data: Struct, outcome: Struct, source: int, edge: int) -> None:
+    tree, target = outcome.tree, data.neighbours[edge]
+    if tree.link[target] == edge:
+        if tape.delay[edge] > tape.period[source]:
+            _cut(tape, data, outcome, target)
+    elif tree.link[target] == _UNREACHED and tree.link[source] != _UNREACHED:
+        _save(tree, target)
+
+
+@lean
+def _change_vaccinated(tape: Struct, data: Struct, outcome: Struct, edit: Struct) -> None:
+    first = edit.tape.size - tape.order.size
+    for shielded in range(2):  # those who lose a dose first, as they may get another
+        for change in range(edit.count):
+            place = np.int64(edit.index[change]) - first
+            if data.strategy == RANDOM and 0 <= place < data.doses:
+                node = int(tape.order[place] if shielded else edit.old[change])
+                _shield(tape, data, outcome, node, shielded)
+            elif data.strategy != RANDOM and place >= 0:
+                vaccinate(tape, data, outcome)
+                for node in range(outcome.status.size):
+                    if outcome.status[node] != outcome.tree.shielded[node]:
+                        _shield(tape, data, outcome, node, outcome.status[node])
+                return
+
+
+@lean
+def _shield(tape: Struct, data: Struct, outcome: Struct, node: int, shielded: int) -> None:
+    _save(outcome.tree, node)
+    outcome.tree.shielded[node] = shielded
+    if shielded and outcome.tree.link[node] >= 0:
+        _cut(tape, data, outcome, node)
+
+
+@lean
+def _change_patients(tape: Struct, data: Struct, outcome: Struct, edit: Struct) -> None:
+    tree, first = outcome.tree, tape.delay.size + tape.period.size
+    used = min(data.n_patients, tape.patients.size)
+    for new in range(2):
+        for change in range(edit.count):
+            place = np.int64(edit.index[change]) - first
+            if 0 <= place < used and not new:
+                _cut(tape, data, outcome, int(edit.old[change]))
+            elif 0 <= place < used:
+                node = int(tape.patients[place])
+                _save(tree, node)
+                outcome.size += tree.link[node] == _UNREACHED
+                tree.link[node], tree.level[node] = _ROOT, 0
+
+
+@lean
+def _cut(tape: Struct, data: Struct, outcome: Struct, node: int) -> None:
+    """Take a node off its parent, and drop those below it that find no other."""
+    tree = outcome.tree
+    tree.stack[0], waiting = node, 1
+    while waiting:
+        waiting -= 1
+        orphan = tree.stack[waiting]
+        _save(tree, orphan)
+        if _find_parent(tape, data, tree, orphan, tree.level[orphan]):
+            continue
+        tree.link[orphan] = _UNREACHED
+        outcome.size -= 1
+        for edge in range(np.int64(data.offsets[orphan]), np.int64(data.offsets[orphan + 1])):
+            child = data.neighbours[np.uint64(edge)]
+            tree.stack[waiting] = child
+            waiting += tree.link[child] == edge
+
+
+@inlined
+def _find_parent(tape: Struct, data: Struct, tree: Struct, node: int, below: int) -> bool:
+    """Link a node to a reached neighbour of a level `below` this that infects it, if any does."""
+    if tree.shielded[node]:
+        return False
+    for edge in range(np.uint64(data.offsets[node]), np.uint64(data.offsets[node + 1])):
+        other, inward = data.neighbours[edge], data.reverse[edge]
+        usable = (tree.link[other] != _UNREACHED) & (tree.level[other] < below)
+        if usable & (tape.delay[inward] <= tape.period[other]):
+            tree.link[node] = inward
+            return True
+    return False
+
+
+@lean
+def _spread(tape: Struct, data: Struct, outcome: Struct, waiting: int, largest: float) -> None:
+    """Search outward from the nodes in the stack, giving up once the size passes `largest`."""
+    tree, done = outcome.tree, 0
+    while done < waiting and outcome.size <= largest:
+        node = np.uint32(tree.stack[done])
+        done += 1
+        period = tape.period[node]
+        for edge in range(np.uint64(data.offsets[node]), np.uint64(data.offsets[node + 1])):
+            other = data.neighbours[edge]
+            free = (tree.link[other] == _UNREACHED) & (tree.shielded[other] == 0)
+            if free & (tape.delay[edge] <= period):
+                _save(tree, other)
+                tree.link[other], tree.level[other] = edge, tree.level[node] + 1
+                tree.stack[waiting] = other
+                waiting += 1
+                outcome.size += 1
+
+
+@inlined
+def _save(tree: Struct, node: int) -> None:
+    if not tree.saved[node]:
+        row = tree.journal[np.uint64(tree.entries)]
+        row[0], row[1], row[2], row[3] = node, tree.link[node], tree.level[node], tree.shielded[node]
+        tree.saved[node] = True
+        tree.entries += 1
+
+
+@inlined
+def _roll_back(tree: Struct) -> None:
+    for entry in range(tree.entries):
+        row = tree.journal[entry]
+        node = np.uint32(row[0])
+        tree.link[node], tree.level[node], tree.shielded[node] = row[1], row[2], row[3]
+
+
+@inlined
+def _clear_journal(tree: Struct) -> None:
+    for entry in range(tree.entries):
+        tree.saved[np.uint32(tree.journal[entry, 0])] = False
+    tree.entries = 0

@@ -1,6 +1,6 @@
 """Probabilities of rare events in stochastic models, with error bars and no tuning."""
 
-from rareevent import models, networks, samplers, tapes
+from rareevent import models, networks, plot, samplers, tapes
 from rareevent.core.kernels import kernel
 from rareevent.core.model import Course, Model
 from rareevent.core.moves import MoveSet
@@ -30,6 +30,7 @@ __all__ = [
     "load",
     "models",
     "networks",
+    "plot",
     "sample",
     "samplers",
     "save",

@@ -141,7 +141,7 @@ def evaluate(core: Struct) -> float:
 @inlined
 def propose(core: Struct, move: np.ndarray, size: int) -> float:
     """Apply a move and return its log Hastings ratio. `keep` or `undo` must follow."""
-    core.edit.size = size
+    core.edit.size, core.edit.leaping = size, 0
     return call(move)
 
 

@@ -84,6 +84,7 @@ def new_edit(tape: np.ndarray, stream: np.ndarray) -> Struct:
         stream=stream,
         size=1,
         count=0,
+        leaping=0,
         undoing=0,
         refused=0,
         index=np.empty(tape.size + 1, np.uint32),

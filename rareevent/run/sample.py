@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
 from rareevent.core.sampler import Sampler
-from rareevent.core.validation import optional, positive
+from rareevent.core.validation import number, optional
 from rareevent.results.schema import LONG_NAMES
 from rareevent.run import provenance
 from rareevent.run.driver import Budget, ConvergenceWarning, drive, open_job
@@ -69,7 +69,7 @@ def sample(
     check_kind("model", model, Model)
     sampler = ReplicaExchange() if sampler is None else check_kind("sampler", sampler, Sampler)
     observable = check_name(model.observable(observable))
-    depth = optional(positive, "depth (80 stands for 1e-80)")(depth)
+    depth = optional(number, "depth", "a number of decades, at least 1 (80 stands for 1e-80)", lambda d: d >= 1)(depth)
     budget = Budget(precision, seconds, rounds)
     if precision is None and not (budget.limited or sampler.ends_itself):
         raise ValueError("with precision=None nothing ends the run; give seconds or rounds")

@@ -11,10 +11,7 @@ import math
 import numpy as np
 
 from rareevent.core.kernels import inlined, lean
-from rareevent.core.moves import put
-from rareevent.core.streams import exponential, integer, uniform
 from rareevent.core.structs import Struct
-from rareevent.models.patients import patient, random_neighbour
 from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin, note
 
 
@@ -155,22 +152,3 @@ def _pop(outcome: Struct, waiting: int) -> int:
         times[place], events[place], place = times[child], events[child], child
     times[place], events[place] = times[waiting], events[waiting]
     return waiting
-
-
-@lean
-def reset_start(tape: Struct, data: Struct, edit: Struct) -> None:
-    """Redraw the clocks of a node at or near a patient: tiny outbreaks hang on those."""
-    stream = edit.stream
-    node = patient(tape, data, integer(stream, data.n_patients))
-    while uniform(stream) < 0.5:
-        node = random_neighbour(data, node, stream)
-    put(edit, tape.period, node, _clock(data.period_scale, data.discrete, stream))
-    for edge in range(data.offsets[node], data.offsets[node + 1]):
-        if uniform(stream) < 0.5:
-            put(edit, tape.delay, edge, _clock(data.delay_scale, data.discrete, stream))
-
-
-@inlined
-def _clock(scale: float, discrete: int, stream: np.ndarray) -> float:
-    wait = exponential(stream) * scale
-    return np.floor(wait) + 1 if discrete else wait

@@ -15,7 +15,7 @@ from rareevent.core.observable import Observable
 from rareevent.core.randomness import Field, Randomness
 from rareevent.core.validation import checked, one_of, optional, whole
 from rareevent.models import patients as patient_zero
-from rareevent.models.sir import clocks, daily, measures, outbreak, tree
+from rareevent.models.sir import clock_moves, clocks, daily, measures, outbreak, tree
 from rareevent.models.sir.observables import observables_of
 from rareevent.networks.network import Network, as_network
 
@@ -181,6 +181,7 @@ class SIR(Model):
 
     def moves(self) -> MoveSet:
         tape = self.tape()
+        share = min(0.1, 0.4 / math.sqrt(self.network.n_nodes))  # for the moves at the patients
         if self.randomness == "daily":
             moves = tape.moves("infection", "recovery").weighing(0.8) + [
                 Move(daily.swap_numbers, 0.03, largest=tape.size // 4 + 1, name="swap"),
@@ -188,8 +189,12 @@ class SIR(Model):
                 Move(daily.reset_start, 0.03),
             ]
         else:
-            moves = tape.moves("delay", "period").weighing(0.8) + [Move(clocks.reset_start, 0.03)]
-        moves += tape.moves("order").weighing(0.3) + tape.moves("patients").weighing(0.015)
+            moves = tape.moves("delay", "period").weighing(0.8)
+            moves += [Move(clock_moves.reset_start, max(0.02, share))]
+            if self.recovery and self.transmission and (self.transmission < 1 or self.time != "discrete"):
+                moves += [Move(clock_moves.silence, share / 4)]
+        moves += tape.moves("order").weighing(0.25)
         if isinstance(self.patients, int):
-            moves += [Move(patient_zero.walk_patient, 0.02)]
+            moves += tape.moves("patients").weighing(share / 2)
+            moves += [Move(patient_zero.walk_patient, share / 2)]
         return moves

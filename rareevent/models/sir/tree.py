@@ -7,6 +7,7 @@ by search. A journal of the nodes touched makes undoing cheap.
 Between a small and a large outbreak, most of the work would go into moves that set off the large
 one and are then rejected. So each small move gets a random limit on the change of size, up or
 down, and is refused past it. The limit ignores the state, so a move and its reverse fare alike.
+A move that is meant to leap sets ``edit.leaping`` and has no limit.
 """
 
 from typing import Any
@@ -58,7 +59,7 @@ def update_size(tape: Struct, data: Struct, outcome: Struct, edit: Struct) -> No
     if edit.count > max(2, edit.tape.size // _SMALL_SHARE):
         find_size(tape, data, outcome)
         return
-    limit = _SMALLEST_LIMIT / uniform(edit.stream)
+    limit = np.inf if edit.leaping else _SMALLEST_LIMIT / uniform(edit.stream)
     if outcome.tree_is_good:
         _repair(tape, data, outcome, edit, outcome.size + limit)
     else:

@@ -45,6 +45,7 @@ def disagreements(state: State, estimate: Estimate) -> list[str]:
         problems.append("Independent replicas disagree: some are stuck. More windows may help.")
     scores = {
         "The first and second half of the run": estimate.drift(),
+        "The rates of moves and the visits": estimate.imbalance(),
         "Neighbouring windows": estimate.mismatch(),
         "The Markov chain and direct runs": against_direct(state, estimate),
     }
@@ -58,9 +59,8 @@ def disagreements(state: State, estimate: Estimate) -> list[str]:
 def lasting(job: Job, state: State, estimate: Estimate) -> list[str]:
     """Checks that no number of steps will put right."""
     assert state.tally is not None
-    visits = state.tally.visits + 1
-    starts, cut = estimate.sectors(), state.tally.cut_short
-    share = (np.add.reduceat(cut, starts) / np.add.reduceat(visits, starts)).max()
+    visits = state.tally.all_visits + 1
+    share = (estimate.by_sector(state.tally.cut_short) / estimate.by_sector(visits)).max()
     problems = cut_short_problem(float(share), job.precision)
     if len(state.lost):
         problems.append(

@@ -18,6 +18,7 @@ from rareevent.samplers.histogram import LN10
 _MOST_BINS = 500_000
 _SHALLOWEST = 6  # decades: what is left out must not disturb the normalisation
 _DEAR = 6.0  # minus the log Hastings ratio of a move that leaps far down a tail
+_LONG_ENOUGH = 4000  # visits of an end, for a cheap move beyond it to have come up
 MARGIN = 1.5 * LN10
 
 
@@ -61,7 +62,8 @@ class Frontier:
         for is_open, beyond, end in ((open_low, keys < first, 0), (open_high, keys > last, -1)):
             if is_open and beyond.any():
                 wanted |= beyond & (paid < _DEAR)
-                wanted[np.flatnonzero(beyond)[-1 - end]] = True  # the nearest, however dear
+                if haul.visits[..., end].sum() >= _LONG_ENOUGH:  # then the nearest, however dear
+                    wanted[np.flatnonzero(beyond)[-1 - end]] = True
         wanted &= (keys >= self.may[0]) & (keys <= self.may[1]) & ~np.isin(keys, state.lost)
         if len(state.ladder) + wanted.sum() > _MOST_BINS:
             raise ValueError(

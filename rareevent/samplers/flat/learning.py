@@ -65,7 +65,7 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
     kept = frontier.trimmed(state.ladder)
     passages = haul.passages[:, :-1].mean(axis=0)
     state.passages = passages + (0.8 * state.passages if len(passages) == len(state.passages) else 0)
-    crossed = len(kept) == 1 or state.passages.min() >= 1
+    crossed = len(kept) == 1 or state.passages.min() >= 0.5
     if crossed and kept.crossings.min() >= MEASURED:
         state.ladder = kept
         return True
@@ -81,19 +81,17 @@ def wang_landau(
     """Make a walk of about `length` steps per replica; return the new ladder, haul and steps."""
     windows, cycle = Windows(state.borders, state.effort), int(rounds.turns(state, options).sum())
     cycles = int(np.ceil(length / cycle))
-    group = flows.groups_of(windows)
     # This is groups / t, where a group that is to be visited less pays more for each visit.
-    ln_f = np.minimum(1, _WALK_SHARE / (cycles * cycle * np.bincount(group, windows.weights)))
-    haul = rounds.send(job, state, options, cycles, exchanging, ln_f, group)
+    ln_f = np.minimum(1, _WALK_SHARE / (cycles * cycle * windows.by_group(windows.weights)))
+    haul = rounds.send(job, state, options, cycles, exchanging, ln_f)
     visits, direct = haul.visits.sum(axis=(0, 1)), state.direct.counts_at(state.ladder.keys)
-    ladder = flows.improved(state.ladder, windows, group, visits, haul.flows.sum(axis=0), direct)
+    ladder = flows.improved(state.ladder, windows, visits, haul.flows.sum(axis=0), direct)
     return ladder, haul, cycles * cycle
 
 
-def resume(state: State, ln_p: np.ndarray, newcomers: Ladder) -> None:
-    """Go back to learning, from a better estimate and with new bins."""
-    state.ladder.ln_p = ln_p
-    state.ladder, state.tally = state.ladder.joined(newcomers), None
+def resume(state: State, newcomers: Ladder) -> None:
+    """Go back to learning, with new bins."""
+    state.ladder = state.ladder.joined(newcomers)
     state.growing, state.grown_at = True, state.learning_steps
 
 
@@ -103,14 +101,17 @@ def suffer_setback(state: State, unreached: np.ndarray) -> None:
     `lay_borders` also halves the number of windows, in case their walls are in the way.
     """
     unreached = unreached & ~np.isin(state.ladder.keys, [home.keys[0] for home in state.homes])
-    if state.setbacks:
+    doubtful = unreached & np.isin(state.ladder.keys, state.hearsay)  # they may be impossible
+    if doubtful.any():
+        state.ladder, state.hearsay = state.ladder[~doubtful], state.hearsay[:0]
+    elif state.setbacks:
         state.lost = np.union1d(state.lost, state.ladder.keys[unreached])
         state.ladder = state.ladder[~unreached]
-    state.setbacks, state.tally = state.setbacks + 1, None
+    state.setbacks += 1
     state.grown_at = state.learning_steps // 4
 
 
 def normalised(ln_p: np.ndarray) -> np.ndarray:
     """Scale probabilities, given as logarithms on the last axis, to add up to 1."""
-    ln_p = ln_p - ln_p.max(axis=-1, keepdims=True)
-    return ln_p - np.log(np.exp(ln_p).sum(axis=-1, keepdims=True))
+    ln_p = ln_p - np.fmax.reduce(ln_p, axis=-1, keepdims=True)
+    return ln_p - np.log(np.nansum(np.exp(ln_p), axis=-1, keepdims=True))

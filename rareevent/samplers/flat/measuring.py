@@ -8,15 +8,16 @@ import numpy as np
 
 from rareevent.core.direct import runs_per_task
 from rareevent.core.sampler import Job, largest_error
-from rareevent.samplers.flat import learning, rounds, sizes
+from rareevent.samplers.flat import checks, flows, learning, rounds, sizes
 from rareevent.samplers.flat.estimate import FEWEST_BLOCKS, Estimate
 from rareevent.samplers.flat.frontier import MARGIN, Frontier
-from rareevent.samplers.flat.state import Settings, State, Tally
-from rareevent.samplers.flat.windows import with_ends
+from rareevent.samplers.flat.state import Ladder, Settings, State, Tally
+from rareevent.samplers.flat.windows import Windows, with_ends
 from rareevent.samplers.histogram import LN10, sample_histogram
 
 _SHORTEST_BLOCK = 2048  # steps per replica
 _DIRECT_SHARE = 0.03
+_CAUTION = 1.3  # a forecast gain is partly noise
 
 
 def begin(
@@ -26,11 +27,12 @@ def begin(
     effort = learning.effort_for(state.ladder) if effort is None else effort
     learning.arrange(settings, state, options, effort, effort)
     n_windows = len(state.borders) - 2
-    steps = max(_SHORTEST_BLOCK, state.steps / settings.replicas / (4 * FEWEST_BLOCKS))
+    steps = max(_SHORTEST_BLOCK, state.learning_steps / (2 * FEWEST_BLOCKS))
     block_cycles = int(np.ceil(steps / rounds.turns(state, options).sum()))
     state.tally = Tally(
         block_cycles,
-        blocks=[],
+        visits=[],
+        flows=[],
         passages=np.zeros((settings.replicas, n_windows + 1), np.int64),
         cut_short=np.zeros(len(state.ladder), np.int64),
         exchanges=np.zeros((2, n_windows), np.int64),
@@ -50,14 +52,14 @@ def measure(job: Job, settings: Settings, state: State, options: sizes.Options, 
     haul = rounds.send(job, state, options, cycles, settings.exchanges)
     _count(tally, haul, cycles)
     reviewing = tally.cycles >= tally.next_review
-    ln_p = _best_guess(state) if reviewing else state.ladder.ln_p
+    ln_p = _improved(state).ln_p if reviewing else state.ladder.ln_p
     newcomers = Frontier.of(job, settings, state).newcomers(state, haul, ln_p, MARGIN)
     if len(newcomers):
-        _keep_fallback(job, state)
-        learning.resume(state, _best_guess(state), newcomers)
+        _abandon(state)
+        learning.resume(state, newcomers)
     elif reviewing:
         tally.next_review *= 2
-        _review(job, settings, state, options, ln_p)
+        _review(job, settings, state, options)
 
 
 def add_direct_runs(job: Job, state: State) -> None:
@@ -75,64 +77,61 @@ def step_costs(state: State, options: sizes.Options) -> np.ndarray:
 
 
 def _count(tally: Tally, haul: rounds.Haul, cycles: int) -> None:
-    if tally.cycles % tally.block_cycles:
-        tally.blocks[-1] = tally.blocks[-1] + haul.visits
-    else:
-        tally.blocks.append(haul.visits)
+    merging = tally.cycles + cycles == 2 * FEWEST_BLOCKS * tally.block_cycles
+    for blocks, new in ((tally.visits, haul.visits), (tally.flows, haul.flows)):
+        blocks.append(new + (blocks.pop() if tally.cycles % tally.block_cycles else 0))
+        if merging:
+            blocks[:] = map(np.add, blocks[::2], blocks[1::2])
+    tally.block_cycles <<= merging
     tally.cycles += cycles
     tally.passages += haul.passages
     tally.cut_short += haul.cut_visits.sum(axis=0)
     tally.exchanges += haul.exchanges.sum(axis=0)
-    if tally.cycles == 2 * FEWEST_BLOCKS * tally.block_cycles:
-        tally.blocks = [a + b for a, b in zip(tally.blocks[::2], tally.blocks[1::2], strict=True)]
-        tally.block_cycles *= 2
 
 
-def _best_guess(state: State) -> np.ndarray:
-    """Return ln P for new weights: the estimate, smoothed where visits are few."""
-    estimate = Estimate.of(state)
-    return state.ladder.ln_p if estimate is None else estimate.smoothed()
+def _improved(state: State) -> Ladder:
+    """Return the ladder with all that the tally adds to it."""
+    assert state.tally is not None
+    windows, moves = Windows(state.borders, state.effort), np.sum(state.tally.flows, axis=(0, 1))
+    direct = state.direct.counts_at(state.ladder.keys)
+    ladder = flows.improved(state.ladder, windows, state.tally.all_visits, moves, direct)
+    ladder.ln_p = learning.normalised(ladder.ln_p)
+    return ladder
 
 
-def _keep_fallback(job: Job, state: State) -> None:
+def _abandon(state: State) -> None:
+    """End the count, keeping what it showed as weights and as a result to fall back on."""
     estimate = Estimate.of(state)
     if estimate is not None and estimate.complete:
         state.fallback = state.ladder.keys, estimate.ln_p.value / LN10, estimate.ln_p.error / LN10
+    state.ladder, state.tally = _improved(state), None
 
 
-def _review(
-    job: Job, settings: Settings, state: State, options: sizes.Options, ln_p: np.ndarray
-) -> None:
+def _review(job: Job, settings: Settings, state: State, options: sizes.Options) -> None:
     estimate, tally = Estimate.of(state), state.tally
     assert estimate is not None and tally is not None
-    visits = estimate.visits.value.sum(axis=0)
-    starts = estimate.sectors()
-    spent = np.add.reduceat(visits / visits.sum(), starts)
-    lopsided = (spent < np.add.reduceat(state.effort, starts) / 4).any()
-    stuck = len(state.ladder) > 1 and not tally.passages[:, :-1].all()
+    visits, passages = tally.all_visits, tally.passages[:, :-1]
     steps = tally.cycles * int(rounds.turns(state, options).sum())
-    if stuck or not estimate.complete:
-        if steps > 8 * state.learning_steps + 100_000:
-            state.ladder.ln_p = ln_p
-            learning.suffer_setback(state, visits == 0)
-            return
-        if not lopsided:
-            return
-        effort = state.effort
-    else:
-        effort, gain = _better_effort(estimate, spent, step_costs(state, options))
+    mixed = len(state.ladder) == 1 or passages.mean(axis=0).min() >= 1
+    stuck = not estimate.complete or (len(state.ladder) > 1 and not passages.all())
+    if stuck and steps > 32 * state.learning_steps + 100_000:
+        _abandon(state)
+        learning.suffer_setback(state, visits == 0)
+        return
+    shares = visits / visits.sum()
+    lopsided = (estimate.by_sector(shares) < estimate.by_sector(state.effort) / 5).any()
+    lopsided |= (shares < state.effort / 30).any()
+    effort, worth_it = state.effort, lopsided and passages.min() < checks.PASSAGES
+    if estimate.complete and mixed:
+        effort, gain = _better_effort(estimate, estimate.by_sector(shares), step_costs(state, options))
         error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
-        # All the work that the goal takes, in units of that done so far.
-        needed = (error / job.precision) ** 2 if job.precision else 4.0
-        if not (1.2 * needed / gain < needed - 1 or (lopsided and needed < 1 and _few_trips(tally))):
-            return
-    _keep_fallback(job, state)
-    state.ladder.ln_p = ln_p
-    begin(job, settings, state, options, effort)
-
-
-def _few_trips(tally: Tally) -> bool:
-    return bool(tally.passages[:, :-1].min() < 4)
+        needed = (error / job.precision) ** 2 if job.precision else 4.0  # times the work so far
+        worth_it |= _CAUTION * needed / gain < needed - 1
+    elif not estimate.complete:
+        worth_it = lopsided
+    if worth_it:
+        _abandon(state)
+        begin(job, settings, state, options, effort)
 
 
 def _better_effort(estimate: Estimate, spent: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, float]:
@@ -142,7 +141,7 @@ def _better_effort(estimate: Estimate, spent: np.ndarray, costs: np.ndarray) -> 
     bulk to either end. So steps should go as the square root of variance times steps over their cost, and more so
     on the side where there is more to add up.
     """
-    starts, effort = estimate.sectors(), estimate.windows.effort
+    starts, effort = estimate.sectors, estimate.windows.effort
     if len(starts) < 3:
         return effort, 1.0
     variance = estimate.rises().variances.mean(axis=0) + 1e-20

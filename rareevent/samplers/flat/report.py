@@ -8,7 +8,7 @@ from rareevent.core.sampler import Job
 from rareevent.results import schema
 from rareevent.samplers.distribution import Axis
 from rareevent.samplers.flat import sizes
-from rareevent.samplers.flat.estimate import Estimate, solve
+from rareevent.samplers.flat.estimate import Estimate
 from rareevent.samplers.flat.state import State
 from rareevent.samplers.histogram import LN10
 from rareevent.samplers.recording import recorded
@@ -50,7 +50,7 @@ def _diagnostics(
     tried, accepted = options.by_move(state.move_counts.sum(axis=1))
     moved = options.by_move(state.move_counts[1].sum(axis=0) * options.size)
     with np.errstate(divide="ignore", invalid="ignore"):
-        alone = solve(estimate.parts.sum(axis=0), windows, estimate.ln_weight).T / LN10
+        alone = estimate.from_visits(estimate.visit_parts.sum(axis=0)).T / LN10
         variables = {
             "visits": (name, axis.spread(keys, estimate.visits.value.sum(axis=0).astype(np.int64), 0)),
             "replica_log10_p": ((name, "replica"), axis.spread(keys, np.where(np.isfinite(alone), alone, np.nan))),
@@ -64,5 +64,5 @@ def _diagnostics(
             "move_size": ("move", moved / accepted),
         }
         if tally.cut_short.any():
-            variables["cut_short"] = name, axis.spread(keys, tally.cut_short / tally.visits)
+            variables["cut_short"] = name, axis.spread(keys, tally.cut_short / tally.all_visits)
     return variables

@@ -17,7 +17,7 @@ from rareevent.samplers.flat.windows import Windows
 from rareevent.samplers.recording import Order, Rows
 
 _FOUND_SLOTS = 4096
-_FROZEN, _UNGROUPED = np.empty(0), np.empty(0, np.int64)
+_FROZEN = np.empty(0)
 
 
 @attrs.frozen(eq=False)
@@ -49,11 +49,10 @@ def send(
     cycles: int,
     exchanging: bool,
     ln_f: np.ndarray = _FROZEN,
-    group: np.ndarray = _UNGROUPED,
 ) -> Haul:
     """Walk every replica for some cycles, and update the walkers and move counts in `state`."""
     plan, turn_steps = _plan(state, options), turns(state, options)
-    plan |= {"turn_steps": turn_steps, "exchanging": exchanging, "ln_f": ln_f, "group": group}
+    plan |= {"turn_steps": turn_steps, "exchanging": exchanging, "ln_f": ln_f}
     recorder = state.recorder if state.tally else None
     order = recorder.order(len(state.ladder)) if recorder else None
     steps = cycles * int(turn_steps.sum())
@@ -83,6 +82,7 @@ def _plan(state: State, options: sizes.Options) -> dict[str, Any]:
         "ln_weight": np.log(windows.weights) - ladder.ln_p,
         "borders": state.borders,
         "ends": windows.ends(),
+        "group": windows.groups,
         "zone": state.zone,
         "option_move": options.move,
         "option_size": options.size,
@@ -120,7 +120,7 @@ def _chain(
     engine: Engine, team: Team, bins: Bins, plan: dict[str, Any], order: Order | None, room: int
 ) -> Struct:
     n_windows, n_bins = len(team.keys), len(plan["keys"])
-    n_groups = plan["group"].max(initial=-1) + 1
+    n_groups = plan["group"][-1] + 1
     reader = engine.reader(order.observables, order.times) if order else engine.core.reader
     record_stream = np.zeros(4, np.uint64)
     branch(engine.stream, 0, record_stream)  # apart, so that recording does not change the walk

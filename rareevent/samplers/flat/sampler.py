@@ -15,6 +15,7 @@ from rareevent.core.sampler import Job, Sampler, Status, largest_error
 from rareevent.core.validation import checked, increasing, optional, whole
 from rareevent.samplers.flat import checks, learning, measuring, sizes, survey
 from rareevent.samplers.flat.estimate import Estimate
+from rareevent.samplers.flat.frontier import Frontier
 from rareevent.samplers.flat.report import report
 from rareevent.samplers.flat.state import Ladder, Settings, State, Team
 from rareevent.samplers.gillespie import summarise_direct
@@ -100,6 +101,8 @@ class FlatHistogram(Sampler[State]):
             phase = "burning in" if tally else f"learning weights to 1e-{depth:.0f}"
             return Status(phase, problems=(f"The sampler was still {phase}.",))
         error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
+        if job.precision and error > job.precision:  # the checks can wait
+            return Status("sampling", error)
         short = checks.too_short(job, self._settings, state, estimate)
         disputes, lasting = checks.disagreements(state, estimate), checks.lasting(job, state, estimate)
         final = False
@@ -128,7 +131,11 @@ class FlatHistogram(Sampler[State]):
             for tape, key in zip(tapes, bins.keys(values[:, -1]), strict=True)
         ]
         state.bins, state.direct, state.teams = bins, direct, state.homes
-        survey.begin(state, survey.bulk(direct))
+        ladder = survey.bulk(direct)
+        if given:
+            ladder = survey.with_given(ladder, *given[1:], Frontier.of(job, self._settings, state))
+            state.hearsay = np.setdiff1d(np.intersect1d(given[1], ladder.keys), direct.keys)
+        survey.begin(state, ladder)
         state.move_counts = np.zeros((2, sizes.ZONES, len(options.size)))
 
     def _require_end(self, job: Job, reason: str) -> None:

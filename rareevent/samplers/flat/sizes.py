@@ -53,7 +53,7 @@ class Options:
         tried, accepted = counts
         cost = self.cost
         surely_accepted = np.maximum(accepted - np.sqrt(accepted), 0) / (tried + 1)
-        merit = (surely_accepted * self.size / cost) ** 2 + 1e-30 / cost
+        merit = ((surely_accepted * self.size / cost) ** 3 + 1e-30) / cost  # merit shares the cost
         within = (1 - _EXPLORATION) * self._within_move(merit)
         within += _EXPLORATION * self._within_move(np.broadcast_to(1 / cost, merit.shape))
         return within * (self.weights / self.weights.sum())[self.move]

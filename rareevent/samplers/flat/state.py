@@ -65,6 +65,7 @@ class Front:
     steps: int = 0  # per replica
     trail: list[list[Team]] = attrs.field(factory=list)  # the teams at some places on the way
     idle: int = 0  # of those, since the last advance
+    blocked: bool = False  # whether no move of the last walk proposed the bins just beyond
     leaps: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # proposed, beyond the window
 
 
@@ -73,7 +74,8 @@ class Tally:
     """What fixed-weight sampling has counted since the weights were last set."""
 
     block_cycles: int
-    blocks: list[np.ndarray]  # the visits (replica, parity of the window, rank) of each block
+    visits: list[np.ndarray]  # (replica, parity of the window, rank), for each block of time
+    flows: list[np.ndarray]  # (replica, group, group), likewise
     passages: np.ndarray  # (replica, window + 1); the last column is for the whole range
     cut_short: np.ndarray  # visits, by rank
     exchanges: np.ndarray  # (tried or accepted, lower window)
@@ -83,9 +85,9 @@ class Tally:
     precise_at: int = 0  # the cycle at which the errors were first small enough
 
     @property
-    def visits(self) -> np.ndarray:
+    def all_visits(self) -> np.ndarray:
         """All visits of each bin, burn-in included."""
-        return np.sum([block.sum(axis=(0, 1)) for block in self.blocks], axis=0)
+        return np.sum([block.sum(axis=(0, 1)) for block in self.visits], axis=0)
 
 
 @attrs.define(eq=False)
@@ -105,6 +107,7 @@ class State:
     move_choice: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # (zone, option)
     fronts: list[Front] = attrs.field(factory=list)  # empty once the survey is over
     reached: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # by the survey
+    hearsay: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # known from given weights
     tally: Tally | None = None  # None while learning
     # The best earlier estimate (keys, log10 P, error), for a run that is cut off after a restart.
     fallback: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None

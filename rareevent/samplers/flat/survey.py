@@ -13,6 +13,7 @@ from rareevent.samplers.flat import sizes
 from rareevent.samplers.flat.frontier import Frontier
 from rareevent.samplers.flat.learning import MEASURED, normalised, wang_landau
 from rareevent.samplers.flat.state import Front, Ladder, Settings, State, Team
+from rareevent.samplers.flat.windows import Windows
 from rareevent.samplers.histogram import Histogram
 
 _SHORTEST_WALK = 128  # steps per replica
@@ -37,9 +38,16 @@ def bulk(direct: Histogram) -> Ladder:
     return Ladder.of(keys, np.log(counts / direct.runs), MEASURED)
 
 
+def with_given(ladder: Ladder, keys: np.ndarray, ln_p: np.ndarray, frontier: Frontier) -> Ladder:
+    """Put the user's estimate in place of that of direct runs, where it has one."""
+    allowed = (keys >= frontier.may[0]) & (keys <= frontier.may[1])
+    given = Ladder.of(keys[allowed], ln_p[allowed], MEASURED)
+    return frontier.trimmed(ladder[~np.isin(ladder.keys, given.keys)].joined(given))
+
+
 def begin(state: State, ladder: Ladder) -> None:
     """Start a front at each end of this ladder."""
-    state.ladder, state.reached = ladder, state.direct.keys
+    state.ladder, state.reached = ladder, np.union1d(state.direct.keys, state.hearsay)
     width = max(2, len(ladder) // 8)
     state.fronts = [Front(way, state.homes, width, _SHORTEST_WALK) for way in (-1, 1)]
 
@@ -105,6 +113,9 @@ def _walk(job: Job, state: State, options: sizes.Options, frontier: Frontier, fr
     front.idle = 0 if advance else front.idle + steps
     front.width = int(min(_WIDEST, max(2, 2 * advance + 1, 0.8 * front.width)))
     front.length = max(_SHORTEST_WALK, front.length * (0.85 if advance else 1.5))
+    proposed = haul.flows.any(axis=(0, 1))[Windows(local.borders, local.effort).groups]
+    near = (way * window.keys > edge) & (way * window.keys <= edge + front.width)
+    front.blocked = not (proposed & near).any()
     found = haul.found_key[haul.found_count > 0]
     front.leaps = np.union1d(front.leaps, found[way * found > edge])
     front.leaps = front.leaps[way * front.leaps > edge][::way][: 4 * front.width][::way]
@@ -114,7 +125,7 @@ def _beyond(inner: Ladder, front: Front, frontier: Frontier) -> Ladder:
     """Return the unknown bins to try next; after a failure, also those that moves leapt to."""
     way, last = front.way, inner.keys[-1]
     keys = last + way * np.arange(1, front.width + 1)
-    if front.idle > 4 * _SHORTEST_WALK:
+    if front.idle > _PATIENCE / 4 and front.blocked:
         keys = np.union1d(keys, front.leaps[::way][: front.width])[::way]
     keys = keys[(keys >= frontier.may[0]) & (keys <= frontier.may[1])]
     slope = np.polyfit(np.arange(len(inner)), inner.ln_p, 1)[0] if len(inner) > 1 else 0.0

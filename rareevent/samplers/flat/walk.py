@@ -97,7 +97,7 @@ def _step(core: Struct, chain: Struct, window: int, here: int, low: int, high: i
         tilt = chain.ln_weight[there] - chain.ln_weight[here]
         if not low <= here <= high:  # a walker outside its window may only draw near, but freely
             low, high, tilt = min(low, here), max(high, here), max(tilt, 0.0)
-        elif chain.ln_f.size:
+        else:
             _note_flow(chain, here, there, ln_ratio + tilt)
             tilt += _bias(chain, window, there) - _bias(chain, window, here)
         ln_ratio += tilt

@@ -1,5 +1,7 @@
 """Windows: overlapping parts of the range, each with a walker of its own."""
 
+import functools
+
 import attrs
 import numpy as np
 
@@ -7,11 +9,12 @@ from rareevent.core.bins import Bins
 from rareevent.samplers.flat.state import Ladder, Settings, Team
 
 _MOST_WINDOWS = 6
+_GROUPS = 64
 _END_SHARE = 0.01
 _TAPE_BYTES = 2**29
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Windows:
     """`borders` cut the ranks into stretches, and window k spans stretches k and k + 1.
 
@@ -32,14 +35,32 @@ class Windows:
         """The ranks that this window shares with the next."""
         return slice(self.borders[window + 1], self.borders[window + 2])
 
-    @property
+    @functools.cached_property
+    def groups(self) -> np.ndarray:
+        """Each bin's group: a coarse bin. They have about equal effort, and end at the borders."""
+        n = len(self.effort)
+        if n <= 1.5 * _GROUPS:
+            return np.arange(n)
+        starts = np.diff((positions(self.effort) * _GROUPS).astype(int), prepend=-1) > 0
+        starts[[1, -1, *self.borders[self.borders < n]]] = True
+        return np.cumsum(starts) - 1
+
+    @functools.cached_property
+    def group_starts(self) -> np.ndarray:
+        return np.unique(self.groups, return_index=True)[1]
+
+    def by_group(self, values: np.ndarray) -> np.ndarray:
+        """Add up the last axis over each group."""
+        return np.add.reduceat(values, self.group_starts, axis=-1)
+
+    @functools.cached_property
     def weights(self) -> np.ndarray:
         """Each bin's share of all steps, from one window that holds it."""
         weights = self.effort.copy()
         weights[self.borders[1] : self.borders[-2]] /= 2
         return weights
 
-    @property
+    @functools.cached_property
     def shares(self) -> np.ndarray:
         """Each window's share of all steps."""
         total = np.append(0, np.cumsum(self.weights))[self.borders]
@@ -95,7 +116,7 @@ def lay_borders(
 
 
 def _window_count(settings: Settings, ladder: Ladder, tape_size: int) -> int:
-    wanted = max(len(ladder) / 600, np.ptp(ladder.ln_p) / 60)
+    wanted = max(len(ladder) / 1200, np.ptp(ladder.ln_p) / 100)
     wanted = max(2, wanted) if settings.exchanges else wanted / 2
     affordable = _TAPE_BYTES // (8 * settings.replicas * max(1, tape_size))
     return int(max(1, min(wanted, _MOST_WINDOWS, len(ladder) // 8, affordable)))

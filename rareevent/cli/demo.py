@@ -1,0 +1,84 @@
+"""``rareevent demo``: a small study of SIR with vaccination."""
+
+import itertools
+import time
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rareevent import networks, plot
+from rareevent.models import SIR
+from rareevent.results.files import check_writable, replacing, save
+from rareevent.run.driver import ConvergenceWarning
+from rareevent.run.sample import sample
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+NOT_CONVERGED = 3  # the exit status
+_NODES, _DOSES, _PATIENTS, _DEPTH = 400, 40, 2, 32
+
+
+@click.command()
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
+def demo(seed: int) -> None:
+    """How likely is an outbreak of each size, down to 1e-32?
+
+    Runs SIR with vaccination on a small-world network, and writes the result (netCDF) and its
+    picture (PNG) to the current folder. It overwrites nothing.
+    """
+    began = time.monotonic()
+    data, picture = _free_names()
+    try:
+        check_writable(data)
+        click.echo(
+            f"SIR on a small world of {_NODES} people, with {_DOSES} random doses and "
+            f"{_PATIENTS} first patients. The first run also compiles."
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the summary says it
+            result = sample(_model(), "outbreak_size", depth=_DEPTH, seed=seed)
+        save(result, data)
+        _draw(result, picture)
+    except OSError as error:
+        raise click.ClickException(str(error)) from None
+    click.echo(_summary(result))
+    click.echo(f"Wrote {data} and {picture} after {time.monotonic() - began:.0f} s.")
+    if not result.attrs["converged"]:
+        raise SystemExit(NOT_CONVERGED)
+
+
+def _model() -> SIR:
+    network = networks.small_world(_NODES, rewiring=0.1, seed=1)
+    return SIR(network, 0.1, 0.14, patients=_PATIENTS, vaccination="random", doses=_DOSES)
+
+
+def _free_names() -> tuple[Path, Path]:
+    stems = ("rareevent-demo" + f"-{n}" * (n > 1) for n in itertools.count(1))
+    pairs = ((Path(f"{stem}.nc"), Path(f"{stem}.png")) for stem in stems)
+    return next(pair for pair in pairs if not any(path.exists() for path in pair))
+
+
+def _draw(result: "xr.Dataset", path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    ax = plot.distribution(result, figure.subplots())
+    ax.set_title(f"SIR on a small world of {_NODES} people, {_DOSES} of them vaccinated")
+    with replacing(path) as draft:
+        figure.savefig(draft, format="png", dpi=130)
+
+
+def _summary(result: "xr.Dataset") -> str:
+    found = result[["log10_p", "log10_p_error"]].dropna("outbreak_size")
+    last = found.sizes["outbreak_size"] - 1
+    lines = ["", "  outbreak size   log10 P"]
+    for row in (found.isel(outbreak_size=last * step // 5) for step in range(6)):
+        size, value, error = row["outbreak_size"], row["log10_p"], row["log10_p_error"]
+        lines.append(f"  {size.item():13d}   {value.item():7.2f} +- {error.item():.2f}")
+    verdict = "Converged." if result.attrs["converged"] else "NOT converged. " + result.problems
+    runs = result["direct_count"].sum().item()
+    reach = result["outbreak_size"][result["direct_count"] > 0].max().item()
+    return "\n".join([*lines, "", f"{verdict} The largest of {runs:,} direct runs had {reach} cases."])

@@ -1,0 +1,35 @@
+"""Comparing results with exact answers, in standard errors."""
+
+import numpy as np
+from scipy import stats
+
+# The suite compares some thousands of bins, with errors that are themselves estimated.
+LARGEST_SCORE = 5.0
+SMALLEST_P_VALUE = 1e-4
+
+
+def scores(result, exact):
+    """Return (estimate - exact) / error for each measured bin; `exact` goes with the result's axis."""
+    measured = np.isfinite(result.log10_p.values)
+    assert (exact[measured] > 0).all(), "an impossible bin has a value"
+    difference = result.log10_p.values[measured] - np.log10(exact[measured])
+    return difference / (result.log10_p_error.values[measured] + 1e-9)
+
+
+def assert_matches(result, exact, depth=np.inf):
+    """Every bin within the depth has a value, and every value agrees with the exact one."""
+    assert result.converged, result.problems
+    wanted = exact > 10.0**-depth
+    assert np.isfinite(result.log10_p.values[wanted]).all(), "a possible bin has no value"
+    worst = np.abs(scores(result, exact)).max()
+    assert worst < LARGEST_SCORE, f"off by {worst:.1f} standard errors"
+    assert np.isclose(np.nansum(10**result.log10_p.values), 1)
+
+
+def fit(values, exact):
+    """Return the chi-squared p-value of whole numbers against their exact law."""
+    counts, expected = np.bincount(values, minlength=len(exact)), exact * len(values)
+    assert not counts[exact == 0].any(), "an impossible value came up"
+    common, rare = expected >= 10, (expected < 10) & (exact > 0)
+    counts, expected = ([*x[common], *[x[rare].sum()] * int(rare.any())] for x in (counts, expected))
+    return stats.chisquare(counts, expected).pvalue

@@ -1,0 +1,107 @@
+"""Every flat-histogram sampler, with no arguments, against exact answers in every bin."""
+
+import numpy as np
+import pytest
+
+import rareevent as rev
+from rareevent import networks
+from rareevent.models import SIR
+
+import exact
+from agreement import assert_matches
+from toys import CAMPAIGNS, FLAT, Coins, Waits, seven, tree
+
+TAPES = ["clocks", "daily"]
+SLOW_DAILY = ["clocks", pytest.param("daily", marks=pytest.mark.slow)]
+
+pytestmark = pytest.mark.parametrize("sampler", FLAT)
+
+
+@pytest.fixture
+def seed(sampler):
+    """Small ranges get one window under every sampler, so equal seeds would repeat a run."""
+    return FLAT.index(sampler)
+
+
+@pytest.mark.parametrize("observable", ["outbreak_size", "peak_infected"])
+@pytest.mark.parametrize("tape", TAPES)
+@pytest.mark.parametrize("campaign", CAMPAIGNS)
+def test_small_graph(sampler, seed, campaign, tape, observable):
+    model, laws = seven(campaign, randomness=tape)
+    assert_matches(rev.sample(model, observable, sampler(), seed=seed), laws[observable])
+
+
+@pytest.mark.parametrize("observable", ["outbreak_size", "peak_infected"])
+def test_continuous_time(sampler, seed, observable):
+    model, laws = seven("random", time="continuous")
+    assert_matches(rev.sample(model, observable, sampler(), seed=seed), laws[observable])
+
+
+@pytest.mark.parametrize("tape", SLOW_DAILY)
+def test_tree_to_fifty_decades(sampler, seed, tape):
+    model, law = tree(randomness=tape)
+    assert law[-1] < 1e-50
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
+
+
+def test_small_tree_on_the_daily_tape(sampler, seed):
+    model, law = tree(22, randomness="daily")
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
+
+
+@pytest.mark.parametrize("tape", SLOW_DAILY)
+def test_two_peaked_complete_graph(sampler, seed, tape):
+    model = SIR(networks.complete(200), 0.002, 0.14, 3, randomness=tape)
+    law = exact.complete_size(200, 0.002, 0.14, 3)
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
+
+
+@pytest.mark.parametrize("tape", SLOW_DAILY)
+def test_peak_on_a_complete_graph(sampler, seed, tape):
+    model = SIR(networks.complete(30), 0.02, 0.14, 2, randomness=tape)
+    law = exact.lumped_peak(30, 0.02, 0.14, 2)
+    assert_matches(rev.sample(model, "peak_infected", sampler(), seed=seed), law)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tape", TAPES)
+def test_peak_on_a_star_to_fifty_decades(sampler, seed, tape):
+    star = rev.Network.from_edges(exact.tree_edges(101, 100))
+    result = rev.sample(
+        SIR(star, 0.05, 0.14, [0], randomness=tape), "peak_infected", sampler(), depth=50, seed=seed
+    )
+    assert_matches(result, exact.lumped_peak(101, 0.05, 0.14, star=True), 50)
+
+
+def test_peak_beyond_a_valley_deeper_than_the_depth(sampler, seed):
+    """Tiny outbreaks are too rare for direct runs here, but lie within the depth."""
+    law = exact.complete_size(60, 0.03, 0.14, 6)
+    assert 1e-8 < law[6] < 1e-6 and law[6:].min() < 1e-13
+    model = SIR(networks.complete(60), 0.03, 0.14, 6)
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), depth=8, seed=seed), law, 8)
+
+
+def test_steps_of_seven_decades(sampler, seed):
+    """No fresh draw would ever open an edge."""
+    model, law = tree(5, transmission=1e-8)
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
+
+
+def test_endless_integer_tail(sampler, seed):
+    model = SIR(rev.Network.from_edges([], ["alone"]), 0.5, 0.3)
+    result = rev.sample(model, "duration", sampler(), depth=30, seed=seed)
+    assert_matches(result, 0.3 * 0.7 ** (result.duration.values - 1.0), 30)
+    assert result.log10_p.min() < -30
+
+
+def test_real_values_with_bins_of_its_own(sampler, seed):
+    result = rev.sample(Waits(), "value", sampler(), depth=20, seed=seed)
+    assert_matches(result, Waits().law(result), 20)
+    assert result.log10_p.min() < -20
+
+
+def test_both_tails_of_a_binomial(sampler, seed):
+    model = Coins(100, 0.4)
+    result = rev.sample(model, "heads", sampler(), depth=15, seed=seed)
+    assert_matches(result, model.law, 15)
+    assert np.isnan(result.log10_p[-1]), "it went far past the depth"

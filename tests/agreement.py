@@ -9,7 +9,7 @@ SMALLEST_P_VALUE = 1e-4
 
 
 def scores(result, exact):
-    """Return (estimate - exact) / error for each measured bin; `exact` goes with the result's axis."""
+    """Return (estimate - exact) / error for each measured bin. `exact` follows its axis."""
     measured = np.isfinite(result.log10_p.values)
     assert (exact[measured] > 0).all(), "an impossible bin has a value"
     difference = result.log10_p.values[measured] - np.log10(exact[measured])
@@ -31,5 +31,7 @@ def fit(values, exact):
     counts, expected = np.bincount(values, minlength=len(exact)), exact * len(values)
     assert not counts[exact == 0].any(), "an impossible value came up"
     common, rare = expected >= 10, (expected < 10) & (exact > 0)
-    counts, expected = ([*x[common], *[x[rare].sum()] * int(rare.any())] for x in (counts, expected))
+    counts, expected = (
+        [*x[common], *[x[rare].sum()] * int(rare.any())] for x in (counts, expected)
+    )
     return stats.chisquare(counts, expected).pvalue

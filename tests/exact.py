@@ -51,7 +51,9 @@ def small_graph(edges, transmission, recovery, patients, strategy=None, doses=0,
     def next_states(healthy, ill):
         pressure = {node: len(adjacency[node] & ill) for node in healthy}
         if continuous:
-            yield from ((healthy - {j}, ill | {j}, k * transmission) for j, k in pressure.items() if k)
+            yield from (
+                (healthy - {j}, ill | {j}, k * transmission) for j, k in pressure.items() if k
+            )
             yield from ((healthy, ill - {node}, recovery) for node in ill)
             return
         for new, p in _subsets({j: 1 - (1 - transmission) ** k for j, k in pressure.items() if k}):
@@ -72,12 +74,16 @@ def small_graph(edges, transmission, recovery, patients, strategy=None, doses=0,
         law[:, : len(ill)] = 0
         return law / law.sum()
 
-    starts = [patients] if isinstance(patients, tuple) else itertools.combinations(adjacency, patients)
+    starts = (
+        [patients] if isinstance(patients, tuple) else itertools.combinations(adjacency, patients)
+    )
     joint = np.zeros((n + 1, n + 1))
     campaigns = vaccinated_sets(adjacency, strategy, doses)
     for ill in map(frozenset, starts):
         for vaccinated, chance in campaigns.items():
-            joint += chance * np.roll(future(frozenset(adjacency) - vaccinated - ill, ill), len(ill), 0)
+            joint += chance * np.roll(
+                future(frozenset(adjacency) - vaccinated - ill, ill), len(ill), 0
+            )
     joint /= joint.sum()
     return {"outbreak_size": joint.sum(axis=1), "peak_infected": joint.sum(axis=0)}
 
@@ -114,7 +120,9 @@ def complete_size(n, transmission, recovery, patients):
         for j in range(healthy + 1):
             day = spared ** (healthy - j)
             escape = mu * day / (1 - (1 - mu) * day)
-            earlier = sum(math.comb(healthy - k, j - k) * p * escape ** (j - k) for k, p in enumerate(law))
+            earlier = sum(
+                math.comb(healthy - k, j - k) * p * escape ** (j - k) for k, p in enumerate(law)
+            )
             law.append(math.comb(healthy, j) * escape ** (j + patients) - earlier)
         return np.array([0.0] * patients + [float(p) for p in law])
 

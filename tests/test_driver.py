@@ -27,7 +27,9 @@ EVERY = [*FLAT, Gillespie]
 def test_a_seed_fixes_the_result_for_any_number_of_threads(sampler):
     model = SIR(networks.small_world(30, 0.2, seed=1), 0.3, 0.14, 2, "adaptive_degree", 4)
     one, two, three, other = (
-        rev.sample(model, "outbreak_size", sampler(record=True), depth=2, seed=seed, workers=workers)
+        rev.sample(
+            model, "outbreak_size", sampler(record=True), depth=2, seed=seed, workers=workers
+        )
         for seed, workers in [(0, 1), (0, 2), (0, 3), (1, 2)]
     )
     xr.testing.assert_identical(one, two)
@@ -58,7 +60,9 @@ def test_without_precision_only_rounds_end_a_run():
 @pytest.mark.parametrize("seconds", [1e-6, 0.3])
 def test_seconds_end_a_run(sampler, seconds, tmp_path):
     with pytest.warns(rev.ConvergenceWarning, match="seconds="):
-        result = rev.sample(tree()[0], "outbreak_size", sampler(record=True), seconds=seconds, precision=1e-9)
+        result = rev.sample(
+            tree()[0], "outbreak_size", sampler(record=True), seconds=seconds, precision=1e-9
+        )
     assert result.converged == 0
     rev.save(result, tmp_path / "cut.nc")
 
@@ -135,7 +139,9 @@ def test_a_plain_python_move_and_observable_on_a_compiled_model():
 def recount(tape, data, outcome, edit):
     heads = outcome.value
     for change in range(edit.count):
-        heads += (tape.flips[edit.index[change]] < data.chance) * 1 - (edit.old[change] < data.chance)
+        heads += (tape.flips[edit.index[change]] < data.chance) * 1 - (
+            edit.old[change] < data.chance
+        )
     return heads
 
 
@@ -180,7 +186,9 @@ def test_a_sampler_of_one_s_own_gets_the_driver():
             return state + job.map(lambda engine, task: uniform(engine.stream), range(2))
 
         def summarise(self, job, state):
-            return xr.Dataset({"log10_p": ("x", [0.0]), "log10_p_error": ("x", [1 / len(set(state))])})
+            return xr.Dataset(
+                {"log10_p": ("x", [0.0]), "log10_p_error": ("x", [1 / len(set(state))])}
+            )
 
     result = rev.sample(Coins(), "heads", Counting(), seed=4)
     assert (result.rounds, result.converged, result.seed) == (5, 1, "4")
@@ -207,12 +215,24 @@ HIDDEN = np.random.default_rng(0)
         (lambda: rev.sample(MODEL, "outbreak_size", workers=0), "workers"),
         (lambda: rev.sample(MODEL, rev.Observable(len, "visits")), "results use the name"),
         (lambda: rev.sample(MODEL, rev.Observable(lambda outcome: 1)), "must take 2 arguments"),
-        (lambda: rev.sample(MODEL, "outbreak_size", Gillespie(record="peek")), "unknown observable"),
-        (lambda: rev.sample(Coins(), "heads", Gillespie(record=Record(times=[1]))), "no compartments"),
+        (
+            lambda: rev.sample(MODEL, "outbreak_size", Gillespie(record="peek")),
+            "unknown observable",
+        ),
+        (
+            lambda: rev.sample(Coins(), "heads", Gillespie(record=Record(times=[1]))),
+            "no compartments",
+        ),
         (lambda: rev.sample(Plain(lambda flips: None), "value"), "returned None"),
         (lambda: rev.sample(Plain(lambda flips: np.inf), "value"), "fits no bin"),
-        (lambda: rev.sample(Plain(lambda flips: HIDDEN.integers(9)), "value"), "two different values"),
-        (lambda: rev.sample(MODEL, "duration", Entropic(rev.sample(Coins(5), "heads"))), "weights are for"),
+        (
+            lambda: rev.sample(Plain(lambda flips: HIDDEN.integers(9)), "value"),
+            "two different values",
+        ),
+        (
+            lambda: rev.sample(MODEL, "duration", Entropic(rev.sample(Coins(5), "heads"))),
+            "weights are for",
+        ),
         (lambda: Entropic(weights=[1, 2]), "weights must be a result"),
         (lambda: ReplicaExchange(windows=0), "windows"),
         (lambda: ReplicaExchange(support=(5, 1)), "support"),

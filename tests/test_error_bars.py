@@ -26,7 +26,9 @@ def assert_covers(model, observable, sampler, law):
     assert abs(means.mean()) < 4 * means.std(ddof=1) / np.sqrt(len(SEEDS))
 
 
-@pytest.mark.parametrize("sampler", [WangLandau(windows=2), Entropic(), ReplicaExchange()], ids=type)
+@pytest.mark.parametrize(
+    "sampler", [WangLandau(windows=2), Entropic(), ReplicaExchange()], ids=type
+)
 def test_coverage(sampler):
     model, law = tree(31)
     assert_covers(model, "outbreak_size", sampler, law)
@@ -76,10 +78,19 @@ def test_lopsided_move_with_its_ratio_is_exact(sampler):
 @pytest.mark.parametrize("sampler", FLAT)
 def test_unbalanced_move_fails_the_comparison_and_is_not_converged(sampler):
     model = LeaningCoins(20, pay=0.0)
-    with pytest.warns(rev.ConvergenceWarning, match="direct runs disagree"):
+    with pytest.warns(rev.ConvergenceWarning, match="disagree"):
         result = rev.sample(model, "heads", sampler(), seed=1)
     assert result.converged == 0
     assert np.abs(scores(result, model.law)).max() > LARGEST_SCORE
+
+
+def test_a_chain_in_balance_with_the_wrong_law_is_caught_by_direct_runs():
+    class Wrong(LeaningCoins):
+        def moves(self):
+            return rev.MoveSet([Move(lean_low)])
+
+    with pytest.warns(rev.ConvergenceWarning, match="direct runs disagree"):
+        assert rev.sample(Wrong(20, pay=0.0), "heads", seed=1).converged == 0
 
 
 @rev.kernel

@@ -11,7 +11,9 @@ from rareevent.samplers import Gillespie, ReplicaExchange
 from toys import Waits, seven
 
 MAKERS = {
-    "chain": lambda: rev.sample(seven()[0], "outbreak_size", ReplicaExchange(record=True), seed=2**127),
+    "chain": lambda: rev.sample(
+        seven()[0], "outbreak_size", ReplicaExchange(record=True), seed=2**127
+    ),
     "direct": lambda: rev.sample(seven()[0], "peak_infected", Gillespie(runs=10_000), seed=1),
     "real": lambda: rev.sample(Waits(), "value", depth=7, seed=1),
     "runs": lambda: rev.simulate(seven()[0], 200, seed=1),

@@ -49,10 +49,19 @@ def test_small_tree_on_the_daily_tape(sampler, seed):
     assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
 
 
-@pytest.mark.parametrize("tape", SLOW_DAILY)
+@pytest.mark.slow
+@pytest.mark.parametrize("tape", TAPES)
 def test_two_peaked_complete_graph(sampler, seed, tape):
     model = SIR(networks.complete(200), 0.002, 0.14, 3, randomness=tape)
     law = exact.complete_size(200, 0.002, 0.14, 3)
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
+
+
+@pytest.mark.parametrize("tape", TAPES)
+def test_small_two_peaked_complete_graph(sampler, seed, tape):
+    model = SIR(networks.complete(25), 0.02, 0.14, 2, randomness=tape)
+    law = exact.complete_size(25, 0.02, 0.14, 2)
+    assert law[2] > 2 * law[10] < law[-2]
     assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
 
 
@@ -76,9 +85,9 @@ def test_peak_on_a_star_to_fifty_decades(sampler, seed, tape):
 def test_peak_beyond_a_valley_deeper_than_the_depth(sampler, seed):
     """Tiny outbreaks are too rare for direct runs here, but lie within the depth."""
     law = exact.complete_size(60, 0.03, 0.14, 6)
-    assert 1e-8 < law[6] < 1e-6 and law[6:].min() < 1e-13
+    assert 1e-10 < law[6] < 1e-8 and law[6:].min() < 1e-13
     model = SIR(networks.complete(60), 0.03, 0.14, 6)
-    assert_matches(rev.sample(model, "outbreak_size", sampler(), depth=8, seed=seed), law, 8)
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), depth=10, seed=seed), law, 10)
 
 
 def test_steps_of_seven_decades(sampler, seed):

@@ -11,7 +11,12 @@ from rareevent import Network, networks
 
 from agreement import SMALLEST_P_VALUE
 
-LABELS = st.integers(-3, 8) | st.text("ab", max_size=2) | st.tuples(st.integers(0, 2)) | st.frozensets(st.text("xy", max_size=1))  # fmt: skip
+LABELS = (
+    st.integers(-3, 8)
+    | st.text("ab", max_size=2)
+    | st.tuples(st.integers(0, 2))
+    | st.frozensets(st.text("xy", max_size=1))
+)
 
 
 @settings(derandomize=True, deadline=None, database=None)
@@ -23,7 +28,9 @@ def test_any_labels_give_the_graph_that_networkx_has(edges, nodes):
     assert nx.utils.graphs_equal(network.to_networkx(), graph)
     assert (network.n_nodes, network.n_edges) == (len(graph), graph.size())
     assert network.degrees.tolist() == [graph.degree(label) for label in network.labels]
-    assert Network.from_edges({edge[::-1] for edge in edges}, nodes).describe() == network.describe()
+    assert (
+        Network.from_edges({edge[::-1] for edge in edges}, nodes).describe() == network.describe()
+    )
 
 
 def test_from_networkx_keeps_order_and_isolated_nodes():
@@ -40,7 +47,9 @@ def test_small_world(n, rewiring):
     assert (network.n_nodes, network.n_edges) == (n, 2 * n)
     assert network.degrees.min() >= 2
     assert nx.is_connected(network.to_networkx())
-    assert all((b - a) % n in (1, 2, n - 1, n - 2) for a, b in {*network.edges} - {*network.rewired_edges})
+    assert all(
+        (b - a) % n in (1, 2, n - 1, n - 2) for a, b in {*network.edges} - {*network.rewired_edges}
+    )
     assert network.edges == networks.small_world(n, rewiring, seed=0).edges
 
 

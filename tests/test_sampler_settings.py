@@ -34,7 +34,9 @@ def test_more_windows_than_bins():
 
 def test_support_move_size_and_replicas():
     model = Coins(60, 0.1)
-    result = rev.sample(model, "heads", WangLandau(support=(0, 30), move_size=3, replicas=5), seed=1)
+    result = rev.sample(
+        model, "heads", WangLandau(support=(0, 30), move_size=3, replicas=5), seed=1
+    )
     assert_matches(result, model.law, depth=-np.log10(model.law[30]) + 0.1)
     assert np.isnan(result.log10_p[31:]).all()
     assert result.sizes["replica"] == 5
@@ -156,8 +158,12 @@ def test_recorded_runs_follow_the_law_within_their_bin(sampler):
     record = Record(rev.Observable(first_flip), per_bin=100)
     result = rev.sample(Noted(20), "heads", sampler(record=record), precision=0.02, seed=1)
     assert result.recorded_first_flip.notnull().all()
-    share = result.heads.values[1:-1] / 20  # given k heads, the first flip is one with chance k / 20
-    score = (result.recorded_first_flip.mean("record")[1:-1] - share) / np.sqrt(share * (1 - share) / 100)
+    share = (
+        result.heads.values[1:-1] / 20
+    )  # given k heads, the first flip is one with chance k / 20
+    score = (result.recorded_first_flip.mean("record")[1:-1] - share) / np.sqrt(
+        share * (1 - share) / 100
+    )
     assert stats.chi2.sf((score**2).sum(), len(share)) > SMALLEST_P_VALUE
 
 
@@ -180,5 +186,7 @@ def test_recorded_courses_belong_to_their_bin_and_change_nothing(sampler):
     assert kept.sizes["record"] == 16
     assert (kept.recorded_outbreak_size == kept.outbreak_size).all()
     assert (kept.recorded_count.sum("compartment") == 13).all()
-    assert (kept.recorded_count.sel(compartment="I").max("time") <= kept.recorded_peak_infected).all()
+    assert (
+        kept.recorded_count.sel(compartment="I").max("time") <= kept.recorded_peak_infected
+    ).all()
     assert result.recorded_duration.sel(outbreak_size=0).isnull().all()

@@ -48,7 +48,9 @@ def by_the_book(network, transmission, recovery, generator):
             for other in graph[node]:
                 if other not in seen and generator.random() < transmission:
                     sources.setdefault(other, []).append(node)
-        along_rewired += sum(frozenset((n, generator.choice(s))) in rewired for n, s in sources.items())
+        along_rewired += sum(
+            frozenset((n, generator.choice(s))) in rewired for n, s in sources.items()
+        )
         ill = {node for node in ill if generator.random() >= recovery} | set(sources)
         seen |= ill
         infected.append(len(ill))
@@ -103,7 +105,9 @@ def test_a_wave_along_a_path(tape):
 def test_horizon(tape):
     model = SIR(nx.path_graph(20), 0.3, 0, [0], randomness=tape, horizon=10)
     runs = rev.simulate(model, 20_000, seed=1)
-    assert fit(runs.outbreak_size.values - 1, stats.binom.pmf(range(11), 10, 0.3)) > SMALLEST_P_VALUE
+    assert (
+        fit(runs.outbreak_size.values - 1, stats.binom.pmf(range(11), 10, 0.3)) > SMALLEST_P_VALUE
+    )
     assert (runs.duration == 10).all()
     assert runs.time[-1] == 10
 
@@ -136,7 +140,9 @@ def test_counts_add_up_and_a_vaccinated_patient_loses_the_dose(variant):
     given_patients=st.booleans(),
     seed=st.integers(0, 1000),
 )
-def test_updates_and_undoing_agree_with_a_full_run(n, degree, transmission, strategy, given_patients, seed):
+def test_updates_and_undoing_agree_with_a_full_run(
+    n, degree, transmission, strategy, given_patients, seed
+):
     graph = nx.gnp_random_graph(n, degree / n, seed=seed)
     model = SIR(graph, transmission, 0.3, [0] if given_patients else 2, strategy, n // 5)
     engine = kernels.Engine(model, model.observable("outbreak_size"), np.zeros(1, bool))
@@ -148,7 +154,9 @@ def test_updates_and_undoing_agree_with_a_full_run(n, degree, transmission, stra
     kernels.evaluate(core)
     for _ in range(300):
         before = engine.tape.copy()
-        ln_ratio = kernels.propose(core, generator.choice(moves), generator.choice([1, 1, 2, 3, 50]))
+        ln_ratio = kernels.propose(
+            core, generator.choice(moves), generator.choice([1, 1, 2, 3, 50])
+        )
         size = kernels.reevaluate(core)
         kernels.read(full, values, counts)
         assert size == values[0] or np.isnan(size)

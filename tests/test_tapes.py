@@ -9,7 +9,16 @@ from rareevent import networks
 from rareevent.core import engine as kernels
 from rareevent.core import streams
 from rareevent.models import SIR
-from rareevent.tapes import Exponential, Geometric, Integers, Move, Permutation, Uniform, put, uniform
+from rareevent.tapes import (
+    Exponential,
+    Geometric,
+    Integers,
+    Move,
+    Permutation,
+    Uniform,
+    put,
+    uniform,
+)
 
 from agreement import SMALLEST_P_VALUE, fit
 from toys import SEVEN
@@ -43,7 +52,10 @@ class Holding(rev.Model):
 def test_exponentials_far_into_their_tail():
     engine = engine_of(Holding(Exponential(5_000_000)))
     kernels.draw(engine.core)
-    assert fit((engine.tape * 20).astype(int), stats.geom.pmf(np.arange(1000) + 1, -np.expm1(-0.05))) > SMALLEST_P_VALUE  # fmt: skip
+    assert (
+        fit((engine.tape * 20).astype(int), stats.geom.pmf(np.arange(1000) + 1, -np.expm1(-0.05)))
+        > SMALLEST_P_VALUE
+    )
 
 
 @rev.kernel
@@ -69,10 +81,19 @@ def law_is_kept(model, number):
     layout = model.tape()
     entries = layout.split(np.arange(layout.size))
     used = np.concatenate([entries[name][: field.freedom] for name, field in layout.fields.items()])
-    return stats.ks_2samp(moved[:, used], fresh[:, used], method="asymp").pvalue.min() > SMALLEST_P_VALUE / len(used)
+    return stats.ks_2samp(
+        moved[:, used], fresh[:, used], method="asymp"
+    ).pvalue.min() > SMALLEST_P_VALUE / len(used)
 
 
-FIELDS = [Uniform(2), Integers(2, 5), Exponential(2, 3), Geometric(2, 0.3), Permutation(4), Permutation(6, 2)]  # fmt: skip
+FIELDS = [
+    Uniform(2),
+    Integers(2, 5),
+    Exponential(2, 3),
+    Geometric(2, 0.3),
+    Permutation(4),
+    Permutation(6, 2),
+]
 MODELS = [
     *map(Holding, FIELDS),
     SIR(rev.Network.from_edges([*SEVEN, (0, 7)], [8]), 0.4, 0.2, 2, "degree", 2),
@@ -111,4 +132,11 @@ def test_laws_of_whole_numbers(field, law):
 
 def test_the_daily_tape_has_the_papers_moves():
     names = {move.name for move in SIR(networks.complete(4), 0.4, 0.2, randomness="daily").moves()}
-    assert names >= {"redraw infection", "swap", "rotate", "reset_start", "exchange patients", "walk_patient"}  # fmt: skip
+    assert names >= {
+        "redraw infection",
+        "swap",
+        "rotate",
+        "reset_start",
+        "exchange patients",
+        "walk_patient",
+    }

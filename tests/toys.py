@@ -80,4 +80,6 @@ class Waits(rev.Model):
 
     def law(self, result):
         gamma, low, high = stats.gamma(self.n), result.bin_low.values, result.bin_high.values
-        return np.where(low < self.n, gamma.cdf(high) - gamma.cdf(low), gamma.sf(low) - gamma.sf(high))
+        return np.where(
+            low < self.n, gamma.cdf(high) - gamma.cdf(low), gamma.sf(low) - gamma.sf(high)
+        )

@@ -81,4 +81,6 @@ def _summary(result: "xr.Dataset") -> str:
     verdict = "Converged." if result.attrs["converged"] else "NOT converged. " + result.problems
     runs = result["direct_count"].sum().item()
     reach = result["outbreak_size"][result["direct_count"] > 0].max().item()
-    return "\n".join([*lines, "", f"{verdict} The largest of {runs:,} direct runs had {reach} cases."])
+    return "\n".join(
+        [*lines, "", f"{verdict} The largest of {runs:,} direct runs had {reach} cases."]
+    )

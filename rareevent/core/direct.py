@@ -7,7 +7,7 @@ import numpy as np
 from rareevent.core.engine import Engine, draw, read
 from rareevent.core.kernels import lean
 from rareevent.core.observable import Observable
-from rareevent.core.sampler import Job
+from rareevent.core.sampler import Job, Stopped
 from rareevent.core.streams import branch
 from rareevent.core.structs import Struct
 
@@ -38,6 +38,8 @@ def run_directly(
     counts = np.zeros((len(numbers), reader.count.size), np.int32)
     cut_short = np.zeros(len(numbers), np.bool_)
     _run(engine.core, reader, parent.copy(), np.array(numbers, np.int64), values, counts, cut_short)
+    if engine.core.stop[0]:
+        raise Stopped
     return values, counts, cut_short
 
 
@@ -76,7 +78,9 @@ def default_times(job: Job, stretch: float = 1.5) -> tuple[float, ...]:
 
 def _read_one(engine: Engine, task: tuple[Observable, int]) -> np.ndarray:
     observable, runs = task
-    return run_directly(engine, engine.stream, np.arange(runs), engine.reader([observable]))[0][:, 0]
+    return run_directly(engine, engine.stream, np.arange(runs), engine.reader([observable]))[0][
+        :, 0
+    ]
 
 
 def check_times(job: Job, times: Sequence[float]) -> None:
@@ -87,4 +91,6 @@ def check_times(job: Job, times: Sequence[float]) -> None:
     if course is None:
         raise ValueError(f"{type(job.model).__name__} has no compartments to count over time")
     if times[-1] > course.horizon:
-        raise ValueError(f"times run to {times[-1]:g}, past the model's horizon of {course.horizon:g}")
+        raise ValueError(
+            f"times run to {times[-1]:g}, past the model's horizon of {course.horizon:g}"
+        )

@@ -65,12 +65,14 @@ class Engine:
             self._readers[key] = self._new_reader(observables, times)
         return self._readers[key]
 
-    def _new_reader(self, observables: Sequence[Observable], times: Sequence[float], updating: bool = False) -> Struct:
+    def _new_reader(
+        self, observables: Sequence[Observable], times: Sequence[float], updating: bool = False
+    ) -> Struct:
         model, link = self._model, self._linker.link
         name = type(model).__name__
         wanted = [observable.needs for observable in observables]
         needs = None if len(times) or None in wanted else frozenset().union(*wanted)  # type: ignore[arg-type]
-        outcome = Struct(**{**model.outcome(), "value": 0.0, "cut_short": 0})
+        outcome = Struct(**{**model.outcome(), "value": 0.0, "cut_short": 0, "work": 0.0})
         shared = self._tape, self._data, outcome
         returns = any(observable.function is returned_value for observable in observables)
         update = fill = np.zeros(ROW, np.int64)
@@ -92,6 +94,7 @@ class Engine:
             fill=fill,
             count=count.reshape(-1),
             value=cell(outcome, "value"),
+            work=cell(outcome, "work"),
             cut_short=cell(outcome, "cut_short"),
         )
 
@@ -150,6 +153,7 @@ def reevaluate(core: Struct) -> float:
     """Return the observable after `propose`, or NaN if the model's update refused the move."""
     reader = core.reader
     core.edit.undoing = core.edit.refused = 0
+    reader.work[0] = 8 * core.edit.count if reader.update[0] else core.tape.size
     reader.value[0] = call(reader.update if reader.update[0] else reader.run)
     return np.nan if core.edit.refused else call(reader.measures[0])
 

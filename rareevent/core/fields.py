@@ -18,7 +18,7 @@ from rareevent.core.moves import Move, MoveSet, put, swap
 from rareevent.core.randomness import Field
 from rareevent.core.streams import exponential, integer, uniform
 from rareevent.core.structs import Struct
-from rareevent.core.validation import checked, optional, probability, rate, whole
+from rareevent.core.validation import optional, probability, rate, whole
 
 _UNIFORM, _INTEGERS, _EXPONENTIAL, _GEOMETRIC = range(4)
 _NUDGE_SHARE = 0.12
@@ -68,6 +68,8 @@ def _rescaled(data: Struct, old: float, factor: float, stream: Any) -> tuple[flo
 def _nudge(tape: Struct, data: Struct, edit: Struct) -> float:
     stream = edit.stream
     reach = 0.02 * 1200 ** uniform(stream)  # factors from 1.02 to 1e10
+    if data.scale > 10 and uniform(stream) < 0.5:  # often enough to bring a long wait down to 1
+        reach = math.log(data.scale) + 1
     ln_ratio = 0.0
     for _ in range(edit.size):
         index = integer(stream, tape.values.size)
@@ -82,7 +84,7 @@ def _nudge(tape: Struct, data: Struct, edit: Struct) -> float:
 
 @attrs.frozen
 class _Independent(Field):
-    size: int = attrs.field(converter=checked(whole, "a field's size"))
+    size: int = attrs.field(converter=lambda x: whole("a field's size", x))
 
     @abc.abstractmethod
     def _law(self) -> tuple[int, float]:
@@ -117,7 +119,7 @@ class Uniform(_Independent):
 class Integers(_Independent):
     """`size` independent, equally likely choices among 0, 1, ..., `count` - 1."""
 
-    count: int = attrs.field(converter=checked(whole, "count", 1))
+    count: int = attrs.field(converter=lambda x: whole("count", x, 1))
 
     def _law(self) -> tuple[int, float]:
         return _INTEGERS, float(self.count)
@@ -127,7 +129,7 @@ class Integers(_Independent):
 class Exponential(_Independent):
     """`size` independent waiting times at a `rate`. Rate 0 gives infinity."""
 
-    rate: float = attrs.field(default=1.0, converter=checked(rate, "rate"))
+    rate: float = attrs.field(default=1.0, converter=lambda x: rate("rate", x))
 
     def _law(self) -> tuple[int, float]:
         return _EXPONENTIAL, 1 / self.rate if self.rate else math.inf
@@ -140,7 +142,7 @@ class Geometric(_Independent):
     `probability` is the chance of success per trial; 0 gives infinity.
     """
 
-    probability: float = attrs.field(converter=checked(probability, "probability"))
+    probability: float = attrs.field(converter=lambda x: probability("probability", x))
 
     def _law(self) -> tuple[int, float]:
         if self.probability == 0:
@@ -173,8 +175,8 @@ class Permutation(Field):
     without replacement.
     """
 
-    size: int = attrs.field(converter=checked(whole, "a field's size"))
-    used: int | None = attrs.field(default=None, converter=optional(whole, "used"))
+    size: int = attrs.field(converter=lambda x: whole("a field's size", x))
+    used: int | None = attrs.field(default=None, converter=lambda x: optional(whole, "used", x))
 
     def __attrs_post_init__(self) -> None:
         if self.freedom > self.size:

@@ -40,7 +40,7 @@ class Course:
         The time after which a run has no counts.
     """
 
-    compartments: tuple[str, ...] = attrs.field(converter=tuple)
+    compartments: tuple[str, ...]
     function: Callable[..., Any]
     end: Observable
     horizon: float = math.inf
@@ -80,12 +80,14 @@ class Model(abc.ABC):
         """Fill the outcome. A number that it returns becomes ``outcome.value``.
 
         The outcome holds whatever an earlier run left in it. Set ``outcome.cut_short`` to 1 or 0
-        if a run can outlast its tape; results then report how often that happened.
+        if a run can outlast its tape; results then report how often that happened. Setting
+        ``outcome.work`` to about how many numbers the run read helps samplers choose move sizes.
         """
 
     def data(self) -> Mapping[str, Any]:
         """Return the numbers and arrays that runs read. The default is the model's own."""
-        names = attrs.fields_dict(type(self)) if attrs.has(type(self)) else vars(self)
+        declared = [field.name for field in getattr(self, "__attrs_attrs__", ())]
+        names = [*declared, *getattr(self, "__dict__", ())]
         members = {name: getattr(self, name) for name in names if not name.startswith("_")}
         return {name: value for name, value in members.items() if _numeric(value)}
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from rareevent.core.kernels import inlined
 from rareevent.core.structs import Struct
-from rareevent.core.validation import checked, positive, whole
+from rareevent.core.validation import positive, whole
 
 
 @attrs.frozen
@@ -29,7 +29,7 @@ class Move:
         ``function(tape, data, edit)``. It draws from ``edit.stream``, makes about ``edit.size``
         changes with `put`, and returns its log Hastings ratio (or nothing, for zero).
     weight
-        How often it is tried, relative to the other moves of its set.
+        Its share of the work, relative to the other moves of its set.
     largest
         The largest ``edit.size`` that makes sense. Samplers tune the size from 1 up to this.
     field
@@ -41,8 +41,8 @@ class Move:
     """
 
     function: Callable[..., Any] = attrs.field(validator=attrs.validators.is_callable())
-    weight: float = attrs.field(default=1.0, converter=checked(positive, "a move's weight"))
-    largest: int = attrs.field(default=1, converter=checked(whole, "largest", 1), kw_only=True)
+    weight: float = attrs.field(default=1.0, converter=lambda x: positive("a move's weight", x))
+    largest: int = attrs.field(default=1, converter=lambda x: whole("largest", x, 1), kw_only=True)
     field: str | None = attrs.field(default=None, kw_only=True)
     data: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
     name: str = attrs.field(kw_only=True)

@@ -49,12 +49,12 @@ class Observable:
     long_name: str | None = attrs.field(default=None, kw_only=True)
     integer: bool | None = attrs.field(default=None, kw_only=True)
     edges: tuple[float, ...] | None = attrs.field(
-        default=None, converter=optional(increasing, "edges"), kw_only=True
+        default=None, converter=lambda x: optional(increasing, "edges", x), kw_only=True
     )
     low: float | None = attrs.field(default=None, kw_only=True)
     high: float | None = attrs.field(default=None, kw_only=True)
     population: int | None = attrs.field(
-        default=None, converter=optional(whole, "population", 1), kw_only=True
+        default=None, converter=lambda x: optional(whole, "population", x, 1), kw_only=True
     )
     landmarks: Mapping[float, float] = attrs.field(factory=dict, kw_only=True)
     needs: frozenset[str] | None = attrs.field(default=None, converter=_names, kw_only=True)

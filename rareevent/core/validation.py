@@ -47,7 +47,9 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
         return value
     near = difflib.get_close_matches(str(value), [c for c in choices if isinstance(c, str)], 1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(map(repr, choices))}.{hint}")
+    raise ValueError(
+        f"unknown {name} {value!r}; choose from {', '.join(map(repr, choices))}.{hint}"
+    )
 
 
 def increasing(name: str, values: Any, least: float = -math.inf) -> tuple[float, ...]:
@@ -65,11 +67,6 @@ def increasing(name: str, values: Any, least: float = -math.inf) -> tuple[float,
     return tuple(array.tolist())
 
 
-def checked(check: Callable[..., Any], name: str, *more: Any) -> Callable[[Any], Any]:
-    """Make an attrs converter from one of the checks above."""
-    return lambda value: check(name, value, *more)
-
-
-def optional(check: Callable[..., Any], name: str, *more: Any) -> Callable[[Any], Any]:
-    """Like `checked`, but let None through."""
-    return lambda value: None if value is None else check(name, value, *more)
+def optional(check: Callable[..., Any], name: str, value: Any, *more: Any) -> Any:
+    """Apply one of the checks above, but let None through."""
+    return None if value is None else check(name, value, *more)

@@ -154,7 +154,11 @@ def from_positions(
     a, b = pairs[proper].T
     codes, first = np.unique(np.concatenate([a * n + b, b * n + a]), return_index=True)
     offsets = np.searchsorted(codes, np.arange(n + 1) * n)
-    arrays = offsets.astype(np.uint32), (codes % n).astype(np.uint32), np.tile(marks[proper], 2)[first]  # fmt: skip
+    arrays = (
+        offsets.astype(np.uint32),
+        (codes % n).astype(np.uint32),
+        np.tile(marks[proper], 2)[first],
+    )
     for array in arrays:
         array.flags.writeable = False
     return Network(labels, *arrays)
@@ -184,6 +188,4 @@ def _spelling(label: Hashable) -> str:
 
 def _ordered(labels: Iterable[Any]) -> list[Hashable]:
     """Sort numbers by value, and then all else by its spelling."""
-    return sorted(
-        labels, key=lambda x: (0, x) if isinstance(x, int | float) else (1, _spelling(x))
-    )
+    return sorted(labels, key=lambda x: (0, x) if isinstance(x, int | float) else (1, _spelling(x)))

@@ -27,9 +27,9 @@ class ConvergenceWarning(UserWarning):
 class Budget:
     """When a run ends."""
 
-    precision: float | None = attrs.field(converter=optional(positive, "precision"))
-    seconds: float | None = attrs.field(converter=optional(positive, "seconds"))
-    rounds: int | None = attrs.field(converter=optional(whole, "rounds", 1))
+    precision: float | None = attrs.field(converter=lambda x: optional(positive, "precision", x))
+    seconds: float | None = attrs.field(converter=lambda x: optional(positive, "seconds", x))
+    rounds: int | None = attrs.field(converter=lambda x: optional(whole, "rounds", x, 1))
 
     @property
     def limited(self) -> bool:

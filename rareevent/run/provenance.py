@@ -48,7 +48,7 @@ def describe(value: Any) -> Any:
         if value.size <= _LONGEST_ARRAY or value.dtype.hasobject:
             return describe(value.tolist())
         return {"shape": list(value.shape), "sha256": hashlib.sha256(value.tobytes()).hexdigest()}
-    if type(value) is dict or isinstance(value, Mapping) and not hasattr(value, "dims"):
+    if type(value) is dict or (isinstance(value, Mapping) and not hasattr(value, "dims")):
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [describe(item) for item in value]

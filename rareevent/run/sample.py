@@ -69,14 +69,20 @@ def sample(
     check_kind("model", model, Model)
     sampler = ReplicaExchange() if sampler is None else check_kind("sampler", sampler, Sampler)
     observable = check_name(model.observable(observable))
-    depth = optional(number, "depth", "a number of decades, at least 1 (80 stands for 1e-80)", lambda d: d >= 1)(depth)
+    decades = "a number of decades, at least 1 (80 stands for 1e-80)"
+    depth = optional(number, "depth", depth, decades, lambda depth: depth >= 1)
     budget = Budget(precision, seconds, rounds)
     if precision is None and not (budget.limited or sampler.ends_itself):
         raise ValueError("with precision=None nothing ends the run; give seconds or rounds")
     question = {"depth": depth, "precision": budget.precision, "limited": budget.limited}
     with open_job(model, observable, seed, workers, **question) as job:
         record = provenance.attributes(
-            job.seed, model=model, observable=observable, sampler=sampler, depth=depth, budget=budget
+            job.seed,
+            model=model,
+            observable=observable,
+            sampler=sampler,
+            depth=depth,
+            budget=budget,
         )
         state, ending = drive(job, sampler, budget, progress)
         result = sampler.summarise(job, state)

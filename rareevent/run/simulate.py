@@ -71,7 +71,11 @@ def simulate(
         require_memory(
             runs * (8 * len(wanted) + 4 * width), f"{runs} runs", "ask for fewer, or pass times=()"
         )
-        columns = np.empty((runs, len(wanted))), np.empty((runs, width), np.int32), np.empty(runs, bool)  # fmt: skip
+        columns = (
+            np.empty((runs, len(wanted))),
+            np.empty((runs, width), np.int32),
+            np.empty(runs, bool),
+        )
         tasks = direct.shares(runs, direct.runs_per_task(model.tape().size) // 4)
         done = rounds = 0
         for rounds, first in enumerate(range(0, len(tasks), _TASKS_PER_ROUND), 1):
@@ -84,7 +88,9 @@ def simulate(
             bar.set(f"{done} runs", done / runs)
     result = _assemble(wanted, grid, compartments, *columns)
     cut = int(columns[2].sum())
-    problems = f"{cut} of {runs} runs outlasted their tape; give the model a longer one." * bool(cut)
+    problems = f"{cut} of {runs} runs outlasted their tape; give the model a longer one." * bool(
+        cut
+    )
     result.attrs.update(
         provenance.attributes(job.seed, model=model, observables=wanted, runs=runs, times=grid),
         converged=int(not cut),
@@ -116,7 +122,10 @@ def _assemble(
     }
     coords = {"run": np.arange(len(values))}
     if times:
-        variables["count"] = ("run", "time", "compartment"), counts.reshape(len(values), len(times), -1)  # fmt: skip
+        variables["count"] = (
+            ("run", "time", "compartment"),
+            counts.reshape(len(values), len(times), -1),
+        )
         coords |= {"time": np.array(times), "compartment": schema.text(compartments)}
     if cut_short.any():
         variables["cut_short"] = "run", cut_short.astype(np.int8)

@@ -16,7 +16,9 @@ def _earlier_estimate(result: Any) -> Any:
     if result is None:
         return None
     if "log10_p" not in getattr(result, "data_vars", ()) or result["log10_p"].ndim != 1:
-        raise TypeError(f"weights must be a result of rareevent.sample, got {type(result).__name__}")
+        raise TypeError(
+            f"weights must be a result of rareevent.sample, got {type(result).__name__}"
+        )
     if not np.isfinite(result["log10_p"].values).any():
         raise ValueError("weights holds no measured value; leave it out to have them learnt")
     return result[["log10_p"]].copy(deep=True)
@@ -54,5 +56,7 @@ class Entropic(FlatHistogram):
         if edges is not None and not np.isin(edges, bins.edges).all():
             raise ValueError("the weights were made with other bins than the observable's edges")
         ln_p = self.weights["log10_p"].values * LN10
-        known = np.isfinite(ln_p) & (keys >= bins.key_near(-np.inf)) & (keys <= bins.key_near(np.inf))
+        known = (
+            np.isfinite(ln_p) & (keys >= bins.key_near(-np.inf)) & (keys <= bins.key_near(np.inf))
+        )
         return bins, keys[known], ln_p[known]

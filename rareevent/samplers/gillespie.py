@@ -45,7 +45,9 @@ class Gillespie(Sampler[_State]):
         What to keep of some runs in each bin; see `Record`.
     """
 
-    runs: int | None = attrs.field(default=None, converter=optional(whole, "runs", 1), kw_only=False)
+    runs: int | None = attrs.field(
+        default=None, converter=lambda x: optional(whole, "runs", x, 1), kw_only=False
+    )
     record: Record | None = attrs.field(default=None, converter=as_record)
 
     @property
@@ -112,7 +114,9 @@ def summarise_direct(
     job: Job, bins: Bins | None, histogram: Histogram, recorder: Recorder | None = None
 ) -> "xr.Dataset":
     """Return the result that direct runs give."""
-    axis = Axis.covering(job.observable, bins or Bins.choose(job.observable, np.empty(0)), histogram.keys)  # fmt: skip
+    axis = Axis.covering(
+        job.observable, bins or Bins.choose(job.observable, np.empty(0)), histogram.keys
+    )
     variables, coords, long_names = recorded(recorder, axis)
     if histogram.cut_short.any():
         share = axis.spread(histogram.keys, histogram.cut_short / histogram.counts)

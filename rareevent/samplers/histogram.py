@@ -25,14 +25,18 @@ class Histogram:
     cut_short: np.ndarray = attrs.field(factory=_empty)
 
     @classmethod
-    def of(cls, keys: np.ndarray, cut_short: np.ndarray, counts: np.ndarray | None = None) -> "Histogram":
+    def of(
+        cls, keys: np.ndarray, cut_short: np.ndarray, counts: np.ndarray | None = None
+    ) -> "Histogram":
         """Tally runs, or add up entries that already have `counts`."""
         distinct, where = np.unique(keys, return_inverse=True)
         sums = (np.bincount(where, weights).astype(np.int64) for weights in (counts, cut_short))
         return cls(distinct, *sums)
 
     def plus(self, *others: "Histogram") -> "Histogram":
-        keys, counts, cut_short = map(np.concatenate, zip(*map(attrs.astuple, (self, *others)), strict=True))
+        keys, counts, cut_short = map(
+            np.concatenate, zip(*map(attrs.astuple, (self, *others)), strict=True)
+        )
         return Histogram.of(keys, cut_short, counts)
 
     @property

@@ -48,10 +48,10 @@ class Record:
 
     observables: tuple[Any, ...] | None = attrs.field(default=None, converter=_several)
     times: tuple[float, ...] | None = attrs.field(
-        default=None, converter=optional(increasing, "times", 0), kw_only=True
+        default=None, converter=lambda x: optional(increasing, "times", x, 0), kw_only=True
     )
     per_bin: int | None = attrs.field(
-        default=None, converter=optional(whole, "per_bin", 1), kw_only=True
+        default=None, converter=lambda x: optional(whole, "per_bin", x, 1), kw_only=True
     )
 
 
@@ -120,7 +120,9 @@ class Recorder:
         if record is None:
             return None
         model = job.model
-        observables = model.select(model.observables() if record.observables is None else record.observables)  # fmt: skip
+        observables = model.select(
+            model.observables() if record.observables is None else record.observables
+        )
         if any(observable.name in ("count", "replica") for observable in observables):
             raise ValueError("a recorded observable cannot be named 'count' or 'replica'")
         times = direct.default_times(job, 3) if record.times is None else record.times
@@ -166,7 +168,9 @@ def recorded(
     dims = axis.observable.name, "record"
 
     def table(values: np.ndarray, kind: type = float) -> np.ndarray:
-        filled = np.full((len(axis.keys), recorder.per_bin, *values.shape[1:]), np.nan, kind)
+        filled: np.ndarray = np.full(
+            (len(axis.keys), recorder.per_bin, *values.shape[1:]), np.nan, kind
+        )
         filled[where] = values
         return filled
 
@@ -179,5 +183,8 @@ def recorded(
     if recorder.times:
         counts = rows.counts.reshape(-1, len(recorder.times), len(recorder.compartments))
         variables["recorded_count"] = (*dims, "time", "compartment"), table(counts, np.float32)
-        coords |= {"time": np.array(recorder.times), "compartment": schema.text(recorder.compartments)}  # fmt: skip
+        coords |= {
+            "time": np.array(recorder.times),
+            "compartment": schema.text(recorder.compartments),
+        }
     return variables, coords, long_names

@@ -35,6 +35,7 @@ def find_size(tape: Struct, data: Struct, outcome: Struct) -> None:
             size += caught
             edge += one
     outcome.size = size
+    outcome.work = search_work(data, outcome.size)
 
 
 @lean
@@ -42,6 +43,14 @@ def follow_course(tape: Struct, data: Struct, outcome: Struct) -> None:
     """Find the whole time course."""
     if not (data.discrete and _follow_days(tape, data, outcome)):
         _follow_events(tape, data, outcome)
+    outcome.work = (3 if data.discrete else 12) * search_work(data, outcome.size)
+
+
+@inlined
+def search_work(data: Struct, size: int) -> float:
+    """Return about how many numbers a search that reaches `size` nodes reads."""
+    n_nodes = data.offsets.size - 1
+    return size * (2 + 0.6 * data.neighbours.size / n_nodes) + n_nodes / 32 + data.doses / 2
 
 
 @lean

@@ -52,10 +52,11 @@ def replay(tape: Struct, data: Struct, outcome: Struct) -> None:
     for number in range(size):
         _activate(outcome, outcome.reached[number], number, 0)
     note(outcome, 0.0, infected, size)
-    day = 0
+    day, outcome.work = 0, data.doses
     while infected and day < data.days:
         row = (day + int(tape.shift[0])) % data.days * n
         day += 1
+        outcome.work += 8 + infected * (5 + data.neighbours.size / n)
         before, infected_before = size, infected
         size = _infect(tape, data, outcome, row, infected, size)
         infected = 0

@@ -13,7 +13,7 @@ from rareevent.core.model import Course, Model
 from rareevent.core.moves import Move, MoveSet
 from rareevent.core.observable import Observable
 from rareevent.core.randomness import Field, Randomness
-from rareevent.core.validation import checked, one_of, optional, whole
+from rareevent.core.validation import one_of, optional, whole
 from rareevent.models import patients as patient_zero
 from rareevent.models.sir import clock_moves, clocks, daily, measures, outbreak, tree
 from rareevent.models.sir.observables import observables_of
@@ -67,19 +67,21 @@ class SIR(Model):
     recovery: float
     patients: Any = 1
     vaccination: str | None = attrs.field(
-        default=None, converter=checked(one_of, "vaccination strategy", outbreak.STRATEGIES)
+        default=None, converter=lambda x: one_of("vaccination strategy", x, outbreak.STRATEGIES)
     )
-    doses: int = attrs.field(default=0, converter=checked(whole, "doses"))
+    doses: int = attrs.field(default=0, converter=lambda x: whole("doses", x))
     time: str = attrs.field(
-        default="discrete", converter=checked(one_of, "time", ("discrete", "continuous"))
+        default="discrete", converter=lambda x: one_of("time", x, ("discrete", "continuous"))
     )
     randomness: str = attrs.field(
-        default="clocks", converter=checked(one_of, "randomness", ("clocks", "daily"))
+        default="clocks", converter=lambda x: one_of("randomness", x, ("clocks", "daily"))
     )
     horizon: float | None = attrs.field(
-        default=None, converter=optional(validation.positive, "horizon"), kw_only=True
+        default=None, converter=lambda x: optional(validation.positive, "horizon", x), kw_only=True
     )
-    days: int | None = attrs.field(default=None, converter=optional(whole, "days", 1), kw_only=True)
+    days: int | None = attrs.field(
+        default=None, converter=lambda x: optional(whole, "days", x, 1), kw_only=True
+    )
     _days: int = attrs.field(init=False, repr=False, default=0, alias="_days")
 
     def __attrs_post_init__(self) -> None:
@@ -180,21 +182,19 @@ class SIR(Model):
         return Course(("S", "I", "R", "V"), measures.count_compartments, end, horizon)
 
     def moves(self) -> MoveSet:
-        tape = self.tape()
-        share = min(0.1, 0.4 / math.sqrt(self.network.n_nodes))  # for the moves at the patients
+        tape, moves = self.tape(), []
+        shares = {"order": 0.35, "patients": 0.03}
         if self.randomness == "daily":
-            moves = tape.moves("infection", "recovery").weighing(0.8) + [
-                Move(daily.swap_numbers, 0.03, largest=tape.size // 4 + 1, name="swap"),
-                Move(daily.rotate, 0.02),
-                Move(daily.reset_start, 0.03),
-            ]
+            shares |= {"infection": 0.4, "recovery": 0.4}
+            moves.append(Move(daily.swap_numbers, 0.03, largest=tape.size // 4 + 1, name="swap"))
+            moves += [Move(daily.rotate, 0.02), Move(daily.reset_start, 0.03)]
         else:
-            moves = tape.moves("delay", "period").weighing(0.8)
-            moves += [Move(clock_moves.reset_start, max(0.02, share))]
-            if self.recovery and self.transmission and (self.transmission < 1 or self.time != "discrete"):
-                moves += [Move(clock_moves.silence, share / 4)]
-        moves += tape.moves("order").weighing(0.25)
+            shares |= {"delay": 0.45, "period": 0.35}
+            moves.append(Move(clock_moves.reset_start, 0.04))
+            certain = self.time == "discrete" and self.transmission == 1
+            if self.recovery and self.transmission and not certain:
+                moves.append(Move(clock_moves.silence, 0.02))
         if isinstance(self.patients, int):
-            moves += tape.moves("patients").weighing(share / 2)
-            moves += [Move(patient_zero.walk_patient, share / 2)]
-        return moves
+            moves.append(Move(patient_zero.walk_patient, 0.03))
+        stock = (tape.moves(name).weighing(shares[name]) for name in tape.fields if name in shares)
+        return sum(stock, MoveSet()) + moves

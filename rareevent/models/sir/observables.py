@@ -27,7 +27,12 @@ def observables_of(model: "SIR") -> dict[str, Observable]:
     fizzle = _log10_fizzle(model)
 
     count = functools.partial(
-        Observable, integer=True, low=patients, high=most, population=n, landmarks={patients: fizzle}
+        Observable,
+        integer=True,
+        low=patients,
+        high=most,
+        population=n,
+        landmarks={patients: fizzle},
     )
     time = functools.partial(
         Observable, integer=discrete, low=0, high=growth_end, landmarks={0: fizzle}

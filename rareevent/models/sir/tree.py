@@ -17,8 +17,8 @@ import numpy as np
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.streams import uniform
 from rareevent.core.structs import Struct
-from rareevent.models.patients import patient
-from rareevent.models.sir.clocks import find_size
+from rareevent.models.patients import degree, patient
+from rareevent.models.sir.clocks import find_size, search_work
 from rareevent.models.sir.outbreak import RANDOM, VACCINATED, vaccinate
 
 _UNREACHED, _ROOT = -1, -2
@@ -64,6 +64,8 @@ def update_size(tape: Struct, data: Struct, outcome: Struct, edit: Struct) -> No
         _repair(tape, data, outcome, edit, outcome.size + limit)
     else:
         _plant(tape, data, outcome)
+        outcome.work += 2 * search_work(data, outcome.size)
+    outcome.work += 5 * (search_work(data, tree.entries) - search_work(data, 0))
     edit.refused = abs(outcome.size - tree.size_before) > limit
 
 
@@ -88,11 +90,12 @@ def _repair(tape: Struct, data: Struct, outcome: Struct, edit: Struct, largest: 
     tree, n_links, n_nodes = outcome.tree, tape.delay.size, tape.period.size
     start_changed = False
     for change in range(edit.count):
-        index = np.int64(edit.index[change])
+        index: Any = np.int64(edit.index[change])
         if index < n_links:
             _check_edge(tape, data, outcome, data.neighbours[data.reverse[index]], index)
         elif index < n_links + n_nodes:
             node = index - n_links
+            outcome.work += degree(data, node)
             for edge in range(np.int64(data.offsets[node]), np.int64(data.offsets[node + 1])):
                 _check_edge(tape, data, outcome, node, edge)
         else:
@@ -119,10 +122,10 @@ def _source(data: Struct, edge: int) -> int:
 @inlined
 def _check_edge(tape: Struct, data: Struct, outcome: Struct, source: int, edge: int) -> None:
     tree, target = outcome.tree, data.neighbours[edge]
-    if tree.link[target] == edge:
-        if tape.delay[edge] > tape.period[source]:
-            _cut(tape, data, outcome, target)
-    elif tree.link[target] == _UNREACHED and tree.link[source] != _UNREACHED:
+    is_open = tape.delay[edge] <= tape.period[source]
+    if (tree.link[target] == edge) & ~is_open:
+        _cut(tape, data, outcome, target)
+    elif is_open & (tree.link[target] == _UNREACHED) & (tree.link[source] != _UNREACHED):
         _save(tree, target)
 
 
@@ -137,6 +140,7 @@ def _change_vaccinated(tape: Struct, data: Struct, outcome: Struct, edit: Struct
                 _shield(tape, data, outcome, node, shielded)
             elif data.strategy != RANDOM and place >= 0:
                 vaccinate(tape, data, outcome)
+                outcome.work += 4 * outcome.status.size
                 for node in range(outcome.status.size):
                     if outcome.status[node] != outcome.tree.shielded[node]:
                         _shield(tape, data, outcome, node, outcome.status[node])
@@ -223,7 +227,12 @@ def _spread(tape: Struct, data: Struct, outcome: Struct, waiting: int, largest: 
 def _save(tree: Struct, node: int) -> None:
     if not tree.saved[node]:
         row = tree.journal[np.uint64(tree.entries)]
-        row[0], row[1], row[2], row[3] = node, tree.link[node], tree.level[node], tree.shielded[node]
+        row[0], row[1], row[2], row[3] = (
+            node,
+            tree.link[node],
+            tree.level[node],
+            tree.shielded[node],
+        )
         tree.saved[node] = True
         tree.entries += 1
 

@@ -27,11 +27,17 @@ def too_short(job: Job, settings: Settings, state: State, estimate: Estimate) ->
     if len(state.ladder) > 1:
         fewest = passages[:, :-1].min()
         if fewest < PASSAGES:
-            problems.append(f"A replica crossed one of its windows {fewest} times, of {PASSAGES} needed.")
+            problems.append(
+                f"A replica crossed one of its windows {fewest} times, of {PASSAGES} needed."
+            )
         trips = passages[:, -1].sum() // 2
         if trips < ROUND_TRIPS and (settings.exchanges or len(estimate.windows) == 1):
-            problems.append(f"Tapes made {trips} round trips of the range, of {ROUND_TRIPS} needed.")
-    ends = Frontier.of(job, settings, state).open_ends(state.ladder.keys, estimate.ln_p.value, MARGIN)
+            problems.append(
+                f"Tapes made {trips} round trips of the range, of {ROUND_TRIPS} needed."
+            )
+    ends = Frontier.of(job, settings, state).open_ends(
+        state.ladder.keys, estimate.ln_p.value, MARGIN
+    )
     if (estimate.visits.value.sum(axis=0)[[0, -1]][list(ends)] < END_VISITS).any():
         problems.append("An end of the range has had too few visits to be sure that it is the end.")
     return problems
@@ -75,7 +81,9 @@ def against_direct(state: State, estimate: Estimate) -> np.ndarray:
     counts, runs = state.direct.counts_at(state.ladder.keys), state.direct.runs
     p = np.nan_to_num(np.exp(estimate.ln_p.value))
     quantiles = [1e-4, 1e-3, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.9999]
-    starts = np.unique(np.searchsorted(quantiles, positions((p + counts / runs) / 2)), return_index=True)[1]
+    starts = np.unique(
+        np.searchsorted(quantiles, positions((p + counts / runs) / 2)), return_index=True
+    )[1]
     mass = estimate.ln_p.map(lambda ln_p: np.add.reduceat(np.exp(ln_p), starts, axis=-1))
     found, expected = np.add.reduceat(counts, starts), runs * mass.value
     larger = np.fmax(found, expected)

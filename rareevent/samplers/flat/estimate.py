@@ -63,7 +63,9 @@ class Estimate:
         first, _ = flows.fit(moves[0], crowding[0], 0 * crowding[0], slack)
         change, evidence = flows.fit(moves, crowding, first, slack)
         change[(evidence < 0.25).any(axis=-1)] = np.nan  # nothing connects two parts of the range
-        return normalised(np.log(pooled) - self.ln_weight + (change - np.log(crowding))[..., windows.groups])
+        return normalised(
+            np.log(pooled) - self.ln_weight + (change - np.log(crowding))[..., windows.groups]
+        )
 
     def from_visits(self, visits: np.ndarray) -> np.ndarray:
         """Return ln P from visits alone, by the weighted-histogram (WHAM) joining of windows.
@@ -78,7 +80,9 @@ class Estimate:
             window = np.arange(len(windows))
             ratios = stretches[..., window % 2, window + 1] / stretches[..., window % 2, window]
             ln_mass = np.insert(np.cumsum(np.log(ratios), axis=-1), 0, 0, axis=-1)
-            ln_p += np.repeat(ln_mass - np.log(stretches.sum(axis=-2)), np.diff(windows.borders), -1)
+            ln_p += np.repeat(
+                ln_mass - np.log(stretches.sum(axis=-2)), np.diff(windows.borders), -1
+            )
         return normalised(ln_p)
 
     @functools.cached_property
@@ -124,7 +128,9 @@ class Estimate:
         """Compare, in standard errors, the levels in the first and the second half of the run."""
         early, late = (
             Estimate(self.windows, self.ln_weight, visits + 0.01, moves).ln_p.map(self.levels)
-            for visits, moves in zip(np.split(self.visit_parts, 2), np.split(self.flow_parts, 2), strict=True)
+            for visits, moves in zip(
+                np.split(self.visit_parts, 2), np.split(self.flow_parts, 2), strict=True
+            )
         )
         with np.errstate(invalid="ignore"):
             return score(late.value - early.value, np.hypot(late.error, early.error))
@@ -133,4 +139,6 @@ class Estimate:
 def _parts(blocks: list[np.ndarray]) -> np.ndarray:
     kept = blocks[len(blocks) // 8 :]
     starts = np.arange(_PARTS) * len(kept) // _PARTS
-    return np.array([sum(kept[a:b]) for a, b in zip(starts, [*starts[1:], None], strict=True)], float)
+    return np.array(
+        [sum(kept[a:b]) for a, b in zip(starts, [*starts[1:], None], strict=True)], float
+    )

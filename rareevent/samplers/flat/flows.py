@@ -40,10 +40,7 @@ def improved(
     expected = (spent / wanted)[group] * weights
     detail = np.log((visits + _STEADY_VISITS) / (expected + _STEADY_VISITS))
     ln_p = ladder.ln_p + np.interp(ranks, centres, change) + detail
-    if len(evidence):
-        new = np.interp(ranks, starts[1:] - 0.5, evidence)
-    else:
-        new = visits.astype(float)
+    new = np.interp(ranks, starts[1:] - 0.5, evidence) if len(evidence) else visits
     old = ladder.crossings  # it fades as new evidence comes, since walkers start out of balance
     return Ladder(ladder.keys, ln_p, new + old * old / (old + new + 1e-9))
 

@@ -39,7 +39,9 @@ class Frontier:
             return cls((min(ends), max(ends)), (min(ends), max(ends)), -math.inf)
         depth = max(job.depth or math.inf, _SHALLOWEST)
         ends = seen + [near(at) for at, guess in job.observable.landmarks.items() if guess > -depth]
-        return cls((min(ends), max(ends)), (near(-math.inf), near(math.inf)), -depth * LN10 - MARGIN)
+        return cls(
+            (min(ends), max(ends)), (near(-math.inf), near(math.inf)), -depth * LN10 - MARGIN
+        )
 
     def open_ends(self, keys: np.ndarray, ln_p: np.ndarray, slack: float = 0) -> tuple[bool, bool]:
         """Say whether bins beyond each end are wanted, if there are any."""
@@ -79,7 +81,9 @@ class Frontier:
         return ladder[max(0, ranks[0] - 1) : ranks[-1] + 2]
 
 
-def _proposed(state: State, haul: Haul, ln_p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _proposed(
+    state: State, haul: Haul, ln_p: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the bins off the ladder that walkers proposed or direct runs hit, sorted.
 
     With each comes the log of the probability that flows into it in a step, which in balance is a

@@ -37,7 +37,9 @@ class Jackknife:
     def variances(self) -> np.ndarray:
         """The variance by replicas and by parts."""
         with np.errstate(invalid="ignore"):
-            both = [(len(x) - 1) * x.var(axis=0) for x in np.split(self.samples[1:], [self.replicas])]
+            both = [
+                (len(x) - 1) * x.var(axis=0) for x in np.split(self.samples[1:], [self.replicas])
+            ]
         return np.where(np.isnan(both), np.inf, both)
 
     @property

@@ -18,7 +18,7 @@ MOST_SETBACKS = 3
 _SHORTEST_WALK = 256  # steps per replica
 _WALK_SHARE = 0.2
 MEASURED = 8.0  # crossings
-_PATIENCE = 50_000  # steps per replica
+_PATIENCE = 120_000  # steps per replica
 
 
 def effort_for(ladder: Ladder) -> np.ndarray:
@@ -35,7 +35,9 @@ def arrange(
     assert state.bins is not None
     tape_size = state.homes[0].tapes.size
     state.effort, state.zone = effort, sizes.zones(layout)
-    state.borders = lay_borders(settings, state.bins, state.ladder, layout, tape_size, state.setbacks)
+    state.borders = lay_borders(
+        settings, state.bins, state.ladder, layout, tape_size, state.setbacks
+    )
     windows = Windows(state.borders, effort)
     state.teams = [
         place(team, home, state.ladder.keys, windows)
@@ -51,7 +53,9 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
     arrange(settings, state, options, effort_for(before), first_effort(before.ln_p))
     so_far = state.learning_steps
     length = np.sqrt(_SHORTEST_WALK * so_far) if state.growing else _WALK_SHARE * so_far
-    ladder, haul, steps = wang_landau(job, state, options, max(length, _SHORTEST_WALK), settings.exchanges)
+    ladder, haul, steps = wang_landau(
+        job, state, options, max(length, _SHORTEST_WALK), settings.exchanges
+    )
     state.learning_steps += steps
     ladder.ln_p = normalised(ladder.ln_p)
     frontier = Frontier.of(job, settings, state)
@@ -64,14 +68,18 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
 
     kept = frontier.trimmed(state.ladder)
     passages = haul.passages[:, :-1].mean(axis=0)
-    state.passages = passages + (0.8 * state.passages if len(passages) == len(state.passages) else 0)
+    state.passages = passages + (
+        0.8 * state.passages if len(passages) == len(state.passages) else 0
+    )
     crossed = len(kept) == 1 or state.passages.min() >= 0.5
     if crossed and kept.crossings.min() >= MEASURED:
         state.ladder = kept
         return True
     blocked = kept.crossings.min() < MEASURED or kept.crossings.min() > 1e4 + 200 * len(kept)
     if blocked and state.learning_steps > 8 * state.grown_at + _PATIENCE:
-        suffer_setback(state, ~np.isin(state.ladder.keys, before.keys[haul.visits.any(axis=(0, 1))]))
+        suffer_setback(
+            state, ~np.isin(state.ladder.keys, before.keys[haul.visits.any(axis=(0, 1))])
+        )
     return False
 
 

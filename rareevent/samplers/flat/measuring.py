@@ -21,7 +21,11 @@ _CAUTION = 1.3  # a forecast gain is partly noise
 
 
 def begin(
-    job: Job, settings: Settings, state: State, options: sizes.Options, effort: np.ndarray | None = None
+    job: Job,
+    settings: Settings,
+    state: State,
+    options: sizes.Options,
+    effort: np.ndarray | None = None,
 ) -> None:
     """Freeze the present weights and start counting."""
     effort = learning.effort_for(state.ladder) if effort is None else effort
@@ -42,7 +46,9 @@ def begin(
         state.recorder.clear()
 
 
-def measure(job: Job, settings: Settings, state: State, options: sizes.Options, work: float) -> None:
+def measure(
+    job: Job, settings: Settings, state: State, options: sizes.Options, work: float
+) -> None:
     """Make one walk, of at most about this much work, and act on what it shows."""
     tally, turn_steps = state.tally, rounds.turns(state, options)
     assert tally is not None
@@ -65,7 +71,7 @@ def measure(job: Job, settings: Settings, state: State, options: sizes.Options, 
 def add_direct_runs(job: Job, state: State) -> None:
     """Spend a small share of the work on direct runs, which check the chain."""
     tape_size = state.homes[0].tapes.size
-    due = _DIRECT_SHARE * 2 * state.work / (tape_size + 10) - state.direct.runs
+    due = _DIRECT_SHARE * state.work / (3 * tape_size + 50) - state.direct.runs
     if due > state.direct.runs / 8:
         runs = int(min(due / 8 + 1, runs_per_task(tape_size)))
         state.direct = state.direct.plus(*job.map(sample_histogram, [(runs, state.bins)] * 8))
@@ -73,7 +79,7 @@ def add_direct_runs(job: Job, state: State) -> None:
 
 def step_costs(state: State, options: sizes.Options) -> np.ndarray:
     """Return the mean cost of a step in each bin."""
-    return (state.move_choice @ options.cost)[state.zone]
+    return (state.move_choice * options.work(state.move_counts)).sum(axis=1)[state.zone]
 
 
 def _count(tally: Tally, haul: rounds.Haul, cycles: int) -> None:
@@ -123,7 +129,9 @@ def _review(job: Job, settings: Settings, state: State, options: sizes.Options) 
     lopsided |= (shares < state.effort / 30).any()
     effort, worth_it = state.effort, lopsided and passages.min() < checks.PASSAGES
     if estimate.complete and mixed:
-        effort, gain = _better_effort(estimate, estimate.by_sector(shares), step_costs(state, options))
+        effort, gain = _better_effort(
+            estimate, estimate.by_sector(shares), step_costs(state, options)
+        )
         error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
         needed = (error / job.precision) ** 2 if job.precision else 4.0  # times the work so far
         worth_it |= _CAUTION * needed / gain < needed - 1
@@ -134,12 +142,14 @@ def _review(job: Job, settings: Settings, state: State, options: sizes.Options) 
         begin(job, settings, state, options, effort)
 
 
-def _better_effort(estimate: Estimate, spent: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, float]:
+def _better_effort(
+    estimate: Estimate, spent: np.ndarray, costs: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Return the sharing of steps that would make the worst error least, and the factor gained.
 
     The variance of each rise between sectors falls as 1 / steps there, and these add up from the
-    bulk to either end. So steps should go as the square root of variance times steps over their cost, and more so
-    on the side where there is more to add up.
+    bulk to either end. So steps should go as the square root of variance times steps over their
+    cost, and more so on the side where there is more to add up.
     """
     starts, effort = estimate.sectors, estimate.windows.effort
     if len(starts) < 3:
@@ -157,5 +167,7 @@ def _better_effort(estimate: Estimate, spent: np.ndarray, costs: np.ndarray) -> 
     ln_factor = np.log(wanted / at_borders(np.add.reduceat(effort, starts)))
     proposed = effort * np.exp(np.interp(np.arange(len(effort)), starts[1:] - 0.5, ln_factor))
     better = with_ends(0.8 * proposed / proposed.sum() + 0.1 * effort + 0.1 / len(effort))
-    after = hardness / at_borders(np.add.reduceat(better, starts)) * (better @ costs) / (effort @ costs)
+    after = (
+        hardness / at_borders(np.add.reduceat(better, starts)) * (better @ costs) / (effort @ costs)
+    )
     return better, float(np.bincount(side, variance).max() / np.bincount(side, after).max())

@@ -26,7 +26,10 @@ def report(job: Job, state: State, options: sizes.Options) -> "xr.Dataset":
         measured = np.isfinite(estimate.ln_p.error)
         if estimate.complete or (measured.any() and state.fallback is None):
             keys = ladder.keys[measured]
-            log10_p, error = estimate.ln_p.value[measured] / LN10, estimate.ln_p.error[measured] / LN10
+            log10_p, error = (
+                estimate.ln_p.value[measured] / LN10,
+                estimate.ln_p.error[measured] / LN10,
+            )
     held = state.recorder.rows.keys if state.recorder else keys
     axis = Axis.covering(job.observable, state.bins, keys, ladder.keys, state.direct.keys, held)
     variables, coords, long_names = recorded(state.recorder, axis)
@@ -45,15 +48,26 @@ def report(job: Job, state: State, options: sizes.Options) -> "xr.Dataset":
 def _diagnostics(
     state: State, estimate: Estimate, options: sizes.Options, axis: Axis
 ) -> dict[str, Any]:
-    name, keys, tally, windows = axis.observable.name, state.ladder.keys, state.tally, estimate.windows
+    name, keys, tally, windows = (
+        axis.observable.name,
+        state.ladder.keys,
+        state.tally,
+        estimate.windows,
+    )
     assert tally is not None
-    tried, accepted = options.by_move(state.move_counts.sum(axis=1))
+    tried, accepted, _ = options.by_move(state.move_counts.sum(axis=1))
     moved = options.by_move(state.move_counts[1].sum(axis=0) * options.size)
     with np.errstate(divide="ignore", invalid="ignore"):
         alone = estimate.from_visits(estimate.visit_parts.sum(axis=0)).T / LN10
         variables = {
-            "visits": (name, axis.spread(keys, estimate.visits.value.sum(axis=0).astype(np.int64), 0)),
-            "replica_log10_p": ((name, "replica"), axis.spread(keys, np.where(np.isfinite(alone), alone, np.nan))),
+            "visits": (
+                name,
+                axis.spread(keys, estimate.visits.value.sum(axis=0).astype(np.int64), 0),
+            ),
+            "replica_log10_p": (
+                (name, "replica"),
+                axis.spread(keys, np.where(np.isfinite(alone), alone, np.nan)),
+            ),
             "round_trips": ("replica", tally.passages[:, -1] / 2),
             "window_low": ("window", axis.values(keys[windows.borders[:-2]])),
             "window_high": ("window", axis.values(keys[windows.borders[2:] - 1])),

@@ -67,7 +67,7 @@ def send(
     state.teams = list(teams)
     state.move_counts = state.move_counts + haul.move_counts.sum(axis=0)
     state.steps += steps * len(teams)
-    state.work += float(haul.move_counts[:, 0].sum(axis=(0, 1)) @ options.cost)
+    state.work += haul.move_counts[:, 2].sum()
     if recorder:
         recorder.add(rows)
     return haul
@@ -85,6 +85,7 @@ def _plan(state: State, options: sizes.Options) -> dict[str, Any]:
         "group": windows.groups,
         "zone": state.zone,
         "option_move": options.move,
+        "option_work": options.least_work,
         "option_size": options.size,
         "option_limits": np.cumsum(state.move_choice, axis=1)[:, :-1].copy(),
         "ln_choice": np.log(state.move_choice),
@@ -140,7 +141,7 @@ def _chain(
         cut_visits=np.zeros(n_bins, np.int64),
         passages=np.zeros(n_windows + 1, np.int64),
         exchanges=np.zeros((2, n_windows), np.int64),
-        move_counts=np.zeros((2, *plan["ln_choice"].shape), np.int64),
+        move_counts=np.zeros((3, *plan["ln_choice"].shape)),
         group_visits=np.zeros((2, n_groups)),
         flows=np.zeros((n_groups, n_groups)),
         found_key=np.zeros(slots, np.int64),

@@ -12,12 +12,12 @@ from rareevent.core.direct import runs_per_task
 from rareevent.core.engine import Engine
 from rareevent.core.memory import require_memory
 from rareevent.core.sampler import Job, Sampler, Status, largest_error
-from rareevent.core.validation import checked, increasing, optional, whole
+from rareevent.core.validation import increasing, optional, whole
 from rareevent.samplers.flat import checks, learning, measuring, sizes, survey
 from rareevent.samplers.flat.estimate import Estimate
 from rareevent.samplers.flat.frontier import Frontier
 from rareevent.samplers.flat.report import report
-from rareevent.samplers.flat.state import Ladder, Settings, State, Team
+from rareevent.samplers.flat.state import Settings, State, Team
 from rareevent.samplers.gillespie import summarise_direct
 from rareevent.samplers.histogram import LN10, Histogram, sample_values
 from rareevent.samplers.recording import Record, Recorder, as_record
@@ -26,13 +26,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SCOUTS = 1024  # direct runs per replica
-_FIRST_ROUND_WORK, _ROUND_WORK = 3e6, 1e8  # in the units of `Options.cost`
+_FIRST_ROUND_WORK, _ROUND_WORK = 2e7, 6e8  # in numbers read; see `sizes`
 _DISAGREEING = 8  # how many times longer than precision asked a run goes on to settle a dispute
 _WAITING = 256  # and to make its round trips
 
 
 def _as_support(value: Any) -> tuple[float, ...] | None:
-    support = optional(increasing, "support")(value)
+    support = optional(increasing, "support", value)
     if support is not None and len(support) != 2:
         raise ValueError(f"support must be a pair (lowest, highest), got {value!r}")
     return support
@@ -40,7 +40,7 @@ def _as_support(value: Any) -> tuple[float, ...] | None:
 
 def _as_windows(value: Any) -> int | tuple[float, ...] | None:
     if value is None or isinstance(value, numbers.Number):
-        return optional(whole, "windows", 1)(value)
+        return optional(whole, "windows", value, 1)
     return increasing("windows, if not a count,", value)
 
 
@@ -49,8 +49,10 @@ class FlatHistogram(Sampler[State]):
     """The base of the samplers that flatten a histogram."""
 
     support: tuple[float, ...] | None = attrs.field(default=None, converter=_as_support)
-    move_size: int | None = attrs.field(default=None, converter=optional(whole, "move_size", 1))
-    replicas: int = attrs.field(default=8, converter=checked(whole, "replicas", 4))
+    move_size: int | None = attrs.field(
+        default=None, converter=lambda x: optional(whole, "move_size", x, 1)
+    )
+    replicas: int = attrs.field(default=8, converter=lambda x: whole("replicas", x, 4))
     record: Record | None = attrs.field(default=None, converter=as_record)
 
     @property
@@ -66,10 +68,16 @@ class FlatHistogram(Sampler[State]):
         if math.inf in (observable.high, -(observable.low or 0)) and observable.edges is None:
             self._require_end(job, f"{observable.name} has an endless tail")
         if not list(job.model.moves()):
-            raise ValueError(f"{type(job.model).__name__} has no moves: nothing on its tape can vary")
+            raise ValueError(
+                f"{type(job.model).__name__} has no moves: nothing on its tape can vary"
+            )
         windows = self._settings.windows
-        tapes = self.replicas * (3 * (len(windows) if isinstance(windows, tuple) else windows or 1) + 1)
-        require_memory(8 * tapes * job.model.tape().size, "the tapes", "use fewer windows or replicas")
+        tapes = self.replicas * (
+            3 * (len(windows) if isinstance(windows, tuple) else windows or 1) + 1
+        )
+        require_memory(
+            8 * tapes * job.model.tape().size, "the tapes", "use fewer windows or replicas"
+        )
         return State(Recorder.start(job, self.record))
 
     def advance(self, job: Job, state: State) -> State:
@@ -104,7 +112,10 @@ class FlatHistogram(Sampler[State]):
         if job.precision and error > job.precision:  # the checks can wait
             return Status("sampling", error)
         short = checks.too_short(job, self._settings, state, estimate)
-        disputes, lasting = checks.disagreements(state, estimate), checks.lasting(job, state, estimate)
+        disputes, lasting = (
+            checks.disagreements(state, estimate),
+            checks.lasting(job, state, estimate),
+        )
         final = False
         if job.precision and error <= job.precision:
             tally.precise_at = tally.precise_at or tally.cycles
@@ -120,7 +131,9 @@ class FlatHistogram(Sampler[State]):
     def _scout(self, job: Job, state: State, options: sizes.Options) -> None:
         """Choose bins and first weights from direct runs, and give each replica a tape."""
         runs = min(_SCOUTS, 2 * runs_per_task(job.model.tape().size))
-        values, cut_short, tapes = map(np.array, zip(*job.map(_scout, [runs] * self.replicas), strict=True))
+        values, cut_short, tapes = map(
+            np.array, zip(*job.map(_scout, [runs] * self.replicas), strict=True)
+        )
         given = self._given_weights(job)
         bins = given[0] if given else Bins.choose(job.observable, values.ravel())
         if bins.width and math.isinf(bins.high - bins.low):
@@ -136,7 +149,7 @@ class FlatHistogram(Sampler[State]):
             ladder = survey.with_given(ladder, *given[1:], Frontier.of(job, self._settings, state))
             state.hearsay = np.setdiff1d(np.intersect1d(given[1], ladder.keys), direct.keys)
         survey.begin(state, ladder)
-        state.move_counts = np.zeros((2, sizes.ZONES, len(options.size)))
+        state.move_counts = np.zeros((3, sizes.ZONES, len(options.size)))
 
     def _require_end(self, job: Job, reason: str) -> None:
         if job.depth is None and self.support is None and not job.limited:

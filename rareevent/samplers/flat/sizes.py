@@ -1,9 +1,9 @@
 """Move sizes, tuned along the range.
 
-An *option* is a move at one size. Each move keeps the share of steps that its weight gives it, and
-within that share the sizes that renew most of the tape for their cost are favoured. The choice
-depends on the *zone* of the range that the walker is in, and the walk pays for that with a Hastings
-ratio.
+An *option* is a move at one size. Each move gets the share of the work that its weight gives it,
+and within that share the sizes that renew most of the tape for their work are favoured. Work is
+counted in numbers read, not timed, so that a seed fixes the result. The choice depends on the
+*zone* of the range that the walker is in, and the walk pays for that with a Hastings ratio.
 """
 
 import math
@@ -15,7 +15,7 @@ from rareevent.core.sampler import Job
 from rareevent.samplers.flat.windows import positions
 
 ZONES = 24
-_MEMORY = 30_000  # proposals per zone
+_MEMORY = 100_000  # proposals per zone
 _EXPLORATION = 0.15
 
 
@@ -27,9 +27,6 @@ class Options:
     weights: np.ndarray
     move: np.ndarray
     size: np.ndarray
-    #: The cost of a step with each option, in units of changing one number. It is a guess and not a timing, so
-    #: that a seed fixes the result.
-    cost: np.ndarray
     #: A walker's steps between exchanges: enough to make a change of tape cheap.
     turn: int
 
@@ -43,20 +40,33 @@ class Options:
         ]
         which, size = np.array(pairs, np.int64).reshape(-1, 2).T.copy()
         weights = np.array([move.weight for move in moves])
-        run, turn = np.full(len(size), length / 8), 64
-        if job.model.update_for(job.observable.needs) is not None:
-            run, turn = np.minimum(run, 6 * size), max(turn, length // 16)
-        return cls(tuple(move.name for move in moves), weights, which, size, 12 + size + run, turn)
+        turn = max(64, length // 16) if job.model.update_for(job.observable.needs) else 64
+        return cls(tuple(move.name for move in moves), weights, which, size, turn)
+
+    @property
+    def least_work(self) -> np.ndarray:
+        """The work of a step with each option, without the model's."""
+        return 60.0 + 4 * self.size
+
+    def work(self, counts: np.ndarray) -> np.ndarray:
+        """Return the mean work of each option in each zone. Untried ones borrow from the others."""
+        tried, _, work = counts
+        overall = (work.sum(axis=0) + 4 * self.least_work) / (tried.sum(axis=0) + 1)
+        return (work + 8 * overall) / (tried + 8)
 
     def choice(self, counts: np.ndarray) -> np.ndarray:
-        """Return the probability of each option in each zone, given (tried, accepted) so far."""
-        tried, accepted = counts
-        cost = self.cost
+        """Return the probability of each option in each zone.
+
+        `counts` holds the proposals, acceptances and work so far, by zone and option.
+        """
+        tried, accepted, _ = counts
+        work = self.work(counts)
         surely_accepted = np.maximum(accepted - np.sqrt(accepted), 0) / (tried + 1)
-        merit = ((surely_accepted * self.size / cost) ** 3 + 1e-30) / cost  # merit shares the cost
-        within = (1 - _EXPLORATION) * self._within_move(merit)
-        within += _EXPLORATION * self._within_move(np.broadcast_to(1 / cost, merit.shape))
-        return within * (self.weights / self.weights.sum())[self.move]
+        merit = (surely_accepted * self.size / work) ** 3 + 1e-40
+        share = (1 - _EXPLORATION) * self._within_move(merit)
+        share += _EXPLORATION * self._within_move(np.ones_like(merit))
+        rate = share * self.weights[self.move] / work
+        return rate / rate.sum(axis=1, keepdims=True)
 
     def by_move(self, values: np.ndarray) -> np.ndarray:
         """Add up the last axis over each move's sizes."""

@@ -21,7 +21,7 @@ class Settings:
 
 @attrs.define(eq=False)
 class Ladder:
-    """The bins in play, in order: each is known to be possible. A bin's place here is its *rank*."""
+    """The bins in play, in order. A bin's place here is its *rank*."""
 
     keys: np.ndarray
     ln_p: np.ndarray  # the estimate that sets the weights
@@ -103,7 +103,7 @@ class State:
     zone: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # of each bin; see `sizes`
     teams: list[Team] = attrs.field(factory=list)
     homes: list[Team] = attrs.field(factory=list)  # a direct run's tape for each replica
-    move_counts: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # (tried or accepted, zone, option)
+    move_counts: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # see `Options.choice`
     move_choice: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # (zone, option)
     fronts: list[Front] = attrs.field(factory=list)  # empty once the survey is over
     reached: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # by the survey
@@ -113,9 +113,11 @@ class State:
     fallback: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
     lost: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # proposed, never reached
     steps: int = 0
-    work: float = 0.0  # their cost; see `Options.cost`
+    work: float = 0.0  # their cost; see `sizes`
     learning_steps: int = 0  # per replica
-    passages: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # per window and replica, of late
+    passages: np.ndarray = attrs.field(
+        factory=lambda: np.empty(0)
+    )  # per window and replica, of late
     growing: bool = True  # whether the last walk found or first measured a part of the range
     grown_at: int = 0  # the learning steps when that last happened
     setbacks: int = 0

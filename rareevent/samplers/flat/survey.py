@@ -26,16 +26,19 @@ _QUORUM = 3  # replicas that must have got to a bin
 def bulk(direct: Histogram) -> Ladder:
     """Return every bin of the stretch around the mode that direct runs cover closely."""
     runs = np.repeat(direct.keys, direct.counts)
-    group = min(16, len(runs) - 1)
-    spans = runs[group:] - runs[: len(runs) - group]
+    crowd = min(16, len(runs) - 1)
+    spans = runs[crowd:] - runs[: len(runs) - crowd]
     sparse = np.flatnonzero(spans > min(_WIDEST, max(4, 4 * np.median(spans))))
-    mode = np.searchsorted(runs, direct.keys[direct.counts.argmax()]).clip(max=len(spans) - 1)
-    first, last = sparse[sparse < mode].max(initial=-1) + 1, sparse[sparse > mode].min(initial=len(spans))
-    low, high = runs[first + group // 2 * bool(first)], runs[last + group // 2 if last < len(spans) else -1]
-    keys = np.arange(low, high + 1) if high - low <= _WIDEST else np.unique(runs[first : last + 1])
+    mode = np.searchsorted(runs, direct.keys[direct.counts.argmax()])
+    first = sparse[sparse < mode].max(initial=-1 - crowd // 2) + 1 + crowd // 2
+    last = sparse[sparse >= mode].min(initial=len(runs)) + crowd // 2
+    keys = np.unique(runs[min(first, mode) : last + 1])
+    if np.ptp(keys) <= _WIDEST:
+        keys = np.arange(keys[0], keys[-1] + 1)
     box = np.ones(1 + 2 * (len(keys) // 48))
-    counts = np.convolve(direct.counts_at(keys) + 0.1, box, "same") / np.convolve(keys * 0 + 1, box, "same")
-    return Ladder.of(keys, np.log(counts / direct.runs), MEASURED)
+    counts = np.convolve(direct.counts_at(keys) + 0.1, box, "same")
+    widths = np.convolve(np.ones(len(keys)), box, "same")
+    return Ladder.of(keys, np.log(counts / widths / direct.runs), MEASURED)
 
 
 def with_given(ladder: Ladder, keys: np.ndarray, ln_p: np.ndarray, frontier: Frontier) -> Ladder:
@@ -71,54 +74,64 @@ def push(job: Job, settings: Settings, state: State, options: sizes.Options) -> 
 
 
 def _walk(job: Job, state: State, options: sizes.Options, frontier: Frontier, front: Front) -> None:
-    way, ladder = front.way, state.ladder
-    inner = ladder[::way][-max(2, front.width // 2) :]
-    outer = _beyond(inner, front, frontier)
-    window = inner.joined(outer)
-    teams = _inside(front.teams, window, way)
-    if teams is None:  # no walker is there yet, so the window reaches back to the nearest
-        held = np.concatenate([team.keys for team in front.teams])
-        nearest = held[np.abs(held - inner.keys[0]).argmin()]
-        low, high = sorted((nearest, inner.keys[-1]))
-        extra = np.setdiff1d(np.append(ladder.keys[(ladder.keys >= low) & (ladder.keys <= high)], nearest), window.keys)
-        window = window.joined(Ladder.of(extra, np.interp(extra, ladder.keys, ladder.ln_p), MEASURED))
-        teams = _inside(front.teams, window, way)
+    window = _window(state.ladder, front, frontier)
     n = len(window)
     local = attrs.evolve(
         state,
         ladder=window,
-        teams=teams,
+        teams=_inside(front.teams, window),
         effort=np.full(n, 1 / n),
         borders=np.array([0, n, n]),
-        zone=np.full(n, 0 if way < 0 else sizes.ZONES - 1),
+        zone=np.full(n, 0 if front.way < 0 else sizes.ZONES - 1),
         move_choice=options.choice(state.move_counts),
     )
     window, haul, steps = wang_landau(job, local, options, front.length, exchanging=False)
-    state.steps, state.move_counts = local.steps, sizes.fading(local.move_counts)
-    state.reached = np.union1d(state.reached, window.keys[haul.visits.any(axis=(0, 1))])
+    state.steps, state.work = local.steps, local.work
+    state.move_counts = sizes.fading(local.move_counts)
+    visited = haul.visits.sum(axis=1) > 0
+    state.reached = np.union1d(state.reached, window.keys[visited.any(axis=0)])
+    before, state.ladder = state.ladder, _extended(state.ladder, window, visited, front.way)
 
-    # The window's estimate is tied to the old one where that was measured.
-    old = np.isin(window.keys, ladder.keys)
-    kept = np.isin(ladder.keys, window.keys)
-    window.ln_p += np.mean((ladder.ln_p[kept] - window.ln_p[old])[::way][: max(1, old.sum() // 2)])
-    got_there = np.maximum.accumulate(haul.visits.any(axis=1)[:, ::-way], axis=1)[:, ::-way]
-    measured = (window.crossings >= MEASURED) & (got_there.sum(axis=0) >= _QUORUM)
-    edge = (way * window.keys[measured | old]).max()
-    taken = (way * window.keys <= edge) & (old | (way * window.keys > way * inner.keys[-1]))
-    state.ladder = ladder[~kept].joined(window[taken])
-
-    advance = len(state.ladder) - len(ladder)
-    front.teams, front.steps = local.teams, front.steps + steps
-    front.trail = _thinned([*front.trail, local.teams])
-    front.idle = 0 if advance else front.idle + steps
+    advance = len(state.ladder) - len(before)
+    front.teams, front.trail = local.teams, _thinned([*front.trail, local.teams])
+    front.steps, front.idle = front.steps + steps, 0 if advance else front.idle + steps
     front.width = int(min(_WIDEST, max(2, 2 * advance + 1, 0.8 * front.width)))
     front.length = max(_SHORTEST_WALK, front.length * (0.85 if advance else 1.5))
-    proposed = haul.flows.any(axis=(0, 1))[Windows(local.borders, local.effort).groups]
-    near = (way * window.keys > edge) & (way * window.keys <= edge + front.width)
+
+    def ahead(keys: np.ndarray) -> np.ndarray:
+        return front.way * (keys - state.ladder.keys[:: front.way][-1])
+
+    proposed = haul.flows.sum(axis=(0, 1))[Windows(local.borders, local.effort).groups] > 0
+    near = (ahead(window.keys) > 0) & (ahead(window.keys) <= front.width)
     front.blocked = not (proposed & near).any()
-    found = haul.found_key[haul.found_count > 0]
-    front.leaps = np.union1d(front.leaps, found[way * found > edge])
-    front.leaps = front.leaps[way * front.leaps > edge][::way][: 4 * front.width][::way]
+    leaps = np.union1d(front.leaps, haul.found_key[haul.found_count > 0])
+    front.leaps = leaps[ahead(leaps) > 0][:: front.way][: 4 * front.width]
+
+
+def _window(ladder: Ladder, front: Front, frontier: Frontier) -> Ladder:
+    """Return the bins of the next walk. If no walker is there yet, they reach back to one."""
+    inner = ladder[:: front.way][-max(2, front.width // 2) :]
+    window = inner.joined(_beyond(inner, front, frontier))
+    held = np.concatenate([team.keys for team in front.teams])
+    if np.isin(held, window.keys).any():
+        return window
+    nearest = held[np.abs(held - inner.keys[0]).argmin()]
+    low, high = sorted((nearest, inner.keys[-1]))
+    between = ladder.keys[(ladder.keys >= low) & (ladder.keys <= high)]
+    extra = np.setdiff1d(np.append(between, nearest), window.keys)
+    return window.joined(Ladder.of(extra, np.interp(extra, ladder.keys, ladder.ln_p), MEASURED))
+
+
+def _extended(ladder: Ladder, window: Ladder, visited: np.ndarray, way: int) -> Ladder:
+    """Return the ladder with the measured part of a window, tied on at its inner end."""
+    old, replaced = np.isin(window.keys, ladder.keys), np.isin(ladder.keys, window.keys)
+    gaps = (ladder.ln_p[replaced] - window.ln_p[old])[::way]
+    window.ln_p += gaps[: max(1, len(gaps) // 2)].mean()
+    got_there = np.maximum.accumulate(visited[:, ::-way], axis=1)[:, ::-way].sum(axis=0)
+    outward, edge = way * window.keys, (way * ladder.keys).max()
+    measured = (window.crossings >= MEASURED) & (got_there >= _QUORUM)
+    new = (outward > edge) & (outward <= outward[measured].max(initial=edge))
+    return ladder[~replaced].joined(window[old | new])
 
 
 def _beyond(inner: Ladder, front: Front, frontier: Frontier) -> Ladder:
@@ -126,24 +139,27 @@ def _beyond(inner: Ladder, front: Front, frontier: Frontier) -> Ladder:
     way, last = front.way, inner.keys[-1]
     keys = last + way * np.arange(1, front.width + 1)
     if front.idle > _PATIENCE / 4 and front.blocked:
-        keys = np.union1d(keys, front.leaps[::way][: front.width])[::way]
+        keys = np.union1d(keys, front.leaps[: front.width])[::way]
     keys = keys[(keys >= frontier.may[0]) & (keys <= frontier.may[1])]
     slope = np.polyfit(np.arange(len(inner)), inner.ln_p, 1)[0] if len(inner) > 1 else 0.0
     distance = np.minimum(np.arange(1, len(keys) + 1), front.width)
     return Ladder.of(keys, inner.ln_p[-1] + slope * distance)
 
 
-def _inside(teams: list[Team], window: Ladder, way: int) -> list[Team] | None:
+def _inside(teams: list[Team], window: Ladder) -> list[Team]:
     """Replace the walkers that the window has left behind by copies of the others."""
     inside = [team for team in teams if team.keys[0] in window.keys]
-    if not inside:
-        return None
-    return [team if team.keys[0] in window.keys else inside[n % len(inside)] for n, team in enumerate(teams)]
+    return [
+        team if team.keys[0] in window.keys else inside[n % len(inside)]
+        for n, team in enumerate(teams)
+    ]
 
 
 def _thinned(trail: list[list[Team]]) -> list[list[Team]]:
     """Drop the entry that leaves the smallest gap, if there are too many."""
-    if len(trail) <= max(1, min(_TRAIL, _TRAIL_BYTES // sum(team.tapes.nbytes + 1 for team in trail[0]))):
+    if len(trail) <= max(
+        1, min(_TRAIL, _TRAIL_BYTES // sum(team.tapes.nbytes + 1 for team in trail[0]))
+    ):
         return trail
     places = np.array([np.median([team.keys for team in teams]) for teams in trail])
     spare = 1 + int(np.abs(places[2:] - places[:-2]).argmin()) if len(trail) > 2 else 0

@@ -46,7 +46,7 @@ def _change_tape(core: Struct, chain: Struct, old: int, new: int) -> None:
         for index in range(core.tape.size):
             core.tape[index] = chain.tapes[new, index]
         if key_of(chain.bins, evaluate(core)) != chain.keys[chain.rank[new]]:
-            raise RuntimeError(
+            raise ValueError(
                 "the same tape gave two different values: the model or observable must use no "
                 "other randomness or memory, and `update` must agree with `run`"
             )
@@ -81,10 +81,12 @@ def _step(core: Struct, chain: Struct, window: int, here: int, low: int, high: i
     option = count_up_to(chain.option_limits[zone], uniform(stream))
     chain.move_counts[0, zone, option] += 1
     ln_ratio = propose(core, chain.moves[chain.option_move[option]], chain.option_size[option])
+    chain.move_counts[2, zone, option] += chain.option_work[option]
     if abs(ln_ratio) > _LARGEST_LN_RATIO or core.edit.count == 0:
         undo(core, False)
         return here
     value = reevaluate(core)
+    chain.move_counts[2, zone, option] += core.reader.work[0] + 2 * core.edit.count
     if math.isnan(value):
         undo(core, True)
         return here
@@ -166,7 +168,9 @@ def _exchange(core: Struct, chain: Struct, lower: int) -> None:
     x, y = chain.rank[first], chain.rank[second]
     chain.exchanges[0, lower] += 1
     if chain.borders[lower + 1] <= min(x, y) and max(x, y) < chain.borders[lower + 2]:
-        ln_ratio = _bias(chain, lower, y) - _bias(chain, lower, x)  # the rest of the weights cancels
+        ln_ratio = _bias(chain, lower, y) - _bias(
+            chain, lower, x
+        )  # the rest of the weights cancels
         ln_ratio += _bias(chain, lower + 1, x) - _bias(chain, lower + 1, y)
         if uniform(core.edit.stream) < math.exp(min(0.0, ln_ratio)):
             chain.walker[lower], chain.walker[lower + 1] = second, first

@@ -102,7 +102,12 @@ def with_ends(effort: np.ndarray) -> np.ndarray:
 
 
 def lay_borders(
-    settings: Settings, bins: Bins, ladder: Ladder, effort: np.ndarray, tape_size: int, setbacks: int
+    settings: Settings,
+    bins: Bins,
+    ladder: Ladder,
+    effort: np.ndarray,
+    tape_size: int,
+    setbacks: int,
 ) -> np.ndarray:
     """Return borders that give each window the same effort, or those that the user chose."""
     n = len(ladder)

@@ -18,7 +18,7 @@ from rareevent.core.moves import Move, MoveSet, put, swap
 from rareevent.core.randomness import Field
 from rareevent.core.streams import exponential, integer, uniform
 from rareevent.core.structs import Struct
-from rareevent.core.validation import optional, probability, rate, whole
+from rareevent.core.validation import probability, rate, setting, whole
 
 _UNIFORM, _INTEGERS, _EXPONENTIAL, _GEOMETRIC = range(4)
 _NUDGE_SHARE = 0.12
@@ -84,7 +84,7 @@ def _nudge(tape: Struct, data: Struct, edit: Struct) -> float:
 
 @attrs.frozen
 class _Independent(Field):
-    size: int = attrs.field(converter=lambda x: whole("a field's size", x))
+    size: int = setting(whole)
 
     @abc.abstractmethod
     def _law(self) -> tuple[int, float]:
@@ -119,7 +119,7 @@ class Uniform(_Independent):
 class Integers(_Independent):
     """`size` independent, equally likely choices among 0, 1, ..., `count` - 1."""
 
-    count: int = attrs.field(converter=lambda x: whole("count", x, 1))
+    count: int = setting(whole, 1)
 
     def _law(self) -> tuple[int, float]:
         return _INTEGERS, float(self.count)
@@ -129,7 +129,7 @@ class Integers(_Independent):
 class Exponential(_Independent):
     """`size` independent waiting times at a `rate`. Rate 0 gives infinity."""
 
-    rate: float = attrs.field(default=1.0, converter=lambda x: rate("rate", x))
+    rate: float = setting(rate, default=1.0)
 
     def _law(self) -> tuple[int, float]:
         return _EXPONENTIAL, 1 / self.rate if self.rate else math.inf
@@ -142,7 +142,7 @@ class Geometric(_Independent):
     `probability` is the chance of success per trial; 0 gives infinity.
     """
 
-    probability: float = attrs.field(converter=lambda x: probability("probability", x))
+    probability: float = setting(probability)
 
     def _law(self) -> tuple[int, float]:
         if self.probability == 0:
@@ -175,8 +175,8 @@ class Permutation(Field):
     without replacement.
     """
 
-    size: int = attrs.field(converter=lambda x: whole("a field's size", x))
-    used: int | None = attrs.field(default=None, converter=lambda x: optional(whole, "used", x))
+    size: int = setting(whole)
+    used: int | None = setting(whole, default=None)
 
     def __attrs_post_init__(self) -> None:
         if self.freedom > self.size:

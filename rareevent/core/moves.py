@@ -16,7 +16,7 @@ import numpy as np
 
 from rareevent.core.kernels import inlined
 from rareevent.core.structs import Struct
-from rareevent.core.validation import positive, whole
+from rareevent.core.validation import positive, setting, whole
 
 
 @attrs.frozen
@@ -41,8 +41,8 @@ class Move:
     """
 
     function: Callable[..., Any] = attrs.field(validator=attrs.validators.is_callable())
-    weight: float = attrs.field(default=1.0, converter=lambda x: positive("a move's weight", x))
-    largest: int = attrs.field(default=1, converter=lambda x: whole("largest", x, 1), kw_only=True)
+    weight: float = setting(positive, default=1.0)
+    largest: int = setting(whole, 1, default=1, kw_only=True)
     field: str | None = attrs.field(default=None, kw_only=True)
     data: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
     name: str = attrs.field(kw_only=True)

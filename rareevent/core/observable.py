@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from rareevent.core.validation import increasing, optional, whole
+from rareevent.core.validation import increasing, setting, whole
 
 
 def _names(names: Any) -> frozenset[str] | None:
@@ -48,14 +48,10 @@ class Observable:
     name: str = attrs.field(validator=attrs.validators.instance_of(str))
     long_name: str | None = attrs.field(default=None, kw_only=True)
     integer: bool | None = attrs.field(default=None, kw_only=True)
-    edges: tuple[float, ...] | None = attrs.field(
-        default=None, converter=lambda x: optional(increasing, "edges", x), kw_only=True
-    )
+    edges: tuple[float, ...] | None = setting(increasing, default=None, kw_only=True)
     low: float | None = attrs.field(default=None, kw_only=True)
     high: float | None = attrs.field(default=None, kw_only=True)
-    population: int | None = attrs.field(
-        default=None, converter=lambda x: optional(whole, "population", x, 1), kw_only=True
-    )
+    population: int | None = setting(whole, 1, default=None, kw_only=True)
     landmarks: Mapping[float, float] = attrs.field(factory=dict, kw_only=True)
     needs: frozenset[str] | None = attrs.field(default=None, converter=_names, kw_only=True)
 

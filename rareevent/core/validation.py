@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Callable, Collection
 from typing import Any
 
+import attrs
 import numpy as np
 
 
@@ -70,3 +71,16 @@ def increasing(name: str, values: Any, least: float = -math.inf) -> tuple[float,
 def optional(check: Callable[..., Any], name: str, value: Any, *more: Any) -> Any:
     """Apply one of the checks above, but let None through."""
     return None if value is None else check(name, value, *more)
+
+
+def setting(check: Callable[..., Any], *more: Any, name: str = "", **options: Any) -> Any:
+    """Return an attrs field that passes through one of the checks above.
+
+    None is let through if it is the default.
+    """
+    nullable = options.get("default", attrs.NOTHING) is None
+
+    def convert(value: Any, field: Any) -> Any:
+        return None if value is None and nullable else check(name or field.name, value, *more)
+
+    return attrs.field(converter=attrs.Converter(convert, takes_field=True), **options)

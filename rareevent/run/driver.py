@@ -15,7 +15,7 @@ from numba.extending import is_jitted
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
 from rareevent.core.sampler import Job, Sampler, Status, Stopped
-from rareevent.core.validation import optional, positive, whole
+from rareevent.core.validation import positive, setting, whole
 from rareevent.run.progress import Progress
 
 
@@ -27,9 +27,9 @@ class ConvergenceWarning(UserWarning):
 class Budget:
     """When a run ends."""
 
-    precision: float | None = attrs.field(converter=lambda x: optional(positive, "precision", x))
-    seconds: float | None = attrs.field(converter=lambda x: optional(positive, "seconds", x))
-    rounds: int | None = attrs.field(converter=lambda x: optional(whole, "rounds", x, 1))
+    precision: float | None = setting(positive, default=None)
+    seconds: float | None = setting(positive, default=None)
+    rounds: int | None = setting(whole, 1, default=None)
 
     @property
     def limited(self) -> bool:

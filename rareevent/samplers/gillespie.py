@@ -10,7 +10,7 @@ from rareevent.core import direct
 from rareevent.core.bins import Bins
 from rareevent.core.engine import Engine
 from rareevent.core.sampler import Job, Sampler, Status, largest_error
-from rareevent.core.validation import optional, whole
+from rareevent.core.validation import setting, whole
 from rareevent.samplers.distribution import Axis
 from rareevent.samplers.histogram import Histogram, cut_short_problem, sample_values
 from rareevent.samplers.recording import Order, Record, Recorder, Rows, as_record, lowest, recorded
@@ -45,9 +45,7 @@ class Gillespie(Sampler[_State]):
         What to keep of some runs in each bin; see `Record`.
     """
 
-    runs: int | None = attrs.field(
-        default=None, converter=lambda x: optional(whole, "runs", x, 1), kw_only=False
-    )
+    runs: int | None = setting(whole, 1, default=None, kw_only=False)
     record: Record | None = attrs.field(default=None, converter=as_record)
 
     @property

@@ -15,7 +15,7 @@ from rareevent.core import direct
 from rareevent.core.memory import require_memory
 from rareevent.core.observable import Observable
 from rareevent.core.sampler import Job
-from rareevent.core.validation import increasing, optional, whole
+from rareevent.core.validation import increasing, setting, whole
 from rareevent.results import schema
 from rareevent.samplers.distribution import Axis
 
@@ -47,12 +47,8 @@ class Record:
     """
 
     observables: tuple[Any, ...] | None = attrs.field(default=None, converter=_several)
-    times: tuple[float, ...] | None = attrs.field(
-        default=None, converter=lambda x: optional(increasing, "times", x, 0), kw_only=True
-    )
-    per_bin: int | None = attrs.field(
-        default=None, converter=lambda x: optional(whole, "per_bin", x, 1), kw_only=True
-    )
+    times: tuple[float, ...] | None = setting(increasing, 0, default=None, kw_only=True)
+    per_bin: int | None = setting(whole, 1, default=None, kw_only=True)
 
 
 def as_record(value: Any) -> Record | None:

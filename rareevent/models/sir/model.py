@@ -13,7 +13,7 @@ from rareevent.core.model import Course, Model
 from rareevent.core.moves import Move, MoveSet
 from rareevent.core.observable import Observable
 from rareevent.core.randomness import Field, Randomness
-from rareevent.core.validation import one_of, optional, whole
+from rareevent.core.validation import one_of, setting, whole
 from rareevent.models import patients as patient_zero
 from rareevent.models.sir import clock_moves, clocks, daily, measures, outbreak, tree
 from rareevent.models.sir.observables import observables_of
@@ -66,22 +66,14 @@ class SIR(Model):
     transmission: float
     recovery: float
     patients: Any = 1
-    vaccination: str | None = attrs.field(
-        default=None, converter=lambda x: one_of("vaccination strategy", x, outbreak.STRATEGIES)
+    vaccination: str | None = setting(
+        one_of, outbreak.STRATEGIES, default=None, name="vaccination strategy"
     )
-    doses: int = attrs.field(default=0, converter=lambda x: whole("doses", x))
-    time: str = attrs.field(
-        default="discrete", converter=lambda x: one_of("time", x, ("discrete", "continuous"))
-    )
-    randomness: str = attrs.field(
-        default="clocks", converter=lambda x: one_of("randomness", x, ("clocks", "daily"))
-    )
-    horizon: float | None = attrs.field(
-        default=None, converter=lambda x: optional(validation.positive, "horizon", x), kw_only=True
-    )
-    days: int | None = attrs.field(
-        default=None, converter=lambda x: optional(whole, "days", x, 1), kw_only=True
-    )
+    doses: int = setting(whole, default=0)
+    time: str = setting(one_of, ("discrete", "continuous"), default="discrete")
+    randomness: str = setting(one_of, ("clocks", "daily"), default="clocks")
+    horizon: float | None = setting(validation.positive, default=None, kw_only=True)
+    days: int | None = setting(whole, 1, default=None, kw_only=True)
     _days: int = attrs.field(init=False, repr=False, default=0, alias="_days")
 
     def __attrs_post_init__(self) -> None:

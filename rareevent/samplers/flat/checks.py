@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rareevent.core.sampler import Job
+from rareevent.core.sampler import Job, Status, largest_error
 from rareevent.samplers.flat.estimate import Estimate
 from rareevent.samplers.flat.frontier import MARGIN, Frontier
 from rareevent.samplers.flat.state import Settings, State
 from rareevent.samplers.flat.windows import positions
-from rareevent.samplers.histogram import cut_short_problem
+from rareevent.samplers.histogram import LN10, cut_short_problem
 
 PASSAGES = 4  # of each window by each replica
 ROUND_TRIPS = 4  # of the whole range, over all replicas
@@ -16,6 +16,31 @@ LARGEST_SCORE = 4.5  # standard errors
 LARGEST_EXCESS = 3.0  # of the variance between replicas over that within them
 
 _CHECK_MOVES = "If this persists, check that every move leaves the tape's law unchanged."
+
+# How many times longer than it took to reach the precision a run goes on, to make its passages or
+# to settle a disagreement.
+_WAITING, _DISPUTING = 256, 8
+
+
+def verdict(job: Job, settings: Settings, state: State, estimate: Estimate) -> Status:
+    """Say whether the estimate can be believed, and whether going on could change that."""
+    tally = state.tally
+    assert tally is not None
+    error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
+    imprecise = job.precision is not None and error > job.precision
+    stalled = imprecise and len(tally.errors) > 5 and error > 0.6 * tally.errors[-6]
+    if imprecise and not stalled:  # the checks can wait
+        return Status("sampling", error)
+    short, disputes = too_short(job, settings, state, estimate), disagreements(state, estimate)
+    problems = (*short, *disputes, *lasting(job, state, estimate))
+    if stalled:
+        problem = f"Thirty times the steps have hardly lowered the error. {_CHECK_MOVES}"
+        return Status("stuck", error, (problem, *problems), final=True)
+    if job.precision is None:
+        return Status("sampling", error, problems)
+    tally.precise_at = tally.precise_at or tally.cycles
+    limit = _WAITING if short else _DISPUTING if disputes else 0
+    return Status("sampling", error, problems, final=tally.cycles >= limit * tally.precise_at)
 
 
 def too_short(job: Job, settings: Settings, state: State, estimate: Estimate) -> list[str]:

@@ -1,9 +1,9 @@
 """Learning the weights: 1/t Wang-Landau (Belardinelli and Pereyra 2007) on a growing range.
 
-Learning is a series of walks. Each starts from the best estimate so far, with an ln f at which it
-can shift the weights by a few e-folds; `flows` then turns it into the next estimate. While the
-range still grows the walks stay short. After that each is a fixed share of all the time before it,
-so ln f falls as bins / t. The weights are learnt when one walk crosses every window.
+Learning is a series of walks. Each starts from the best estimate so far, and `flows` turns it into
+the next one. While the range still grows the walks stay short. After that each is a fixed share of
+all the time t before it, and ln f = groups / t. The weights are learnt when tapes get through every
+window.
 """
 
 import numpy as np
@@ -68,9 +68,8 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
 
     kept = frontier.trimmed(state.ladder)
     passages = haul.passages[:, :-1].mean(axis=0)
-    state.passages = passages + (
-        0.8 * state.passages if len(passages) == len(state.passages) else 0
-    )
+    earlier = state.passages if len(state.passages) == len(passages) else 0
+    state.passages = passages + 0.8 * earlier
     crossed = len(kept) == 1 or state.passages.min() >= 0.5
     if crossed and kept.crossings.min() >= MEASURED:
         state.ladder = kept

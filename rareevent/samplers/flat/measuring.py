@@ -17,6 +17,7 @@ from rareevent.samplers.histogram import LN10, sample_histogram
 
 _SHORTEST_BLOCK = 2048  # steps per replica
 _DIRECT_SHARE = 0.03
+_MOST_RESTARTS = 10
 _CAUTION = 1.3  # a forecast gain is partly noise
 
 
@@ -32,6 +33,7 @@ def begin(
     learning.arrange(settings, state, options, effort, effort)
     n_windows = len(state.borders) - 2
     steps = max(_SHORTEST_BLOCK, state.learning_steps / (2 * FEWEST_BLOCKS))
+    steps *= 1.5**state.restarts  # so that noise cannot keep it starting again
     block_cycles = int(np.ceil(steps / rounds.turns(state, options).sum()))
     state.tally = Tally(
         block_cycles,
@@ -110,7 +112,7 @@ def _abandon(state: State) -> None:
     estimate = Estimate.of(state)
     if estimate is not None and estimate.complete:
         state.fallback = state.ladder.keys, estimate.ln_p.value / LN10, estimate.ln_p.error / LN10
-    state.ladder, state.tally = _improved(state), None
+    state.ladder, state.tally, state.restarts = _improved(state), None, state.restarts + 1
 
 
 def _review(job: Job, settings: Settings, state: State, options: sizes.Options) -> None:
@@ -133,11 +135,12 @@ def _review(job: Job, settings: Settings, state: State, options: sizes.Options) 
             estimate, estimate.by_sector(shares), step_costs(state, options)
         )
         error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
+        tally.errors.append(error)
         needed = (error / job.precision) ** 2 if job.precision else 4.0  # times the work so far
         worth_it |= _CAUTION * needed / gain < needed - 1
     elif not estimate.complete:
         worth_it = lopsided
-    if worth_it:
+    if worth_it and state.restarts < _MOST_RESTARTS:
         _abandon(state)
         begin(job, settings, state, options, effort)
 

@@ -11,8 +11,8 @@ from rareevent.core.bins import Bins
 from rareevent.core.direct import runs_per_task
 from rareevent.core.engine import Engine
 from rareevent.core.memory import require_memory
-from rareevent.core.sampler import Job, Sampler, Status, largest_error
-from rareevent.core.validation import increasing, optional, whole
+from rareevent.core.sampler import Job, Sampler, Status
+from rareevent.core.validation import increasing, optional, setting, whole
 from rareevent.samplers.flat import checks, learning, measuring, sizes, survey
 from rareevent.samplers.flat.estimate import Estimate
 from rareevent.samplers.flat.frontier import Frontier
@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 
 _SCOUTS = 1024  # direct runs per replica
 _FIRST_ROUND_WORK, _ROUND_WORK = 2e7, 6e8  # in numbers read; see `sizes`
-_DISAGREEING = 8  # how many times longer than precision asked a run goes on to settle a dispute
-_WAITING = 256  # and to make its round trips
 
 
 def _as_support(value: Any) -> tuple[float, ...] | None:
@@ -49,10 +47,8 @@ class FlatHistogram(Sampler[State]):
     """The base of the samplers that flatten a histogram."""
 
     support: tuple[float, ...] | None = attrs.field(default=None, converter=_as_support)
-    move_size: int | None = attrs.field(
-        default=None, converter=lambda x: optional(whole, "move_size", x, 1)
-    )
-    replicas: int = attrs.field(default=8, converter=lambda x: whole("replicas", x, 4))
+    move_size: int | None = setting(whole, 1, default=None)
+    replicas: int = setting(whole, 4, default=8)
     record: Record | None = attrs.field(default=None, converter=as_record)
 
     @property
@@ -65,19 +61,17 @@ class FlatHistogram(Sampler[State]):
 
     def start(self, job: Job) -> State:
         observable = job.observable
-        if math.inf in (observable.high, -(observable.low or 0)) and observable.edges is None:
+        endless = observable.high == math.inf or observable.low == -math.inf
+        if endless and observable.edges is None:
             self._require_end(job, f"{observable.name} has an endless tail")
         if not list(job.model.moves()):
             raise ValueError(
                 f"{type(job.model).__name__} has no moves: nothing on its tape can vary"
             )
         windows = self._settings.windows
-        tapes = self.replicas * (
-            3 * (len(windows) if isinstance(windows, tuple) else windows or 1) + 1
-        )
-        require_memory(
-            8 * tapes * job.model.tape().size, "the tapes", "use fewer windows or replicas"
-        )
+        count = len(windows) if isinstance(windows, tuple) else windows or 1
+        size = 8 * job.model.tape().size * self.replicas * (3 * count + 3)
+        require_memory(size, "the tapes", "use fewer windows or replicas")
         return State(Recorder.start(job, self.record))
 
     def advance(self, job: Job, state: State) -> State:
@@ -106,22 +100,10 @@ class FlatHistogram(Sampler[State]):
             return Status("stuck", problems=(problem,), final=True)
         if estimate is None or tally is None:
             depth = -state.ladder.ln_p.min(initial=0) / LN10
-            phase = "burning in" if tally else f"learning weights to 1e-{depth:.0f}"
+            stage = "surveying" if state.fronts else "learning weights"
+            phase = "burning in" if tally else f"{stage} down to 1e-{depth:.0f}"
             return Status(phase, problems=(f"The sampler was still {phase}.",))
-        error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
-        if job.precision and error > job.precision:  # the checks can wait
-            return Status("sampling", error)
-        short = checks.too_short(job, self._settings, state, estimate)
-        disputes, lasting = (
-            checks.disagreements(state, estimate),
-            checks.lasting(job, state, estimate),
-        )
-        final = False
-        if job.precision and error <= job.precision:
-            tally.precise_at = tally.precise_at or tally.cycles
-            limit = _WAITING if short else _DISAGREEING if disputes else 0
-            final = tally.cycles >= limit * tally.precise_at
-        return Status("sampling", error, (*short, *disputes, *lasting), final)
+        return checks.verdict(job, self._settings, state, estimate)
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
         if state.bins is None:

@@ -63,8 +63,8 @@ class Front:
     width: int  # how many unknown bins the next walk tries
     length: float  # and its steps per replica
     steps: int = 0  # per replica
-    trail: list[list[Team]] = attrs.field(factory=list)  # the teams at some places on the way
     idle: int = 0  # of those, since the last advance
+    trail: list[list[Team]] = attrs.field(factory=list)  # the teams at some places on the way
     blocked: bool = False  # whether no move of the last walk proposed the bins just beyond
     leaps: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # proposed, beyond the window
 
@@ -82,6 +82,7 @@ class Tally:
     cycles: int = 0
     next_review: int = 0
     first_steps: int = 0  # of the first walk, over all replicas
+    errors: list[float] = attrs.field(factory=list)  # the largest, at each doubling
     precise_at: int = 0  # the cycle at which the errors were first small enough
 
     @property
@@ -115,9 +116,8 @@ class State:
     steps: int = 0
     work: float = 0.0  # their cost; see `sizes`
     learning_steps: int = 0  # per replica
-    passages: np.ndarray = attrs.field(
-        factory=lambda: np.empty(0)
-    )  # per window and replica, of late
+    passages: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # per window, of late
     growing: bool = True  # whether the last walk found or first measured a part of the range
     grown_at: int = 0  # the learning steps when that last happened
     setbacks: int = 0
+    restarts: int = 0  # of the tally

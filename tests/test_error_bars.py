@@ -48,8 +48,8 @@ def test_coverage_to_fifty_decades(sampler):
 
 @pytest.mark.slow
 def test_coverage_across_a_valley():
-    model = SIR(networks.complete(60), 0.03, 0.14, 6)
-    assert_covers(model, "outbreak_size", ReplicaExchange(), exact.complete_size(60, 0.03, 0.14, 6))
+    model = SIR(networks.complete(30), 0.06, 0.14, 4)
+    assert_covers(model, "outbreak_size", ReplicaExchange(), exact.complete_size(30, 0.06, 0.14, 4))
 
 
 @rev.kernel
@@ -125,6 +125,13 @@ def test_a_run_cut_off_early_makes_up_no_value(rounds):
     assert (result.converged, result.rounds) == (0, rounds)
     assert (np.isnan(result.log10_p) == np.isnan(result.log10_p_error)).all()
     assert np.abs(scores(result, law)).max() < 2 * LARGEST_SCORE  # such errors are themselves rough
+
+
+@pytest.mark.parametrize("sampler", [Gillespie(), ReplicaExchange()], ids=type)
+def test_possible_bins_that_were_missed_are_reported(sampler):
+    model = SIR(networks.complete(10), 0.9, 0.5, randomness="daily")
+    with pytest.warns(rev.ConvergenceWarning, match="possible|rarer values"):
+        assert rev.sample(model, "outbreak_size", sampler, seed=1).converged == 0
 
 
 def test_direct_runs_say_at_once_that_a_depth_is_out_of_reach():

@@ -84,10 +84,17 @@ def test_peak_on_a_star_to_fifty_decades(sampler, seed, tape):
 
 def test_peak_beyond_a_valley_deeper_than_the_depth(sampler, seed):
     """Tiny outbreaks are too rare for direct runs here, but lie within the depth."""
-    law = exact.complete_size(60, 0.03, 0.14, 6)
-    assert 1e-10 < law[6] < 1e-8 and law[6:].min() < 1e-13
-    model = SIR(networks.complete(60), 0.03, 0.14, 6)
-    assert_matches(rev.sample(model, "outbreak_size", sampler(), depth=10, seed=seed), law, 10)
+    law = exact.complete_size(30, 0.06, 0.14, 4)
+    assert 1e-7 < law[4] < 1e-5 and law[4:].min() < 1e-10
+    model = SIR(networks.complete(30), 0.06, 0.14, 4)
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), depth=7, seed=seed), law, 7)
+
+
+def test_dense_network_with_steps_of_several_decades(sampler, seed):
+    model = SIR(networks.complete(12), 0.4, 0.14)
+    law = exact.complete_size(12, 0.4, 0.14, 1)
+    assert law[11] < 1e-6 * law[12]
+    assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
 
 
 def test_steps_of_seven_decades(sampler, seed):

@@ -126,7 +126,8 @@ def test_a_single_value(sampler, model, observable, value):
     result = rev.sample(model, observable, sampler(), seed=1).dropna(observable, subset=["log10_p"])
     assert result.converged
     assert result.get("bin_low", result[observable]).item() == value
-    assert result.log10_p.item() == result.log10_p_error.item() == 0
+    assert result.log10_p.item() == 0
+    assert result.log10_p_error.item() < 1e-5
 
 
 def test_gillespie_makes_exactly_the_runs_asked_for():

@@ -66,6 +66,14 @@ class Bins:
             return min(max(round(value), np.ceil(self.low)), np.floor(self.high))
         return int(self.keys(np.array([value]))[0])
 
+    def beside_gaps(self, observable: Observable, keys: np.ndarray) -> np.ndarray:
+        """Mark those of these sorted bins whose neighbour is missing, yet known to be possible."""
+        if observable.gapless_to is None or not self.integer:
+            return np.zeros(len(keys), bool)
+        first = keys[0] if observable.low is None else observable.low
+        gaps = np.diff(keys, prepend=first - 1, append=observable.gapless_to + 1) > 1
+        return gaps[:-1] | gaps[1:]
+
     def limits(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the lower and upper edge of each bin."""
         if self.edges.size:

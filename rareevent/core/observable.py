@@ -39,6 +39,9 @@ class Observable:
         Values near which a separate peak may lie, too rare for direct runs to show, each with a
         generous guess of its log10 probability. A sampler crosses any valley to reach those whose
         guess lies within `depth`.
+    gapless_to
+        For a count: every whole number from `low` up to this one, or up to any larger value that
+        occurs, is possible. A run that has missed one of them within `depth` is not converged.
     needs
         The members of the outcome that it reads, so that the model may skip the others. None
         stands for all.
@@ -53,6 +56,7 @@ class Observable:
     high: float | None = attrs.field(default=None, kw_only=True)
     population: int | None = setting(whole, 1, default=None, kw_only=True)
     landmarks: Mapping[float, float] = attrs.field(factory=dict, kw_only=True)
+    gapless_to: int | None = setting(whole, default=None, kw_only=True)
     needs: frozenset[str] | None = attrs.field(default=None, converter=_names, kw_only=True)
 
     @name.default

@@ -38,7 +38,7 @@ def small_world(n: int, rewiring: float = 0.1, seed: int | None = None) -> Netwo
     generator = np.random.default_rng(seed)
     while True:
         network = _rewired_ring(n, rewiring, generator)
-        if _connected(network):
+        if not network.components.any():
             return network
 
 
@@ -62,14 +62,6 @@ def _rewired_ring(n: int, rewiring: float, generator: np.random.Generator) -> Ne
         degrees[new] += 1
         ends[edge] = new
     return from_positions(range(n), np.column_stack([roots, ends]), rewired)
-
-
-def _connected(network: Network) -> bool:
-    from scipy.sparse import csgraph, csr_array
-
-    arrays = network.neighbours.astype(np.int32), network.offsets.astype(np.int32)
-    matrix = csr_array((np.ones(network.neighbours.size), *arrays))
-    return bool(csgraph.connected_components(matrix, directed=False, return_labels=False) == 1)
 
 
 def _check_size(n: int, least: int) -> None:

@@ -84,6 +84,15 @@ class Network:
         """The number of neighbours of each node, in the order of `labels`."""
         return np.diff(self.offsets.astype(np.int64))
 
+    @functools.cached_property
+    def components(self) -> np.ndarray:
+        """The number of each node's connected component, from 0."""
+        from scipy.sparse import csgraph, csr_array
+
+        arrays = self.neighbours.astype(np.int32), self.offsets.astype(np.int32)
+        matrix = csr_array((np.ones(self.neighbours.size), *arrays), shape=(self.n_nodes,) * 2)
+        return csgraph.connected_components(matrix, directed=False)[1]
+
     @property
     def edges(self) -> list[tuple[Hashable, Hashable]]:
         """Each edge once, as a pair of labels."""

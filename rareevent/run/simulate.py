@@ -71,7 +71,7 @@ def simulate(
         require_memory(
             runs * (8 * len(wanted) + 4 * width), f"{runs} runs", "ask for fewer, or pass times=()"
         )
-        columns = (
+        columns: tuple[np.ndarray, ...] = (
             np.empty((runs, len(wanted))),
             np.empty((runs, width), np.int32),
             np.empty(runs, bool),

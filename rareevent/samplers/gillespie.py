@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _TASKS = 8
 _FEWEST_RUNS = 100_000
-_PATIENCE = 64  # rounds, when the goal keeps receding
+_PATIENCE = 24  # rounds, when the goal keeps receding
 _HOPELESS = 10_000  # rounds
 
 
@@ -90,7 +90,7 @@ class Gillespie(Sampler[_State]):
             )
             per_round = _TASKS * direct.runs_per_task(job.model.tape().size)
             receding = job.depth is None and state.rounds >= _PATIENCE and not job.limited
-            receding = receding and histogram.counts.min() < 3
+            receding = receding and (histogram.runs < needed or histogram.counts.min() < 3)
             final |= job.precision is not None and (receding or needed > _HOPELESS * per_round)
         return Status(phase, error, tuple(problems), final or self.runs is not None)
 
@@ -100,6 +100,8 @@ class Gillespie(Sampler[_State]):
         possible = state.bins.key_near(math.inf) - state.bins.key_near(-math.inf) + 1
         if len(state.histogram.keys) >= possible:
             return 0
+        if job.depth is None and state.bins.beside_gaps(job.observable, state.histogram.keys).any():
+            return state.histogram.runs + 1
         if job.depth is None:
             return 0 if self.runs else _FEWEST_RUNS
         return 5 * 10 ** min(job.depth, 100)

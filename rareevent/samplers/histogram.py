@@ -51,9 +51,9 @@ class Histogram:
         return counts
 
     def estimate(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return log10 P of each bin and its binomial standard error."""
+        """Return log10 P of each bin and its binomial standard error, which is never zero."""
         share = self.counts / max(1, self.runs)
-        return np.log10(share), np.sqrt((1 - share) / self.counts) / LN10
+        return np.log10(share), np.sqrt((1 - share + 1 / max(1, self.runs)) / self.counts) / LN10
 
 
 def sample_values(engine: Engine, runs: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,10 @@
-"""Moves on the clocks near the first patients, on which tiny outbreaks hang."""
+"""Moves that know what the clocks mean.
+
+Tiny outbreaks hang on a few clocks near the patients, and on a dense network one case more or less
+can take a coincidence of dozens. `silence`, `graft` and `shield` make such a coincidence outright,
+by drawing clocks given that it happens, and pay its probability as their Hastings ratio. Half of
+the time each tries the reverse, which is possible only where the coincidence holds.
+"""
 
 import math
 
@@ -13,55 +19,96 @@ from rareevent.models.patients import degree, patient, random_neighbour
 
 @lean
 def reset_start(tape: Struct, data: Struct, edit: Struct) -> None:
-    """Redraw the clocks of a node at or near a patient: tiny outbreaks hang on those."""
-    stream = edit.stream
-    node = patient(tape, data, integer(stream, data.n_patients))
-    while uniform(stream) < 0.5:
-        node = random_neighbour(data, node, stream)
-    put(edit, tape.period, node, _clock(data.period_scale, data.discrete, stream))
+    """Redraw the period and some delays of a node at or near a patient."""
+    node = _near_patient(tape, data, edit.stream)
+    put(edit, tape.period, node, _clock(data, data.period_scale, edit.stream))
     for edge in range(data.offsets[node], data.offsets[node + 1]):
-        if uniform(stream) < 0.5:
-            put(edit, tape.delay, edge, _clock(data.delay_scale, data.discrete, stream))
-
-
-@inlined
-def _clock(scale: float, discrete: int, stream: np.ndarray) -> float:
-    wait = exponential(stream) * scale
-    return np.floor(wait) + 1 if discrete else wait
+        if uniform(edit.stream) < 0.5:
+            put(edit, tape.delay, edge, _clock(data, data.delay_scale, edit.stream))
 
 
 @lean
 def silence(tape: Struct, data: Struct, edit: Struct) -> float:
-    """Redraw the patients' clocks given that they infect nobody, or else release them from that.
-
-    This leaps between the smallest outbreak and typical ones, which ties the two peaks together
-    without crossing the valley. The Hastings ratio is the chance of such silence, or its inverse.
-    """
-    silencing = uniform(edit.stream) < 0.5
-    if not (silencing or _silent(tape, data)):
-        return 0.0
+    """Make the patients infect nobody: a leap that ties the smallest outbreak to typical ones."""
+    forward = uniform(edit.stream) < 0.5
+    for number in range(data.n_patients):
+        if not (forward or _is_silent(tape, data, patient(tape, data, number))):
+            return 0.0
     edit.leaping, ln_chance = 1, 0.0
     for number in range(data.n_patients):
-        node = patient(tape, data, number)
-        ending, passing = 1 / data.period_scale, degree(data, node) / data.delay_scale
-        scale = 1 / (ending + passing) if silencing else data.period_scale
-        period = _clock(scale, data.discrete, edit.stream)
-        put(edit, tape.period, node, period)
-        for edge in range(data.offsets[node], data.offsets[node + 1]):
-            delay = _clock(data.delay_scale, data.discrete, edit.stream)
-            put(edit, tape.delay, edge, delay + period * silencing)
-        if data.discrete:
-            ln_chance += math.log(math.expm1(-ending) / math.expm1(-ending - passing)) - passing
-        else:
-            ln_chance += math.log(ending / (ending + passing))
-    return ln_chance if silencing else -ln_chance
+        ln_chance += _redraw_node(tape, data, edit, patient(tape, data, number), forward)
+    return ln_chance if forward else -ln_chance
+
+
+@lean
+def graft(tape: Struct, data: Struct, edit: Struct) -> float:
+    """Open a closed edge and make its target infect nobody: one more case, and no more."""
+    stream, forward = edit.stream, uniform(edit.stream) < 0.5
+    source = _near_patient(tape, data, stream)
+    if uniform(stream) < 0.5:
+        source = integer(stream, tape.period.size)
+    if degree(data, source) == 0:
+        return 0.0
+    edge = data.offsets[source] + integer(stream, degree(data, source))
+    target, period = data.neighbours[edge], tape.period[source]
+    if (tape.delay[edge] <= period) == forward or not (forward or _is_silent(tape, data, target)):
+        return 0.0
+    wait = exponential(stream) * data.delay_scale
+    wait = wait % period if forward else wait + period  # the law has no memory
+    put(edit, tape.delay, edge, np.floor(wait) + 1 if data.discrete else wait)
+    ln_closed = -period / data.delay_scale
+    ln_odds = math.log(-math.expm1(ln_closed)) - ln_closed
+    ln_ratio = ln_odds + _redraw_node(tape, data, edit, target, forward)
+    return ln_ratio if forward else -ln_ratio
+
+
+@lean
+def shield(tape: Struct, data: Struct, edit: Struct) -> float:
+    """Close every edge into a node: one case less."""
+    node, forward = integer(edit.stream, tape.period.size), uniform(edit.stream) < 0.5
+    ln_chance = 0.0
+    for edge in range(data.offsets[node], data.offsets[node + 1]):
+        period = tape.period[data.neighbours[edge]]
+        if not forward and tape.delay[data.reverse[edge]] <= period:
+            return 0.0
+        ln_chance -= period / data.delay_scale
+    for edge in range(data.offsets[node], data.offsets[node + 1]):
+        head_start = tape.period[data.neighbours[edge]] * forward
+        delay = head_start + _clock(data, data.delay_scale, edit.stream)
+        put(edit, tape.delay, data.reverse[edge], delay)
+    return ln_chance if forward else -ln_chance
+
+
+@lean
+def _redraw_node(tape: Struct, data: Struct, edit: Struct, node: int, silent: bool) -> float:
+    """Redraw a node's clocks, if `silent` given that it infects nobody; return ln P(that)."""
+    ending, passing = 1 / data.period_scale, degree(data, node) / data.delay_scale
+    period = _clock(data, 1 / (ending + passing) if silent else data.period_scale, edit.stream)
+    put(edit, tape.period, node, period)
+    for edge in range(data.offsets[node], data.offsets[node + 1]):
+        put(edit, tape.delay, edge, period * silent + _clock(data, data.delay_scale, edit.stream))
+    if data.discrete:
+        return math.log(math.expm1(-ending) / math.expm1(-ending - passing)) - passing
+    return math.log(ending / (ending + passing))
+
+
+@lean
+def _is_silent(tape: Struct, data: Struct, node: int) -> bool:
+    for edge in range(data.offsets[node], data.offsets[node + 1]):
+        if tape.delay[edge] <= tape.period[node]:
+            return False
+    return True
+
+
+@lean
+def _near_patient(tape: Struct, data: Struct, stream: np.ndarray) -> int:
+    node = patient(tape, data, integer(stream, data.n_patients))
+    while uniform(stream) < 0.5:
+        node = random_neighbour(data, node, stream)
+    return node
 
 
 @inlined
-def _silent(tape: Struct, data: Struct) -> bool:
-    for number in range(data.n_patients):
-        node = patient(tape, data, number)
-        for edge in range(data.offsets[node], data.offsets[node + 1]):
-            if tape.delay[edge] <= tape.period[node]:
-                return False
-    return True
+def _clock(data: Struct, scale: float, stream: np.ndarray) -> float:
+    wait = exponential(stream) * scale
+    return np.floor(wait) + 1 if data.discrete else wait

@@ -16,7 +16,7 @@ from rareevent.core.randomness import Field, Randomness
 from rareevent.core.validation import one_of, setting, whole
 from rareevent.models import patients as patient_zero
 from rareevent.models.sir import clock_moves, clocks, daily, measures, outbreak, tree
-from rareevent.models.sir.observables import observables_of
+from rareevent.models.sir.observables import edges_can_vary, observables_of
 from rareevent.networks.network import Network, as_network
 
 _LARGEST_DAILY_TAPE = 2**27  # numbers; 1 GB
@@ -183,9 +183,9 @@ class SIR(Model):
         else:
             shares |= {"delay": 0.45, "period": 0.35}
             moves.append(Move(clock_moves.reset_start, 0.04))
-            certain = self.time == "discrete" and self.transmission == 1
-            if self.recovery and self.transmission and not certain:
+            if self.recovery and edges_can_vary(self):
                 moves.append(Move(clock_moves.silence, 0.02))
+                moves += [Move(clock_moves.graft, 0.04), Move(clock_moves.shield, 0.03)]
         if isinstance(self.patients, int):
             moves.append(Move(patient_zero.walk_patient, 0.03))
         stock = (tape.moves(name).weighing(shares[name]) for name in tape.fields if name in shares)

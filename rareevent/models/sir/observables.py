@@ -25,6 +25,8 @@ def observables_of(model: "SIR") -> dict[str, Observable]:
         end = min(end, n)
     growth_end = (min(end, n) if discrete and model.transmission == 1 else end) if spreads else 0
     fizzle = _log10_fizzle(model)
+    # Runs that outlast the horizon pile up there.
+    outlasting = {model.horizon: -0.2 * model.recovery * model.horizon} if model.horizon else {}
 
     count = functools.partial(
         Observable,
@@ -33,6 +35,7 @@ def observables_of(model: "SIR") -> dict[str, Observable]:
         high=most,
         population=n,
         landmarks={patients: fizzle},
+        gapless_to=_surely_reachable(model) if edges_can_vary(model) else None,
     )
     time = functools.partial(
         Observable, integer=discrete, low=0, high=growth_end, landmarks={0: fizzle}
@@ -40,7 +43,13 @@ def observables_of(model: "SIR") -> dict[str, Observable]:
     offered = [
         count(measures.outbreak_size, long_name="outbreak size", needs={"size"}),
         count(measures.peak_infected, long_name="most infected at one time"),
-        time(measures.duration, long_name="time until nobody is infected", low=discrete, high=end),
+        time(
+            measures.duration,
+            long_name="time until nobody is infected",
+            low=discrete,
+            high=end,
+            landmarks={0: fizzle, **outlasting},
+        ),
         time(measures.peak_time, long_name="time of the first peak of infections"),
         time(measures.last_infection_time, long_name="time of the last infection"),
         time(measures.infected_rise_time, long_name="10% to 90% rise time of the infected"),
@@ -50,10 +59,27 @@ def observables_of(model: "SIR") -> dict[str, Observable]:
             long_name="share of infections along rewired edges",
             integer=False,
             low=0,
+            landmarks={0: fizzle},
             high=int(spreads and model.network.rewired.any()),
         ),
     ]
     return {observable.name: observable for observable in offered}
+
+
+def edges_can_vary(model: "SIR") -> bool:
+    """Say whether a contact may pass the disease, and may also fail to."""
+    return model.transmission > 0 and (model.transmission < 1 or model.time == "continuous")
+
+
+def _surely_reachable(model: "SIR") -> int:
+    """Return a number of people who can all be infected at once. Any fewer can be too."""
+    if model.doses or model.horizon or (model.recovery == 1 and model.time == "discrete"):
+        return patient_count(model.patients)
+    component = model.network.components
+    sizes = np.bincount(component)
+    if isinstance(model.patients, int):
+        return max(model.patients, int(np.sort(sizes)[-model.patients :].sum()))
+    return int(sizes[np.unique(component[model.network.positions(model.patients)])].sum())
 
 
 def _log10_fizzle(model: "SIR") -> float:

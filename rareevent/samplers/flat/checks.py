@@ -32,14 +32,14 @@ def verdict(job: Job, settings: Settings, state: State, estimate: Estimate) -> S
     if imprecise and not stalled:  # the checks can wait
         return Status("sampling", error)
     short, disputes = too_short(job, settings, state, estimate), disagreements(state, estimate)
-    problems = (*short, *disputes, *lasting(job, state, estimate))
+    problems = (*short, *disputes, *lasting(job, settings, state, estimate))
     if stalled:
         problem = f"Thirty times the steps have hardly lowered the error. {_CHECK_MOVES}"
         return Status("stuck", error, (problem, *problems), final=True)
     if job.precision is None:
         return Status("sampling", error, problems)
     tally.precise_at = tally.precise_at or tally.cycles
-    limit = _WAITING if short else _DISPUTING if disputes else 0
+    limit = _DISPUTING * (4 if short else 1) if disputes else _WAITING if short else 0
     return Status("sampling", error, problems, final=tally.cycles >= limit * tally.precise_at)
 
 
@@ -49,6 +49,10 @@ def too_short(job: Job, settings: Settings, state: State, estimate: Estimate) ->
     passages, problems = state.tally.passages, []
     if not estimate.complete:
         problems.append("Some bins have been visited too seldom to have an error bar.")
+    # A tape that leaps from end to end makes a passage without seeing what lies between.
+    halves = np.split(estimate.by_sector(estimate.visit_parts.sum(axis=2)), 2)
+    if not np.any(halves, axis=1).all():
+        problems.append("A replica missed a part of the range for half of the run.")
     if len(state.ladder) > 1:
         fewest = passages[:, :-1].min()
         if fewest < PASSAGES:
@@ -63,7 +67,9 @@ def too_short(job: Job, settings: Settings, state: State, estimate: Estimate) ->
     ends = Frontier.of(job, settings, state).open_ends(
         state.ladder.keys, estimate.ln_p.value, MARGIN
     )
-    if (estimate.visits.value.sum(axis=0)[[0, -1]][list(ends)] < END_VISITS).any():
+    visits = estimate.visits.value.sum(axis=0)
+    brinks = np.append(visits[[0, -1]][list(ends)], visits[_at_gaps(job, settings, state)] / 10)
+    if (brinks < END_VISITS).any():
         problems.append("An end of the range has had too few visits to be sure that it is the end.")
     return problems
 
@@ -87,18 +93,33 @@ def disagreements(state: State, estimate: Estimate) -> list[str]:
     return problems
 
 
-def lasting(job: Job, state: State, estimate: Estimate) -> list[str]:
+def lasting(job: Job, settings: Settings, state: State, estimate: Estimate) -> list[str]:
     """Checks that no number of steps will put right."""
     assert state.tally is not None
     visits = state.tally.all_visits + 1
     share = (estimate.by_sector(state.tally.cut_short) / estimate.by_sector(visits)).max()
     problems = cut_short_problem(float(share), job.precision)
+    at_gaps = state.ladder.keys[_at_gaps(job, settings, state)]
+    if len(at_gaps):
+        problems.append(
+            f"Values next to {at_gaps[:5].tolist()} are possible, but too steep a step for any "
+            "move; they have no value and may lie within the depth. The others are not affected."
+        )
     if len(state.lost):
         problems.append(
             f"{len(state.lost)} possible bins could not be reached and have no value; "
             "use a smaller depth, wider bins or a move that leads there."
         )
     return problems
+
+
+def _at_gaps(job: Job, settings: Settings, state: State) -> np.ndarray:
+    """Mark the bins well within the depth whose possible neighbour no move has proposed."""
+    assert state.bins is not None
+    keys, frontier = state.ladder.keys, Frontier.of(job, settings, state)
+    marked = state.bins.beside_gaps(job.observable, keys)
+    marked &= (keys > frontier.may[0]) & (keys < frontier.may[1]) | (settings.support is None)
+    return marked & (state.ladder.ln_p > (2 - (job.depth or np.inf)) * LN10)
 
 
 def against_direct(state: State, estimate: Estimate) -> np.ndarray:

@@ -16,6 +16,7 @@ _FAINT = 0.2  # the weight of an estimate that rests on nothing
 _LARGEST_LURE = 4.0
 _STEADY_VISITS = 300
 _ANCHOR_RUNS = 8
+_FIRMEST_HOLD = 50  # so that a faulty chain gets weights that suit it, ends, and fails its checks
 
 
 def improved(
@@ -31,7 +32,7 @@ def improved(
     group, starts = windows.groups, windows.group_starts
     known = np.minimum(ladder.crossings[starts[1:]], ladder.crossings[starts[1:] - 1])
     anchors = np.log(counts + 1e-300) - np.logaddexp.reduceat(ladder.ln_p, starts)
-    holds = np.where(counts >= _ANCHOR_RUNS, counts, 0)
+    holds = np.where(counts >= _ANCHOR_RUNS, np.minimum(counts, _FIRMEST_HOLD), 0)
     anchors = anchors - np.average(anchors, weights=holds) if holds.any() else 0 * anchors
     change, evidence = fit(flows, spent / wanted, 0 * wanted, known + _FAINT, anchors, holds)
     change += _lure(flows, spent, known)
@@ -41,6 +42,7 @@ def improved(
     detail = np.log((visits + _STEADY_VISITS) / (expected + _STEADY_VISITS))
     ln_p = ladder.ln_p + np.interp(ranks, centres, change) + detail
     new = np.interp(ranks, starts[1:] - 0.5, evidence) if len(evidence) else visits
+    new = new * (spent > 0)[group]
     old = ladder.crossings  # it fades as new evidence comes, since walkers start out of balance
     return Ladder(ladder.keys, ln_p, new + old * old / (old + new + 1e-9))
 

@@ -29,18 +29,23 @@ class Frontier:
     must: tuple[float, float]
     may: tuple[float, float]
     floor: float
+    gapless: bool
 
     @classmethod
     def of(cls, job: Job, settings: Settings, state: State) -> "Frontier":
         assert state.bins is not None
         near, seen = state.bins.key_near, list(state.direct.keys[[0, -1]])
+        gapless = job.observable.gapless_to is not None
         if settings.support is not None:
             ends = [*seen, *map(near, settings.support)]
-            return cls((min(ends), max(ends)), (min(ends), max(ends)), -math.inf)
+            return cls((min(ends), max(ends)), (min(ends), max(ends)), -math.inf, gapless)
         depth = max(job.depth or math.inf, _SHALLOWEST)
         ends = seen + [near(at) for at, guess in job.observable.landmarks.items() if guess > -depth]
         return cls(
-            (min(ends), max(ends)), (near(-math.inf), near(math.inf)), -depth * LN10 - MARGIN
+            (min(ends), max(ends)),
+            (near(-math.inf), near(math.inf)),
+            -depth * LN10 - MARGIN,
+            gapless,
         )
 
     def open_ends(self, keys: np.ndarray, ln_p: np.ndarray, slack: float = 0) -> tuple[bool, bool]:
@@ -54,13 +59,13 @@ class Frontier:
     def newcomers(self, state: State, haul: Haul, ln_p: np.ndarray, slack: float = 0) -> Ladder:
         """Return the bins that should join, with a first guess of their ln P.
 
-        `slack` raises the floor, and leaves out gaps in valleys below it.
+        `slack` raises the floor, and leaves out bins below it in a ragged support.
         """
-        keys, flow, paid = _proposed(state, haul, ln_p)
+        keys, flow, paid, level = _proposed(state, haul, ln_p)
         first, last = state.ladder.keys[[0, -1]]
         open_low, open_high = self.open_ends(state.ladder.keys, ln_p, slack)
         wanted = flow > self.floor + MARGIN
-        wanted |= (keys > first) & (keys < last) & (not slack)
+        wanted |= (keys > first) & (keys < last) & (self.gapless or not slack)
         for is_open, beyond, end in ((open_low, keys < first, 0), (open_high, keys > last, -1)):
             if is_open and beyond.any():
                 wanted |= beyond & (paid < _DEAR)
@@ -72,7 +77,8 @@ class Frontier:
                 f"the range has passed {_MOST_BINS} bins; give a smaller depth, or the "
                 "observable wider bins with observable.binned(edges)"
             )
-        return Ladder.of(keys[wanted], np.interp(keys[wanted], state.ladder.keys, ln_p))
+        guess = np.interp(keys, state.ladder.keys, ln_p)
+        return Ladder.of(keys[wanted], np.where(paid > 1, np.minimum(guess, level), guess)[wanted])
 
     def trimmed(self, ladder: Ladder, slack: float = 0) -> Ladder:
         """Drop the bins beyond the first one below the floor, which `slack` lowers."""
@@ -81,22 +87,23 @@ class Frontier:
         return ladder[max(0, ranks[0] - 1) : ranks[-1] + 2]
 
 
-def _proposed(
-    state: State, haul: Haul, ln_p: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _proposed(state: State, haul: Haul, ln_p: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return the bins off the ladder that walkers proposed or direct runs hit, sorted.
 
-    With each comes the log of the probability that flows into it in a step, which in balance is a
-    lower bound on its own, and the log Hastings ratio that the move paid.
+    With each come three logarithms: of the probability that flows into it in a step, which in
+    balance is a lower bound on its own; of the Hastings ratio that the move paid, negated; and of
+    the source's probability times that ratio.
     """
     used = haul.found_count > 0
     source = haul.found_source[used]
     paid = state.ladder.ln_p[source] - haul.found_level[used]
     visits = haul.visits.sum(axis=1).mean(axis=0)[source]
-    flow = ln_p[source] - paid + np.log(np.minimum(1, haul.found_count[used] / (visits + 1)))
+    level = ln_p[source] - paid
+    flow = level + np.log(np.minimum(1, haul.found_count[used] / (visits + 1)))
     missed = ~np.isin(state.direct.keys, state.ladder.keys)
+    direct = np.log(state.direct.counts[missed] / state.direct.runs)
     keys = np.append(haul.found_key[used], state.direct.keys[missed])
-    flow = np.append(flow, np.log(state.direct.counts[missed] / state.direct.runs))
-    order = np.argsort(-flow, kind="stable")
+    rows = np.hstack([[flow, paid, level], [direct, 0 * direct, direct]])
+    order = np.argsort(-rows[0], kind="stable")
     keys, best = np.unique(keys[order], return_index=True)
-    return keys, flow[order[best]], np.append(paid, np.zeros(missed.sum()))[order[best]]
+    return keys, *rows[:, order[best]]

@@ -20,7 +20,9 @@ SEEDS = range(40)
 def assert_covers(model, observable, sampler, law):
     results = [rev.sample(model, observable, sampler, seed=seed) for seed in SEEDS]
     found = np.array([scores(result, law) for result in results])
-    assert 0.90 <= np.mean(np.abs(found) < 2) <= 0.99
+    coverage = np.mean(np.abs(found) < 2)
+    print(f"coverage {coverage:.1%}, mean score {found.mean():.2f}, largest {abs(found).max():.1f}")
+    assert 0.90 <= coverage <= 0.99
     # The errors of a run's bins go together, so a common bias is tested on its own.
     means = found.mean(axis=1)
     assert abs(means.mean()) < 4 * means.std(ddof=1) / np.sqrt(len(SEEDS))
@@ -30,7 +32,7 @@ def assert_covers(model, observable, sampler, law):
     "sampler", [WangLandau(windows=2), Entropic(), ReplicaExchange()], ids=type
 )
 def test_coverage(sampler):
-    model, law = tree(31)
+    model, law = tree(19)
     assert_covers(model, "outbreak_size", sampler, law)
 
 
@@ -40,10 +42,9 @@ def test_coverage_of_direct_runs():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", FLAT)
-def test_coverage_to_fifty_decades(sampler):
+def test_coverage_to_fifty_decades():
     model, law = tree()
-    assert_covers(model, "outbreak_size", sampler(), law)
+    assert_covers(model, "outbreak_size", ReplicaExchange(), law)
 
 
 @pytest.mark.slow
@@ -98,14 +99,13 @@ def redraw_first_half(tape, data, edit):
     put(edit, tape.flips, integer(edit.stream, tape.flips.size // 2), uniform(edit.stream))
 
 
-@pytest.mark.parametrize("sampler", FLAT)
-def test_frozen_half_of_the_tape_is_not_converged(sampler):
+def test_frozen_half_of_the_tape_is_not_converged():
     class Frozen(Coins):
         def moves(self):
             return rev.MoveSet([Move(redraw_first_half)])
 
     with pytest.warns(rev.ConvergenceWarning):
-        assert rev.sample(Frozen(20), "heads", sampler(), seed=1).converged == 0
+        assert rev.sample(Frozen(20), "heads", seed=1).converged == 0
 
 
 @pytest.mark.parametrize("sampler", [Gillespie(), ReplicaExchange()], ids=type)

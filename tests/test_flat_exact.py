@@ -103,6 +103,32 @@ def test_steps_of_seven_decades(sampler, seed):
     assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
 
 
+@rev.kernel
+def longest_streak(tape, data, outcome):
+    longest = length = 0
+    for flip in tape.flips:
+        length = length + 1 if flip < data.chance else 0
+        longest = max(longest, length)
+    return longest
+
+
+@pytest.mark.slow
+def test_a_rare_end_that_nothing_leads_to(sampler, seed):
+    """Among tapes whose longest streak is 1, none looks nearer than another to having no head."""
+
+    class Streak(Coins):
+        run = staticmethod(longest_streak)
+
+    law = np.zeros((31, 31))  # of the present and the longest streak
+    law[0, 0] = 1
+    for _ in range(30):
+        before, law = law, np.zeros_like(law)
+        for length, longest in np.argwhere(before):
+            law[0, longest] += 0.7 * before[length, longest]
+            law[length + 1, max(longest, length + 1)] += 0.3 * before[length, longest]
+    assert_matches(rev.sample(Streak(), "heads", sampler(), seed=seed), law.sum(axis=0))
+
+
 def test_endless_integer_tail(sampler, seed):
     model = SIR(rev.Network.from_edges([], ["alone"]), 0.5, 0.3)
     result = rev.sample(model, "duration", sampler(), depth=30, seed=seed)

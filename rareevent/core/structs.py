@@ -6,6 +6,7 @@ without knowing its type: it is compiled once for all models, and threads share 
 counts.
 """
 
+import functools
 import hashlib
 from typing import Any
 
@@ -34,7 +35,7 @@ class Struct:
             if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "biuf":
                 if not value.flags.c_contiguous:
                     raise ValueError(f"array {name!r} must be contiguous; pass a copy of it")
-                kind = numba.typeof(value).copy(layout="C")
+                kind = _array_type(value.dtype, value.ndim, value.flags.writeable)
                 words += [value.ctypes.data, *value.shape]
                 vars(self)[name] = value
             elif isinstance(value, Struct):
@@ -52,7 +53,7 @@ class Struct:
         vars(self).update(
             _table=table,
             _address=table.ctypes.data,
-            _numba_type_=_StructType(tuple(layout)),
+            _numba_type_=_struct_type(tuple(layout)),
             _numbers={name: table[at : at + 1].view(kind) for name, (at, kind) in numbers.items()},
         )
         for name in numbers:
@@ -85,6 +86,14 @@ class _StructType(types.Type):
         self.layout = layout
         self.members = {name: (kind, slot) for name, kind, slot in layout}
         super().__init__(f"Struct_{hashlib.sha256(repr(layout).encode()).hexdigest()[:12]}")
+
+
+_struct_type = functools.cache(_StructType)
+
+
+@functools.cache
+def _array_type(dtype: np.dtype, ndim: int, writeable: bool) -> Any:
+    return types.Array(numba.from_dtype(dtype), ndim, "C", readonly=not writeable)
 
 
 @register_model(_StructType)

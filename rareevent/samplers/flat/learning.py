@@ -24,7 +24,8 @@ _PATIENCE = 120_000  # steps per replica
 def effort_for(ladder: Ladder) -> np.ndarray:
     """Share the steps, favouring the bins that walkers have passed least."""
     even = first_effort(ladder.ln_p)
-    needy = even / (ladder.crossings + MEASURED)
+    around = np.pad(ladder.crossings, 1, "edge")  # a bin is entered from its neighbours
+    needy = even / (np.min([around[:-2], around[1:-1], around[2:]], axis=0) + MEASURED)
     return with_ends(even + 2 * needy / needy.sum())
 
 
@@ -63,10 +64,11 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
     state.ladder = frontier.trimmed(ladder.joined(newcomers), MARGIN)
     first_measured = (before.crossings < MEASURED) & (ladder.crossings >= MEASURED)
     state.growing = bool(first_measured.any())
-    if state.growing:
-        state.grown_at = state.learning_steps
-
     kept = frontier.trimmed(state.ladder)
+    weakest = min(kept.crossings.min(), MEASURED)
+    if state.growing or weakest > 1.5 * state.weakest + 0.3:
+        state.grown_at, state.weakest = state.learning_steps, weakest
+
     passages = haul.passages[:, :-1].mean(axis=0)
     earlier = state.passages if len(state.passages) == len(passages) else 0
     state.passages = passages + 0.8 * earlier
@@ -99,7 +101,7 @@ def wang_landau(
 def resume(state: State, newcomers: Ladder) -> None:
     """Go back to learning, with new bins."""
     state.ladder = state.ladder.joined(newcomers)
-    state.growing, state.grown_at = True, state.learning_steps
+    state.growing, state.grown_at, state.weakest = True, state.learning_steps, 0.0
 
 
 def suffer_setback(state: State, unreached: np.ndarray) -> None:

@@ -64,6 +64,7 @@ class Front:
     length: float  # and its steps per replica
     steps: int = 0  # per replica
     idle: int = 0  # of those, since the last advance
+    work: float = 0.0  # the run's, at the last advance
     trail: list[list[Team]] = attrs.field(factory=list)  # the teams at some places on the way
     blocked: bool = False  # whether no move of the last walk proposed the bins just beyond
     leaps: np.ndarray = attrs.field(factory=lambda: np.empty(0, int))  # proposed, beyond the window
@@ -118,6 +119,7 @@ class State:
     learning_steps: int = 0  # per replica
     passages: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # per window, of late
     growing: bool = True  # whether the last walk found or first measured a part of the range
-    grown_at: int = 0  # the learning steps when that last happened
+    grown_at: int = 0  # the learning steps at the last progress
+    weakest: float = 0.0  # the fewest crossings of a bin at that time
     setbacks: int = 0
     restarts: int = 0  # of the tally

@@ -18,6 +18,7 @@ from rareevent.samplers.histogram import Histogram
 
 _SHORTEST_WALK = 128  # steps per replica
 _PATIENCE = 4096  # steps per replica
+_LEAST_WORK = 1e8  # spent at an end before giving up, which a cheap model can afford
 _WIDEST = 20_000  # bins
 _TRAIL, _TRAIL_BYTES = 8, 2**27
 _QUORUM = 3  # replicas that must have got to a bin
@@ -59,14 +60,15 @@ def push(job: Job, settings: Settings, state: State, options: sizes.Options) -> 
     """Make one walk at a front. When none is left, hand over to `learning`."""
     frontier, front = Frontier.of(job, settings, state), state.fronts[0]
     is_open = frontier.open_ends(state.ladder.keys, normalised(state.ladder.ln_p))[front.way > 0]
-    if is_open and front.idle <= _PATIENCE + front.steps / 4:
+    patient = front.idle <= _PATIENCE + front.steps / 4 or state.work < front.work + _LEAST_WORK
+    if is_open and patient:
         _walk(job, state, options, frontier, front)
         return
-    state.fronts = state.fronts[1:]
+    state.fronts = [attrs.evolve(other, work=state.work) for other in state.fronts[1:]]
     state.teams = [_pooled(teams) for teams in zip(state.teams, *front.trail, strict=True)]
     if not state.fronts:
         ladder = state.ladder[np.isin(state.ladder.keys, state.reached)]
-        missed = np.setdiff1d(state.direct.keys, ladder.keys)
+        missed = np.setdiff1d(state.reached, ladder.keys)
         guess = np.interp(missed, state.ladder.keys, state.ladder.ln_p)
         state.ladder = ladder.joined(Ladder.of(missed, guess))
         state.ladder.ln_p = normalised(state.ladder.ln_p)
@@ -94,6 +96,7 @@ def _walk(job: Job, state: State, options: sizes.Options, frontier: Frontier, fr
 
     advance = len(state.ladder) - len(before)
     front.teams, front.trail = local.teams, _thinned([*front.trail, local.teams])
+    front.work = state.work if advance else front.work
     front.steps, front.idle = front.steps + steps, 0 if advance else front.idle + steps
     front.width = int(min(_WIDEST, max(2, 2 * advance + 1, 0.8 * front.width)))
     front.length = max(_SHORTEST_WALK, front.length * (0.85 if advance else 1.5))

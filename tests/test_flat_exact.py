@@ -44,6 +44,14 @@ def test_tree_to_fifty_decades(sampler, seed, tape):
     assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)
 
 
+@pytest.mark.slow
+def test_tree_to_eighty_decades(sampler, seed):
+    model, law = tree(200)
+    result = rev.sample(model, "outbreak_size", sampler(), depth=80, seed=seed)
+    assert_matches(result, law, 80)
+    assert result.log10_p.min() < -80
+
+
 def test_small_tree_on_the_daily_tape(sampler, seed):
     model, law = tree(22, randomness="daily")
     assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=seed), law)

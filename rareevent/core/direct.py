@@ -15,9 +15,9 @@ _DEFAULT_TIMES = 101
 _NUMBERS_PER_TASK = 2**24
 
 
-def runs_per_task(tape_size: int) -> int:
+def runs_per_task(job: Job) -> int:
     """Return how many direct runs make about a tenth of a second's work."""
-    return max(4, _NUMBERS_PER_TASK // (tape_size + 256))
+    return max(4, int(_NUMBERS_PER_TASK * job.pace) // (job.model.tape().size + 256))
 
 
 def shares(runs: int, most: int) -> list[int]:

@@ -78,10 +78,11 @@ class Observable:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """`low` and `high`, infinite where unknown."""
+        """`low` and `high`; where unknown, those of a count, or else infinite."""
+        low, high = (0.0, float(self.population)) if self.population else (-math.inf, math.inf)
         return (
-            -math.inf if self.low is None else float(self.low),
-            math.inf if self.high is None else float(self.high),
+            low if self.low is None else float(self.low),
+            high if self.high is None else float(self.high),
         )
 
     @property

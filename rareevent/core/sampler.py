@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import attrs
 import numpy as np
+from numba.extending import is_jitted
 
 from rareevent.core.engine import Engine
 from rareevent.core.model import Model
@@ -88,6 +89,11 @@ class Job:
 
         return list(self._map(work, enumerate(tasks)))
 
+    @property
+    def pace(self) -> float:
+        """About how much of a compiled model's work this one gets done in the same time."""
+        return 1.0 if is_compiled(self.model, self.observable) else 1 / 32
+
     def begin_round(self, number: int) -> None:
         """Give the tasks that follow the streams of this round."""
         self._round, self._batch = number, 0
@@ -131,6 +137,11 @@ class Sampler(abc.ABC, Generic[State]):
     def ends_itself(self) -> bool:
         """Whether the sampler's settings fix the length of a run."""
         return False
+
+
+def is_compiled(model: Model, observable: Observable) -> bool:
+    """Say whether a run and its measurement are free of plain Python, which is far slower."""
+    return is_jitted(model.run_for(observable.needs)) and is_jitted(observable.function)
 
 
 def largest_error(log10_p: np.ndarray, error: np.ndarray, depth: float | None) -> float:

@@ -10,11 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import attrs
-from numba.extending import is_jitted
 
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
-from rareevent.core.sampler import Job, Sampler, Status, Stopped
+from rareevent.core.sampler import Job, Sampler, Status, Stopped, is_compiled
 from rareevent.core.validation import positive, setting, whole
 from rareevent.run.progress import Progress
 
@@ -60,7 +59,7 @@ def open_job(
     """Yield a job whose tasks run in threads, which end with the block, however it ends."""
     seed = secrets.randbits(64) if seed is None else whole("seed", seed)
     if workers is None:  # plain Python holds the interpreter lock, so more threads only slow it
-        workers = available_cores() if is_jitted(model.run_for(observable.needs)) else 1
+        workers = available_cores() if is_compiled(model, observable) else 1
     with ThreadPoolExecutor(whole("workers", workers, 1), "rareevent") as threads:
         job = Job(model, observable, seed=seed, map=threads.map, **question)
         try:

@@ -76,7 +76,7 @@ def simulate(
             np.empty((runs, width), np.int32),
             np.empty(runs, bool),
         )
-        tasks = direct.shares(runs, direct.runs_per_task(model.tape().size) // 4)
+        tasks = direct.shares(runs, direct.runs_per_task(job) // 4)
         done = rounds = 0
         for rounds, first in enumerate(range(0, len(tasks), _TASKS_PER_ROUND), 1):
             job.begin_round(rounds)

@@ -56,7 +56,7 @@ class Gillespie(Sampler[_State]):
         return _State(Recorder.start(job, self.record))
 
     def advance(self, job: Job, state: _State) -> _State:
-        most = direct.runs_per_task(job.model.tape().size)
+        most = direct.runs_per_task(job)
         if state.bins is None:  # these runs only choose the bins
             pilots = job.map(sample_values, [min(most, 256)] * _TASKS)
             state.bins = Bins.choose(job.observable, np.concatenate([v for v, _ in pilots]))
@@ -88,7 +88,7 @@ class Gillespie(Sampler[_State]):
                 f"{phase} reach about 1e-{max(0, math.log10(histogram.runs / 20)):.0f}; "
                 "for rarer values use ReplicaExchange, or else lower the depth."
             )
-            per_round = _TASKS * direct.runs_per_task(job.model.tape().size)
+            per_round = _TASKS * direct.runs_per_task(job)
             receding = job.depth is None and state.rounds >= _PATIENCE and not job.limited
             receding = receding and (histogram.runs < needed or histogram.counts.min() < 3)
             final |= job.precision is not None and (receding or needed > _HOPELESS * per_round)

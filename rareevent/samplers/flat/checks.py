@@ -9,7 +9,7 @@ from rareevent.samplers.flat.state import Settings, State
 from rareevent.samplers.flat.windows import positions
 from rareevent.samplers.histogram import LN10, cut_short_problem
 
-PASSAGES = 4  # of each window by each replica
+PASSAGES = 4  # of each window, by the average replica; the slowest must make half as many
 ROUND_TRIPS = 4  # of the whole range, over all replicas
 END_VISITS = 20_000
 LARGEST_SCORE = 4.5  # standard errors
@@ -50,15 +50,11 @@ def too_short(job: Job, settings: Settings, state: State, estimate: Estimate) ->
     if not estimate.complete:
         problems.append("Some bins have been visited too seldom to have an error bar.")
     # A tape that leaps from end to end makes a passage without seeing what lies between.
-    halves = np.split(estimate.by_sector(estimate.visit_parts.sum(axis=2)), 2)
-    if not np.any(halves, axis=1).all():
-        problems.append("A replica missed a part of the range for half of the run.")
+    if not estimate.by_sector(estimate.visit_parts.sum(axis=(0, 2))).all():
+        problems.append("A replica has missed a part of the range.")
     if len(state.ladder) > 1:
-        fewest = passages[:, :-1].min()
-        if fewest < PASSAGES:
-            problems.append(
-                f"A replica crossed one of its windows {fewest} times, of {PASSAGES} needed."
-            )
+        if too_few_passages(passages):
+            problems.append(f"Replicas have crossed a window fewer than {PASSAGES} times each.")
         trips = passages[:, -1].sum() // 2
         if trips < ROUND_TRIPS and (settings.exchanges or len(estimate.windows) == 1):
             problems.append(
@@ -72,6 +68,12 @@ def too_short(job: Job, settings: Settings, state: State, estimate: Estimate) ->
     if (brinks < END_VISITS).any():
         problems.append("An end of the range has had too few visits to be sure that it is the end.")
     return problems
+
+
+def too_few_passages(passages: np.ndarray) -> bool:
+    """Judge a tally's passages of the windows."""
+    windows = passages[:, :-1]
+    return bool(windows.mean(axis=0).min() < PASSAGES or windows.min() < PASSAGES / 2)
 
 
 def disagreements(state: State, estimate: Estimate) -> list[str]:

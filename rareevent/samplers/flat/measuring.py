@@ -75,7 +75,7 @@ def add_direct_runs(job: Job, state: State) -> None:
     tape_size = state.homes[0].tapes.size
     due = _DIRECT_SHARE * state.work / (3 * tape_size + 50) - state.direct.runs
     if due > state.direct.runs / 8:
-        runs = int(min(due / 8 + 1, runs_per_task(tape_size)))
+        runs = int(min(due / 8 + 1, runs_per_task(job)))
         state.direct = state.direct.plus(*job.map(sample_histogram, [(runs, state.bins)] * 8))
 
 
@@ -129,7 +129,7 @@ def _review(job: Job, settings: Settings, state: State, options: sizes.Options) 
     shares = visits / visits.sum()
     lopsided = (estimate.by_sector(shares) < estimate.by_sector(state.effort) / 5).any()
     lopsided |= (shares < state.effort / 30).any()
-    effort, worth_it = state.effort, lopsided and passages.min() < checks.PASSAGES
+    effort, worth_it = state.effort, lopsided and checks.too_few_passages(tally.passages)
     if estimate.complete and mixed:
         effort, gain = _better_effort(
             estimate, estimate.by_sector(shares), step_costs(state, options)

@@ -78,7 +78,7 @@ class FlatHistogram(Sampler[State]):
         settings, options = self._settings, sizes.Options.of(job, self.move_size)
         if state.bins is None:
             self._scout(job, state, options)
-        work = min(_ROUND_WORK, max(_FIRST_ROUND_WORK, state.work / 4))
+        work = min(_ROUND_WORK * job.pace, max(_FIRST_ROUND_WORK * job.pace, state.work / 4))
         goal = state.work + 0.8 * work
         while state.work < goal and state.setbacks <= learning.MOST_SETBACKS:
             if state.fronts:
@@ -112,7 +112,7 @@ class FlatHistogram(Sampler[State]):
 
     def _scout(self, job: Job, state: State, options: sizes.Options) -> None:
         """Choose bins and first weights from direct runs, and give each replica a tape."""
-        runs = min(_SCOUTS, 2 * runs_per_task(job.model.tape().size))
+        runs = min(_SCOUTS, 2 * runs_per_task(job))
         values, cut_short, tapes = map(
             np.array, zip(*job.map(_scout, [runs] * self.replicas), strict=True)
         )

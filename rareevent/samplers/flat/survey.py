@@ -60,7 +60,8 @@ def push(job: Job, settings: Settings, state: State, options: sizes.Options) -> 
     """Make one walk at a front. When none is left, hand over to `learning`."""
     frontier, front = Frontier.of(job, settings, state), state.fronts[0]
     is_open = frontier.open_ends(state.ladder.keys, normalised(state.ladder.ln_p))[front.way > 0]
-    patient = front.idle <= _PATIENCE + front.steps / 4 or state.work < front.work + _LEAST_WORK
+    patient = front.idle <= _PATIENCE + front.steps / 4
+    patient |= state.work < front.work + _LEAST_WORK * job.pace
     if is_open and patient:
         _walk(job, state, options, frontier, front)
         return

@@ -10,7 +10,7 @@ from rareevent.samplers.flat.windows import positions
 from rareevent.samplers.histogram import LN10, cut_short_problem
 
 PASSAGES = 4  # of each window, by the average replica; the slowest must make half as many
-ROUND_TRIPS = 4  # of the whole range, over all replicas
+ROUND_TRIPS = 2  # of the whole range, over all replicas
 END_VISITS = 20_000
 LARGEST_SCORE = 4.5  # standard errors
 LARGEST_EXCESS = 3.0  # of the variance between replicas over that within them
@@ -27,6 +27,7 @@ def verdict(job: Job, settings: Settings, state: State, estimate: Estimate) -> S
     tally = state.tally
     assert tally is not None
     error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
+    tally.last_error = tally.cycles, error
     imprecise = job.precision is not None and error > job.precision
     stalled = imprecise and len(tally.errors) > 5 and error > 0.6 * tally.errors[-6]
     if imprecise and not stalled:  # the checks can wait

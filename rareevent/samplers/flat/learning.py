@@ -21,18 +21,25 @@ MEASURED = 8.0  # crossings
 _PATIENCE = 120_000  # steps per replica
 
 
-def effort_for(ladder: Ladder) -> np.ndarray:
-    """Share the steps, favouring the bins that walkers have passed least."""
+def effort_for(state: State) -> np.ndarray:
+    """Share the steps, favouring the windows that are slow to cross and the bins passed least."""
+    ladder = state.ladder
     even = first_effort(ladder.ln_p)
+    if len(state.traffic):
+        centres, passages, steps = state.traffic
+        even = even * np.interp(ladder.keys, centres, steps / (passages + 0.25)) ** 0.8
     around = np.pad(ladder.crossings, 1, "edge")  # a bin is entered from its neighbours
     needy = even / (np.min([around[:-2], around[1:-1], around[2:]], axis=0) + MEASURED)
-    return with_ends(even + 2 * needy / needy.sum())
+    return with_ends(even / even.sum() + needy / needy.sum())
 
 
-def arrange(
-    settings: Settings, state: State, options: sizes.Options, effort: np.ndarray, layout: np.ndarray
-) -> None:
-    """Set the effort, and lay out windows (by the effort `layout`), walkers and move sizes."""
+def arrange(settings: Settings, state: State, options: sizes.Options, effort: np.ndarray) -> None:
+    """Set the effort, and lay out windows, walkers and move sizes.
+
+    Windows follow the range's shape and not the effort. Otherwise an easy part would share its
+    window with a hard one, and be visited only in rare bursts.
+    """
+    layout = first_effort(state.ladder.ln_p)
     assert state.bins is not None
     tape_size = state.homes[0].tapes.size
     state.effort, state.zone = effort, sizes.zones(layout)
@@ -51,7 +58,7 @@ def arrange(
 def learn(job: Job, settings: Settings, state: State, options: sizes.Options) -> bool:
     """Make one walk, and say whether learning is over."""
     before = state.ladder
-    arrange(settings, state, options, effort_for(before), first_effort(before.ln_p))
+    arrange(settings, state, options, effort_for(state))
     so_far = state.learning_steps
     length = np.sqrt(_SHORTEST_WALK * so_far) if state.growing else _WALK_SHARE * so_far
     ladder, haul, steps = wang_landau(
@@ -70,9 +77,12 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
         state.grown_at, state.weakest = state.learning_steps, weakest
 
     passages = haul.passages[:, :-1].mean(axis=0)
-    earlier = state.passages if len(state.passages) == len(passages) else 0
-    state.passages = passages + 0.8 * earlier
-    crossed = len(kept) == 1 or state.passages.min() >= 0.5
+    traffic = np.array([passages, steps * Windows(state.borders, state.effort).shares])
+    if state.traffic.shape[-1] == len(passages):
+        traffic += 0.8 * state.traffic[1:]
+    centres = before.keys[np.minimum(state.borders[1:-1], len(before) - 1)]
+    state.traffic = np.vstack([centres, traffic])
+    crossed = len(kept) == 1 or traffic[0].min() >= 0.5
     if crossed and kept.crossings.min() >= MEASURED:
         state.ladder = kept
         return True

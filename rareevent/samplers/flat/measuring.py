@@ -29,8 +29,8 @@ def begin(
     effort: np.ndarray | None = None,
 ) -> None:
     """Freeze the present weights and start counting."""
-    effort = learning.effort_for(state.ladder) if effort is None else effort
-    learning.arrange(settings, state, options, effort, effort)
+    effort = learning.effort_for(state) if effort is None else effort
+    learning.arrange(settings, state, options, effort)
     n_windows = len(state.borders) - 2
     steps = max(_SHORTEST_BLOCK, state.learning_steps / (2 * FEWEST_BLOCKS))
     steps *= 1.5**state.restarts  # so that noise cannot keep it starting again
@@ -169,7 +169,7 @@ def _better_effort(
     wanted = np.sqrt(hardness / cost) * np.bincount(side, np.sqrt(hardness * cost))[side]
     ln_factor = np.log(wanted / at_borders(np.add.reduceat(effort, starts)))
     proposed = effort * np.exp(np.interp(np.arange(len(effort)), starts[1:] - 0.5, ln_factor))
-    better = with_ends(0.8 * proposed / proposed.sum() + 0.1 * effort + 0.1 / len(effort))
+    better = with_ends(0.7 * proposed / proposed.sum() + 0.15 * effort + 0.15 / len(effort))
     after = (
         hardness / at_borders(np.add.reduceat(better, starts)) * (better @ costs) / (effort @ costs)
     )

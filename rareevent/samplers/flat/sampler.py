@@ -91,7 +91,14 @@ class FlatHistogram(Sampler[State]):
         return state
 
     def status(self, job: Job, state: State) -> Status:
-        estimate, tally = Estimate.of(state), state.tally
+        tally = state.tally
+        if tally and job.precision:
+            then, error = tally.last_error
+            if (
+                error > 1.2 * job.precision and tally.cycles < 1.05 * then
+            ):  # it cannot have got there
+                return Status("sampling", error)
+        estimate = Estimate.of(state)
         if state.setbacks > learning.MOST_SETBACKS:
             problem = (
                 "The walkers cannot cross the range. Use a smaller depth or wider bins, or give "

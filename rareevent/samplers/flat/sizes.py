@@ -16,7 +16,7 @@ from rareevent.samplers.flat.windows import positions
 
 ZONES = 24
 _MEMORY = 100_000  # proposals per zone
-_EXPLORATION = 0.15
+_EXPLORATION = 0.1
 
 
 @attrs.frozen(eq=False)

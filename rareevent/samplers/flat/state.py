@@ -84,6 +84,7 @@ class Tally:
     next_review: int = 0
     first_steps: int = 0  # of the first walk, over all replicas
     errors: list[float] = attrs.field(factory=list)  # the largest, at each doubling
+    last_error: tuple[int, float] = (0, 0.0)  # the cycle at which it was last worked out, and it
     precise_at: int = 0  # the cycle at which the errors were first small enough
 
     @property
@@ -117,7 +118,8 @@ class State:
     steps: int = 0
     work: float = 0.0  # their cost; see `sizes`
     learning_steps: int = 0  # per replica
-    passages: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # per window, of late
+    # (central key, passages, steps) of each window in the last few walks, per replica
+    traffic: np.ndarray = attrs.field(factory=lambda: np.empty(0))
     growing: bool = True  # whether the last walk found or first measured a part of the range
     grown_at: int = 0  # the learning steps at the last progress
     weakest: float = 0.0  # the fewest crossings of a bin at that time

@@ -109,7 +109,7 @@ def lay_borders(
     tape_size: int,
     setbacks: int,
 ) -> np.ndarray:
-    """Return borders that give each window the same effort, or those that the user chose."""
+    """Return borders that share `effort` evenly between windows, or those that the user chose."""
     n = len(ladder)
     if isinstance(settings.windows, tuple):
         inner = np.searchsorted(ladder.keys, [bins.key_near(value) for value in settings.windows])
@@ -121,7 +121,7 @@ def lay_borders(
 
 
 def _window_count(settings: Settings, ladder: Ladder, tape_size: int) -> int:
-    wanted = max(len(ladder) / 1200, np.ptp(ladder.ln_p) / 100)
+    wanted = max(len(ladder) / 600, np.ptp(ladder.ln_p) / 100)
     wanted = max(2, wanted) if settings.exchanges else wanted / 2
     affordable = _TAPE_BYTES // (8 * settings.replicas * max(1, tape_size))
     return int(max(1, min(wanted, _MOST_WINDOWS, len(ladder) // 8, affordable)))

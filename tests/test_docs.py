@@ -36,6 +36,6 @@ def test_links_lead_somewhere():
 def test_docstrings():
     found = pkgutil.walk_packages(rareevent.__path__, "rareevent.")
     modules = [importlib.import_module(each.name) for each in found if "__main__" not in each.name]
-    outcomes = [doctest.testmod(module) for module in modules]
+    outcomes = [doctest.testmod(module, verbose=False) for module in modules]
     assert sum(outcome.attempted for outcome in outcomes) > 0
     assert not any(outcome.failed for outcome in outcomes)

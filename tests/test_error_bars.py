@@ -29,7 +29,13 @@ def assert_covers(model, observable, sampler, law):
 
 
 @pytest.mark.parametrize(
-    "sampler", [WangLandau(windows=2), Entropic(), ReplicaExchange()], ids=type
+    "sampler",
+    [
+        ReplicaExchange(),
+        pytest.param(WangLandau(windows=2), marks=pytest.mark.slow),
+        pytest.param(Entropic(), marks=pytest.mark.slow),
+    ],
+    ids=type,
 )
 def test_coverage(sampler):
     model, law = tree(19)

@@ -35,7 +35,7 @@ def step():
             run = {"model": vaccinated_town(tape), "observable": observable, "workers": 1}
             run["sampler"] = Entropic(support=(600, 601) if "peak" in observable else (2400, 2401))
             timed(**run, rounds=1)  # compiles
-            seconds, steps = timed(**run, rounds=16) - timed(**run, rounds=1)
+            seconds, steps = timed(**run, rounds=10) - timed(**run, rounds=1)
             cost[tape] = 1e6 * seconds / steps
         print(
             f"step, {observable}: clocks {cost['clocks']:.1f} us, daily {cost['daily']:.0f} us, "
@@ -44,10 +44,10 @@ def step():
 
 
 def threads():
-    """The same 30 rounds of the main job on one thread and on two."""
+    """The first 50 rounds of the main job on one thread and on two."""
     run = {"model": vaccinated_town(), "observable": "outbreak_size", "depth": 80}
     timed(**run, rounds=1)
-    one, two = (timed(**run, rounds=30, workers=workers)[0] for workers in (1, 2))
+    one, two = (timed(**run, rounds=50, workers=workers)[0] for workers in (1, 2))
     print(f"threads: one {one:.1f} s, two {two:.1f} s, ratio {one / two:.2f}")
 
 

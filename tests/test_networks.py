@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rareevent import Network, networks
+from rareevent.networks.network import from_positions
 
 from agreement import SMALLEST_P_VALUE
 
@@ -65,6 +66,78 @@ def test_complete():
     assert networks.complete(1).n_edges == 0
 
 
+GRAPHS = {
+    "one node": nx.empty_graph(1),
+    "no edges": nx.empty_graph(4),
+    "one edge": nx.path_graph(2),
+    "edge and loner": nx.disjoint_union(nx.path_graph(2), nx.empty_graph(1)),
+    "star": nx.star_graph(9),
+    "bipartite": nx.complete_bipartite_graph(3, 7),
+    "ring": nx.cycle_graph(12),
+    "ring and small clique": nx.disjoint_union(nx.cycle_graph(300), nx.complete_graph(4)),
+    "two paths": nx.disjoint_union(nx.path_graph(200), nx.path_graph(201)),
+    "ladder": nx.ladder_graph(200),
+    "lollipop": nx.lollipop_graph(5, 200),
+    "karate": nx.karate_club_graph(),
+}
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_adjacency_and_its_largest_eigenvalue(name):
+    network, matrix = Network.from_networkx(GRAPHS[name]), nx.to_numpy_array(GRAPHS[name]) > 0
+    assert network.adjacency.dtype == float
+    assert np.array_equal(network.adjacency.toarray(), matrix)
+    assert network.largest_eigenvalue == pytest.approx(np.linalg.eigvalsh(matrix)[-1], rel=1e-11)
+    assert network.largest_eigenvalue == Network.from_networkx(GRAPHS[name]).largest_eigenvalue
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=50)
+@given(st.lists(st.tuples(st.integers(0, 12), st.integers(0, 12)), min_size=1, max_size=40))
+def test_largest_eigenvalue_of_any_small_network(edges):
+    network = Network.from_edges(edges)
+    exact = np.linalg.eigvalsh(network.adjacency.toarray())[-1]
+    assert network.largest_eigenvalue == pytest.approx(exact, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        (1, 30_000),
+        (3, 5000),
+        (100, 120),
+        pytest.param((1, 10**6), marks=pytest.mark.slow),
+        pytest.param((1000, 1000), marks=pytest.mark.slow),
+    ],
+)
+def test_largest_eigenvalue_of_lattices_with_a_tiny_gap(shape):
+    grid = np.arange(np.prod(shape)).reshape(shape)
+    pairs = [np.stack([g[:-1], g[1:]], -1).reshape(-1, 2) for g in (grid, grid.T)]
+    network = from_positions(range(grid.size), np.concatenate(pairs))
+    exact = sum(2 * np.cos(np.pi / (side + 1)) for side in shape)
+    assert network.largest_eigenvalue == pytest.approx(exact, rel=1e-12)
+
+
+def test_degree_statistics_agree_with_scipy_and_networkx():
+    graph = nx.disjoint_union(nx.karate_club_graph(), nx.empty_graph(2))
+    network, degrees = Network.from_networkx(graph), [degree for _, degree in graph.degree]
+    assert network.mean_degree == pytest.approx(np.mean(degrees))
+    assert network.cov == pytest.approx(stats.variation(degrees))
+    assert network.skewness == pytest.approx(stats.skew(degrees))
+    assert network.assortativity == pytest.approx(nx.degree_assortativity_coefficient(graph))
+    for order in (0, 1, 2, 0.5, 30):
+        assert network.moment(order) == pytest.approx(sum(k**order for k in degrees) / len(graph))
+
+
+@pytest.mark.filterwarnings("error")
+def test_undefined_statistics_are_nan():
+    empty, ring, edge = (
+        Network.from_networkx(GRAPHS[name]) for name in ("no edges", "ring", "edge and loner")
+    )
+    assert (empty.mean_degree, ring.cov) == (0, 0)
+    assert np.isnan([empty.cov, empty.skewness, empty.assortativity]).all()
+    assert np.isnan([ring.skewness, ring.assortativity, edge.assortativity]).all()
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -78,6 +151,7 @@ def test_complete():
         (lambda: networks.small_world(4), "at least 5"),
         (lambda: networks.small_world(10, float("nan")), "rewiring"),
         (lambda: networks.complete(0), "at least 1"),
+        (lambda: networks.complete(3).moment(-1), "order must be"),
     ],
 )
 def test_bad_input(make, message):

@@ -8,6 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rareevent.networks import checks, moments, spectrum
+
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Network:
@@ -84,14 +86,53 @@ class Network:
         """The number of neighbours of each node, in the order of `labels`."""
         return np.diff(self.offsets.astype(np.int64))
 
+    def moment(self, order: float) -> float:
+        """Return the mean over nodes of ``degree ** order``, for an order of at least 0."""
+        order = checks.number("order", order, "a finite number of at least 0", lambda x: x >= 0)
+        return moments.moment(self.degrees, order)
+
+    @property
+    def mean_degree(self) -> float:
+        """The mean number of neighbours."""
+        return self.neighbours.size / self.n_nodes
+
+    @property
+    def cov(self) -> float:
+        """The standard deviation of the degrees over their mean; NaN without edges."""
+        return moments.cov(self.degrees)
+
+    @property
+    def skewness(self) -> float:
+        """The third standardised moment of the degrees; NaN if they are all equal."""
+        return moments.skewness(self.degrees)
+
+    @property
+    def assortativity(self) -> float:
+        """The correlation between the degrees at the two ends of an edge (Newman, 2002).
+
+        It is NaN if all nodes with neighbours have the same degree.
+        """
+        return moments.assortativity(self.degrees, self.adjacency)
+
+    @functools.cached_property
+    def largest_eigenvalue(self) -> float:
+        """The largest eigenvalue of `adjacency`; 0 without edges."""
+        return spectrum.largest_eigenvalue(self.adjacency)
+
+    @property
+    def adjacency(self) -> Any:
+        """The adjacency matrix in the order of `labels`, as a new scipy ``csr_array`` of floats."""
+        from scipy.sparse import csr_array
+
+        arrays = self.neighbours.astype(np.int32), self.offsets.astype(np.int32)
+        return csr_array((np.ones(self.neighbours.size), *arrays), shape=(self.n_nodes,) * 2)
+
     @functools.cached_property
     def components(self) -> np.ndarray:
         """The number of each node's connected component, from 0."""
-        from scipy.sparse import csgraph, csr_array
+        from scipy.sparse import csgraph
 
-        arrays = self.neighbours.astype(np.int32), self.offsets.astype(np.int32)
-        matrix = csr_array((np.ones(self.neighbours.size), *arrays), shape=(self.n_nodes,) * 2)
-        return csgraph.connected_components(matrix, directed=False)[1]
+        return csgraph.connected_components(self.adjacency, directed=False)[1]
 
     @property
     def edges(self) -> list[tuple[Hashable, Hashable]]:

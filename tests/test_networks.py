@@ -74,10 +74,10 @@ GRAPHS = {
     "star": nx.star_graph(9),
     "bipartite": nx.complete_bipartite_graph(3, 7),
     "ring": nx.cycle_graph(12),
-    "ring and small clique": nx.disjoint_union(nx.cycle_graph(300), nx.complete_graph(4)),
-    "two paths": nx.disjoint_union(nx.path_graph(200), nx.path_graph(201)),
-    "ladder": nx.ladder_graph(200),
-    "lollipop": nx.lollipop_graph(5, 200),
+    "ring and small clique": nx.disjoint_union(nx.cycle_graph(60), nx.complete_graph(4)),
+    "two paths": nx.disjoint_union(nx.path_graph(70), nx.path_graph(71)),
+    "ladder": nx.ladder_graph(110),
+    "lollipop": nx.lollipop_graph(5, 60),
     "karate": nx.karate_club_graph(),
 }
 

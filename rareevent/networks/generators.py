@@ -1,16 +1,40 @@
 """Standard networks, labelled 0 to n - 1."""
 
-import numbers
-
 import numpy as np
 
+from rareevent.networks import checks
 from rareevent.networks.network import Network, from_positions
 
 
 def complete(n: int) -> Network:
     """Return the network of `n` nodes in which everyone meets everyone."""
-    _check_size(n, 1)
+    n = checks.whole("n", n, 1)
     return from_positions(range(n), np.column_stack(np.triu_indices(n, 1)))
+
+
+def erdos_renyi(n: int, edges: int, seed: int | None = None) -> Network:
+    """Draw uniformly among the networks with `n` nodes and exactly this many edges.
+
+    Parameters
+    ----------
+    n
+        The number of nodes.
+    edges
+        The number of edges, from 0 to ``n (n - 1) / 2``. The mean degree is ``2 edges / n``.
+    seed
+        The same seed gives the same network. None gives a new one each time.
+    """
+    n, edges = checks.whole("n", n, 1), checks.whole("edges", edges)
+    possible = n * (n - 1) // 2
+    if edges > possible:
+        raise ValueError(
+            f"edges must be at most n (n - 1) / 2 = {possible}, got {edges}; lower it or raise n"
+        )
+    chosen = checks.seeded(seed).choice(possible, edges, replace=False, shuffle=False)
+    # Pairs are numbered around a ring: first those one step apart, then two steps, and so on.
+    pairs = np.column_stack([chosen, chosen + chosen // n + 1])
+    pairs %= n
+    return from_positions(range(n), pairs)
 
 
 def small_world(n: int, rewiring: float = 0.1, seed: int | None = None) -> Network:
@@ -30,12 +54,11 @@ def small_world(n: int, rewiring: float = 0.1, seed: int | None = None) -> Netwo
     seed
         The same seed gives the same network. None gives a new one each time.
     """
-    _check_size(n, 5)
-    if not isinstance(rewiring, numbers.Real) or not 0 <= float(rewiring) <= 1:
-        raise ValueError(f"rewiring must be a probability from 0 to 1, got {rewiring!r}")
-    if seed is not None and (not isinstance(seed, numbers.Integral) or seed < 0):
-        raise ValueError(f"seed must be a whole number of at least 0, or None, got {seed!r}")
-    generator = np.random.default_rng(seed)
+    n = checks.whole("n", n, 5)
+    rewiring = checks.number(
+        "rewiring", rewiring, "a probability from 0 to 1", lambda x: 0 <= x <= 1
+    )
+    generator = checks.seeded(seed)
     while True:
         network = _rewired_ring(n, rewiring, generator)
         if not network.components.any():
@@ -62,8 +85,3 @@ def _rewired_ring(n: int, rewiring: float, generator: np.random.Generator) -> Ne
         degrees[new] += 1
         ends[edge] = new
     return from_positions(range(n), np.column_stack([roots, ends]), rewired)
-
-
-def _check_size(n: int, least: int) -> None:
-    if isinstance(n, bool) or not isinstance(n, numbers.Integral) or n < least:
-        raise ValueError(f"n must be a whole number of at least {least}, got {n!r}")

@@ -198,17 +198,19 @@ def from_positions(
     n = len(labels)
     if not n:
         raise ValueError("a network needs at least one node; got no edges and no nodes")
-    pairs = pairs.reshape(-1, 2).astype(np.int64)
-    marks = np.zeros(len(pairs), bool) if rewired is None else rewired
-    proper = pairs[:, 0] != pairs[:, 1]
-    a, b = pairs[proper].T
-    codes, first = np.unique(np.concatenate([a * n + b, b * n + a]), return_index=True)
+    a, b = pairs.reshape(-1, 2).astype(np.int64, copy=False).T
+    keep = np.tile(a != b, 2)
+    codes = np.concatenate([a * n + b, b * n + a])[keep]
+    if rewired is None:
+        codes.sort()  # in place, and many times faster than np.unique
+        codes = np.delete(codes, np.flatnonzero(codes[1:] == codes[:-1]))
+        marks = np.zeros(codes.size, bool)
+    else:
+        codes, first = np.unique(codes, return_index=True)
+        marks = np.tile(rewired, 2)[keep][first]
     offsets = np.searchsorted(codes, np.arange(n + 1) * n)
-    arrays = (
-        offsets.astype(np.uint32),
-        (codes % n).astype(np.uint32),
-        np.tile(marks[proper], 2)[first],
-    )
+    codes %= n
+    arrays = offsets.astype(np.uint32), codes.astype(np.uint32), marks
     for array in arrays:
         array.flags.writeable = False
     return Network(labels, *arrays)

@@ -1,0 +1,17 @@
+"""Closed-form theory of extinction, and fits of measured lifetimes."""
+
+from rareevent.analysis.barriers import (
+    homogeneous_barrier,
+    homogeneous_log10_mte,
+    near_threshold_barrier,
+    weakly_heterogeneous_barrier,
+)
+from rareevent.analysis.scaling import fit_lifetimes
+
+__all__ = [
+    "fit_lifetimes",
+    "homogeneous_barrier",
+    "homogeneous_log10_mte",
+    "near_threshold_barrier",
+    "weakly_heterogeneous_barrier",
+]

@@ -1,15 +1,17 @@
 """Probabilities of rare events in stochastic models, with error bars and no tuning."""
 
-from rareevent import models, networks, plot, samplers, tapes
+from rareevent import analysis, models, networks, plot, samplers, tapes
 from rareevent.core.kernels import kernel
 from rareevent.core.model import Course, Model
 from rareevent.core.moves import MoveSet
 from rareevent.core.observable import Observable
+from rareevent.core.process import Process
 from rareevent.core.randomness import Randomness
 from rareevent.core.sampler import Sampler, Status
 from rareevent.networks import Network
 from rareevent.results.files import load, save
 from rareevent.run.driver import ConvergenceWarning
+from rareevent.run.lifetime import lifetime
 from rareevent.run.provenance import version as _version
 from rareevent.run.sample import sample
 from rareevent.run.simulate import simulate
@@ -23,10 +25,13 @@ __all__ = [
     "MoveSet",
     "Network",
     "Observable",
+    "Process",
     "Randomness",
     "Sampler",
     "Status",
+    "analysis",
     "kernel",
+    "lifetime",
     "load",
     "models",
     "networks",

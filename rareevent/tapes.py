@@ -1,5 +1,6 @@
-"""What a model of your own needs: fields for its tape, and tools for writing moves."""
+"""What a model of your own needs: fields for its tape, and tools for moves and processes."""
 
+from rareevent.core.clock import wait
 from rareevent.core.fields import Exponential, Geometric, Integers, Permutation, Uniform
 from rareevent.core.moves import Move, put, swap
 from rareevent.core.streams import exponential, integer, uniform
@@ -16,4 +17,5 @@ __all__ = [
     "put",
     "swap",
     "uniform",
+    "wait",
 ]

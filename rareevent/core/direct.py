@@ -7,6 +7,7 @@ import numpy as np
 from rareevent.core.engine import Engine, draw, read
 from rareevent.core.kernels import lean
 from rareevent.core.observable import Observable
+from rareevent.core.process import Process
 from rareevent.core.sampler import Job, Stopped
 from rareevent.core.streams import branch
 from rareevent.core.structs import Struct
@@ -17,7 +18,9 @@ _NUMBERS_PER_TASK = 2**24
 
 def runs_per_task(job: Job) -> int:
     """Return how many direct runs make about a tenth of a second's work."""
-    return max(4, int(_NUMBERS_PER_TASK * job.pace) // (job.model.tape().size + 256))
+    model = job.model
+    numbers = 8 * int(model.expected_events()) if isinstance(model, Process) else model.tape().size
+    return max(4, int(_NUMBERS_PER_TASK * job.pace) // (numbers + 256))
 
 
 def shares(runs: int, most: int) -> list[int]:
@@ -67,7 +70,10 @@ def default_times(job: Job, stretch: float = 1.5) -> tuple[float, ...]:
     course = job.model.course()
     if course is None:
         return ()
-    ends = np.concatenate(job.map(_read_one, [(course.end, 32)] * 8))
+    if course.end is None:
+        return tuple(np.linspace(0, course.horizon, _DEFAULT_TIMES).tolist())
+    runs = min(32, runs_per_task(job) // 4) if isinstance(job.model, Process) else 32
+    ends = np.concatenate(job.map(_read_one, [(course.end, runs)] * 8))
     end = stretch * ends.max()
     step = end / (_DEFAULT_TIMES - 1)
     if course.end.integer:
@@ -78,9 +84,8 @@ def default_times(job: Job, stretch: float = 1.5) -> tuple[float, ...]:
 
 def _read_one(engine: Engine, task: tuple[Observable, int]) -> np.ndarray:
     observable, runs = task
-    return run_directly(engine, engine.stream, np.arange(runs), engine.reader([observable]))[0][
-        :, 0
-    ]
+    reader = engine.reader([observable])
+    return run_directly(engine, engine.stream, np.arange(runs), reader)[0][:, 0]
 
 
 def check_times(job: Job, times: Sequence[float]) -> None:

@@ -9,13 +9,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 
 from rareevent.core.calls import ROW, Linker, call
+from rareevent.core.clock import ENDLESS
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.model import Model, returned_value
 from rareevent.core.moves import Move, new_edit
 from rareevent.core.observable import Observable
+from rareevent.core.process import Process, stream_keys
+from rareevent.core.stepper import measuring, new_course, new_stepper, run_slices
 from rareevent.core.structs import Struct, cell
+
+_PATIENCE = 2**27  # events in a run that has no horizon; a few seconds
+
+_Linked = tuple[Struct, np.ndarray, dict[str, np.ndarray]]  # an outcome, its counts, and rows
 
 
 class Engine:
@@ -27,11 +35,15 @@ class Engine:
         What to evaluate.
     stop
         A one-element flag. Loops return early, with useless results, once it is set.
+    editing
+        Whether tapes will be edited. If not, a process runs from one stream, which is faster.
     """
 
-    def __init__(self, model: Model, observable: Observable, stop: np.ndarray) -> None:
-        randomness = model.tape()
-        self._model, self._linker = model, Linker()
+    def __init__(
+        self, model: Model, observable: Observable, stop: np.ndarray, editing: bool = True
+    ) -> None:
+        randomness = stream_keys(1) if isinstance(model, Process) and not editing else model.tape()
+        self._model, self._linker, self._stop, self._editing = model, Linker(), stop, editing
         self.tape = np.zeros(randomness.size)
         self.stream = np.zeros(4, np.uint64)
         self._fields = randomness.split(self.tape)
@@ -65,9 +77,34 @@ class Engine:
             self._readers[key] = self._new_reader(observables, times)
         return self._readers[key]
 
+    def stepper(self, observables: Sequence[Observable]) -> Struct:
+        """Return a process's stepper, which measures these observables, set to the stream."""
+        assert isinstance(self._model, Process)
+        key = "stepper", tuple((each.name, each.function) for each in observables)
+        if key not in self._readers:
+            parts = self._model, self._linker, self._data, self._stop
+            self._readers[key] = new_stepper(*parts, observables=observables)[0]
+        self._readers[key].clock.stream[:] = self.stream
+        return self._readers[key]
+
     def _new_reader(
         self, observables: Sequence[Observable], times: Sequence[float], updating: bool = False
     ) -> Struct:
+        if isinstance(self._model, Process):
+            outcome, count, rows = self._link_process(self._model, times)
+        else:
+            outcome, count, rows = self._link_model(observables, times, updating)
+        functions = {each.name: each.function for each in observables}
+        return Struct(
+            **{role: rows.get(role, np.zeros(ROW, np.int64)) for role in ("run", "update", "fill")},
+            measures=measuring(self._linker, functions, outcome, self._data),
+            count=count.reshape(-1),
+            **{name: cell(outcome, name) for name in ("value", "work", "cut_short")},
+        )
+
+    def _link_model(
+        self, observables: Sequence[Observable], times: Sequence[float], updating: bool
+    ) -> _Linked:
         model, link = self._model, self._linker.link
         name = type(model).__name__
         wanted = [observable.needs for observable in observables]
@@ -75,28 +112,31 @@ class Engine:
         outcome = Struct(**{**model.outcome(), "value": 0.0, "cut_short": 0, "work": 0.0})
         shared = self._tape, self._data, outcome
         returns = any(observable.function is returned_value for observable in observables)
-        update = fill = np.zeros(ROW, np.int64)
-        if updating and (function := model.update_for(needs)):
-            update = link(f"{name}.update", function, *shared, self._edit, gives_number=returns)
+        rows = {"run": link(f"{name}.run", model.run_for(needs), *shared, gives_number=returns)}
+        if updating and (update := model.update_for(needs)):
+            role = f"{name}.update"
+            rows["update"] = link(role, update, *shared, self._edit, gives_number=returns)
         course = model.course() if len(times) else None
         count = np.zeros((len(times), len(course.compartments) if course else 0), np.int32)
-        if course:
+        if course and course.function:
             grid = Struct(times=np.array(times, float), count=count)
-            fill = link(f"the course of {name}", course.function, outcome, self._data, grid)
-        measures = [
-            link(f"observable {each.name!r}", each.function, outcome, self._data, gives_number=True)
-            for each in observables
-        ]
-        return Struct(
-            run=link(f"{name}.run", model.run_for(needs), *shared, gives_number=returns),
-            update=update,
-            measures=_rows(measures),
-            fill=fill,
-            count=count.reshape(-1),
-            value=cell(outcome, "value"),
-            work=cell(outcome, "work"),
-            cut_short=cell(outcome, "cut_short"),
+            rows["fill"] = link(f"the course of {name}", course.function, outcome, self._data, grid)
+        return outcome, count, rows
+
+    def _link_process(self, process: Process, times: Sequence[float]) -> _Linked:
+        linker, data = self._linker, self._data
+        patience = _PATIENCE if is_jitted(process.advance) else _PATIENCE // 256
+        stepper, state = new_stepper(
+            process,
+            linker,
+            data,
+            self._stop,
+            replaying=self._editing,
+            most_events=ENDLESS if process.horizon else patience,
         )
+        course = new_course(process, linker, state, data, times)
+        run = linker.link(type(process).__name__, run_slices, self._tape, stepper, course)
+        return state, course.count, {"run": run}
 
     def running(self) -> contextlib.AbstractContextManager[None]:
         """Wrap calls of kernels, so that the model's errors reach the caller as they are."""
@@ -188,5 +228,5 @@ def read(reader: Struct, values: np.ndarray, counts: np.ndarray) -> None:
         values[index] = call(reader.measures[index])
     if reader.fill[0]:
         call(reader.fill)
-        for index in range(counts.size):
-            counts[index] = reader.count[index]
+    for index in range(counts.size):
+        counts[index] = reader.count[index]

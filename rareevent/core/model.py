@@ -32,17 +32,17 @@ class Course:
         Their names.
     function
         ``function(outcome, data, course)`` fills ``course.count[time, compartment]`` for the
-        increasing ``course.times``.
+        increasing ``course.times``. A `Process` needs none.
     end
         The observable that says when a run is over. It sets the default times, which are whole
-        numbers if it is.
+        numbers if it is. With None they run to the horizon.
     horizon
         The time after which a run has no counts.
     """
 
     compartments: tuple[str, ...]
-    function: Callable[..., Any]
-    end: Observable
+    function: Callable[..., Any] | None
+    end: Observable | None
     horizon: float = math.inf
 
 

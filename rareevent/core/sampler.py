@@ -13,6 +13,7 @@ from numba.extending import is_jitted
 from rareevent.core.engine import Engine
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
+from rareevent.core.process import Process
 from rareevent.core.streams import new_stream
 
 if TYPE_CHECKING:
@@ -59,6 +60,10 @@ class Job:
     precision: float | None = None
     #: Whether ``seconds`` or ``rounds`` will end the run in any case.
     limited: bool = False
+    #: Whether the sampler edits tapes.
+    editing: bool = True
+    #: Sets apart the streams of several jobs with one seed.
+    number: int = 0
     _map: Callable[..., Iterable[Any]] = map
     _stop: np.ndarray = attrs.field(init=False, factory=lambda: np.zeros(1, np.bool_))
     _local: threading.local = attrs.field(init=False, factory=threading.local)
@@ -71,14 +76,14 @@ class Job:
         Each call finds ``engine.stream`` set from the seed and the task's place in the run alone,
         so results do not depend on the workers. It must not change its task.
         """
-        identity = self._round, self._batch
+        identity = (self.number,) * bool(self.number) + (self._round, self._batch)
         self._batch += 1
 
         def work(numbered: tuple[int, Any]) -> T:
             if self._stop[0]:
                 raise Stopped
             if not hasattr(self._local, "engine"):
-                self._local.engine = Engine(self.model, self.observable, self._stop)
+                self._local.engine = Engine(self.model, self.observable, self._stop, self.editing)
             engine = self._local.engine
             engine.stream[:] = new_stream(self.seed, *identity, numbered[0])
             with engine.running():
@@ -138,10 +143,26 @@ class Sampler(abc.ABC, Generic[State]):
         """Whether the sampler's settings fix the length of a run."""
         return False
 
+    @property
+    def edits_tapes(self) -> bool:
+        """Whether it changes tapes bit by bit. If not, a process can run faster."""
+        return True
+
+    def for_lifetime(self) -> "Sampler":
+        """Return the sampler that answers `rareevent.lifetime` with these settings.
+
+        Its summary also has ``log10_mte`` and ``log10_mte_error``, and its status that error.
+        """
+        raise TypeError(
+            f"{type(self).__name__} samples runs of a fixed length, and cannot find a lifetime; "
+            "use WeightedEnsemble, or Gillespie for a short one"
+        )
+
 
 def is_compiled(model: Model, observable: Observable) -> bool:
     """Say whether a run and its measurement are free of plain Python, which is far slower."""
-    return is_jitted(model.run_for(observable.needs)) and is_jitted(observable.function)
+    run = model.advance if isinstance(model, Process) else model.run_for(observable.needs)
+    return is_jitted(run) and is_jitted(observable.function)
 
 
 def largest_error(log10_p: np.ndarray, error: np.ndarray, depth: float | None) -> float:

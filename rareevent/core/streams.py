@@ -4,8 +4,12 @@ A stream is the four-word state of numpy's SFC64 generator, and gives the same b
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
 
 from rareevent.core.kernels import inlined, lean
 
@@ -58,6 +62,22 @@ def uniform(stream: np.ndarray) -> float:
 def integer(stream: np.ndarray, count: int) -> int:
     """Draw one of 0, 1, ..., count - 1."""
     return int(uniform(stream) * count)
+
+
+@intrinsic
+def _high_word(typing_context: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, factors: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(factor, wide) for factor in factors))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+@inlined
+def below(stream: np.ndarray, count: np.uint64) -> np.uint64:
+    """Draw as `integer` does, in a third of the time, with unsigned numbers."""
+    return _high_word(bits(stream), _U(count))
 
 
 def _ziggurat() -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, imputils, types
 from numba.core.typing import templates
-from numba.extending import NativeValue, models, register_model, unbox
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 
 _WORD = ir.IntType(64)
 
@@ -81,6 +81,11 @@ def cell(struct: Struct, name: str) -> np.ndarray:
     return struct._numbers[name]
 
 
+def leading(struct: Struct, count: int) -> np.ndarray:
+    """Return the words that hold a struct's first `count` members, which must be numbers."""
+    return struct._table[:count]
+
+
 class _StructType(types.Type):
     def __init__(self, layout: tuple[tuple[str, Any, int], ...]) -> None:
         self.layout = layout
@@ -129,7 +134,6 @@ def _load_constant(builder: Any, address: Any, slot: int, pointee: Any) -> Any:
     return value
 
 
-@imputils.lower_getattr_generic(_StructType)
 def _get(context: Any, builder: Any, struct: Any, address: Any, name: str) -> Any:
     kind, slot = struct.members[name]
     if isinstance(kind, _StructType):
@@ -153,6 +157,9 @@ def _get(context: Any, builder: Any, struct: Any, address: Any, name: str) -> An
     return array._getvalue()
 
 
+imputils.lower_getattr_generic(_StructType)(_get)
+
+
 @imputils.lower_setattr_generic(_StructType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     kind, slot = signature.args[0].members[name]
@@ -160,3 +167,13 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) 
         raise TypeError(f"cannot assign {name!r}: fill arrays in place")
     value = context.cast(builder, arguments[1], signature.args[1], kind)
     builder.store(value, _pointer(builder, arguments[0], slot, context.get_value_type(kind)))
+
+
+@intrinsic(prefer_literal=True)
+def member_named(typing_context: Any, struct: Any, name: Any) -> Any:
+    """In a kernel, return the member whose name is a constant."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _get(context, builder, struct, arguments[0], name.literal_value)
+
+    return struct.members[name.literal_value][0](struct, name), generate

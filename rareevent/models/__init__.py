@@ -1,5 +1,6 @@
 """Epidemic models on contact networks."""
 
 from rareevent.models.sir.model import SIR
+from rareevent.models.sis.model import SIS
 
-__all__ = ["SIR"]
+__all__ = ["SIR", "SIS"]

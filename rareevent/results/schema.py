@@ -41,6 +41,18 @@ LONG_NAMES = {
     "count": "nodes in the compartment",
 }
 
+LIFETIME_NAMES = {
+    "log10_p": "log10 of the quasi-stationary probability per bin",
+    "log10_mte": "log10 of the mean time to extinction",
+    "log10_mte_error": "standard error of log10_mte",
+    "log10_flux": "log10 of the rate at which surviving runs die out",
+    "relaxation_time": "time before which nothing is counted",
+    "replica_log10_mte": "log10_mte from one replica alone",
+    "interval": "time between resamplings",
+    "walkers": "walkers at the end",
+    "extinctions": "extinctions that were counted",
+}
+
 
 def dataset(
     variables: Mapping[str, Any], coords: Mapping[str, Any], long_names: Mapping[str, str]

@@ -5,9 +5,10 @@ import os
 import secrets
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -16,6 +17,9 @@ from rareevent.core.observable import Observable
 from rareevent.core.sampler import Job, Sampler, Status, Stopped, is_compiled
 from rareevent.core.validation import positive, setting, whole
 from rareevent.run.progress import Progress
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class ConvergenceWarning(UserWarning):
@@ -52,12 +56,24 @@ class Ending:
     problems: tuple[str, ...]
 
 
+def new_seed(seed: Any) -> int:
+    """Return the seed that was given, or else a fresh one."""
+    return secrets.randbits(64) if seed is None else whole("seed", seed)
+
+
 @contextlib.contextmanager
 def open_job(
-    model: Model, observable: Observable, seed: Any, workers: Any, **question: Any
+    model: Model,
+    observable: Observable,
+    seed: Any,
+    workers: Any,
+    budget: Budget | None = None,
+    **question: Any,
 ) -> Iterator[Job]:
     """Yield a job whose tasks run in threads, which end with the block, however it ends."""
-    seed = secrets.randbits(64) if seed is None else whole("seed", seed)
+    seed = new_seed(seed)
+    if budget:
+        question |= {"precision": budget.precision, "limited": budget.limited}
     if workers is None:  # plain Python holds the interpreter lock, so more threads only slow it
         workers = available_cores() if is_compiled(model, observable) else 1
     with ThreadPoolExecutor(whole("workers", workers, 1), "rareevent") as threads:
@@ -75,9 +91,11 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def drive(job: Job, sampler: Sampler, budget: Budget, progress: bool | None) -> tuple[Any, Ending]:
+def drive(
+    job: Job, sampler: Sampler, budget: Budget, progress: bool | None, began: float | None = None
+) -> tuple[Any, Ending]:
     """Advance a sampler until it has converged or the budget is spent; return its last state."""
-    began = time.monotonic()
+    began = began or time.monotonic()
     with Progress(progress, budget.precision) as bar:
         state = sampler.start(job)
         rounds, advice = 0, ""
@@ -100,6 +118,18 @@ def drive(job: Job, sampler: Sampler, budget: Budget, progress: bool | None) -> 
     if problems and advice:
         problems.append(advice)
     return state, Ending(rounds, time.monotonic() - began, tuple(problems))
+
+
+def conclude(result: "xr.Dataset", sampler: Sampler, ending: Ending, **record: Any) -> "xr.Dataset":
+    """Stamp a result with how its run ended, and warn the caller's caller if it ended badly."""
+    problems = " ".join(ending.problems)
+    result.attrs.update(
+        record, converged=int(not problems), problems=problems, rounds=ending.rounds
+    )
+    if problems:
+        message = f"{type(sampler).__name__} did not converge. {problems}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return result
 
 
 @contextlib.contextmanager

@@ -1,15 +1,14 @@
 """`sample`: the distribution of an observable."""
 
-import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
+from rareevent.core.process import Process
 from rareevent.core.sampler import Sampler
-from rareevent.core.validation import number, optional
-from rareevent.results.schema import LONG_NAMES
 from rareevent.run import provenance
-from rareevent.run.driver import Budget, ConvergenceWarning, drive, open_job
+from rareevent.run.arguments import check_budget, check_depth, check_kind, check_name
+from rareevent.run.driver import conclude, drive, open_job
 from rareevent.samplers import ReplicaExchange
 
 if TYPE_CHECKING:
@@ -69,13 +68,14 @@ def sample(
     check_kind("model", model, Model)
     sampler = ReplicaExchange() if sampler is None else check_kind("sampler", sampler, Sampler)
     observable = check_name(model.observable(observable))
-    decades = "a number of decades, at least 1 (80 stands for 1e-80)"
-    depth = optional(number, "depth", depth, decades, lambda depth: depth >= 1)
-    budget = Budget(precision, seconds, rounds)
-    if precision is None and not (budget.limited or sampler.ends_itself):
-        raise ValueError("with precision=None nothing ends the run; give seconds or rounds")
-    question = {"depth": depth, "precision": budget.precision, "limited": budget.limited}
-    with open_job(model, observable, seed, workers, **question) as job:
+    if isinstance(model, Process) and model.horizon is None:
+        raise ValueError(
+            f"sample needs the time at which runs are cut: give {type(model).__name__} a horizon. "
+            "For the long run, use rev.lifetime"
+        )
+    depth, budget = check_depth(depth), check_budget(sampler, precision, seconds, rounds)
+    question = {"depth": depth, "editing": sampler.edits_tapes}
+    with open_job(model, observable, seed, workers, budget, **question) as job:
         record = provenance.attributes(
             job.seed,
             model=model,
@@ -86,33 +86,4 @@ def sample(
         )
         state, ending = drive(job, sampler, budget, progress)
         result = sampler.summarise(job, state)
-    result.attrs.update(
-        record,
-        observable=observable.name,
-        converged=int(not ending.problems),
-        problems=" ".join(ending.problems),
-        rounds=ending.rounds,
-    )
-    if ending.problems:
-        message = f"{type(sampler).__name__} did not converge. {result.attrs['problems']}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return result
-
-
-def check_kind(name: str, value: Any, kind: type) -> Any:
-    """Return `value` if it is an instance of the interface."""
-    if isinstance(value, type) and issubclass(value, kind):
-        raise TypeError(f"{name} must be an instance; write {value.__name__}(...)")
-    if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a rareevent.{kind.__name__}, got {value!r}")
-    return value
-
-
-def check_name(observable: Observable) -> Observable:
-    """Refuse a name that results use for something else, before any work is lost to it."""
-    if observable.name in LONG_NAMES or observable.name.startswith("recorded_"):
-        raise ValueError(
-            f"results use the name {observable.name!r} themselves; "
-            "give the observable another with Observable(function, name=...)"
-        )
-    return observable
+    return conclude(result, sampler, ending, observable=observable.name, **record)

@@ -14,9 +14,9 @@ from rareevent.core.observable import Observable
 from rareevent.core.validation import increasing, whole
 from rareevent.results import schema
 from rareevent.run import provenance
+from rareevent.run.arguments import check_kind, check_name
 from rareevent.run.driver import ConvergenceWarning, open_job
 from rareevent.run.progress import Progress
-from rareevent.run.sample import check_kind, check_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,7 +62,7 @@ def simulate(
     for observable in wanted:
         check_name(observable)
     grid = None if times is None else increasing("times", times, 0)
-    with open_job(model, wanted[0], seed, workers) as job, Progress(progress) as bar:
+    with open_job(model, wanted[0], seed, workers, editing=False) as job, Progress(progress) as bar:
         grid = direct.default_times(job) if grid is None else grid
         direct.check_times(job, grid)
         course = model.course()

@@ -5,5 +5,6 @@ from rareevent.samplers.gillespie import Gillespie
 from rareevent.samplers.recording import Record
 from rareevent.samplers.replica_exchange import ReplicaExchange
 from rareevent.samplers.wang_landau import WangLandau
+from rareevent.samplers.weighted_ensemble import WeightedEnsemble
 
-__all__ = ["Entropic", "Gillespie", "Record", "ReplicaExchange", "WangLandau"]
+__all__ = ["Entropic", "Gillespie", "Record", "ReplicaExchange", "WangLandau", "WeightedEnsemble"]

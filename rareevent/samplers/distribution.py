@@ -63,7 +63,7 @@ class Axis:
         keys: np.ndarray,
         log10_p: np.ndarray,
         error: np.ndarray,
-        direct: Histogram,
+        direct: Histogram | None,
         variables: Mapping[str, Any],
         coords: Mapping[str, Any],
         long_names: Mapping[str, str],
@@ -79,8 +79,9 @@ class Axis:
         main = {
             "log10_p": (name, self.spread(keys, log10_p)),
             "log10_p_error": (name, self.spread(keys, error)),
-            "direct_count": (name, direct.counts_at(self.keys)),
         }
+        if direct is not None:
+            main["direct_count"] = name, direct.counts_at(self.keys)
         names = {**long_names, name: self.observable.label}
         return schema.dataset({**main, **variables}, {**along, **coords}, names)
 

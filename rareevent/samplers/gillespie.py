@@ -11,6 +11,7 @@ from rareevent.core.bins import Bins
 from rareevent.core.engine import Engine
 from rareevent.core.sampler import Job, Sampler, Status, largest_error
 from rareevent.core.validation import setting, whole
+from rareevent.samplers.direct_lifetime import DirectLifetime
 from rareevent.samplers.distribution import Axis
 from rareevent.samplers.histogram import Histogram, cut_short_problem, sample_values
 from rareevent.samplers.recording import Order, Record, Recorder, Rows, as_record, lowest, recorded
@@ -36,6 +37,8 @@ class _State:
 class Gillespie(Sampler[_State]):
     """Direct, unbiased runs. They reach probabilities down to about 20 / runs.
 
+    For `rareevent.lifetime`, each run goes on until it dies out.
+
     Parameters
     ----------
     runs
@@ -51,6 +54,15 @@ class Gillespie(Sampler[_State]):
     @property
     def ends_itself(self) -> bool:
         return self.runs is not None
+
+    @property
+    def edits_tapes(self) -> bool:
+        return False
+
+    def for_lifetime(self) -> Sampler:
+        if self.record is not None:
+            raise ValueError("a lifetime records no runs; drop record=, or use rev.simulate")
+        return DirectLifetime(self.runs)
 
     def start(self, job: Job) -> _State:
         return _State(Recorder.start(job, self.record))

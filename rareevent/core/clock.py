@@ -1,0 +1,55 @@
+"""The clock of a process: its time, its random stream, and the wait for its next event."""
+
+import math
+
+import numpy as np
+
+from rareevent.core.kernels import inlined
+from rareevent.core.streams import exponential
+from rareevent.core.structs import Struct
+
+ENDLESS = 2**62  # events
+
+
+def new_clock(stop: np.ndarray, most_events: int = ENDLESS) -> Struct:
+    """Return a clock. `wait` gives up when `stop` is set, and fails after `most_events`."""
+    return Struct(
+        stream=np.zeros(4, np.uint64),
+        time=0.0,
+        until=0.0,
+        events=0,
+        most_events=most_events,
+        due=0.0,
+        due_rate=math.nan,
+        stop=stop,
+    )
+
+
+@inlined
+def set_time(clock: Struct, time: float) -> None:
+    """Put the clock at a time, with no event pending."""
+    clock.time, clock.due_rate = time, math.nan
+
+
+@inlined
+def wait(clock: Struct, rate: float) -> bool:
+    """Move the clock to the next event, given the total rate of all events.
+
+    Returns False, and leaves the time as it is, if there is none before ``clock.until``. That event
+    stays pending, so pausing a run to look at it does not change its course.
+    """
+    if rate != clock.due_rate:
+        if not 0 <= rate < math.inf:
+            raise ValueError("wait needs a finite total rate of at least 0")
+        clock.due = clock.time + exponential(clock.stream) / rate if rate else math.inf
+    if clock.due >= clock.until or clock.stop[0]:
+        clock.due_rate = rate
+        return False
+    set_time(clock, clock.due)
+    clock.events += 1
+    if clock.events > clock.most_events:
+        raise ValueError(
+            "a run shows no sign of ending; give the model a horizon, or ask rev.lifetime how "
+            "long it lasts"
+        )
+    return True

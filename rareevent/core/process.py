@@ -1,0 +1,150 @@
+"""Processes: models that unfold in time, so that a run under way can be copied."""
+
+import abc
+import functools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rareevent.core.fields import Integers
+from rareevent.core.kernels import lean
+from rareevent.core.model import Course, Model
+from rareevent.core.observable import Observable
+from rareevent.core.randomness import Randomness
+from rareevent.core.stepper import run_slices
+from rareevent.core.structs import Struct, member_named
+
+_FEWEST_SLICES, _MOST_SLICES = 16, 2**16
+
+
+@functools.cache
+def member(name: str) -> Callable[..., Any]:
+    """Return an observable's function that reads one number of the outcome."""
+
+    def read(outcome: Struct, data: Struct) -> float:
+        return float(member_named(outcome, name))
+
+    read.__name__, read.__qualname__ = name, f"member_{name}"  # numba names machine code by these
+    return lean(read)
+
+
+def stream_keys(slices: int) -> Randomness:
+    """Return the tape of a process: a key for its start, and one for each slice of time."""
+    return Randomness(keys=Integers(slices + 1, 2**52))
+
+
+class Process(Model):
+    """A Markov process, which works with every sampler.
+
+    A subclass declares its `state` and writes `start` and `advance`. For `rareevent.lifetime` it
+    also says when it is `absorbed`. Observables read the state, in place of an outcome.
+
+    Examples
+    --------
+    >>> from rareevent.tapes import wait
+    >>> class Decay(Process):
+    ...     def state(self):
+    ...         return {"atoms": 0}
+    ...
+    ...     @staticmethod
+    ...     def start(state, data, clock):
+    ...         state.atoms = 100
+    ...
+    ...     @staticmethod
+    ...     def advance(state, data, clock):
+    ...         while wait(clock, 0.5 * state.atoms):
+    ...             state.atoms -= 1
+    """
+
+    #: The time at which a run is cut. `rareevent.sample` needs one.
+    horizon: float | None = None
+
+    #: Optionally ``absorbed(state, data)``: whether the run is over for good.
+    absorbed: Callable[..., Any] | None = None
+
+    #: Optionally ``unpack(state, data)``, which rebuilds the `workspace` from the state. It is
+    #: called after `start`, and whenever a copy of a state is about to be advanced.
+    unpack: Callable[..., Any] | None = None
+
+    #: Optionally another `advance` with the same law, for samplers that edit a tape. They work best
+    #: if what a random number decides does not depend on the state.
+    replay: Callable[..., Any] | None = None
+
+    run = staticmethod(run_slices)  # type: ignore[assignment]
+
+    @abc.abstractmethod
+    def state(self) -> Mapping[str, Any]:
+        """Return new numbers and arrays for all that the future of a run depends on."""
+
+    @staticmethod
+    @abc.abstractmethod
+    def start(state: Struct, data: Struct, clock: Struct) -> None:
+        """Set up the state at time 0. It may draw from ``clock.stream``."""
+
+    @staticmethod
+    @abc.abstractmethod
+    def advance(state: Struct, data: Struct, clock: Struct) -> None:
+        """Take the state from ``clock.time`` to ``clock.until``, drawing from ``clock.stream``.
+
+        If it is absorbed on the way, return with the clock at that moment, as `wait` leaves it.
+        """
+
+    def workspace(self) -> Mapping[str, Any]:
+        """Return further members of the state, which are not copied with it; see `unpack`."""
+        return {}
+
+    def observables(self) -> Mapping[str, Observable]:
+        """Return the observables by name. A lifetime's distribution is that of the first.
+
+        The default is each number of the state, and the time of absorption if there can be any.
+        """
+        offered = {
+            name: Observable(member(name), integer=not isinstance(value, float | np.floating))
+            for name, value in self.state().items()
+            if not isinstance(value, np.ndarray)
+        }
+        return offered | ({"extinction_time": self.end()} if self.absorbed else {})
+
+    def end(self) -> Observable:
+        """Return the observable for the time at which a run ends: absorption, or the horizon."""
+        return Observable(
+            member("time"),
+            "extinction_time",
+            long_name="time of extinction, or else the horizon",
+            integer=False,
+            low=0,
+            high=self.horizon or math.inf,
+        )
+
+    def coordinate(self) -> Observable | None:
+        """Return a measure of progress that falls toward absorption, if one is known.
+
+        The better it predicts the chance of absorption, the faster the weighted ensemble.
+        """
+        return None
+
+    def compartments(self) -> Mapping[str, Callable[..., Any]]:
+        """Return, by name, the functions ``count(state, data)`` to follow over time."""
+        whole = (name for name, value in self.state().items() if isinstance(value, int))
+        return {name: member(name) for name in whole}
+
+    def parts(self) -> Iterable[tuple["Process", float]]:
+        """Return the parts that never affect each other, with bounds on their log10 lifetimes.
+
+        The whole lasts as long as its most enduring part. The highest upper bound comes first.
+        """
+        return [(self, math.inf)]
+
+    def expected_events(self) -> float:
+        """Return about how many events a run has. It sizes tasks and the slices of the tape."""
+        return 256
+
+    def tape(self) -> Randomness:
+        return stream_keys(int(np.clip(self.expected_events(), _FEWEST_SLICES, _MOST_SLICES)))
+
+    def course(self) -> Course | None:
+        names = tuple(self.compartments())
+        end = None if self.horizon else self.end()
+        return Course(names, None, end, self.horizon or math.inf) if names else None

@@ -1,0 +1,199 @@
+"""A process made ready for compiled loops that know nothing about it.
+
+A stepper holds one state. Loops move states in and out of it as rows of 64-bit words, so that
+copying a run is copying a row.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rareevent.core.calls import ROW, Linker, call
+from rareevent.core.clock import ENDLESS, new_clock, set_time
+from rareevent.core.kernels import inlined, lean
+from rareevent.core.observable import Observable
+from rareevent.core.streams import branch, new_stream
+from rareevent.core.structs import Struct, cell, leading
+
+if TYPE_CHECKING:
+    from rareevent.core.process import Process
+
+_ROOT = new_stream(0)
+_SUPPLIED = {"time": 0.0, "value": 0.0, "cut_short": 0, "work": 0.0}
+
+
+def state_words(process: "Process") -> int:
+    """Return the length of a state's row."""
+    return sum(_words(value) for value in process.state().values())
+
+
+def _words(value: Any) -> int:
+    return -(-value.nbytes // 8) if isinstance(value, np.ndarray) else 1
+
+
+def new_state(process: "Process") -> tuple[Struct, np.ndarray, np.ndarray]:
+    """Return a state, and the words that hold its numbers and its arrays."""
+    declared, workspace = dict(process.state()), dict(process.workspace())
+    if taken := sorted(_SUPPLIED.keys() & (declared | workspace) | declared.keys() & workspace):
+        raise ValueError(f"the state of {type(process).__name__} cannot use the name {taken[0]!r}")
+    arrays = {name: value for name, value in declared.items() if isinstance(value, np.ndarray)}
+    numbers = {name: value for name, value in declared.items() if name not in arrays}
+    words, at = np.zeros(sum(map(_words, arrays.values())), np.int64), 0
+    for name, value in arrays.items():
+        arrays[name] = np.ndarray(value.shape, value.dtype, words[at:])
+        arrays[name][...] = value
+        at += _words(value)
+    state = Struct(**numbers, **arrays, **workspace, **_SUPPLIED)
+    return state, leading(state, len(numbers)), words
+
+
+def new_stepper(
+    process: "Process",
+    linker: Linker,
+    data: Struct,
+    stop: np.ndarray,
+    *,
+    observables: Sequence[Observable] = (),
+    replaying: bool = False,
+    most_events: int = ENDLESS,
+) -> tuple[Struct, Struct]:
+    """Return what the kernels below take, and the state in it."""
+    state, numbers, words = new_state(process)
+    clock, name = new_clock(stop, most_events), type(process).__name__
+
+    def row(role: str, *structs: Struct, gives_number: bool = False) -> np.ndarray:
+        function = getattr(process, role)
+        if function is None:
+            return np.zeros(ROW, np.int64)
+        return linker.link(f"{name}.{role}", function, *structs, gives_number=gives_number)
+
+    replaying = replaying and process.replay is not None
+    stepper = Struct(
+        start=row("start", state, data, clock),
+        advance=row("replay" if replaying else "advance", state, data, clock),
+        unpack=row("unpack", state, data),
+        absorbed=row("absorbed", state, data, gives_number=True),
+        measures=measuring(linker, {each.name: each.function for each in observables}, state, data),
+        clock=clock,
+        time=cell(state, "time"),
+        numbers=numbers,
+        words=words,
+        blank=np.concatenate([numbers, words]),
+    )
+    return stepper, state
+
+
+def measuring(
+    linker: Linker, functions: Mapping[str, Any], outcome: Struct, data: Struct
+) -> np.ndarray:
+    """Return rows that call these functions on an outcome."""
+    rows = [
+        linker.link(f"observable {name!r}", function, outcome, data, gives_number=True)
+        for name, function in functions.items()
+    ]
+    return np.array(rows, np.int64).reshape(-1, ROW)
+
+
+@inlined
+def _copy_in(stepper: Struct, row: np.ndarray) -> None:
+    numbers, words = stepper.numbers, stepper.words
+    for index in range(numbers.size):
+        numbers[index] = row[index]
+    rest = row[numbers.size :]
+    for index in range(words.size):
+        words[index] = rest[index]
+
+
+@inlined
+def load(stepper: Struct, row: np.ndarray, time: float) -> None:
+    """Take up a stored state at this time."""
+    _copy_in(stepper, row)
+    set_time(stepper.clock, time)
+    if stepper.unpack[0]:
+        call(stepper.unpack)
+
+
+@inlined
+def store(stepper: Struct, row: np.ndarray) -> None:
+    """Copy the state into a row."""
+    numbers, words = stepper.numbers, stepper.words
+    for index in range(numbers.size):
+        row[index] = numbers[index]
+    rest = row[numbers.size :]
+    for index in range(words.size):
+        rest[index] = words[index]
+
+
+@inlined
+def is_absorbed(stepper: Struct) -> bool:
+    return stepper.absorbed[0] != 0 and call(stepper.absorbed) != 0
+
+
+@lean
+def begin(stepper: Struct) -> bool:
+    """Start a run, and say whether it is alive."""
+    _copy_in(stepper, stepper.blank)
+    set_time(stepper.clock, 0.0)
+    stepper.time[0] = 0.0
+    call(stepper.start)
+    if stepper.unpack[0]:
+        call(stepper.unpack)
+    return not is_absorbed(stepper)
+
+
+@inlined
+def step(stepper: Struct, until: float) -> bool:
+    """Advance a live run, and say whether it still is."""
+    clock = stepper.clock
+    clock.until = until
+    call(stepper.advance)
+    alive = not is_absorbed(stepper)
+    if alive:
+        clock.time = until
+    stepper.time[0] = clock.time
+    return alive
+
+
+@lean
+def run_slices(tape: Struct, stepper: Struct, course: Struct) -> None:
+    """Make the run of a tape: each slice of time draws from the stream that its key names."""
+    clock, slices, point = stepper.clock, tape.keys.size - 1, 0
+    clock.events = 0
+    branch(_ROOT, int(tape.keys[0]), clock.stream)
+    alive = begin(stepper)
+    for number in range(1, slices + 1):
+        if not alive:
+            break
+        branch(_ROOT, int(tape.keys[number]), clock.stream)
+        set_time(clock, clock.time)
+        end = course.horizon if number == slices else course.horizon * number / slices
+        while alive and point < course.times.size and course.times[point] < end:
+            alive = step(stepper, course.times[point])
+            _count(course, point)
+            point += 1
+        alive = alive and step(stepper, end)
+    for rest in range(point, course.times.size):
+        _count(course, rest)
+    course.work[0] = 8.0 * (clock.events + slices)
+
+
+@inlined
+def _count(course: Struct, point: int) -> None:
+    for compartment in range(course.counters.shape[0]):
+        course.count[point, compartment] = call(course.counters[compartment])
+
+
+def new_course(
+    process: "Process", linker: Linker, state: Struct, data: Struct, times: Sequence[float]
+) -> Struct:
+    """Return the last argument of `run_slices`."""
+    counters = measuring(linker, process.compartments() if len(times) else {}, state, data)
+    return Struct(
+        horizon=float(process.horizon or math.inf),
+        times=np.array(times, float),
+        counters=counters,
+        count=np.zeros((len(times), len(counters)), np.int32),
+        work=cell(state, "work"),
+    )

@@ -1,0 +1,72 @@
+"""The components of a network on which the disease may last longest.
+
+Components never infect each other, so the slowest to die out sets the decay rate of the whole, and
+is alone infected in its quasi-stationary state. Simulating them together would take as long to
+relax as the second one lasts.
+"""
+
+import functools
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from rareevent.networks.network import Network, from_positions
+
+
+def enduring_components(
+    network: Network, transmission: float, recovery: float, patients: Sequence[Hashable] | None
+) -> Iterator[tuple[Network, float]]:
+    """Yield each kind of component that can be infected, with a bound on its log10 lifetime."""
+    if not transmission:
+        yield from_positions(network.labels[:1], np.empty((0, 2))), -math.log10(recovery)
+        return
+    component, degrees = network.components, network.degrees
+    if not component.any():
+        yield network, math.inf
+        return
+    order = np.lexsort((degrees, component))
+    groups = np.split(order, np.cumsum(np.bincount(component))[:-1])
+    if patients is not None:
+        groups = [groups[number] for number in np.unique(component[network.positions(patients)])]
+
+    @functools.cache
+    def bound(sequence: bytes) -> float:
+        return _log10_bound(np.frombuffer(sequence, np.int64), transmission, recovery)
+
+    bounds = np.array([bound(degrees[group].tobytes()) for group in groups])
+    seen, adjacency = set(), network.adjacency
+    for number in np.argsort(-bounds, kind="stable"):
+        nodes = np.sort(groups[number])
+        pairs = np.column_stack(adjacency[nodes][:, nodes].nonzero())
+        part = from_positions([network.labels[node] for node in nodes], pairs)
+        if (shape := _shape(part)) not in seen:
+            seen.add(shape)
+            yield part, float(bounds[number])
+
+
+def _shape(part: Network) -> Any:
+    """Return something that only isomorphic networks share, and all isomorphic small trees do."""
+    if part.n_edges >= part.n_nodes or part.n_nodes > 64:
+        return part.offsets.tobytes(), part.neighbours.tobytes()
+    lists = [each.tolist() for each in np.split(part.neighbours, part.offsets[1:-1])]
+
+    def spell(node: int, parent: int) -> str:
+        return f"({''.join(sorted(spell(x, node) for x in lists[node] if x != parent))})"
+
+    return min(spell(root, -1) for root in range(part.n_nodes))
+
+
+def _log10_bound(degrees: np.ndarray, transmission: float, recovery: float) -> float:
+    """Bound the lifetime on any connected network with these degrees, which are sorted."""
+    n, count = len(degrees), np.arange(1, len(degrees))
+    # No `count` nodes have more edges to the rest than this, so a birth-death chain lasts longer.
+    stubs = np.cumsum(degrees[::-1])[:-1]
+    cut = np.minimum(np.minimum(stubs, stubs[::-1]), count * (n - count))
+    ln_odds = np.cumsum([0, *np.log(transmission * cut / (recovery * (count + 1)))])
+    ln_beyond = np.logaddexp.accumulate(ln_odds[::-1])[::-1]
+    ln_time = np.logaddexp.reduce(ln_beyond - ln_odds - np.log(recovery * np.arange(1, n + 1)))
+    # The mean number infected decays at least at this rate; the root is Hong's (1988) bound.
+    decay = recovery - transmission * min(degrees[-1], math.sqrt(degrees.sum() - n + 1))
+    return min(ln_time, -math.log(decay) if decay > 0 else math.inf) / math.log(10)

@@ -1,0 +1,162 @@
+"""The SIS model's parameters, and what it offers to samplers."""
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from rareevent.core.observable import Observable
+from rareevent.core.process import Process, member
+from rareevent.core.validation import one_of, positive, rate, setting
+from rareevent.models.patients import as_patients, patient_count
+from rareevent.models.sis import events, layout
+from rareevent.models.sis.components import enduring_components
+from rareevent.networks.network import Network, as_network
+
+
+@attrs.frozen(slots=False)
+class SIS(Process):
+    """Susceptible, infected, susceptible: an endemic disease on a network, in continuous time.
+
+    Parameters
+    ----------
+    network
+        A `Network` or a networkx graph.
+    transmission
+        The rate of infection along each edge from an infected to a susceptible node (beta).
+    recovery
+        The rate at which each infected node becomes susceptible again (gamma).
+    patients
+        A number of distinct nodes, drawn anew in each run, or a list of node labels. None is
+        everyone.
+    horizon
+        The time at which a run is cut. `rareevent.sample` needs one; `rareevent.lifetime` ignores
+        it.
+
+    Examples
+    --------
+    >>> from rareevent import networks
+    >>> SIS.from_r0(networks.complete(11), 2.0).transmission
+    0.2
+    """
+
+    network: Network = attrs.field(converter=as_network)
+    transmission: float = setting(rate)
+    recovery: float = setting(rate, default=1.0)
+    patients: Any = None
+    horizon: float | None = setting(positive, default=None)
+
+    start = staticmethod(events.start)
+    advance = staticmethod(events.advance)
+    replay = staticmethod(events.replay)
+    unpack = staticmethod(events.unpack)
+    absorbed = staticmethod(events.extinct)
+
+    def __attrs_post_init__(self) -> None:
+        if self.patients is not None:
+            object.__setattr__(self, "patients", as_patients(self.patients, self.network))
+        if self.recovery == 0 and self.horizon is None:
+            raise ValueError("with recovery 0 the disease never dies out; give a horizon")
+
+    @classmethod
+    def from_r0(
+        cls,
+        network: Any,
+        r0: float,
+        recovery: float = 1,
+        threshold: str = "degree",
+        *,
+        patients: Any = None,
+        horizon: float | None = None,
+    ) -> Self:
+        """Return the model with this basic reproduction number on the network as it was built.
+
+        With `threshold` "degree", R0 = transmission <k^2> / (recovery <k>). With "spectral" it is
+        transmission times the largest eigenvalue, over recovery, which also suits networks with
+        correlated degrees.
+        """
+        network, r0, recovery = as_network(network), rate("r0", r0), positive("recovery", recovery)
+        one_of("threshold", threshold, ("degree", "spectral"))
+        if not network.n_edges:
+            raise ValueError(f"no transmission gives R0 = {r0:g} on a network without edges")
+        if threshold == "spectral":
+            contacts = network.largest_eigenvalue
+        else:
+            contacts = network.moment(2) / network.moment(1)
+        return cls(network, r0 * recovery / contacts, recovery, patients, horizon)
+
+    @functools.cached_property
+    def _layout(self) -> dict[str, Any]:
+        rates = self.network, self.transmission, self.recovery
+        return layout.arrange(*rates, layout.node_weights(*rates))
+
+    @property
+    def _n_patients(self) -> int:
+        return self.network.n_nodes if self.patients is None else patient_count(self.patients)
+
+    def data(self) -> dict[str, Any]:
+        network, given = self.network, isinstance(self.patients, tuple)
+        edges = np.empty((0, 2), np.uint32)
+        if self.horizon:  # only tapes need them
+            sources = np.repeat(np.arange(network.n_nodes), network.degrees)
+            edges = np.column_stack([sources, network.neighbours])[sources < network.neighbours]
+        return {
+            **self._layout,
+            "edges": self._layout["place"][edges],
+            "transmission": self.transmission,
+            "recovery": self.recovery,
+            "given_patients": network.positions(self.patients) if given else np.empty(0, np.int64),
+            "random_patients": 0 if given else self._n_patients,
+        }
+
+    def state(self) -> dict[str, Any]:
+        return events.new_state(len(self._layout["nodes"]))
+
+    def workspace(self) -> dict[str, Any]:
+        return events.new_workspace(len(self._layout["nodes"]))
+
+    def observables(self) -> dict[str, Observable]:
+        n, patients = self.network.n_nodes, self._n_patients
+        connected = not self.network.components.any()
+        count = functools.partial(
+            Observable, integer=True, population=n, low=0 if self.recovery else patients
+        )
+        return {
+            "infected": count(
+                member("infected"),
+                long_name="infected nodes",
+                high=n if self.transmission else patients,
+                gapless_to=n if self.transmission and connected else patients,
+            ),
+            "lowest_infected": count(
+                member("lowest"),
+                "lowest_infected",
+                long_name="fewest infected at one time",
+                high=patients,
+                gapless_to=patients,
+            ),
+            "extinction_time": self.end(),
+        }
+
+    def coordinate(self) -> Observable:
+        if self._layout["nodes"][:, layout.WEIGHT].max() == 1:
+            return self.observable("infected")
+        return Observable(member("weight"), "infected_weight")
+
+    def compartments(self) -> dict[str, Callable[..., Any]]:
+        return {"S": events.susceptible, "I": member("infected")}
+
+    def parts(self) -> Iterable[tuple[Process, float]]:
+        if self.recovery == 0:
+            raise ValueError("with recovery 0 the disease never dies out, so it has no lifetime")
+        given = self.patients if isinstance(self.patients, tuple) else None
+        for part, bound in enduring_components(
+            self.network, self.transmission, self.recovery, given
+        ):
+            yield attrs.evolve(self, network=part, patients=None, horizon=None), bound
+
+    def expected_events(self) -> float:
+        rate = self.recovery * self.network.n_nodes + self.transmission * self.network.n_edges
+        return rate * (self.horizon or 10 / self.recovery)

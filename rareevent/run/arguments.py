@@ -1,0 +1,42 @@
+"""Checks of the arguments that the entry points share."""
+
+from collections.abc import Container
+from typing import Any
+
+from rareevent.core.observable import Observable
+from rareevent.core.sampler import Sampler
+from rareevent.core.validation import number, optional
+from rareevent.results.schema import LONG_NAMES
+from rareevent.run.driver import Budget
+
+
+def check_kind(name: str, value: Any, kind: type) -> Any:
+    """Return `value` if it is an instance of the interface."""
+    if isinstance(value, type) and issubclass(value, kind):
+        raise TypeError(f"{name} must be an instance; write {value.__name__}(...)")
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a rareevent.{kind.__name__}, got {value!r}")
+    return value
+
+
+def check_name(observable: Observable, also_taken: Container[str] = ()) -> Observable:
+    """Refuse a name that results use for something else, before any work is lost to it."""
+    name = observable.name
+    if name in LONG_NAMES or name in also_taken or name.startswith("recorded_"):
+        raise ValueError(
+            f"results use the name {name!r} themselves; "
+            "give the observable another with Observable(function, name=...)"
+        )
+    return observable
+
+
+def check_depth(depth: Any) -> float | None:
+    decades = "a number of decades, at least 1 (80 stands for 1e-80)"
+    return optional(number, "depth", depth, decades, lambda depth: depth >= 1)
+
+
+def check_budget(sampler: Sampler, precision: Any, seconds: Any, rounds: Any) -> Budget:
+    budget = Budget(precision, seconds, rounds)
+    if precision is None and not (budget.limited or sampler.ends_itself):
+        raise ValueError("with precision=None nothing ends the run; give seconds or rounds")
+    return budget

@@ -1,0 +1,179 @@
+"""One replica's walkers, and the tasks that start and advance them."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from rareevent.core.bins import Bins
+from rareevent.core.engine import Engine
+from rareevent.core.observable import Observable
+from rareevent.core.structs import Struct
+from rareevent.samplers import tally
+from rareevent.samplers.ensemble import stepping
+
+_NEW_RECORDS = 64  # in one task
+
+
+@attrs.frozen(eq=False)
+class Herd:
+    """Walkers, one per row."""
+
+    states: np.ndarray
+    ln_weight: np.ndarray
+    #: The values of the plan's axes.
+    position: np.ndarray
+    #: When the walker or its ancestor was last at the centre of the distribution.
+    left: np.ndarray
+    #: The records of the first axis so far, lowest first, if each gets a bin.
+    records: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.ln_weight)
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """What a replica is to do."""
+
+    #: What to measure. The last is the observable whose distribution is counted, in `bins`.
+    axes: tuple[Observable, ...]
+    time: float
+    interval: float
+    intervals: int
+    per_bin: int
+    #: The most walkers that it may hold.
+    capacity: int
+    #: For each axis, the middle of the distribution, and for the last what counts as near it.
+    centre: np.ndarray
+    near: float = 0.0
+    bins: Bins | None = None
+    #: The edges along the first axes; and for each, below and above the centre, the log weight
+    #: under which bins get fewer walkers.
+    edges: Sequence[np.ndarray] = (np.empty(0),)
+    floors: Sequence[tuple[float, float]] = ((-math.inf, -math.inf),)
+    at_records: bool = False
+
+
+@attrs.frozen(eq=False)
+class Notes:
+    """What a replica did. `stepping` names the columns of the tables."""
+
+    #: The weight absorbed in a mean interval, and the mean weight in each bin of the observable.
+    #: Their first axis is the power of the age that they are multiplied with: 0, 1 and 2.
+    ln_absorbed: np.ndarray
+    keys: np.ndarray
+    ln_p: np.ndarray
+    #: Sums over the walkers of each bin, for each axis that has bins.
+    by_bin: list[np.ndarray]
+    bulk: np.ndarray
+    occupied: int
+    events: int
+    work: float
+
+
+def start_herd(engine: Engine, task: tuple[tuple[Observable, ...], int]) -> Herd:
+    """A task: start some runs."""
+    axes, count = task
+    stepper = engine.stepper(axes)
+    walkers = _new_walkers(count, stepper.blank.size, len(axes))
+    walkers.count = count
+    stepping.populate(stepper, walkers)
+    return _herd_of(walkers, np.empty(0))
+
+
+def advance_herd(engine: Engine, task: tuple[Herd, Plan]) -> tuple[Herd, Notes]:
+    """A task: carry out a plan."""
+    herd, given = task
+    stepper, capacity = engine.stepper(given.axes), max(given.capacity, len(herd))
+    words = stepper.blank.size
+    old, new = (_new_walkers(capacity, words, len(given.axes)) for _ in range(2))
+    old.count = len(herd)
+    for name in ("states", "ln_weight", "position", "left"):
+        getattr(old, name)[: len(herd)] = getattr(herd, name)
+    plan = _plan_struct(given, herd, capacity)
+    bins, notes = _bin_sums(plan.edges.size), _new_notes(given, plan.edges.size, capacity)
+    stepper.clock.events, counted = 0, []
+    while notes.intervals < given.intervals:
+        if stepping.run_intervals(stepper, plan, bins, notes, old, new):
+            old, new = new, old
+        counted.append(tally.drain(notes.tally))
+    keys, ln_sums = tally.join(counted)
+    ln_absorbed = np.logaddexp.reduce(tally.drain(notes.absorbed)[1], axis=1)
+    first = plan.first_bin
+    records = plan.edges[plan.free_edges : first[1] - len(given.edges[0]) - 1]
+    return _herd_of(old, records.copy()), Notes(
+        ln_absorbed=ln_absorbed - math.log(given.intervals),
+        keys=keys,
+        ln_p=ln_sums - math.log(given.intervals),
+        by_bin=np.split(notes.by_bin, first[1:-1]),
+        bulk=notes.bulk,
+        occupied=int(np.count_nonzero(bins.claimed)),
+        events=stepper.clock.events,
+        work=stepper.clock.events + notes.steps * (5 + words / 4),
+    )
+
+
+def _new_walkers(capacity: int, words: int, axes: int) -> Struct:
+    return Struct(
+        count=0,
+        states=np.empty((capacity, words), np.int64),
+        ln_weight=np.empty(capacity),
+        position=np.empty((capacity, axes)),
+        left=np.empty(capacity),
+    )
+
+
+def _herd_of(walkers: Struct, records: np.ndarray) -> Herd:
+    columns = walkers.states, walkers.ln_weight, walkers.position, walkers.left
+    states, ln_weight, position, left = (column[: walkers.count].copy() for column in columns)
+    return Herd(states, ln_weight, position, left, records)
+
+
+def _plan_struct(plan: Plan, herd: Herd, capacity: int) -> Struct:
+    """Lay the axes' bins end to end. Edges for new records wait at minus infinity."""
+    free = _NEW_RECORDS if plan.at_records else 0
+    edges = [np.append(each, math.inf) for each in plan.edges]
+    edges[0] = np.concatenate([np.full(free, -math.inf), herd.records, edges[0]])
+    floors = [
+        np.where(each > centre, above, below)
+        for each, centre, (below, above) in zip(edges, plan.centre, plan.floors, strict=False)
+    ]
+    return Struct(
+        time=float(plan.time),
+        interval=float(plan.interval),
+        intervals=plan.intervals,
+        per_bin=plan.per_bin,
+        centre=np.array(plan.centre, float),
+        near=float(plan.near),
+        edges=np.concatenate(edges),
+        first_bin=np.cumsum([0, *map(len, edges)]),
+        ln_floor=np.concatenate(floors),
+        free_edges=free,
+        record=float(edges[0][free]),
+        # For each walker: its bins, its weight over their levels, and the bin that resamples it.
+        bin=np.empty((capacity, len(edges)), np.uint32),
+        share=np.empty((capacity, len(edges))),
+        home=np.empty(capacity, np.uint32),
+        parent=np.empty(capacity, np.uint32),
+    )
+
+
+def _bin_sums(size: int) -> Struct:
+    sums = "level", "total", "ln_total", "claimed", "ln_each", "each", "cursor"
+    return Struct(copies=np.zeros(size, np.int64), **{name: np.zeros(size) for name in sums})
+
+
+def _new_notes(plan: Plan, bins: int, capacity: int) -> Struct:
+    return Struct(
+        intervals=0,
+        steps=0,
+        alive=0.0,
+        counting=plan.bins is not None,
+        bins=(plan.bins or Bins()).struct(),
+        tally=tally.new_tally(capacity),
+        absorbed=tally.new_tally(1),
+        by_bin=np.zeros((bins, 4)),
+        bulk=np.zeros((len(plan.axes), 5)),
+    )

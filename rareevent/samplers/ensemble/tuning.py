@@ -1,0 +1,112 @@
+"""Bins and the interval, from the drift and diffusion that the walkers show.
+
+Where a step of the coordinate has mean m and variance s^2, the steady distribution falls as
+exp(-p z) with p = 2 m / s^2. In one interval a walker's worth then changes by a random factor
+whose logarithm has the variance (p s)^2 = 4 m^2 / s^2, which is called the *strain* here. It grows
+with the interval. Once it is large, the flux hangs on walkers too rare to be in the sample, and
+nearly every run gives a lifetime that is too long.
+"""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from rareevent.samplers.ensemble import stepping as column
+from rareevent.samplers.ensemble.herd import Notes
+
+STRAIN = 1.2
+WIDTH = 1.4  # of a bin, in standard deviations of a step
+_ROOM = 48  # bins laid beyond the walkers
+_MOST_BINS = 20_000
+_ZONES, _PER_ZONE = 16, 400
+
+
+@attrs.frozen(eq=False)
+class Bulk:
+    """The weighted walkers as a whole, for each axis."""
+
+    centre: np.ndarray
+    variance: np.ndarray
+    #: The mean square of a step.
+    motion: np.ndarray
+    moves: int
+    #: The share of the weight that is absorbed in an interval.
+    loss: float
+
+    @classmethod
+    def of(cls, notes: Sequence[Notes], old_centre: np.ndarray) -> "Bulk":
+        sums = np.sum([each.bulk for each in notes], axis=0)
+        mean = sums / np.maximum(sums[:, [column.WEIGHT]], 1e-300)
+        offset = mean[:, column.OFFSET]
+        return cls(
+            centre=old_centre + offset,
+            variance=np.maximum(mean[:, column.OFFSET_SQUARED] - offset**2, 0),
+            motion=mean[:, column.MOTION],
+            moves=int(sums[0, column.MOVES]),
+            loss=float(np.mean([math.exp(each.ln_absorbed[0]) for each in notes])),
+        )
+
+    @property
+    def renewal(self) -> float:
+        """About twice the interval over the time in which the first axis forgets its value."""
+        return float(self.motion[0] / self.variance[0]) if self.variance[0] and self.moves else 0.0
+
+
+@attrs.frozen(eq=False)
+class Zones:
+    """Means over stretches of an axis that hold equally many walkers."""
+
+    means: np.ndarray
+
+    @classmethod
+    def of(cls, notes: Sequence[Notes], axis: int) -> "Zones":
+        rows = np.concatenate([each.by_bin[axis] for each in notes])
+        rows = rows[rows[:, column.COUNT] > 0]
+        if not len(rows):
+            return cls.even(0.0)
+        rows = rows[np.argsort(rows[:, column.POSITION] / rows[:, column.COUNT], kind="stable")]
+        counts = rows[:, column.COUNT]
+        number = np.clip(counts.sum() // _PER_ZONE, 1, _ZONES)
+        zone = np.floor(number * (np.cumsum(counts) - counts / 2) / counts.sum())
+        sums = np.add.reduceat(rows, np.unique(zone, return_index=True)[1])
+        return cls(sums / sums[:, [column.COUNT]])
+
+    @classmethod
+    def even(cls, spread: float) -> "Zones":
+        """Return one zone with no drift."""
+        means = np.zeros((1, 4))
+        means[0, column.STEP_SQUARED] = spread**2
+        return cls(means)
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The standard deviation of a step."""
+        squares = self.means[:, column.STEP_SQUARED]
+        return np.sqrt(np.maximum(squares - self.means[:, column.STEP] ** 2, 0.01 * squares))
+
+    def strain(self, centre: float) -> float:
+        """Return the largest strain among the zones that drift back to the centre."""
+        inward = self.means[:, column.STEP] * np.sign(centre - self.means[:, column.POSITION])
+        against = inward > 0
+        return float((4 * (inward[against] / self.spread[against]) ** 2).max(initial=0))
+
+    def edges(self, low: float, high: float, scale: float) -> np.ndarray:
+        """Return bins from beyond `low` to beyond `high`, for steps `scale` times as wide."""
+        moving = self.spread > 0
+        if not moving.any():
+            return np.unique([np.nextafter(low, -math.inf), high])
+        grid = np.linspace(low, high, 257)
+        widths = np.interp(grid, self.means[moving, column.POSITION], self.spread[moving])
+        widths = np.maximum(WIDTH * scale * widths, (high - low) / _MOST_BINS)
+        number = np.cumsum([0, *np.diff(grid) / widths[1:]])
+        inner = np.interp(np.linspace(0, number[-1], math.ceil(number[-1]) + 1), number, grid)
+        room = np.arange(1, _ROOM + 1)
+        return np.concatenate([low - widths[0] * room[::-1], inner, high + widths[-1] * room])
+
+
+def better_interval(interval: float, strain: float, bulk: Bulk, caution: float) -> float:
+    """Return the interval to use next. It also stays short beside the bulk's own times."""
+    excess = caution * max(strain / STRAIN, bulk.renewal / 0.6, bulk.loss / 0.15)
+    return interval if 0.8 < excess < 1.2 else interval / min(max(excess, 0.67), 4)

@@ -35,3 +35,19 @@ def fit(values, exact):
         [*x[common], *[x[rare].sum()] * int(rare.any())] for x in (counts, expected)
     )
     return stats.chisquare(counts, expected).pvalue
+
+
+def lifetime_score(result, log10_mte):
+    return float((result.log10_mte - log10_mte) / result.log10_mte_error)
+
+
+def assert_lifetime(result, exact, depth=None):
+    """The mean time agrees, and so does the distribution from its mode down to one infected."""
+    log10_mte, law = exact
+    law = np.pad(law, (0, result.sizes["infected"] - len(law)))
+    assert result.converged, result.problems
+    assert abs(lifetime_score(result, log10_mte)) < 4
+    wanted = np.arange(len(law)) <= law.argmax() if depth is None else law > 10.0**-depth
+    assert np.isfinite(result.log10_p.values[wanted & (law > 0)]).all(), "a bin has no value"
+    assert np.abs(scores(result, law)).max() < LARGEST_SCORE
+    assert np.isclose(np.nansum(10**result.log10_p.values), 1)

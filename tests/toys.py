@@ -7,8 +7,9 @@ from scipy import stats
 import rareevent as rev
 from rareevent.models import SIR
 from rareevent.samplers import Entropic, ReplicaExchange, WangLandau
-from rareevent.tapes import Exponential, Uniform
+from rareevent.tapes import Exponential, Uniform, uniform, wait
 
+import chains
 import exact
 
 FLAT = [WangLandau, Entropic, ReplicaExchange]
@@ -83,3 +84,43 @@ class Waits(rev.Model):
         return np.where(
             low < self.n, gamma.cdf(high) - gamma.cdf(low), gamma.sf(low) - gamma.sf(high)
         )
+
+
+class Queue(rev.Process):
+    """A queue in plain Python, which is absorbed when it overflows: at its top, unlike SIS."""
+
+    def __init__(self, arrivals=1.0, service=2.0, room=12, horizon=None):
+        self.arrivals, self.service, self.room, self.horizon = arrivals, service, room, horizon
+
+    def state(self):
+        return {"waiting": 0}
+
+    @staticmethod
+    def start(state, data, clock):
+        state.waiting = 0
+
+    @staticmethod
+    def advance(state, data, clock):
+        while state.waiting <= data.room:
+            rate = data.arrivals + data.service * (state.waiting > 0)
+            if not wait(clock, rate):
+                return
+            state.waiting += 1 if uniform(clock.stream) * rate < data.arrivals else -1
+
+    @staticmethod
+    def absorbed(state, data):
+        return state.waiting > data.room
+
+    def chain(self):
+        """Its master equation, in which a state's number is the free room plus one."""
+
+        def moves(free):
+            return (self.arrivals, free - 1), (self.service * (free <= self.room), free + 1)
+
+        return chains.Chain([self.room + 1], moves, int)
+
+
+class CompiledQueue(Queue):
+    start, advance, absorbed = (
+        staticmethod(rev.kernel(each)) for each in (Queue.start, Queue.advance, Queue.absorbed)
+    )

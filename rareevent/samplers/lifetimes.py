@@ -45,7 +45,8 @@ class Lifetime:
     def dataset(self, job: Job, **diagnostics: Any) -> "xr.Dataset":
         """Return the result, with a sampler's own variables."""
         bins = self.bins or Bins.choose(job.observable, np.empty(0))
-        log10_p = self.log10_p - np.logaddexp.reduce(self.log10_p * LN10) / LN10
+        excess = np.logaddexp.reduce(self.log10_p * LN10) / LN10  # from bins that have no value
+        log10_p, error = self.log10_p - excess, np.hypot(self.error, excess)
         variables = {
             "log10_mte": self.log10_mte,
             "log10_mte_error": self.log10_mte_error,
@@ -54,6 +55,6 @@ class Lifetime:
             **diagnostics,
         }
         result = Axis.covering(job.observable, bins, self.keys).dataset(
-            self.keys, log10_p, self.error, None, variables, {"time": self.times}, LIFETIME_NAMES
+            self.keys, log10_p, error, None, variables, {"time": self.times}, LIFETIME_NAMES
         )
         return result.assign_attrs(events=self.events)

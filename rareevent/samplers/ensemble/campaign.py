@@ -14,10 +14,10 @@ from rareevent.samplers.ensemble.history import Block
 from rareevent.samplers.ensemble.pilot import ROUND_WORK, Pilot
 from rareevent.samplers.ensemble.tuning import Bulk, Zones
 
-FLANK = -7.0  # the log weight down to which a side is followed if nothing is sought there
+FLANK = -9.0  # the log weight down to which a side is followed if nothing is sought there
 PER_BIN = 12
 _FEWEST_PER_BIN = 4
-_FEWEST_WALKERS = 1024  # renormalising biases the flux by about one over the walkers
+_FEWEST_WALKERS = 1024  # where many die, renormalising biases the flux by one over the walkers
 _MEMORY = 2**30  # bytes that the walkers may take unasked
 
 
@@ -38,6 +38,16 @@ class Goal:
     flux: bool
     #: The log weights down to which the observable is followed, below and above its centre.
     floors: tuple[float, float]
+
+    @property
+    def axis(self) -> int:
+        """The axis that leads there: the coordinate, or the observable."""
+        return 0 if self.flux else -1
+
+    @property
+    def strain(self) -> float:
+        """The strain to aim at. The far end of a tail moves by single events, which bear more."""
+        return tuning.STRAIN * (1 if self.flux else 2)
 
 
 def require_room(walkers: float, words: int, replicas: int) -> None:
@@ -118,8 +128,8 @@ class Campaign:
     def _take_stock(self, plan: Plan, notes: list[Notes]) -> None:
         span = self.time, self.time + plan.intervals * plan.interval
         self.time, self.interval, self.per_bin = span[1], plan.interval, plan.per_bin
-        self.bulk = Bulk.of(self.notes, plan.centre)
-        self.strain = Zones.of(self.notes, 0).strain(self.bulk.centre[0])
+        self.bulk, axis = Bulk.of(self.notes, plan.centre), self.goal.axis
+        self.strain = Zones.of(self.notes, axis).strain(self.bulk.centre[axis])
         work = sum(each.work for each in notes)
         self.work, self.work_per_interval = self.work + work, work / plan.intervals
         self.events += sum(each.events for each in notes)
@@ -139,13 +149,13 @@ class Campaign:
         assert self.bulk is not None
         bulk, scheme = self.bulk, self.scheme
         interval = scheme.interval or tuning.better_interval(
-            self.interval, self.strain, bulk, self.caution
+            self.interval, self.strain / self.goal.strain, bulk, self.caution
         )
         edges = self._edges(interval)
-        occupied = max(each.occupied for each in self.notes)
-        occupied = occupied if self.blocks else min(24, sum(len(each) + 1 for each in edges))
+        boosts = self._boosts(edges)
+        occupied = self._occupied(edges, boosts)
         per_bin = scheme.walkers or self._walkers_per_bin(job, occupied)
-        capacity = per_bin * (occupied * 3 // 2 + 16)
+        capacity = int(per_bin * (1.25 * occupied + 32))
         require_room(capacity, self.words, scheme.replicas)
         affordable = ROUND_WORK * job.pace / self.work_per_interval
         intervals = min(affordable, max(4, (self.time - self.pilot.time) / interval / 16))
@@ -157,15 +167,36 @@ class Campaign:
             per_bin,
             capacity,
             bulk.centre,
-            near=0.5 * math.sqrt(bulk.variance[-1]) + 1e-9 * abs(bulk.centre[-1]),
+            near=1.5 * math.sqrt(bulk.variance[-1]) + 1e-9 * abs(bulk.centre[-1]),
             bins=self.bins,
             edges=edges,
             floors=self._axis_floors() if scheme.bins is None else [(-math.inf, -math.inf)],
+            boosts=boosts,
             at_records=scheme.bins == "records",
         )
 
-    def _walkers_per_bin(self, job: Job, occupied: int) -> int:
-        wanted = self.growth * max(PER_BIN, _FEWEST_WALKERS * math.sqrt(job.pace) / occupied)
+    def _boosts(self, edges: list[np.ndarray]) -> list[np.ndarray] | None:
+        assert self.bulk is not None
+        if self.scheme != Scheme(replicas=self.scheme.replicas) or not self.blocks:
+            return None
+        axis, boosts = self.goal.axis, [np.ones(len(each) + 1) for each in edges]
+        boosts[axis] = tuning.boosts(self.notes, axis, edges[axis], self.bulk.centre[axis])
+        return boosts
+
+    def _occupied(self, edges: list[np.ndarray], boosts: list[np.ndarray] | None) -> float:
+        """Return how many bins hold walkers, each counted with its boost."""
+        if self.scheme.bins == "records":
+            return 8 + max(len(herd.records) for herd in self.herds)
+        positions = np.concatenate([herd.position for herd in self.herds])
+        held = [np.unique(np.searchsorted(e, x)) for e, x in zip(edges, positions.T, strict=False)]
+        if boosts is None:
+            return sum(map(len, held))
+        return sum(boost[bins].sum() for boost, bins in zip(boosts, held, strict=True))
+
+    def _walkers_per_bin(self, job: Job, occupied: float) -> int:
+        assert self.bulk is not None
+        fewest = _FEWEST_WALKERS * job.pace**0.75 * min(max(self.bulk.loss / 0.02, 0.2), 1)
+        wanted = self.growth * max(PER_BIN, fewest / occupied)
         fitting = _MEMORY / (occupied * (self.words + 12) * 8 * (2 * self.scheme.replicas + 4))
         return max(_FEWEST_PER_BIN, int(min(wanted, fitting)))
 
@@ -174,8 +205,7 @@ class Campaign:
         if self.scheme.bins is not None:
             return [np.array([self.split] if self.scheme.bins == "records" else self.scheme.bins)]
         positions = np.concatenate([herd.position for herd in self.herds])
-        # With an interval that is too long, bins as wide as a step would hide it.
-        scale = math.sqrt(min(interval / self.interval, tuning.STRAIN / max(self.strain, 1e-9)))
+        scale = math.sqrt(interval / self.interval)
         found = []
         for axis, values in enumerate(positions.T):
             if self.blocks:

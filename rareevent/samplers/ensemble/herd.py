@@ -53,6 +53,8 @@ class Plan:
     #: under which bins get fewer walkers.
     edges: Sequence[np.ndarray] = (np.empty(0),)
     floors: Sequence[tuple[float, float]] = ((-math.inf, -math.inf),)
+    #: For each of those axes and its bins, a factor on `per_bin`.
+    boosts: Sequence[np.ndarray] | None = None
     at_records: bool = False
 
 
@@ -68,7 +70,6 @@ class Notes:
     #: Sums over the walkers of each bin, for each axis that has bins.
     by_bin: list[np.ndarray]
     bulk: np.ndarray
-    occupied: int
     events: int
     work: float
 
@@ -109,7 +110,6 @@ def advance_herd(engine: Engine, task: tuple[Herd, Plan]) -> tuple[Herd, Notes]:
         ln_p=ln_sums - math.log(given.intervals),
         by_bin=np.split(notes.by_bin, first[1:-1]),
         bulk=notes.bulk,
-        occupied=int(np.count_nonzero(bins.claimed)),
         events=stepper.clock.events,
         work=stepper.clock.events + notes.steps * (5 + words / 4),
     )
@@ -140,11 +140,13 @@ def _plan_struct(plan: Plan, herd: Herd, capacity: int) -> Struct:
         np.where(each > centre, above, below)
         for each, centre, (below, above) in zip(edges, plan.centre, plan.floors, strict=False)
     ]
+    per_bin = plan.per_bin * np.concatenate(plan.boosts or [np.ones(len(each)) for each in edges])
     return Struct(
         time=float(plan.time),
         interval=float(plan.interval),
         intervals=plan.intervals,
-        per_bin=plan.per_bin,
+        per_bin=per_bin,
+        ln_per_bin=np.log(per_bin),
         centre=np.array(plan.centre, float),
         near=float(plan.near),
         edges=np.concatenate(edges),
@@ -174,6 +176,6 @@ def _new_notes(plan: Plan, bins: int, capacity: int) -> Struct:
         bins=(plan.bins or Bins()).struct(),
         tally=tally.new_tally(capacity),
         absorbed=tally.new_tally(1),
-        by_bin=np.zeros((bins, 4)),
+        by_bin=np.zeros((bins, 7)),
         bulk=np.zeros((len(plan.axes), 5)),
     )

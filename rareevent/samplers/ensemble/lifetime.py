@@ -55,7 +55,7 @@ class EnsembleLifetime(Sampler[_State]):
         goal = Goal(True, (-math.inf, FLANK if own else -math.inf))
         campaigns = [Campaign(scheme, goal, words, Pilot.of(axes, scheme.replicas, words))]
         if job.depth is not None:
-            goal = Goal(False, (FLANK, min(FLANK, -(job.depth + 1) * LN10)))
+            goal = Goal(False, (FLANK / 3, min(FLANK, -(job.depth + 1) * LN10)))
             pilot = Pilot.of(axes, scheme.replicas, words)
             campaigns.append(Campaign(Scheme(replicas=scheme.replicas), goal, words, pilot))
         return _State(campaigns, [verdict.judge(job, each) for each in campaigns])
@@ -64,12 +64,12 @@ class EnsembleLifetime(Sampler[_State]):
         main = state.campaigns[0]
         for number, campaign in enumerate(state.campaigns):
             status = state.statuses[number]
-            if campaign is not main and main.bins is None:
-                break
             if status.problems or job.precision is None or status.error > job.precision:
                 campaign.advance(job)
                 campaign.bins = main.bins
                 state.statuses[number] = verdict.judge(job, campaign)
+                if job.precision is not None or main.bins is None:  # one goal at a time
+                    break
         return state
 
     def status(self, job: Job, state: _State) -> Status:

@@ -3,9 +3,9 @@
 A bin's weight is shared out by systematic resampling. Each walker's expected weight is unchanged,
 and so is the bin's total, exactly. That holds for any bins, however they were chosen.
 
-There may be bins along several axes. A walker then belongs to the lightest of its bins, and gets
-its share of that bin's walkers. So whatever is rare along any axis is followed, at the cost of a
-sum of bins rather than their product.
+There may be bins along several axes. A walker then belongs to the bin whose walkers are the
+lightest, and gets its share of them. So whatever is rare along any axis is followed, at the cost of
+a sum of bins rather than their product.
 
 `herd.py` lists the members of `plan`, `bins` and the walkers.
 """
@@ -87,9 +87,9 @@ def _choose_homes(plan: Struct, bins: Struct, old: Struct) -> None:
         best, lightest = 0, math.inf
         for axis in range(plan.first_bin.size - 1):
             each = plan.bin[walker, axis]
-            ln_total = max(bins.ln_total[each], plan.ln_floor[each])
-            if ln_total < lightest:
-                best, lightest = axis, ln_total
+            ln_each = max(bins.ln_total[each], plan.ln_floor[each]) - plan.ln_per_bin[each]
+            if ln_each < lightest:
+                best, lightest = axis, ln_each
         home = plan.home[walker] = plan.bin[walker, best]
         plan.share[walker, 0] = plan.share[walker, best]
         bins.claimed[home] += plan.share[walker, 0]
@@ -101,7 +101,7 @@ def _allot(plan: Struct, bins: Struct, stream: np.ndarray) -> None:
     occupied = wanted = 0
     for each in range(bins.level.size):
         if bins.claimed[each]:
-            copies = plan.per_bin * bins.claimed[each] / bins.total[each]
+            copies = plan.per_bin[each] * bins.claimed[each] / bins.total[each]
             if bins.ln_total[each] < plan.ln_floor[each]:
                 copies *= math.exp(bins.ln_total[each] - plan.ln_floor[each])
             bins.copies[each] = max(1, int(copies + 0.5))

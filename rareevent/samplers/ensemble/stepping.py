@@ -13,8 +13,8 @@ from rareevent.core.structs import Struct
 from rareevent.samplers import tally
 from rareevent.samplers.ensemble.splitting import resample
 
-# The columns of ``notes.by_bin``.
-COUNT, POSITION, STEP, STEP_SQUARED = range(4)
+# The columns of ``notes.by_bin``. The last three count the ways to leave the bin.
+COUNT, POSITION, STEP, STEP_SQUARED, UP, DOWN, LOST = range(7)
 # The columns of ``notes.bulk``, whose sums are weighted.
 WEIGHT, OFFSET, OFFSET_SQUARED, MOTION, MOVES = range(5)
 
@@ -82,6 +82,7 @@ def _advance(
             new.count += 1
         else:
             tally.add(notes.absorbed, 0, bins.ln_each[home], until - old.left[parent])
+            notes.by_bin[plan.bin[parent, 0], LOST] += 1
         if stepper.clock.stop[0]:
             return
     notes.steps += count
@@ -114,6 +115,8 @@ def _note_step(
             notes.by_bin[row, STEP] += change
             notes.by_bin[row, STEP_SQUARED] += change * change
             notes.by_bin[row, COUNT] += 1
+            notes.by_bin[row, UP] += after > plan.edges[row]
+            notes.by_bin[row, DOWN] += row > plan.first_bin[axis] and after <= plan.edges[row - 1]
 
 
 @lean

@@ -18,7 +18,9 @@ from rareevent.samplers.ensemble.herd import Notes
 
 STRAIN = 1.2
 WIDTH = 1.4  # of a bin, in standard deviations of a step
+_FALL = 1.6  # the most that the log weight may fall across a bin
 _ROOM = 48  # bins laid beyond the walkers
+_STEEP, _LARGEST_BOOST = 3, 512
 _MOST_BINS = 20_000
 _ZONES, _PER_ZONE = 16, 400
 
@@ -76,7 +78,7 @@ class Zones:
     @classmethod
     def even(cls, spread: float) -> "Zones":
         """Return one zone with no drift."""
-        means = np.zeros((1, 4))
+        means = np.zeros((1, 7))
         means[0, column.STEP_SQUARED] = spread**2
         return cls(means)
 
@@ -98,15 +100,40 @@ class Zones:
         if not moving.any():
             return np.unique([np.nextafter(low, -math.inf), high])
         grid = np.linspace(low, high, 257)
-        widths = np.interp(grid, self.means[moving, column.POSITION], self.spread[moving])
-        widths = np.maximum(WIDTH * scale * widths, (high - low) / _MOST_BINS)
+        spread, (position, drift) = (
+            self.spread[moving],
+            self.means[moving].T[[column.POSITION, column.STEP]],
+        )
+        widths = spread / np.maximum(1 / (WIDTH * scale), 2 * np.abs(drift) / spread / _FALL)
+        widths = np.maximum(np.interp(grid, position, widths), (high - low) / _MOST_BINS)
         number = np.cumsum([0, *np.diff(grid) / widths[1:]])
         inner = np.interp(np.linspace(0, number[-1], math.ceil(number[-1]) + 1), number, grid)
         room = np.arange(1, _ROOM + 1)
         return np.concatenate([low - widths[0] * room[::-1], inner, high + widths[-1] * room])
 
 
-def better_interval(interval: float, strain: float, bulk: Bulk, caution: float) -> float:
+def boosts(notes: Sequence[Notes], axis: int, edges: np.ndarray, centre: float) -> np.ndarray:
+    """Return a factor on the walkers of each bin between these edges.
+
+    If r steps lead inward from a bin for each that leads outward, it takes about r walkers to pass
+    weight on steadily, however short the interval.
+    """
+    rows = np.sum([each.by_bin[axis] for each in notes], axis=0)
+    rows = rows[rows[:, column.COUNT] > 0]
+    position, (up, down) = (
+        rows[:, column.POSITION] / rows[:, column.COUNT],
+        rows.T[[column.UP, column.DOWN]],
+    )
+    inward, outward = np.where(position > centre, [down, up], [up, down])
+    outward += rows[:, column.LOST]
+    ratio = np.where(outward > 0, inward / (outward + 1), 0)  # with none, the range may end here
+    if not len(ratio):
+        return np.ones(len(edges) + 1)
+    middles = np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
+    return np.interp(middles, position, np.clip(ratio / _STEEP, 1, _LARGEST_BOOST))
+
+
+def better_interval(interval: float, overstrain: float, bulk: Bulk, caution: float) -> float:
     """Return the interval to use next. It also stays short beside the bulk's own times."""
-    excess = caution * max(strain / STRAIN, bulk.renewal / 0.6, bulk.loss / 0.15)
+    excess = caution * max(overstrain, bulk.renewal / 0.6, bulk.loss / 0.15)
     return interval if 0.8 < excess < 1.2 else interval / min(max(excess, 0.67), 4)

@@ -37,6 +37,7 @@ class Estimate:
     flux: Average
     keys: np.ndarray
     p: Average
+    sought: np.ndarray
 
     @classmethod
     def of(cls, campaign: Campaign) -> "Estimate":
@@ -54,29 +55,43 @@ class Estimate:
         efforts = [each.effort for each in stretches]
         keys, ln_p = tally.side_by_side([(each.keys, each.ln_p[:, 0]) for each in stretches])
         flux = Average.of(np.array([each.ln_flux[:, 0] for each in stretches]), efforts)
-        return cls(stretches[0].start, relaxed, flux, keys, Average.of(ln_p, efforts))
+        p = Average.of(ln_p, efforts)
+        return cls(stretches[0].start, relaxed, flux, keys, p, _sought(p.ln_mean, campaign.floors))
 
     @property
     def measured(self) -> np.ndarray:
-        """Mark the bins that enough of the replicas' stretches have a share in."""
-        return self.p.carriers >= _FEWEST_FOR_A_BIN
+        """Mark the sought bins that enough of the replicas' stretches have a share in."""
+        seen = (self.p.ratios > 0).mean(axis=(0, 1)) >= 0.9
+        return self.sought & (seen | (self.p.carriers >= _FEWEST_FOR_A_BIN))
 
     def distribution(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the measured bins, their log10 probability, and its error."""
+        from scipy.ndimage import median_filter
+
         kept = self.measured
-        return self.keys[kept], self.p.ln_mean[kept] / LN10, self.p.error[kept] / LN10
+        error = self.p.error[kept] / LN10
+        if kept.any():  # a bin that has missed its share of the bursts looks too sure
+            error = np.maximum(
+                error, median_filter(error, 1 + len(error) // 16 * 2, mode="nearest")
+            )
+        return self.keys[kept], self.p.ln_mean[kept] / LN10, error
+
+    @property
+    def sectors(self) -> Average:
+        """The measured bins in a few groups."""
+        kept = np.flatnonzero(self.measured)
+        return self.p.pooled(kept[_sector_starts(len(kept))])
 
     def gap(self, flux: bool, first: tuple[slice, ...], second: tuple[slice, ...]) -> float:
         """Return the largest disagreement between two parts of the data, in standard errors."""
-        kept = np.flatnonzero(self.measured)
-        sectors = self.p.pooled(kept[_sector_starts(len(kept))])
-        gaps = sectors.gap(first, second).max(), self.flux.gap(first, second) if flux else 0
+        gaps = self.sectors.gap(first, second).max(), self.flux.gap(first, second) if flux else 0
         return float(max(gaps))
 
 
-def _sought(keys: np.ndarray, ln_p: np.ndarray, floors: tuple[float, float]) -> np.ndarray:
-    """Mark the bins that lie well above the floor of their side."""
-    return ln_p > np.where(keys > keys[np.argmax(ln_p)], floors[1], floors[0]) + 2
+def _sought(ln_p: np.ndarray, floors: tuple[float, float]) -> np.ndarray:
+    """Mark the bins beyond which the weight lies well above the floor, on both sides."""
+    below, above = np.logaddexp.accumulate(ln_p), np.logaddexp.accumulate(ln_p[::-1])[::-1]
+    return (below > floors[0] + 1) & (above > floors[1] + 1)
 
 
 def _sector_starts(count: int) -> np.ndarray:
@@ -86,7 +101,7 @@ def _sector_starts(count: int) -> np.ndarray:
 def _journey(block: Block, floors: tuple[float, float]) -> tuple[float, float]:
     """Return the mean and spread of the age where it is greatest: in the flux, or in a tail."""
     ln_p, ln_flux = np.logaddexp.reduce(block.ln_p), np.logaddexp.reduce(block.ln_flux)
-    ln_p = ln_p[:, _sought(block.keys, ln_p[0], floors)]
+    ln_p = ln_p[:, _sought(ln_p[0], floors)]
     moments = np.add.reduceat(np.exp(ln_p - ln_p[0]), _sector_starts(ln_p.shape[1]), axis=1)
     if np.isfinite(ln_flux[0]):
         moments = np.column_stack([moments, np.exp(ln_flux - ln_flux[0])])
@@ -107,10 +122,10 @@ def _arrival(campaign: Campaign) -> float:
 
 def judge(job: Job, campaign: Campaign) -> Status:
     """Say where a campaign stands, and adjust its course if a check calls for that."""
+    if problem := _too_long(campaign):
+        return Status("stuck", problems=(problem,), final=len(campaign.blocks) not in (1, 2))
     if not campaign.blocks:
         return Status("settling", problems=("The run ended before the walkers had settled.",))
-    if problem := _too_long(campaign):
-        return Status("stuck", problems=(problem,), final=len(campaign.blocks) >= 12)
     estimate, began = Estimate.of(campaign), campaign.pilot.time
     weary = campaign.work > _PATIENCE * ROUND_WORK * job.pace and not job.limited
     if math.isinf(arrival := _arrival(campaign)):
@@ -128,10 +143,9 @@ def judge(job: Job, campaign: Campaign) -> Status:
         final = weary and campaign.time - began > 32 * (arrival - began)
         return Status("relaxing", problems=(problem,), final=final)
     campaign.ripe_at = min(campaign.ripe_at, campaign.time)
-    _, log10_p, errors = estimate.distribution()
     error = float(estimate.flux.error) / LN10
     if not campaign.goal.flux:
-        error = largest_error(log10_p, errors, job.depth)
+        error = largest_error(*estimate.distribution()[1:], job.depth)
     problems = _doubts(job, campaign, estimate)
     if campaign.scheme.interval is None and estimate.measured.any():
         score = estimate.gap(campaign.goal.flux, (_ALL, _EVEN), (_ALL, _ODD))
@@ -144,26 +158,31 @@ def judge(job: Job, campaign: Campaign) -> Status:
 
 def _too_long(campaign: Campaign) -> str:
     """Complain of an interval, given by hand, that the walkers per bin cannot make up for."""
-    assert campaign.bulk is not None
-    interval, strain = campaign.scheme.interval, campaign.strain
-    excess = max(strain / max(3, math.log(campaign.per_bin)), campaign.bulk.loss / 0.7)
-    if interval is None or excess <= 1:
+    interval = campaign.scheme.interval
+    if interval is None or campaign.bulk is None:
         return ""
+    excess = interval / campaign.pilot.interval / 32  # many times the bulk's memory
+    if campaign.blocks:
+        excess = max(campaign.strain / max(3, math.log(campaign.per_bin)), campaign.bulk.loss / 0.7)
+    if excess <= 1:
+        return ""
+    shorter = min(interval / excess / 3, campaign.pilot.interval / 2)
     return (
         f"The resampling interval of {interval:g} is too long: walkers drift back, or die out, "
         "before they can be split, so the flux comes out too low. Use interval="
-        f"{interval / excess / 4:.1g} or less, or leave it to the sampler."
+        f"{shorter:.1g} or less, or leave it to the sampler."
     )
 
 
 def _doubts(job: Job, campaign: Campaign, estimate: Estimate) -> list[str]:
     problems, flux = [], campaign.goal.flux
-    if flux and estimate.flux.carriers < FEWEST_CARRIERS:
+    carriers = estimate.flux.carriers if flux else estimate.sectors.carriers.min(initial=1)
+    if carriers < FEWEST_CARRIERS:
         problems.append(
-            "A few bursts carry most of the flux, so its error bar is unsure. If more time does "
+            "A few bursts carry most of the weight, so the error bar is unsure. If more time does "
             "not help, use more walkers or a better coordinate."
         )
-    if _incomplete(job, campaign, estimate):
+    if campaign.scheme.bins is None and _incomplete(job, campaign, estimate):
         problems.append("Parts of the distribution have too few walkers to have a value.")
     half = len(estimate.flux.shares) // 2
     if half and estimate.measured.any():
@@ -179,12 +198,12 @@ def _doubts(job: Job, campaign: Campaign, estimate: Estimate) -> list[str]:
 def _incomplete(job: Job, campaign: Campaign, estimate: Estimate) -> bool:
     """Say whether a bin that is sought, and known to be possible, has no value."""
     assert campaign.bins is not None
-    keys, ln_p, measured = estimate.keys, estimate.p.ln_mean, estimate.measured
-    sought = _sought(keys, ln_p, campaign.floors)
-    gaps = campaign.bins.beside_gaps(job.observable, keys)
+    gaps = campaign.bins.beside_gaps(job.observable, estimate.keys)
     gaps[0] = False  # what lies below may be the absorbing state
     known = job.observable.gapless_to is not None or not campaign.goal.flux
-    return bool(known and (sought & (gaps | ~measured)).any())
+    if campaign.goal.flux:  # a steep upper tail need not be followed
+        gaps[-1] = False
+    return bool(known and (estimate.sought & (gaps | ~estimate.measured)).any())
 
 
 def flux_against_time(blocks: list[Block]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,118 @@
+"""Exact answers for Markov processes, from their master equations. No step subtracts, so the
+smallest probabilities keep their relative precision.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.sparse.linalg import spsolve
+
+
+class Chain:
+    """All states that `moves(state)`, which yields (rate, new state), leads to from `starts`."""
+
+    def __init__(self, starts, moves, infected):
+        self.states = list(starts)
+        index, entries = {state: number for number, state in enumerate(self.states)}, []
+        for source, state in enumerate(self.states):
+            for rate, new in moves(state) if infected(state) else ():
+                if rate > 0 and new != state:
+                    if new not in index:
+                        index[new] = len(self.states)
+                        self.states.append(new)
+                    entries.append((rate, index[new], source))
+        rates, targets, sources = zip(*entries, strict=True)
+        self.inflow = sparse.csr_array(
+            (rates, (targets, sources)), shape=(len(index),) * 2, dtype=float
+        )
+        self.outflow = self.inflow.sum(axis=0)
+        self.infected = np.array([infected(state) for state in self.states])
+        self.start = (np.arange(len(index)) < len(starts)) / len(starts)
+        self.rate = 1.05 * self.outflow.max()
+        self.step = (self.inflow + sparse.diags_array(self.rate - self.outflow)) / self.rate
+
+    def at(self, time):
+        """Return the probability of each state, by uniformisation."""
+        mean = self.rate * time
+        p, total = self.start, 0
+        for chance in stats.poisson.pmf(np.arange(int(mean + 25 * math.sqrt(mean) + 100)), mean):
+            p, total = self.step @ p, total + chance * p
+        return total
+
+    def law(self, time, n, value=None):
+        """Return the law of the number infected, or of `value(state)`, from 0 to n."""
+        values = self.infected if value is None else [value(state) for state in self.states]
+        return np.bincount(values, self.at(time), n + 1)
+
+    def mean_time(self):
+        alive = np.flatnonzero(self.infected)
+        leaving = (sparse.diags_array(self.outflow) - self.inflow).tocsr()[alive][:, alive]
+        return spsolve(leaving.tocsc(), self.start[alive]).sum()
+
+    def lifetime(self, n):
+        """Return log10 of one over the decay rate, and the quasi-stationary law from 0 to n."""
+        alive = self.infected > 0
+        step, p = self.step.tocsr()[alive][:, alive], self.start[alive]
+        while True:
+            old = p
+            for _ in range(200):
+                p = step @ p
+            p = p / p.sum()
+            if p.min() > 0 and np.allclose(p, old, rtol=1e-7, atol=0):
+                break
+        dying = self.inflow[~alive][:, alive].sum(axis=0)
+        return -math.log10(dying @ p), np.bincount(self.infected[alive], p, n + 1)
+
+
+def sis(edges, n, transmission, recovery=1, patients=None):
+    """SIS on any small graph with the nodes 0 to n - 1."""
+
+    def moves(ill):
+        yield from ((recovery, ill - {node}) for node in ill)
+        yield from ((transmission, ill | {a, b}) for a, b in edges if (a in ill) != (b in ill))
+
+    return Chain([frozenset(range(n) if patients is None else patients)], moves, len)
+
+
+def complete_sis(n, transmission, recovery=1, patients=None):
+    """SIS on a complete graph. A state is the number infected."""
+
+    def moves(ill):
+        return (recovery * ill, ill - 1), (transmission * ill * (n - ill), ill + 1)
+
+    return Chain([patients or n], moves, int)
+
+
+def lowest_on_complete(n, transmission, patients, horizon):
+    """Return the law of the fewest infected at one time."""
+
+    def moves(state):
+        ill, fewest = state
+        yield ill, (ill - 1, min(fewest, ill - 1))
+        yield transmission * ill * (n - ill), (ill + 1, fewest)
+
+    chain = Chain([(patients, patients)], moves, lambda state: state[0])
+    return chain.law(horizon, n, lambda state: state[1])
+
+
+def bipartite_sis(few, many, transmission):
+    """SIS on a complete bipartite graph. A state is the number infected on each side."""
+
+    def moves(state):
+        a, b = state
+        yield from ((a, (a - 1, b)), (transmission * b * (few - a), (a + 1, b)))
+        yield from ((b, (a, b - 1)), (transmission * a * (many - b), (a, b + 1)))
+
+    return Chain([(few, many)], moves, sum)
+
+
+@functools.cache
+def complete_lifetime(n, transmission, recovery=1):
+    return complete_sis(n, transmission, recovery).lifetime(n)
+
+
+@functools.cache
+def bipartite_lifetime(few, many, transmission):
+    return bipartite_sis(few, many, transmission).lifetime(few + many)

@@ -1,4 +1,4 @@
-"""Closed-form theory of extinction, and fits of measured lifetimes."""
+"""Theory of extinction, in closed form and in the mean field, and fits of measured lifetimes."""
 
 from rareevent.analysis.barriers import (
     homogeneous_barrier,
@@ -6,9 +6,11 @@ from rareevent.analysis.barriers import (
     near_threshold_barrier,
     weakly_heterogeneous_barrier,
 )
+from rareevent.analysis.mean_field import MeanField
 from rareevent.analysis.scaling import fit_lifetimes
 
 __all__ = [
+    "MeanField",
     "fit_lifetimes",
     "homogeneous_barrier",
     "homogeneous_log10_mte",

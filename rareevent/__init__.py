@@ -5,7 +5,7 @@ from rareevent.core.kernels import kernel
 from rareevent.core.model import Course, Model
 from rareevent.core.moves import MoveSet
 from rareevent.core.observable import Observable
-from rareevent.core.process import Process
+from rareevent.core.process import Detail, Process
 from rareevent.core.randomness import Randomness
 from rareevent.core.sampler import Sampler, Status
 from rareevent.networks import Network
@@ -21,6 +21,7 @@ __version__ = _version()
 __all__ = [
     "ConvergenceWarning",
     "Course",
+    "Detail",
     "Model",
     "MoveSet",
     "Network",

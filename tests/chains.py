@@ -3,6 +3,7 @@ smallest probabilities keep their relative precision.
 """
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -13,11 +14,11 @@ from scipy.sparse.linalg import spsolve
 class Chain:
     """All states that `moves(state)`, which yields (rate, new state), leads to from `starts`."""
 
-    def __init__(self, starts, moves, infected):
+    def __init__(self, starts, moves, infected, goes_on=False):
         self.states = list(starts)
         index, entries = {state: number for number, state in enumerate(self.states)}, []
         for source, state in enumerate(self.states):
-            for rate, new in moves(state) if infected(state) else ():
+            for rate, new in moves(state) if infected(state) or goes_on else ():
                 if rate > 0 and new != state:
                     if new not in index:
                         index[new] = len(self.states)
@@ -116,3 +117,48 @@ def complete_lifetime(n, transmission, recovery=1):
 @functools.cache
 def bipartite_lifetime(few, many, transmission):
     return bipartite_sis(few, many, transmission).lifetime(few + many)
+
+
+def adaptive(edges, n, rates, patients, immunity=False, goes_on=False):
+    """SIV or SIRV. A state is a word of compartments, and a set of edges."""
+    transmission, recovery, rewiring, pulse_rate, fraction, waning = rates
+
+    def relabelled(word, nodes, new):
+        return "".join(new if node in nodes else old for node, old in enumerate(word))
+
+    def moves(state):
+        word, links = state
+        for node, label in enumerate(word):
+            rate = {"S": 0, "I": recovery}.get(label, waning)
+            yield rate, (relabelled(word, {node}, "R" if label == "I" and immunity else "S"), links)
+        for link in links:
+            if sum(word[end] == "I" for end in link) == 1:
+                (keeper,) = (end for end in link if word[end] != "I")
+                if word[keeper] == "S":
+                    yield transmission, (relabelled(word, {keeper}, "I"), links)
+                new = {frozenset((keeper, x)) for x in range(n) if word[x] != "I" and x != keeper}
+                for each in new - links:
+                    yield rewiring / len(new - links), (word, links - {link} | {each})
+        susceptible = [node for node in range(n) if word[node] == "S"]
+        fewer, part = divmod(fraction * len(susceptible), 1)
+        for doses, chance in ((int(fewer), 1 - part), (int(fewer) + 1, part)):
+            choices = list(itertools.combinations(susceptible, doses))
+            for chosen in choices:
+                yield pulse_rate * chance / len(choices), (relabelled(word, chosen, "V"), links)
+
+    start = relabelled("S" * n, patients, "I"), frozenset(map(frozenset, edges))
+    return Chain([start], moves, lambda state: state[0].count("I"), goes_on)
+
+
+def complete_siv(n, transmission, pulse_rate, fraction, waning):
+    """SIV on a complete graph, where nobody can rewire. A state is (infected, vaccinated)."""
+
+    def moves(state):
+        ill, safe = state
+        yield from ((ill, (ill - 1, safe)), (waning * safe, (ill, safe - 1)))
+        yield transmission * ill * (n - ill - safe), (ill + 1, safe)
+        fewer, part = divmod(fraction * (n - ill - safe), 1)
+        yield pulse_rate * (1 - part), (ill, safe + int(fewer))
+        yield pulse_rate * part, (ill, safe + int(fewer) + 1)
+
+    return Chain([(n, 0)], moves, lambda state: state[0])

@@ -30,7 +30,7 @@ def resampled(ln_weight, position, per_bin, capacity, repeats):
     old.count, old.ln_weight[:], old.position[:] = count, ln_weight, position
     layout = {"edges": [np.arange(3.0)] * 2, "floors": [(-np.inf, -3.0)] * 2}
     given = herd.Plan((), 0, 1, 1, per_bin, capacity, np.ones(2), **layout)
-    plan = herd._plan_struct(given, herd._herd_of(old, np.empty(0)), capacity)
+    plan = herd._plan_struct(given, herd._herd_of(old), capacity)
     bins, stream = herd._bin_sums(plan.edges.size), new_stream(1)
     for _ in range(repeats):
         parents = plan.parent[: splitting.resample(plan, bins, old, stream)]

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import rareevent as rev
 from rareevent import networks
-from rareevent.models import SIS
-from rareevent.models.sis import components, layout
+from rareevent.models import SIS, components
+from rareevent.models.sis import layout
 from rareevent.samplers import Gillespie
 
 import chains
@@ -91,7 +91,7 @@ def test_the_bound_on_a_components_lifetime_holds(n, transmission, seed):
     graph = nx.compose(nx.path_graph(n), nx.gnp_random_graph(n, 0.4, seed))
     exact = chains.sis(list(graph.edges), n, transmission).lifetime(n)[0]
     graph.add_node("alone")
-    found = components.enduring_components(rev.Network.from_networkx(graph), transmission, 1, [0])
+    found = components.enduring_components(rev.Network.from_networkx(graph), transmission, 1, (0,))
     ((part, bound),) = found
     assert part.n_nodes == n and bound >= exact - 1e-6
 

@@ -68,10 +68,10 @@ class Bins:
 
     def beside_gaps(self, observable: Observable, keys: np.ndarray) -> np.ndarray:
         """Mark those of these sorted bins whose neighbour is missing, yet known to be possible."""
-        if observable.gapless_to is None or not self.integer:
+        if observable.gapless_to is None or (observable.integer is not False and not self.integer):
             return np.zeros(len(keys), bool)
-        first = keys[0] if observable.low is None else observable.low
-        gaps = np.diff(keys, prepend=first - 1, append=observable.gapless_to + 1) > 1
+        first = keys[0] if observable.low is None else self.key_near(observable.low)
+        gaps = np.diff(keys, prepend=first - 1, append=self.key_near(observable.gapless_to) + 1) > 1
         return gaps[:-1] | gaps[1:]
 
     def limits(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """Direct runs: fresh tapes, each from a stream of its own, so that any run can be made again."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -70,15 +71,19 @@ def default_times(job: Job, stretch: float = 1.5) -> tuple[float, ...]:
     course = job.model.course()
     if course is None:
         return ()
-    if course.end is None:
-        return tuple(np.linspace(0, course.horizon, _DEFAULT_TIMES).tolist())
-    runs = min(32, runs_per_task(job) // 4) if isinstance(job.model, Process) else 32
-    ends = np.concatenate(job.map(_read_one, [(course.end, runs)] * 8))
-    end = stretch * ends.max()
+    tasks, latest = [32] * 8, math.inf
+    if isinstance(job.model, Process):  # whose runs may be long
+        share = min(32, runs_per_task(job) // 4)
+        tasks, latest = [share] * (8 if share > 1 else 2), course.horizon
+    ends = np.concatenate(job.map(_read_one, [(course.end, runs) for runs in tasks]))
+    end = min(stretch * ends.max(), latest)
+    if end == math.inf:
+        raise ValueError("a run never ended; give the model a horizon")
     step = end / (_DEFAULT_TIMES - 1)
     if course.end.integer:
         step = max(1.0, np.ceil(step))
     times = np.arange(_DEFAULT_TIMES) * step
+    times[-1] = end if end == latest else times[-1]
     return tuple(np.unique(np.minimum(times[times <= end + step], course.horizon)).tolist())
 
 

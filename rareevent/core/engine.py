@@ -44,6 +44,7 @@ class Engine:
     ) -> None:
         randomness = stream_keys(1) if isinstance(model, Process) and not editing else model.tape()
         self._model, self._linker, self._stop, self._editing = model, Linker(), stop, editing
+        self._needs = observable.needs
         self.tape = np.zeros(randomness.size)
         self.stream = np.zeros(4, np.uint64)
         self._fields = randomness.split(self.tape)
@@ -70,8 +71,18 @@ class Engine:
             self._moves = _rows([self._link_move(move) for move in self._model.moves()])
         return self._moves
 
-    def reader(self, observables: Sequence[Observable], times: Sequence[float] = ()) -> Struct:
-        """Return what `read` needs to measure observables, and counts at `times`, on the tape."""
+    def reader(
+        self,
+        observables: Sequence[Observable],
+        times: Sequence[float] = (),
+        watchers: Sequence[Any] = (),
+    ) -> Struct:
+        """Return what `read` needs to measure observables, and counts at `times`, on the tape.
+
+        A process can have two `watchers`, which see its state at those times and at the end.
+        """
+        if watchers:
+            return self._new_reader(observables, times, watchers=watchers)
         key = tuple((each.name, each.function) for each in observables), tuple(times)
         if key not in self._readers:
             self._readers[key] = self._new_reader(observables, times)
@@ -79,19 +90,22 @@ class Engine:
 
     def stepper(self, observables: Sequence[Observable]) -> Struct:
         """Return a process's stepper, which measures these observables, set to the stream."""
-        assert isinstance(self._model, Process)
         key = "stepper", tuple((each.name, each.function) for each in observables)
         if key not in self._readers:
-            parts = self._model, self._linker, self._data, self._stop
+            parts = self._model.process_for(self._needs), self._linker, self._data, self._stop
             self._readers[key] = new_stepper(*parts, observables=observables)[0]
         self._readers[key].clock.stream[:] = self.stream
         return self._readers[key]
 
     def _new_reader(
-        self, observables: Sequence[Observable], times: Sequence[float], updating: bool = False
+        self,
+        observables: Sequence[Observable],
+        times: Sequence[float],
+        updating: bool = False,
+        watchers: Sequence[Any] = (),
     ) -> Struct:
         if isinstance(self._model, Process):
-            outcome, count, rows = self._link_process(self._model, times)
+            outcome, count, rows = self._link_process(self._model, times, watchers)
         else:
             outcome, count, rows = self._link_model(observables, times, updating)
         functions = {each.name: each.function for each in observables}
@@ -123,7 +137,9 @@ class Engine:
             rows["fill"] = link(f"the course of {name}", course.function, outcome, self._data, grid)
         return outcome, count, rows
 
-    def _link_process(self, process: Process, times: Sequence[float]) -> _Linked:
+    def _link_process(
+        self, process: Process, times: Sequence[float], watchers: Sequence[Any]
+    ) -> _Linked:
         linker, data = self._linker, self._data
         patience = _PATIENCE if is_jitted(process.advance) else _PATIENCE // 256
         stepper, state = new_stepper(
@@ -134,7 +150,7 @@ class Engine:
             replaying=self._editing,
             most_events=ENDLESS if process.horizon else patience,
         )
-        course = new_course(process, linker, state, data, times)
+        course = new_course(process, linker, state, data, times, watchers)
         run = linker.link(type(process).__name__, run_slices, self._tape, stepper, course)
         return state, course.count, {"run": run}
 

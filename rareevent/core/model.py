@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -14,6 +14,9 @@ from rareevent.core.observable import Observable
 from rareevent.core.randomness import Randomness
 from rareevent.core.structs import Struct
 from rareevent.core.validation import one_of
+
+if TYPE_CHECKING:
+    from rareevent.core.process import Process
 
 
 @lean
@@ -35,14 +38,14 @@ class Course:
         increasing ``course.times``. A `Process` needs none.
     end
         The observable that says when a run is over. It sets the default times, which are whole
-        numbers if it is. With None they run to the horizon.
+        numbers if it is.
     horizon
         The time after which a run has no counts.
     """
 
     compartments: tuple[str, ...]
     function: Callable[..., Any] | None
-    end: Observable | None
+    end: Observable
     horizon: float = math.inf
 
 
@@ -114,6 +117,16 @@ class Model(abc.ABC):
     def update_for(self, needs: frozenset[str] | None) -> Callable[..., Any] | None:
         """Return the `update` that goes with ``run_for(needs)``, if there is one."""
         return self.update
+
+    def process_for(self, needs: frozenset[str] | None) -> "Process":
+        """Return the same model as a `Process`, for samplers that copy runs under way.
+
+        It is given this model's `data`, and its state stands for these members of the outcome.
+        """
+        raise TypeError(
+            f"runs of {type(self).__name__} cannot be copied midway, as it is no Process; "
+            "use ReplicaExchange, or write it as one"
+        )
 
     def observable(self, which: str | Observable) -> Observable:
         """Return an observable by name; an `Observable` is passed through."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from rareevent.core.validation import increasing, setting, whole
+from rareevent.core.validation import increasing, number, setting, whole
 
 
 def _names(names: Any) -> frozenset[str] | None:
@@ -40,8 +40,9 @@ class Observable:
         generous guess of its log10 probability. A sampler crosses any valley to reach those whose
         guess lies within `depth`.
     gapless_to
-        For a count: every whole number from `low` up to this one, or up to any larger value that
-        occurs, is possible. A run that has missed one of them within `depth` is not converged.
+        Every value from `low` up to this one, or up to any larger that occurs, is possible: every
+        whole number, or with ``integer=False`` every real one. A run that has missed one of them
+        within `depth` is not converged.
     needs
         The members of the outcome that it reads, so that the model may skip the others. None
         stands for all.
@@ -56,7 +57,9 @@ class Observable:
     high: float | None = attrs.field(default=None, kw_only=True)
     population: int | None = setting(whole, 1, default=None, kw_only=True)
     landmarks: Mapping[float, float] = attrs.field(factory=dict, kw_only=True)
-    gapless_to: int | None = setting(whole, default=None, kw_only=True)
+    gapless_to: float | None = setting(
+        number, "a number of at least 0", lambda x: x >= 0, default=None, kw_only=True
+    )
     needs: frozenset[str] | None = attrs.field(default=None, converter=_names, kw_only=True)
 
     @name.default

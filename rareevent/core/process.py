@@ -3,9 +3,10 @@
 import abc
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from rareevent.core.fields import Integers
@@ -33,6 +34,28 @@ def member(name: str) -> Callable[..., Any]:
 def stream_keys(slices: int) -> Randomness:
     """Return the tape of a process: a key for its start, and one for each slice of time."""
     return Randomness(keys=Integers(slices + 1, 2**52))
+
+
+@attrs.frozen
+class Detail:
+    """An array that `rareevent.simulate` can read off a state.
+
+    Parameters
+    ----------
+    function
+        ``function(state, data)`` returns it, in plain Python. Its lengths may vary.
+    dims
+        The names of its axes, each with its labels, or None to number them.
+    long_name
+        A description.
+    over_time
+        Whether it is read at each of the times, or else at the end of a run.
+    """
+
+    function: Callable[..., Any]
+    dims: Mapping[str, Sequence[str] | None]
+    long_name: str
+    over_time: bool = True
 
 
 class Process(Model):
@@ -71,6 +94,12 @@ class Process(Model):
     #: Optionally another `advance` with the same law, for samplers that edit a tape. They work best
     #: if what a random number decides does not depend on the state.
     replay: Callable[..., Any] | None = None
+
+    #: For a process in discrete time, the time between its steps.
+    time_step: float = 0.0
+
+    #: Whether `advance` also serves once the run is absorbed, for counts at later times.
+    goes_on: bool = False
 
     run = staticmethod(run_slices)  # type: ignore[assignment]
 
@@ -130,6 +159,10 @@ class Process(Model):
         whole = (name for name, value in self.state().items() if isinstance(value, int))
         return {name: member(name) for name in whole}
 
+    def details(self) -> Mapping[str, Detail]:
+        """Return, by name, what else `rareevent.simulate` can record."""
+        return {}
+
     def parts(self) -> Iterable[tuple["Process", float]]:
         """Return the parts that never affect each other, with bounds on their log10 lifetimes.
 
@@ -139,12 +172,14 @@ class Process(Model):
 
     def expected_events(self) -> float:
         """Return about how many events a run has. It sizes tasks and the slices of the tape."""
-        return 256
+        return 1024
+
+    def process_for(self, needs: frozenset[str] | None) -> "Process":
+        return self
 
     def tape(self) -> Randomness:
-        return stream_keys(int(np.clip(self.expected_events(), _FEWEST_SLICES, _MOST_SLICES)))
+        return stream_keys(int(np.clip(self.expected_events() / 4, _FEWEST_SLICES, _MOST_SLICES)))
 
     def course(self) -> Course | None:
         names = tuple(self.compartments())
-        end = None if self.horizon else self.end()
-        return Course(names, None, end, self.horizon or math.inf) if names else None
+        return Course(names, None, self.end(), self.horizon or math.inf) if names else None

@@ -14,7 +14,7 @@ from rareevent.core.calls import ROW, Linker, call
 from rareevent.core.clock import ENDLESS, new_clock, set_time
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.observable import Observable
-from rareevent.core.streams import branch, new_stream
+from rareevent.core.streams import new_stream, scramble
 from rareevent.core.structs import Struct, cell, leading
 
 if TYPE_CHECKING:
@@ -111,6 +111,7 @@ def load(stepper: Struct, row: np.ndarray, time: float) -> None:
     """Take up a stored state at this time."""
     _copy_in(stepper, row)
     set_time(stepper.clock, time)
+    stepper.time[0] = time
     if stepper.unpack[0]:
         call(stepper.unpack)
 
@@ -161,12 +162,12 @@ def run_slices(tape: Struct, stepper: Struct, course: Struct) -> None:
     """Make the run of a tape: each slice of time draws from the stream that its key names."""
     clock, slices, point = stepper.clock, tape.keys.size - 1, 0
     clock.events = 0
-    branch(_ROOT, int(tape.keys[0]), clock.stream)
+    scramble(_ROOT, int(tape.keys[0]), clock.stream)
     alive = begin(stepper)
     for number in range(1, slices + 1):
         if not alive:
             break
-        branch(_ROOT, int(tape.keys[number]), clock.stream)
+        scramble(_ROOT, int(tape.keys[number]), clock.stream)
         set_time(clock, clock.time)
         end = course.horizon if number == slices else course.horizon * number / slices
         while alive and point < course.times.size and course.times[point] < end:
@@ -175,7 +176,13 @@ def run_slices(tape: Struct, stepper: Struct, course: Struct) -> None:
             point += 1
         alive = alive and step(stepper, end)
     for rest in range(point, course.times.size):
+        if course.goes_on and not alive and course.times[rest] > clock.time:
+            clock.until = course.times[rest]
+            call(stepper.advance)
+            clock.time = clock.until
         _count(course, rest)
+    if course.watch_end[0]:
+        call(course.watch_end)
     course.work[0] = 8.0 * (clock.events + slices)
 
 
@@ -183,17 +190,29 @@ def run_slices(tape: Struct, stepper: Struct, course: Struct) -> None:
 def _count(course: Struct, point: int) -> None:
     for compartment in range(course.counters.shape[0]):
         course.count[point, compartment] = call(course.counters[compartment])
+    if course.watch[0]:
+        call(course.watch)
 
 
 def new_course(
-    process: "Process", linker: Linker, state: Struct, data: Struct, times: Sequence[float]
+    process: "Process",
+    linker: Linker,
+    state: Struct,
+    data: Struct,
+    times: Sequence[float],
+    watchers: Sequence[Any],
 ) -> Struct:
-    """Return the last argument of `run_slices`."""
+    """Return the last argument of `run_slices`, with any watchers for each time and the end."""
+    rows = [linker.link("a detail", watcher, state, data) for watcher in watchers]
+    watch, watch_end = rows or np.zeros((2, ROW), np.int64)
     counters = measuring(linker, process.compartments() if len(times) else {}, state, data)
     return Struct(
         horizon=float(process.horizon or math.inf),
+        goes_on=process.goes_on,
         times=np.array(times, float),
         counters=counters,
+        watch=watch,
+        watch_end=watch_end,
         count=np.zeros((len(times), len(counters)), np.int32),
         work=cell(state, "work"),
     )

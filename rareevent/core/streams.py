@@ -35,14 +35,20 @@ def bits(stream: np.ndarray) -> np.uint64:
 
 
 @inlined
-def branch(parent: np.ndarray, number: int, stream: np.ndarray) -> None:
-    """Set `stream` to the child of `parent` with this number, leaving the parent as it is."""
+def scramble(parent: np.ndarray, number: int, stream: np.ndarray) -> None:
+    """Set `stream` from a parent and a number, by SplitMix64. This will do for random numbers."""
     for word in range(3):
         mixed = parent[word] + _U(number) * _U(0x9E3779B97F4A7C15)
         mixed = (mixed ^ (mixed >> _U(30))) * _U(0xBF58476D1CE4E5B9)
         mixed = (mixed ^ (mixed >> _U(27))) * _U(0x94D049BB133111EB)
         stream[word] = mixed ^ (mixed >> _U(31))
     stream[3] = 1
+
+
+@inlined
+def branch(parent: np.ndarray, number: int, stream: np.ndarray) -> None:
+    """Set `stream` to the child of `parent` with this number, leaving the parent as it is."""
+    scramble(parent, number, stream)
     for _ in range(12):
         bits(stream)
 
@@ -75,7 +81,7 @@ def _high_word(typing_context: Any, first: Any, second: Any) -> Any:
 
 
 @inlined
-def below(stream: np.ndarray, count: np.uint64) -> np.uint64:
+def below(stream: np.ndarray, count: Any) -> np.uint64:
     """Draw as `integer` does, in a third of the time, with unsigned numbers."""
     return _high_word(bits(stream), _U(count))
 

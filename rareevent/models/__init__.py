@@ -1,6 +1,7 @@
 """Epidemic models on contact networks."""
 
+from rareevent.models.adaptive.model import SIRV, SIV
 from rareevent.models.sir.model import SIR
 from rareevent.models.sis.model import SIS
 
-__all__ = ["SIR", "SIS"]
+__all__ = ["SIR", "SIRV", "SIS", "SIV"]

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rareevent.core import direct
-from rareevent.core.engine import Engine
 from rareevent.core.memory import require_memory
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
@@ -15,6 +14,7 @@ from rareevent.core.validation import increasing, whole
 from rareevent.results import schema
 from rareevent.run import provenance
 from rareevent.run.arguments import check_kind, check_name
+from rareevent.run.details import Seen, assembled, check_room, chosen_details, make_runs
 from rareevent.run.driver import ConvergenceWarning, open_job
 from rareevent.run.progress import Progress
 
@@ -30,6 +30,7 @@ def simulate(
     *,
     times: Sequence[float] | None = None,
     observables: Iterable[str | Observable] | None = None,
+    details: bool | Iterable[str] = False,
     seed: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -46,6 +47,8 @@ def simulate(
         When to count the compartments. None chooses a grid, and ``()`` counts nothing.
     observables
         What to measure in each run. The default is all that the model offers.
+    details
+        Names of further arrays that a process offers, such as SIV's "link_fraction"; True is all.
     seed, workers, progress
         As for `sample`.
 
@@ -65,6 +68,8 @@ def simulate(
     with open_job(model, wanted[0], seed, workers, editing=False) as job, Progress(progress) as bar:
         grid = direct.default_times(job) if grid is None else grid
         direct.check_times(job, grid)
+        chosen = chosen_details(model, details, grid)
+        seen: Seen = {name: [] for name in chosen}
         course = model.course()
         compartments = course.compartments if course else ()
         width = len(grid) * len(compartments)
@@ -80,13 +85,18 @@ def simulate(
         done = rounds = 0
         for rounds, first in enumerate(range(0, len(tasks), _TASKS_PER_ROUND), 1):
             job.begin_round(rounds)
-            batch = [(share, wanted, grid) for share in tasks[first : first + _TASKS_PER_ROUND]]
-            for parts in job.map(_make_runs, batch):
+            batch = [
+                (share, wanted, grid, chosen) for share in tasks[first : first + _TASKS_PER_ROUND]
+            ]
+            for parts, arrays in job.map(make_runs, batch):
                 for column, part in zip(columns, parts, strict=True):
                     column[done : done + len(part)] = part
                 done += len(parts[0])
+                for name, more in arrays.items():
+                    seen[name] += more
+            check_room(seen, done, runs)
             bar.set(f"{done} runs", done / runs)
-    result = _assemble(wanted, grid, compartments, *columns)
+    result = _assemble(wanted, grid, compartments, assembled(chosen, seen, runs), *columns)
     cut = int(columns[2].sum())
     problems = f"{cut} of {runs} runs outlasted their tape; give the model a longer one." * bool(
         cut
@@ -102,16 +112,11 @@ def simulate(
     return result
 
 
-def _make_runs(engine: Engine, task: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    runs, observables, times = task
-    reader = engine.reader(observables, times)
-    return direct.run_directly(engine, engine.stream, np.arange(runs), reader)
-
-
 def _assemble(
     observables: Sequence[Observable],
     times: Sequence[float],
     compartments: Sequence[str],
+    details: tuple[dict, dict, dict],
     values: np.ndarray,
     counts: np.ndarray,
     cut_short: np.ndarray,
@@ -130,4 +135,4 @@ def _assemble(
     if cut_short.any():
         variables["cut_short"] = "run", cut_short.astype(np.int8)
     long_names = {observable.name: observable.label for observable in observables}
-    return schema.dataset(variables, coords, long_names)
+    return schema.dataset(variables | details[0], coords | details[1], long_names | details[2])

@@ -9,7 +9,7 @@ import numpy as np
 from rareevent.core.bins import Bins
 from rareevent.core.observable import Observable
 from rareevent.results import schema
-from rareevent.samplers.histogram import Histogram
+from rareevent.samplers.histogram import LN10, Histogram
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -84,6 +84,12 @@ class Axis:
             main["direct_count"] = name, direct.counts_at(self.keys)
         names = {**long_names, name: self.observable.label}
         return schema.dataset({**main, **variables}, {**along, **coords}, names)
+
+
+def renormalised(log10_p: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Make probabilities add up to 1, and count what that changes among their errors."""
+    excess = np.logaddexp.reduce(log10_p * LN10) / LN10
+    return log10_p - excess, np.hypot(error, excess)
 
 
 def bins_of(result: "xr.Dataset", observable: Observable) -> tuple[Bins, np.ndarray]:

@@ -9,8 +9,7 @@ import numpy as np
 from rareevent.core.bins import Bins
 from rareevent.core.sampler import Job
 from rareevent.results.schema import LIFETIME_NAMES
-from rareevent.samplers.distribution import Axis
-from rareevent.samplers.histogram import LN10
+from rareevent.samplers.distribution import Axis, renormalised
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -45,8 +44,7 @@ class Lifetime:
     def dataset(self, job: Job, **diagnostics: Any) -> "xr.Dataset":
         """Return the result, with a sampler's own variables."""
         bins = self.bins or Bins.choose(job.observable, np.empty(0))
-        excess = np.logaddexp.reduce(self.log10_p * LN10) / LN10  # from bins that have no value
-        log10_p, error = self.log10_p - excess, np.hypot(self.error, excess)
+        log10_p, error = renormalised(self.log10_p, self.error)
         variables = {
             "log10_mte": self.log10_mte,
             "log10_mte_error": self.log10_mte_error,

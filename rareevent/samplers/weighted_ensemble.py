@@ -1,14 +1,20 @@
 """The weighted ensemble: copy the runs that get somewhere rare, and share their weight."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from rareevent.core.observable import Observable
-from rareevent.core.sampler import Job, Sampler
+from rareevent.core.sampler import Job, Sampler, Status
+from rareevent.core.stepper import state_words
 from rareevent.core.validation import increasing, one_of, positive, setting, whole
-from rareevent.samplers.ensemble.campaign import Scheme
+from rareevent.samplers.ensemble.generations import Generations
 from rareevent.samplers.ensemble.lifetime import EnsembleLifetime
+from rareevent.samplers.ensemble.swarm import Scheme, axes_for
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def _bins(name: str, value: Any) -> str | tuple[float, ...]:
@@ -16,7 +22,7 @@ def _bins(name: str, value: Any) -> str | tuple[float, ...]:
 
 
 @attrs.frozen(kw_only=True)
-class WeightedEnsemble(Sampler[Any]):
+class WeightedEnsemble(Sampler[Generations]):
     """Many weighted runs at once, split and merged so that rare states are never short of them.
 
     The method is Huber and Kim's (1996), as Korngut and Assaf applied it to SIS on networks.
@@ -43,15 +49,37 @@ class WeightedEnsemble(Sampler[Any]):
     coordinate: str | Observable | None = None
     replicas: int = setting(whole, 4, default=8)
 
+    @property
+    def edits_tapes(self) -> bool:
+        return False
+
+    @property
+    def _scheme(self) -> Scheme:
+        return Scheme(self.interval, self.walkers, self.bins, self.replicas)
+
     def for_lifetime(self) -> Sampler:
-        scheme = Scheme(self.interval, self.walkers, self.bins, self.replicas)
-        return EnsembleLifetime(scheme, self.coordinate)
+        return EnsembleLifetime(self._scheme, self.coordinate)
 
-    def start(self, job: Job) -> Any:
-        raise TypeError("WeightedEnsemble answers rev.lifetime; for rev.sample use ReplicaExchange")
+    def start(self, job: Job) -> Generations:
+        process = job.model.process_for(job.observable.needs)
+        if self.bins == "records":
+            raise ValueError("bins='records' leads to extinction alone; it is for rev.lifetime")
+        observable = job.observable
+        endless = observable.high == math.inf or observable.low == -math.inf
+        if endless and observable.edges is None and job.depth is None:
+            raise ValueError(
+                f"{observable.name} has an endless tail, "
+                "so say how far to follow it, as in depth=20"
+            )
+        axes = axes_for(job, process, self.coordinate, self._scheme)
+        return Generations(self._scheme, axes, process.horizon or math.inf, state_words(process))
 
-    def advance(self, job: Job, state: Any) -> Any:
-        raise TypeError
+    def advance(self, job: Job, state: Generations) -> Generations:
+        state.advance(job)
+        return state
 
-    def summarise(self, job: Job, state: Any) -> Any:
-        raise TypeError
+    def status(self, job: Job, state: Generations) -> Status:
+        return state.status(job)
+
+    def summarise(self, job: Job, state: Generations) -> "xr.Dataset":
+        return state.dataset(job)

@@ -12,11 +12,13 @@ from rareevent.core.fields import Exponential, Geometric, Integers, Permutation,
 from rareevent.core.model import Course, Model
 from rareevent.core.moves import Move, MoveSet
 from rareevent.core.observable import Observable
+from rareevent.core.process import Process
 from rareevent.core.randomness import Field, Randomness
 from rareevent.core.validation import one_of, setting, whole
 from rareevent.models import patients as patient_zero
 from rareevent.models.sir import clock_moves, clocks, daily, measures, outbreak, tree
 from rareevent.models.sir.observables import edges_can_vary, observables_of
+from rareevent.models.sir.unfolding import CaseByCase, Unfolding
 from rareevent.networks.network import Network, as_network
 
 _LARGEST_DAILY_TAPE = 2**27  # numbers; 1 GB
@@ -145,6 +147,7 @@ class SIR(Model):
             "horizon": horizon,
             "cut_at": float(self._days or horizon),
             "days": self._days,
+            "transmission": self.transmission,
             "recovery": self.recovery,
             "infection_chance": 1 - (1 - self.transmission) ** pressure,
         }
@@ -162,6 +165,11 @@ class SIR(Model):
 
     def update_for(self, needs: frozenset[str] | None) -> Callable[..., Any] | None:
         return tree.update_size if self._size_suffices(needs) else None
+
+    def process_for(self, needs: frozenset[str] | None) -> Process:
+        if needs == {"size"} and self.horizon is None:
+            return CaseByCase(self.network.n_nodes)
+        return Unfolding(self.network.n_nodes, self.time == "discrete", self.horizon)
 
     def _size_suffices(self, needs: frozenset[str] | None) -> bool:
         return needs == {"size"} and self.randomness == "clocks" and self.horizon is None

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rareevent.models.endemic import mean_field
 from rareevent.networks import Network
 
 CLASSES = 8
@@ -75,9 +76,5 @@ def node_weights(network: Network, transmission: float, recovery: float) -> np.n
     if np.ptp(degrees) == 0 or transmission * degrees.max() <= 0.05 * recovery:
         return np.ones(network.n_nodes, np.int64)
     ratio = max(transmission / (recovery or transmission), degrees.sum() / (degrees @ degrees))
-    adjacency, prevalence = network.adjacency, np.ones(network.n_nodes)
-    for _ in range(20):
-        pressure = ratio * (adjacency @ prevalence)
-        prevalence = pressure / (1 + pressure)
-    weights = np.log1p(pressure)
+    weights = np.log1p(mean_field(network, ratio))
     return np.clip(np.rint(weights * _MEAN_WEIGHT / weights.mean()), 1, 2**31).astype(np.int64)

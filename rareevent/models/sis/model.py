@@ -10,9 +10,9 @@ import numpy as np
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process, member
 from rareevent.core.validation import one_of, positive, rate, setting
-from rareevent.models.patients import as_patients, patient_count
+from rareevent.models import endemic
+from rareevent.models.components import enduring_components
 from rareevent.models.sis import events, layout
-from rareevent.models.sis.components import enduring_components
 from rareevent.networks.network import Network, as_network
 
 
@@ -55,10 +55,7 @@ class SIS(Process):
     absorbed = staticmethod(events.extinct)
 
     def __attrs_post_init__(self) -> None:
-        if self.patients is not None:
-            object.__setattr__(self, "patients", as_patients(self.patients, self.network))
-        if self.recovery == 0 and self.horizon is None:
-            raise ValueError("with recovery 0 the disease never dies out; give a horizon")
+        object.__setattr__(self, "patients", endemic.checked_patients(self))
 
     @classmethod
     def from_r0(
@@ -92,23 +89,14 @@ class SIS(Process):
         rates = self.network, self.transmission, self.recovery
         return layout.arrange(*rates, layout.node_weights(*rates))
 
-    @property
-    def _n_patients(self) -> int:
-        return self.network.n_nodes if self.patients is None else patient_count(self.patients)
-
     def data(self) -> dict[str, Any]:
-        network, given = self.network, isinstance(self.patients, tuple)
-        edges = np.empty((0, 2), np.uint32)
-        if self.horizon:  # only tapes need them
-            sources = np.repeat(np.arange(network.n_nodes), network.degrees)
-            edges = np.column_stack([sources, network.neighbours])[sources < network.neighbours]
+        edges = endemic.edge_list(self.network) if self.horizon else np.empty((0, 2), int)
         return {
             **self._layout,
-            "edges": self._layout["place"][edges],
+            **endemic.patient_data(self),
+            "edges": self._layout["place"][edges],  # only tapes need them
             "transmission": self.transmission,
             "recovery": self.recovery,
-            "given_patients": network.positions(self.patients) if given else np.empty(0, np.int64),
-            "random_patients": 0 if given else self._n_patients,
         }
 
     def state(self) -> dict[str, Any]:
@@ -118,27 +106,7 @@ class SIS(Process):
         return events.new_workspace(len(self._layout["nodes"]))
 
     def observables(self) -> dict[str, Observable]:
-        n, patients = self.network.n_nodes, self._n_patients
-        connected = not self.network.components.any()
-        count = functools.partial(
-            Observable, integer=True, population=n, low=0 if self.recovery else patients
-        )
-        return {
-            "infected": count(
-                member("infected"),
-                long_name="infected nodes",
-                high=n if self.transmission else patients,
-                gapless_to=n if self.transmission and connected else patients,
-            ),
-            "lowest_infected": count(
-                member("lowest"),
-                "lowest_infected",
-                long_name="fewest infected at one time",
-                high=patients,
-                gapless_to=patients,
-            ),
-            "extinction_time": self.end(),
-        }
+        return endemic.observables(self, endemic.log10_extinction(self))
 
     def coordinate(self) -> Observable:
         if self._layout["nodes"][:, layout.WEIGHT].max() == 1:
@@ -149,12 +117,9 @@ class SIS(Process):
         return {"S": events.susceptible, "I": member("infected")}
 
     def parts(self) -> Iterable[tuple[Process, float]]:
-        if self.recovery == 0:
-            raise ValueError("with recovery 0 the disease never dies out, so it has no lifetime")
-        given = self.patients if isinstance(self.patients, tuple) else None
-        for part, bound in enduring_components(
-            self.network, self.transmission, self.recovery, given
-        ):
+        endemic.require_recovery(self)
+        rates = self.transmission, self.recovery
+        for part, bound in enduring_components(self.network, *rates, self.patients):
             yield attrs.evolve(self, network=part, patients=None, horizon=None), bound
 
     def expected_events(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -28,6 +29,8 @@ class Herd:
     left: np.ndarray
     #: The records of the first axis so far, lowest first, if each gets a bin.
     records: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+    #: The weights add up to 1. This is the log of the share of all runs that they stand for.
+    ln_total: float = 0.0
 
     def __len__(self) -> int:
         return len(self.ln_weight)
@@ -40,7 +43,7 @@ class Plan:
     #: What to measure. The last is the observable whose distribution is counted, in `bins`.
     axes: tuple[Observable, ...]
     time: float
-    interval: float
+    until: float
     intervals: int
     per_bin: int
     #: The most walkers that it may hold.
@@ -55,14 +58,18 @@ class Plan:
     floors: Sequence[tuple[float, float]] = ((-math.inf, -math.inf),)
     #: For each of those axes and its bins, a factor on `per_bin`.
     boosts: Sequence[np.ndarray] | None = None
+    #: Further walkers, which are shared out by weight.
+    by_weight: float = 0.0
     at_records: bool = False
+    #: None in a steady state. Else runs are finite: each is counted once, when it ends.
+    horizon: float | None = None
 
 
 @attrs.frozen(eq=False)
 class Notes:
     """What a replica did. `stepping` names the columns of the tables."""
 
-    #: The weight absorbed in a mean interval, and the mean weight in each bin of the observable.
+    #: The weight absorbed in a mean interval, and the weight counted in each bin of the observable.
     #: Their first axis is the power of the age that they are multiplied with: 0, 1 and 2.
     ln_absorbed: np.ndarray
     keys: np.ndarray
@@ -74,14 +81,14 @@ class Notes:
     work: float
 
 
-def start_herd(engine: Engine, task: tuple[tuple[Observable, ...], int]) -> Herd:
+def start_herd(engine: Engine, task: tuple[tuple[Observable, ...], int, bool]) -> Herd:
     """A task: start some runs."""
-    axes, count = task
+    axes, count, finite = task
     stepper = engine.stepper(axes)
     walkers = _new_walkers(count, stepper.blank.size, len(axes))
     walkers.count = count
-    stepping.populate(stepper, walkers)
-    return _herd_of(walkers, np.empty(0))
+    stepping.populate(stepper, walkers, finite)
+    return _herd_of(walkers)
 
 
 def advance_herd(engine: Engine, task: tuple[Herd, Plan]) -> tuple[Herd, Notes]:
@@ -95,7 +102,7 @@ def advance_herd(engine: Engine, task: tuple[Herd, Plan]) -> tuple[Herd, Notes]:
         getattr(old, name)[: len(herd)] = getattr(herd, name)
     plan = _plan_struct(given, herd, capacity)
     bins, notes = _bin_sums(plan.edges.size), _new_notes(given, plan.edges.size, capacity)
-    stepper.clock.events, counted = 0, []
+    stepper.clock.events, notes.ln_total, counted = 0, herd.ln_total, []
     while notes.intervals < given.intervals:
         if stepping.run_intervals(stepper, plan, bins, notes, old, new):
             old, new = new, old
@@ -104,10 +111,10 @@ def advance_herd(engine: Engine, task: tuple[Herd, Plan]) -> tuple[Herd, Notes]:
     ln_absorbed = np.logaddexp.reduce(tally.drain(notes.absorbed)[1], axis=1)
     first = plan.first_bin
     records = plan.edges[plan.free_edges : first[1] - len(given.edges[0]) - 1]
-    return _herd_of(old, records.copy()), Notes(
+    return _herd_of(old, records=records.copy(), ln_total=notes.ln_total), Notes(
         ln_absorbed=ln_absorbed - math.log(given.intervals),
         keys=keys,
-        ln_p=ln_sums - math.log(given.intervals),
+        ln_p=ln_sums if plan.finite else ln_sums - math.log(given.intervals),
         by_bin=np.split(notes.by_bin, first[1:-1]),
         bulk=notes.bulk,
         events=stepper.clock.events,
@@ -125,10 +132,10 @@ def _new_walkers(capacity: int, words: int, axes: int) -> Struct:
     )
 
 
-def _herd_of(walkers: Struct, records: np.ndarray) -> Herd:
+def _herd_of(walkers: Struct, **rest: Any) -> Herd:
     columns = walkers.states, walkers.ln_weight, walkers.position, walkers.left
     states, ln_weight, position, left = (column[: walkers.count].copy() for column in columns)
-    return Herd(states, ln_weight, position, left, records)
+    return Herd(states, ln_weight, position, left, **rest)
 
 
 def _plan_struct(plan: Plan, herd: Herd, capacity: int) -> Struct:
@@ -143,15 +150,18 @@ def _plan_struct(plan: Plan, herd: Herd, capacity: int) -> Struct:
     per_bin = plan.per_bin * np.concatenate(plan.boosts or [np.ones(len(each)) for each in edges])
     return Struct(
         time=float(plan.time),
-        interval=float(plan.interval),
+        until=float(plan.until),
+        finite=plan.horizon is not None,
+        horizon=float(plan.horizon or math.inf),
         intervals=plan.intervals,
         per_bin=per_bin,
+        by_weight=float(plan.by_weight),
         ln_per_bin=np.log(per_bin),
         centre=np.array(plan.centre, float),
         near=float(plan.near),
         edges=np.concatenate(edges),
         first_bin=np.cumsum([0, *map(len, edges)]),
-        ln_floor=np.concatenate(floors),
+        ln_floor=np.concatenate(floors) - (herd.ln_total if plan.horizon and len(herd) else 0),
         free_edges=free,
         record=float(edges[0][free]),
         # For each walker: its bins, its weight over their levels, and the bin that resamples it.
@@ -172,10 +182,11 @@ def _new_notes(plan: Plan, bins: int, capacity: int) -> Struct:
         intervals=0,
         steps=0,
         alive=0.0,
-        counting=plan.bins is not None,
+        ln_total=0.0,
+        counting=plan.bins is not None and plan.horizon is None,
         bins=(plan.bins or Bins()).struct(),
         tally=tally.new_tally(capacity),
         absorbed=tally.new_tally(1),
-        by_bin=np.zeros((bins, 7)),
-        bulk=np.zeros((len(plan.axes), 5)),
+        by_bin=np.zeros((bins, 8)),
+        bulk=np.zeros((len(plan.axes), 6)),
     )

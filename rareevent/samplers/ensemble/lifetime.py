@@ -15,8 +15,9 @@ from rareevent.core.process import Process
 from rareevent.core.sampler import Job, Sampler, Status
 from rareevent.core.stepper import state_words
 from rareevent.samplers.ensemble import verdict
-from rareevent.samplers.ensemble.campaign import FLANK, Campaign, Goal, Scheme, require_room
+from rareevent.samplers.ensemble.campaign import FLANK, Campaign, Goal
 from rareevent.samplers.ensemble.pilot import Pilot
+from rareevent.samplers.ensemble.swarm import Scheme, axes_for
 from rareevent.samplers.histogram import LN10
 from rareevent.samplers.lifetimes import Lifetime
 
@@ -44,20 +45,14 @@ class EnsembleLifetime(Sampler[_State]):
     def start(self, job: Job) -> _State:
         process, scheme = job.model, self.scheme
         assert isinstance(process, Process)
-        own = process.coordinate()
-        coordinate = own if self.coordinate is None else process.observable(self.coordinate)
-        axes: tuple[Observable, ...] = (job.observable,)
-        if coordinate and coordinate.function is not job.observable.function:
-            axes = (attrs.evolve(coordinate, name=f"{coordinate.name}_as_coordinate"), *axes)
-        words = state_words(process)
-        bins = len(scheme.bins) + 1 if isinstance(scheme.bins, tuple) else 52
-        require_room((scheme.walkers or 4) * bins, words, scheme.replicas)
+        own, words = process.coordinate(), state_words(process)
+        axes = axes_for(job, process, self.coordinate, scheme)
         goal = Goal(True, (-math.inf, FLANK if own else -math.inf))
-        campaigns = [Campaign(scheme, goal, words, Pilot.of(axes, scheme.replicas, words))]
+        campaigns = [Campaign(scheme, goal, Pilot.of(axes, scheme.replicas, words))]
         if job.depth is not None:
             goal = Goal(False, (FLANK / 3, min(FLANK, -(job.depth + 1) * LN10)))
             pilot = Pilot.of(axes, scheme.replicas, words)
-            campaigns.append(Campaign(Scheme(replicas=scheme.replicas), goal, words, pilot))
+            campaigns.append(Campaign(Scheme(replicas=scheme.replicas), goal, pilot))
         return _State(campaigns, [verdict.judge(job, each) for each in campaigns])
 
     def advance(self, job: Job, state: _State) -> _State:
@@ -85,24 +80,28 @@ class EnsembleLifetime(Sampler[_State]):
     def summarise(self, job: Job, state: _State) -> "xr.Dataset":
         main = state.campaigns[0]
         found = Lifetime(events=sum(each.events for each in state.campaigns), bins=main.bins)
-        if not main.blocks:
+        if not (main.swarm and main.blocks):
             return found.dataset(job)
-        estimate = verdict.Estimate.of(main)
+        counted, _ = verdict.counted_blocks(main)
+        estimate = verdict.estimate_of(main, counted)
         found.keys, found.log10_p, found.error = estimate.distribution()
         for tail in state.campaigns[1:]:
             if tail.blocks and len(found.keys):
-                found.take_upper_tail(*verdict.Estimate.of(tail).distribution())
-        found.times, found.log10_flux = verdict.flux_against_time(main.blocks)
-        found.counted_from = estimate.start
-        by_replica = np.full(self.scheme.replicas, np.nan)
-        if np.isfinite(estimate.flux.ln_mean):
-            found.log10_mte = -float(estimate.flux.ln_mean) / LN10
-            found.log10_mte_error = float(estimate.flux.error) / LN10
-            ratios = estimate.flux.by_replica
-            by_replica = found.log10_mte - np.log10(np.where(ratios > 0, ratios, np.nan))
+                upper = verdict.estimate_of(tail, verdict.counted_blocks(tail)[0])
+                found.take_upper_tail(*upper.distribution())
+        found.times = np.array([(block.start + block.end) / 2 for block in main.blocks])
+        ln_flux = np.logaddexp.reduce([block.ln_flux[:, 0] for block in main.blocks], axis=1)
+        ln_flux = np.where(np.isfinite(ln_flux), ln_flux - math.log(self.scheme.replicas), np.nan)
+        found.log10_flux, found.counted_from = ln_flux / LN10, counted[0].start
+        flux = estimate.flux
+        assert flux is not None
+        if np.isfinite(flux.ln_mean):
+            found.log10_mte = -float(flux.ln_mean) / LN10
+            found.log10_mte_error = float(flux.error) / LN10
+        ratios = np.where(flux.by_replica > 0, flux.by_replica, np.nan)
         return found.dataset(
             job,
-            replica_log10_mte=("replica", by_replica),
-            interval=("replica", main.intervals),
-            walkers=("replica", [len(herd) for herd in main.herds]),
+            replica_log10_mte=("replica", found.log10_mte - np.log10(ratios)),
+            interval=("replica", main.swarm.interval / self.scheme.halvings),
+            walkers=("replica", [len(herd) for herd in main.swarm.herds]),
         )

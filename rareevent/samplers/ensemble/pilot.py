@@ -40,7 +40,7 @@ class Pilot:
     def advance(self, job: Job) -> None:
         """Do a round's work, or less if that settles it."""
         if not self.herds:
-            self.herds = job.map(start_herd, [(self.axes, self.walkers)] * self.replicas)
+            self.herds = job.map(start_herd, [(self.axes, self.walkers, False)] * self.replicas)
         work = 0.0
         while work < ROUND_WORK * job.pace and not self.settled:
             self._step(job)
@@ -49,10 +49,11 @@ class Pilot:
     def _step(self, job: Job) -> None:
         centre = self.herds[0].position[0]
         size = self.walkers
-        plan = Plan(self.axes, self.time, self.interval, _INTERVALS, size, size, centre)
+        until = self.time + _INTERVALS * self.interval
+        plan = Plan(self.axes, self.time, until, _INTERVALS, size, size, centre)
         done = job.map(advance_herd, [(herd, plan) for herd in self.herds])
         self.herds, self.notes = [herd for herd, _ in done], [notes for _, notes in done]
-        self.time += _INTERVALS * self.interval
+        self.time = until
         self.events += sum(each.events for each in self.notes)
         bulk = self.bulk = Bulk.of(self.notes, centre)
         self.settled = bulk.loss > 0.04 or (bulk.moves >= 100 and bulk.renewal >= 0.25)

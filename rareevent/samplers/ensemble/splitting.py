@@ -97,13 +97,14 @@ def _choose_homes(plan: Struct, bins: Struct, old: Struct) -> None:
 
 @inlined
 def _allot(plan: Struct, bins: Struct, stream: np.ndarray) -> None:
-    """Set each bin's copies and their weight. Bins lighter than their floor get fewer."""
+    """Set each bin's copies and their weight. Heavy bins get more, those under a floor fewer."""
     occupied = wanted = 0
     for each in range(bins.level.size):
         if bins.claimed[each]:
             copies = plan.per_bin[each] * bins.claimed[each] / bins.total[each]
             if bins.ln_total[each] < plan.ln_floor[each]:
                 copies *= math.exp(bins.ln_total[each] - plan.ln_floor[each])
+            copies += plan.by_weight * bins.claimed[each] * math.exp(bins.level[each])
             bins.copies[each] = max(1, int(copies + 0.5))
             occupied, wanted = occupied + 1, wanted + bins.copies[each]
     for each in range(bins.level.size):

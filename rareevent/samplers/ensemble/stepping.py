@@ -8,39 +8,40 @@ import math
 from rareevent.core.bins import key_of
 from rareevent.core.calls import call
 from rareevent.core.kernels import inlined, lean
-from rareevent.core.stepper import begin, load, step, store
+from rareevent.core.stepper import begin, is_absorbed, load, step, store
 from rareevent.core.structs import Struct
 from rareevent.samplers import tally
 from rareevent.samplers.ensemble.splitting import resample
 
 # The columns of ``notes.by_bin``. The last three count the ways to leave the bin.
-COUNT, POSITION, STEP, STEP_SQUARED, UP, DOWN, LOST = range(7)
+COUNT, POSITION, STEP, STEP_SQUARED, LEVEL, UP, DOWN, LOST = range(8)
 # The columns of ``notes.bulk``, whose sums are weighted.
-WEIGHT, OFFSET, OFFSET_SQUARED, MOTION, MOVES = range(5)
+WEIGHT, OFFSET, OFFSET_SQUARED, DRIFT, MOTION, MOVES = range(6)
 
 _STARTS = 10_000  # tries to start a run that is alive
 
 
 @lean
-def populate(stepper: Struct, walkers: Struct) -> None:
-    """Fill the walkers with new runs of equal weight."""
+def populate(stepper: Struct, walkers: Struct, finite: bool) -> None:
+    """Fill the walkers with new runs of equal weight; live ones, unless the runs are finite."""
     for walker in range(walkers.count):
         tries = 0
-        while not begin(stepper):
+        while not (begin(stepper) or finite):
             tries += 1
             if tries == _STARTS:
                 raise ValueError("the process is absorbed as soon as it starts")
-        _keep(stepper, walkers, walker)
+        _keep(stepper, walkers, walker, finite)
         walkers.ln_weight[walker], walkers.left[walker] = -math.log(walkers.count), 0.0
 
 
 @inlined
-def _keep(stepper: Struct, walkers: Struct, walker: int) -> None:
+def _keep(stepper: Struct, walkers: Struct, walker: int, finite: bool) -> None:
     store(stepper, walkers.states[walker])
     for axis in range(walkers.position.shape[1]):
-        walkers.position[walker, axis] = call(stepper.measures[axis])
-        if math.isinf(walkers.position[walker, axis]):
+        value = call(stepper.measures[axis])
+        if math.isinf(value) and not finite:
             raise ValueError("the coordinate and the observable must be finite while a run lasts")
+        walkers.position[walker, axis] = 0.0 if math.isinf(value) else value
 
 
 @lean
@@ -55,36 +56,43 @@ def run_intervals(
         notes.intervals += 1
         if stepper.clock.stop[0]:
             notes.intervals = plan.intervals
-        elif new.count:  # if all are lost, the interval is too long; they try again
-            _renormalise(notes, new, plan.time + notes.intervals * plan.interval)
+        elif new.count or plan.finite:  # else the interval is too long, and they try again
+            _renormalise(plan, notes, new)
             old, new, swapped = new, old, not swapped
     return swapped
+
+
+@inlined
+def _time_after(plan: Struct, intervals: int) -> float:
+    return plan.until - (plan.until - plan.time) * (plan.intervals - intervals) / plan.intervals
 
 
 @lean
 def _advance(
     stepper: Struct, plan: Struct, bins: Struct, notes: Struct, old: Struct, new: Struct, count: int
 ) -> None:
-    now = plan.time + notes.intervals * plan.interval
-    until = plan.time + (notes.intervals + 1) * plan.interval
+    now, until = _time_after(plan, notes.intervals), _time_after(plan, notes.intervals + 1)
     new.count, notes.alive = 0, 0.0
     for copy in range(count):
         parent = plan.parent[copy]
-        home = plan.home[parent]
-        load(stepper, old.states[parent], now)
-        if step(stepper, until):
-            _keep(stepper, new, new.count)
-            new.ln_weight[new.count] = bins.ln_each[home]
-            new.left[new.count] = old.left[parent]
+        ln_weight = bins.ln_each[plan.home[parent]]
+        load(stepper, old.states[parent], max(now, 0.0))
+        alive = not (now <= 0 and is_absorbed(stepper)) and step(stepper, until)
+        if stepper.clock.stop[0]:
+            return
+        if not alive:
+            tally.add(notes.absorbed, 0, ln_weight, until - old.left[parent])
+            notes.by_bin[plan.bin[parent, 0], LOST] += 1
+        if alive and until < plan.horizon:
+            _keep(stepper, new, new.count, plan.finite)
+            new.ln_weight[new.count], new.left[new.count] = ln_weight, old.left[parent]
             if _at_centre(plan, old.position[parent, -1], new.position[new.count, -1]):
                 new.left[new.count] = until
             _note_step(plan, bins, notes, old, parent, new)
             new.count += 1
-        else:
-            tally.add(notes.absorbed, 0, bins.ln_each[home], until - old.left[parent])
-            notes.by_bin[plan.bin[parent, 0], LOST] += 1
-        if stepper.clock.stop[0]:
-            return
+        elif plan.finite:
+            key = key_of(notes.bins, call(stepper.measures[-1]))
+            tally.add(notes.tally, key, ln_weight + notes.ln_total, 1.0)
     notes.steps += count
 
 
@@ -107,6 +115,7 @@ def _note_step(
         notes.bulk[axis, WEIGHT] += weight
         notes.bulk[axis, OFFSET] += weight * offset
         notes.bulk[axis, OFFSET_SQUARED] += weight * offset * offset
+        notes.bulk[axis, DRIFT] += weight * change
         notes.bulk[axis, MOTION] += weight * change * change
         notes.bulk[axis, MOVES] += change != 0
         if followed and axis < plan.first_bin.size - 1:
@@ -115,13 +124,14 @@ def _note_step(
             notes.by_bin[row, STEP] += change
             notes.by_bin[row, STEP_SQUARED] += change * change
             notes.by_bin[row, COUNT] += 1
+            notes.by_bin[row, LEVEL] += bins.ln_total[row]
             notes.by_bin[row, UP] += after > plan.edges[row]
             notes.by_bin[row, DOWN] += row > plan.first_bin[axis] and after <= plan.edges[row - 1]
 
 
 @lean
-def _renormalise(notes: Struct, walkers: Struct, now: float) -> None:
-    """Scale the survivors' weights to add up to 1, and count them in the distribution."""
+def _renormalise(plan: Struct, notes: Struct, walkers: Struct) -> None:
+    """Scale the survivors' weights to add up to 1. In a steady state, count them."""
     level = 0.0
     if notes.alive < 1e-100:
         level, notes.alive = -math.inf, 0.0
@@ -129,7 +139,8 @@ def _renormalise(notes: Struct, walkers: Struct, now: float) -> None:
             level = max(level, walkers.ln_weight[walker])
         for walker in range(walkers.count):
             notes.alive += math.exp(walkers.ln_weight[walker] - level)
-    ln_alive = level + math.log(notes.alive)
+    ln_alive, now = level + math.log(notes.alive), _time_after(plan, notes.intervals)
+    notes.ln_total += ln_alive
     for walker in range(walkers.count):
         walkers.ln_weight[walker] -= ln_alive
         if notes.counting:

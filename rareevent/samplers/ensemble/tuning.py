@@ -31,7 +31,8 @@ class Bulk:
 
     centre: np.ndarray
     variance: np.ndarray
-    #: The mean square of a step.
+    #: The mean of a step, and of its square.
+    drift: np.ndarray
     motion: np.ndarray
     moves: int
     #: The share of the weight that is absorbed in an interval.
@@ -45,10 +46,15 @@ class Bulk:
         return cls(
             centre=old_centre + offset,
             variance=np.maximum(mean[:, column.OFFSET_SQUARED] - offset**2, 0),
+            drift=mean[:, column.DRIFT],
             motion=mean[:, column.MOTION],
             moves=int(sums[0, column.MOVES]),
             loss=float(np.mean([math.exp(each.ln_absorbed[0]) for each in notes])),
         )
+
+    @classmethod
+    def at_rest(cls, centre: np.ndarray) -> "Bulk":
+        return cls(centre, 0 * centre, 0 * centre, 0 * centre, 0, 0.0)
 
     @property
     def renewal(self) -> float:
@@ -61,9 +67,11 @@ class Zones:
     """Means over stretches of an axis that hold equally many walkers."""
 
     means: np.ndarray
+    #: That of the whole, against which the zones' is measured.
+    drift: float = 0.0
 
     @classmethod
-    def of(cls, notes: Sequence[Notes], axis: int) -> "Zones":
+    def of(cls, notes: Sequence[Notes], axis: int, drift: float) -> "Zones":
         rows = np.concatenate([each.by_bin[axis] for each in notes])
         rows = rows[rows[:, column.COUNT] > 0]
         if not len(rows):
@@ -73,12 +81,12 @@ class Zones:
         number = np.clip(counts.sum() // _PER_ZONE, 1, _ZONES)
         zone = np.floor(number * (np.cumsum(counts) - counts / 2) / counts.sum())
         sums = np.add.reduceat(rows, np.unique(zone, return_index=True)[1])
-        return cls(sums / sums[:, [column.COUNT]])
+        return cls(sums / sums[:, [column.COUNT]], drift)
 
     @classmethod
     def even(cls, spread: float) -> "Zones":
         """Return one zone with no drift."""
-        means = np.zeros((1, 7))
+        means = np.zeros((1, 8))
         means[0, column.STEP_SQUARED] = spread**2
         return cls(means)
 
@@ -88,23 +96,30 @@ class Zones:
         squares = self.means[:, column.STEP_SQUARED]
         return np.sqrt(np.maximum(squares - self.means[:, column.STEP] ** 2, 0.01 * squares))
 
+    @property
+    def slope(self) -> np.ndarray:
+        """How fast the log weight falls: as the drift says, unless the weights show less."""
+        position, step, level = self.means.T[[column.POSITION, column.STEP, column.LEVEL]]
+        by_drift = 2 * np.abs(step - self.drift) / np.maximum(self.spread**2, 1e-300)
+        if len(position) < 3:
+            return by_drift
+        between = np.abs(np.diff(level)) / np.maximum(np.diff(position), 1e-150)
+        return np.minimum(by_drift, 1.5 * np.maximum(np.append(between, 0), np.append(0, between)))
+
     def strain(self, centre: float) -> float:
         """Return the largest strain among the zones that drift back to the centre."""
-        inward = self.means[:, column.STEP] * np.sign(centre - self.means[:, column.POSITION])
-        against = inward > 0
-        return float((4 * (inward[against] / self.spread[against]) ** 2).max(initial=0))
+        position, step = self.means.T[[column.POSITION, column.STEP]]
+        against = (step - self.drift) * (centre - position) > 0
+        return float(((self.slope * self.spread)[against] ** 2).max(initial=0))
 
     def edges(self, low: float, high: float, scale: float) -> np.ndarray:
         """Return bins from beyond `low` to beyond `high`, for steps `scale` times as wide."""
         moving = self.spread > 0
         if not moving.any():
-            return np.unique([np.nextafter(low, -math.inf), high])
+            return np.unique([np.nextafter(low, -math.inf), *np.linspace(low, high, 16)])
         grid = np.linspace(low, high, 257)
-        spread, (position, drift) = (
-            self.spread[moving],
-            self.means[moving].T[[column.POSITION, column.STEP]],
-        )
-        widths = spread / np.maximum(1 / (WIDTH * scale), 2 * np.abs(drift) / spread / _FALL)
+        position, spread = self.means[moving, column.POSITION], self.spread[moving]
+        widths = 1 / np.maximum(1 / (WIDTH * scale * spread), self.slope[moving] / _FALL)
         widths = np.maximum(np.interp(grid, position, widths), (high - low) / _MOST_BINS)
         number = np.cumsum([0, *np.diff(grid) / widths[1:]])
         inner = np.interp(np.linspace(0, number[-1], math.ceil(number[-1]) + 1), number, grid)
@@ -120,10 +135,8 @@ def boosts(notes: Sequence[Notes], axis: int, edges: np.ndarray, centre: float) 
     """
     rows = np.sum([each.by_bin[axis] for each in notes], axis=0)
     rows = rows[rows[:, column.COUNT] > 0]
-    position, (up, down) = (
-        rows[:, column.POSITION] / rows[:, column.COUNT],
-        rows.T[[column.UP, column.DOWN]],
-    )
+    position = rows[:, column.POSITION] / rows[:, column.COUNT]
+    up, down = rows.T[[column.UP, column.DOWN]]
     inward, outward = np.where(position > centre, [down, up], [up, down])
     outward += rows[:, column.LOST]
     ratio = np.where(outward > 0, inward / (outward + 1), 0)  # with none, the range may end here
@@ -131,9 +144,3 @@ def boosts(notes: Sequence[Notes], axis: int, edges: np.ndarray, centre: float) 
         return np.ones(len(edges) + 1)
     middles = np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
     return np.interp(middles, position, np.clip(ratio / _STEEP, 1, _LARGEST_BOOST))
-
-
-def better_interval(interval: float, overstrain: float, bulk: Bulk, caution: float) -> float:
-    """Return the interval to use next. It also stays short beside the bulk's own times."""
-    excess = caution * max(overstrain, bulk.renewal / 0.6, bulk.loss / 0.15)
-    return interval if 0.8 < excess < 1.2 else interval / min(max(excess, 0.67), 4)

@@ -7,7 +7,7 @@ relax as the second one lasts.
 
 import functools
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from rareevent.networks.network import Network, from_positions
 
 
 def enduring_components(
-    network: Network, transmission: float, recovery: float, patients: Sequence[Hashable] | None
+    network: Network, transmission: float, recovery: float, patients: Any
 ) -> Iterator[tuple[Network, float]]:
     """Yield each kind of component that can be infected, with a bound on its log10 lifetime."""
     if not transmission:
@@ -28,7 +28,7 @@ def enduring_components(
         return
     order = np.lexsort((degrees, component))
     groups = np.split(order, np.cumsum(np.bincount(component))[:-1])
-    if patients is not None:
+    if isinstance(patients, tuple):
         groups = [groups[number] for number in np.unique(component[network.positions(patients)])]
 
     @functools.cache

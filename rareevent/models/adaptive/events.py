@@ -1,0 +1,176 @@
+"""The events of SIV and SIRV in continuous time (Shaw and Schwartz, 2010)."""
+
+import math
+
+import numpy as np
+
+from rareevent.core.clock import set_time, wait
+from rareevent.core.kernels import inlined, lean
+from rareevent.core.streams import below, uniform
+from rareevent.core.structs import Struct
+from rareevent.models.adaptive import partners, people
+from rareevent.models.adaptive.graph import U, lay_out
+from rareevent.models.adaptive.people import (
+    INFECTED,
+    RECOVERED,
+    SUSCEPTIBLE,
+    VACCINATED,
+    anyone,
+    become,
+    count_of,
+)
+
+
+@lean
+def start(state: Struct, data: Struct, clock: Struct) -> None:
+    """Infect the given patients, or a uniform sample drawn by Floyd's method."""
+    status = state.status
+    for node in data.given_patients:
+        status[node] = INFECTED
+    for last in range(status.size - data.random_patients, status.size):
+        node = np.int64(below(clock.stream, last + 1))
+        status[last if status[node] == INFECTED else node] = INFECTED
+    state.infected = state.lowest = data.given_patients.size + data.random_patients
+
+
+@lean
+def unpack(state: Struct, data: Struct) -> None:
+    lay_out(state)
+    people.list_people(state)
+    partners.forget_rows(state)
+
+
+@inlined
+def _next_event(data: Struct, clock: Struct, rate: float) -> float:
+    """Wait, and return the total rate with that of pulses; or 0 if the time is up."""
+    if clock.time < data.vaccination_start:
+        until = clock.until
+        clock.until = min(until, data.vaccination_start)
+        happened = wait(clock, rate)
+        clock.until = until
+        if happened or until <= data.vaccination_start:
+            return rate if happened else 0.0
+        set_time(clock, data.vaccination_start)
+    return rate + data.pulse_rate if wait(clock, rate + data.pulse_rate) else 0.0
+
+
+@lean
+def advance(state: Struct, data: Struct, clock: Struct) -> None:
+    """Gillespie's algorithm. It returns at extinction, and goes on if it is called again."""
+    stream, endemic = clock.stream, state.infected > 0
+    while state.infected or not endemic:
+        rewiring = data.rewiring * state.n_exposed
+        infecting = rewiring + data.transmission * state.n_exposed
+        curing = infecting + data.recovery * state.infected
+        waning = curing + data.waning * (state.status.size - state.bounds[VACCINATED])
+        rate = _next_event(data, clock, waning)
+        if not rate:
+            return
+        choice = uniform(stream) * rate
+        if choice < rewiring:
+            partners.rewire(state, U(state.exposed[below(stream, state.n_exposed)]), stream, False)
+        elif choice < infecting:
+            _transmit(state, U(state.exposed[below(stream, state.n_exposed)]))
+        elif choice < curing:
+            become(state, anyone(state, INFECTED, INFECTED, stream), data.after_infection)
+        elif choice < waning:
+            become(state, anyone(state, VACCINATED, RECOVERED, stream), SUSCEPTIBLE)
+        else:
+            for _ in range(_begin_pulse(state, data, clock)):
+                become(state, anyone(state, SUSCEPTIBLE, SUSCEPTIBLE, stream), VACCINATED)
+
+
+@lean
+def replay(state: Struct, data: Struct, clock: Struct) -> None:
+    """Advance by events that pick a node or an edge whatever the state (uniformisation)."""
+    stream, status, endemic = clock.stream, state.status, state.infected > 0
+    n_edges = state.exposed_at.size
+    rewiring = data.rewiring * n_edges
+    infecting = rewiring + data.transmission * n_edges
+    curing = infecting + data.recovery * status.size
+    waning = curing + data.waning * status.size
+    while (state.infected > 0 or not endemic) and (rate := _next_event(data, clock, waning)) > 0:
+        choice = uniform(stream) * rate
+        if choice < infecting:
+            end = U(2) * below(stream, n_edges)
+            end += U(status[state.node_at[end]] != INFECTED)
+            if (
+                status[state.node_at[end]] != INFECTED
+                or status[state.node_at[end ^ U(1)]] == INFECTED
+            ):
+                continue
+            if choice < rewiring:
+                partners.rewire(state, end, stream, True)
+            else:
+                _transmit(state, end)
+        elif choice < waning:
+            node = np.uint32(below(stream, status.size))
+            if choice < curing and status[node] == INFECTED:
+                become(state, node, data.after_infection)
+            elif choice >= curing and status[node] >= VACCINATED:
+                become(state, node, SUSCEPTIBLE)
+        else:
+            _pulse_by_label(state, _begin_pulse(state, data, clock), stream)
+
+
+@inlined
+def _transmit(state: Struct, infected_end: np.uint64) -> None:
+    node = np.uint32(state.node_at[infected_end ^ U(1)])
+    if state.status[node] == SUSCEPTIBLE:
+        become(state, node, INFECTED)
+
+
+@lean
+def _begin_pulse(state: Struct, data: Struct, clock: Struct) -> int:
+    """Return the doses of a pulse, and count it if the disease is still there."""
+    susceptible = count_of(state, SUSCEPTIBLE)
+    doses = min(susceptible, int(data.pulse_fraction * susceptible + uniform(clock.stream)))
+    if state.infected:
+        state.pulse_times[min(state.pulses, state.pulse_times.size - 1)] = clock.time
+        state.pulses += 1
+        state.doses += doses
+    return doses
+
+
+@lean
+def _pulse_by_label(state: Struct, doses: int, stream: np.ndarray) -> None:
+    """Go through the nodes with one number each, and choose by selection sampling."""
+    left = count_of(state, SUSCEPTIBLE)
+    for node in range(state.status.size):
+        number = uniform(stream)
+        if state.status[node] == SUSCEPTIBLE:
+            if number * left < doses:
+                become(state, np.uint32(node), VACCINATED)
+                doses -= 1
+            left -= 1
+
+
+@lean
+def extinct(state: Struct, data: Struct) -> float:
+    return 1.0 if state.infected == 0 else 0.0
+
+
+@lean
+def susceptible(state: Struct, data: Struct) -> float:
+    return float(count_of(state, SUSCEPTIBLE))
+
+
+@lean
+def vaccinated(state: Struct, data: Struct) -> float:
+    return float(count_of(state, VACCINATED))
+
+
+@lean
+def recovered(state: Struct, data: Struct) -> float:
+    return float(count_of(state, RECOVERED))
+
+
+@lean
+def vaccinated_lifetime(state: Struct, data: Struct) -> float:
+    return max(state.time - data.vaccination_start, 0.0)
+
+
+@lean
+def foothold(state: Struct, data: Struct) -> float:
+    """The infected, discounted for the immunity around them."""
+    return state.infected * math.pow(state.bounds[VACCINATED] / state.status.size, data.power)

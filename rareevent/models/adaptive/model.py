@@ -1,0 +1,180 @@
+"""The parameters of SIV and SIRV, and what they offer to samplers."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from rareevent.core.observable import Observable
+from rareevent.core.process import Detail, Process, member
+from rareevent.core.validation import positive, probability, rate, setting
+from rareevent.models import endemic
+from rareevent.models.adaptive import events, graph, partners, people
+from rareevent.models.adaptive.details import details_of
+from rareevent.models.components import enduring_components
+from rareevent.networks.network import Network, as_network
+
+_NUMBERS = (
+    "transmission",
+    "recovery",
+    "rewiring",
+    "pulse_rate",
+    "pulse_fraction",
+    "waning",
+    "vaccination_start",
+)
+_MOST_PULSES = 2**22  # whose times are kept
+
+
+@attrs.frozen
+class SIV(Process):
+    """SIS with pulses of vaccination, among people who rewire their links away from the infected.
+
+    The model is that of Shaw and Schwartz (2010). All rates are in continuous time.
+
+    Parameters
+    ----------
+    network
+        A `Network` or a networkx graph, as it is at time 0.
+    transmission, recovery
+        The rates of infection per infected-susceptible edge (the paper's p), and of recovery (r).
+    rewiring
+        The rate at which each edge between an infected and a non-infected node is rewired (w). The
+        non-infected end keeps it, and picks uniformly among the non-infected nodes that are neither
+        itself nor its neighbours. If there is none, nothing happens.
+    pulse_rate, pulse_fraction
+        Pulses come at this Poisson rate (nu). Each vaccinates this fraction (A) of the susceptible,
+        rounded up or down at random so that the mean is exact.
+    waning
+        The rate at which the vaccinated become susceptible again (q).
+    patients
+        A number of distinct nodes, drawn anew in each run, or a list of node labels. None is
+        everyone.
+    horizon
+        The time at which a run is cut. `rareevent.sample` needs one.
+    vaccination_start
+        The time before which there are no pulses.
+    """
+
+    network: Network = attrs.field(converter=as_network)
+    transmission: float = setting(rate)
+    recovery: float = setting(rate)
+    rewiring: float = setting(rate)
+    pulse_rate: float = setting(rate)
+    pulse_fraction: float = setting(probability)
+    waning: float = setting(rate)
+    patients: Any = None
+    horizon: float | None = setting(positive, default=None)
+    vaccination_start: float = setting(rate, default=0.0)
+
+    #: Whether recovery leaves a node immune for a while.
+    immunity: ClassVar[bool] = False
+
+    start = staticmethod(events.start)
+    advance = staticmethod(events.advance)
+    replay = staticmethod(events.replay)
+    unpack = staticmethod(events.unpack)
+    absorbed = staticmethod(events.extinct)
+    goes_on = True
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "patients", endemic.checked_patients(self))
+
+    def data(self) -> dict[str, Any]:
+        import os
+
+        return {
+            **{name: getattr(self, name) for name in _NUMBERS},
+            **endemic.patient_data(self),
+            "power": float(os.environ.get("POWER", 1)),
+            "after_infection": people.RECOVERED if self.immunity else people.SUSCEPTIBLE,
+        }
+
+    def state(self) -> dict[str, Any]:
+        n = self.network.n_nodes
+        return {
+            **dict.fromkeys(("infected", "lowest", "doses", "pulses", "rewirings"), 0),
+            "status": np.full(n, people.SUSCEPTIBLE, np.uint8),
+            "node_at": endemic.edge_list(self.network)
+            .astype(np.min_scalar_type(max(n, 256)))
+            .ravel(),
+        }
+
+    def workspace(self) -> dict[str, Any]:
+        size = self.network.n_nodes, self.network.n_edges
+        pulses = min(
+            _MOST_PULSES, 2 * self.pulse_rate * self.horizon + 200 if self.horizon else math.inf
+        )
+        log = {"pulse_times": np.zeros(int(pulses))}
+        return {
+            **graph.new_graph(*size),
+            **people.new_people(*size),
+            **partners.new_rows(*size),
+            **log,
+        }
+
+    def observables(self) -> dict[str, Observable]:
+        vaccinates = self.pulse_rate > 0 and self.pulse_fraction > 0
+        wait = max(0.0, (self.horizon or math.inf) - self.vaccination_start)
+        most = (math.inf if self.waning else self.network.n_nodes) if vaccinates and wait else 0
+        return {
+            **endemic.observables(self, 0.0),
+            "doses": Observable(
+                member("doses"),
+                long_name="doses used until the end",
+                integer=True,
+                low=0,
+                high=most,
+            ),
+            "vaccinated_lifetime": attrs.evolve(
+                self.end(),
+                function=events.vaccinated_lifetime,
+                long_name="time from the start of vaccination to extinction, or else the horizon",
+                high=wait,
+                gapless_to=wait if self.horizon and self.recovery and wait else None,
+            ),
+        }
+
+    def coordinate(self) -> Observable:
+        if self.immunity or (self.pulse_rate and self.pulse_fraction):
+            return Observable(events.foothold)
+        return self.observable("infected")
+
+    def compartments(self) -> dict[str, Callable[..., Any]]:
+        recovered = {"R": events.recovered} if self.immunity else {}
+        return {
+            "S": events.susceptible,
+            "I": member("infected"),
+            **recovered,
+            "V": events.vaccinated,
+        }
+
+    def details(self) -> dict[str, Detail]:
+        return details_of(tuple(self.compartments()))
+
+    def parts(self) -> Iterable[tuple[Process, float]]:
+        endemic.require_recovery(self)
+        lasting = attrs.evolve(self, patients=None, horizon=None, vaccination_start=0)
+        if self.rewiring and self.transmission:  # which joins the components
+            return [(lasting, math.inf)]
+        # Immunity only shortens a lifetime, so the bounds for SIS hold.
+        found = enduring_components(self.network, self.transmission, self.recovery, self.patients)
+        return ((attrs.evolve(lasting, patients=part.labels), bound) for part, bound in found)
+
+    def expected_events(self) -> float:
+        nodes = (self.recovery + self.waning) * self.network.n_nodes
+        edges = (self.transmission + self.rewiring) * self.network.n_edges
+        time = self.horizon or self.vaccination_start + 10 / self.recovery
+        return (nodes + edges + self.pulse_rate) * time
+
+
+@attrs.frozen
+class SIRV(SIV):
+    """`SIV` in which recovery leads to a compartment R, whose immunity also wanes at `waning`.
+
+    It takes the same arguments.
+    """
+
+    immunity: ClassVar[bool] = True

@@ -1,0 +1,101 @@
+"""What the endemic models share: their patients, and their observables."""
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from rareevent.core.observable import Observable
+from rareevent.core.process import member
+from rareevent.models.patients import Patients, as_patients, patient_count
+from rareevent.networks import Network
+
+if TYPE_CHECKING:
+    from rareevent.models import SIS, SIV
+
+    Endemic = SIS | SIV
+
+
+def checked_patients(model: "Endemic") -> Patients | None:
+    """Return the patients in their stored form, and refuse a run that could never end."""
+    if model.recovery == 0 and model.horizon is None:
+        raise ValueError("with recovery 0 the disease never dies out; give a horizon")
+    return None if model.patients is None else as_patients(model.patients, model.network)
+
+
+def require_recovery(model: "Endemic") -> None:
+    if model.recovery == 0:
+        raise ValueError("with recovery 0 the disease never dies out, so it has no lifetime")
+
+
+def _count(model: "Endemic") -> int:
+    return model.network.n_nodes if model.patients is None else patient_count(model.patients)
+
+
+def patient_data(model: "Endemic") -> dict[str, Any]:
+    given = isinstance(model.patients, tuple)
+    return {
+        "given_patients": model.network.positions(model.patients if given else ()),
+        "random_patients": 0 if given else _count(model),
+    }
+
+
+def edge_list(network: Network) -> np.ndarray:
+    """Return each edge once, as a pair of positions."""
+    sources = np.repeat(np.arange(network.n_nodes), network.degrees)
+    return np.column_stack([sources, network.neighbours])[sources < network.neighbours]
+
+
+def observables(model: "Endemic", log10_extinct: float) -> dict[str, Observable]:
+    """Return the observables, given a generous guess of the chance of extinction by the horizon."""
+    n, patients = model.network.n_nodes, _count(model)
+    spreads = model.transmission > 0 and model.network.n_edges > 0
+    everywhere = spreads and not model.network.components.any()
+    # Runs that die out early pile up at 0, beyond a valley.
+    dying = {0.0: log10_extinct} if model.recovery else {}
+    count = functools.partial(
+        Observable,
+        integer=True,
+        population=n,
+        low=0 if model.recovery else patients,
+        landmarks=dying,
+    )
+    ends = model.horizon if model.recovery else None
+    return {
+        "infected": count(
+            member("infected"),
+            long_name="infected nodes",
+            high=n if spreads else patients,
+            gapless_to=n if everywhere else patients,
+        ),
+        "lowest_infected": count(
+            member("lowest"),
+            "lowest_infected",
+            long_name="fewest infected at one time",
+            high=patients,
+            gapless_to=patients,
+        ),
+        "extinction_time": attrs.evolve(model.end(), gapless_to=ends, landmarks=dying),
+    }
+
+
+def mean_field(network: Network, ratio: float) -> np.ndarray:
+    """Return the odds that each node is infected in SIS, at this transmission over recovery."""
+    adjacency, prevalence = network.adjacency, np.ones(network.n_nodes)
+    for _ in range(20):
+        odds = ratio * (adjacency @ prevalence)
+        prevalence = odds / (1 + odds)
+    return odds
+
+
+def log10_extinction(model: "Endemic") -> float:
+    """Guess, on the high side, the chance that SIS dies out by the horizon: at once, or later."""
+    if not (model.recovery and model.horizon):
+        return 0.0
+    odds = mean_field(model.network, model.transmission / model.recovery)
+    holds, given = np.log1p(odds), patient_data(model)["given_patients"]
+    at_once = holds[given].sum() if given.size else -_count(model) * np.log(np.mean(1 / (1 + odds)))
+    barrier = min(at_once, (holds - odds / (1 + odds)).sum())
+    return (math.log1p(model.recovery * model.horizon) - barrier / 2) / math.log(10)

@@ -1,0 +1,218 @@
+"""SIR as a Markov process, so that an outbreak under way can be copied.
+
+In discrete time the infected take their turns one after another through the day. That is the same
+law, and lets a sampler step in after any of them.
+
+The final size does not depend on the order of infections. For that alone it is far quicker to deal
+with one case after another, and to let the number of cases done stand for the time.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.core.clock import wait
+from rareevent.core.kernels import inlined, lean
+from rareevent.core.observable import Observable
+from rareevent.core.process import Process, member
+from rareevent.core.streams import exponential, integer, uniform
+from rareevent.core.structs import Struct
+from rareevent.models.patients import degree
+from rareevent.models.sir.measures import outbreak_size
+from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin, note
+
+
+@lean
+def _draw_patients(state: Struct, data: Struct, clock: Struct) -> None:
+    for order in (state.patients, state.order):
+        for place in range(order.size):
+            other = integer(clock.stream, place + 1)
+            order[place] = order[other]
+            order[other] = place
+    state.size = begin(state, data, state)
+
+
+@lean
+def _follow_cases(state: Struct, data: Struct, clock: Struct) -> None:
+    while state.done < state.size and state.done + 1 <= clock.until:
+        node, period = state.reached[state.done], exponential(clock.stream) * data.period_scale
+        chance = -math.expm1(
+            -(np.floor(period) + 1 if data.discrete else period) / data.delay_scale
+        )
+        for other in data.neighbours[data.offsets[node] : data.offsets[node + 1]]:
+            if state.status[other] == SUSCEPTIBLE and uniform(clock.stream) < chance:
+                state.status[other], state.reached[state.size] = REACHED, other
+                state.size += 1
+        state.done += 1
+        clock.time, clock.events = state.done, clock.events + 1 + degree(data, node) // 8
+
+
+@lean
+def _all_done(state: Struct, data: Struct) -> float:
+    return 1.0 if state.done == state.size else 0.0
+
+
+@lean
+def _start(state: Struct, data: Struct, clock: Struct) -> None:
+    _draw_patients(state, data, clock)
+    for number in range(state.size):
+        _infect(state, data, state.reached[number], 0.0)
+        state.active[number] = state.reached[number]
+    state.today = state.ill
+    _note(state, 0.0)
+
+
+@inlined
+def _infect(state: Struct, data: Struct, node: int, time: float) -> None:
+    state.status[node], state.reached[state.cases] = REACHED, node
+    state.cases += 1
+    state.ill += 1
+    state.contacts += degree(data, node)
+    state.infected_at[node], state.recovered_at[node] = time, math.inf
+
+
+@inlined
+def _recover(state: Struct, data: Struct, node: int, time: float) -> None:
+    state.ill -= 1
+    state.contacts -= degree(data, node)
+    state.recovered_at[node] = time
+
+
+@inlined
+def _note(state: Struct, time: float) -> None:
+    if not (
+        state.points and state.cases == state.size and state.ill == state.infected[state.points - 1]
+    ):
+        note(state, time, state.ill, state.cases)
+    state.size = state.cases
+
+
+@lean
+def _take_turns(state: Struct, data: Struct, clock: Struct) -> None:
+    """``active[:today]`` act today; ``active[:kept]`` have done so and stay infected."""
+    while state.ill and not clock.stop[0]:
+        time, tomorrow = state.day + (state.turn + 1) / state.today, state.day + 1.0
+        if time > clock.until:
+            return
+        node, clock.time = state.active[state.turn], time
+        clock.events += 1 + degree(data, node) // 8
+        for other in data.neighbours[data.offsets[node] : data.offsets[node + 1]]:
+            if state.status[other] == SUSCEPTIBLE and uniform(clock.stream) < data.transmission:
+                _infect(state, data, other, tomorrow)
+        if uniform(clock.stream) < data.recovery:
+            _recover(state, data, node, tomorrow)
+        else:
+            state.active[state.kept] = node
+            state.kept += 1
+        state.turn += 1
+        if state.turn == state.today:
+            for new in range(state.cases - state.size):
+                state.active[state.kept + new] = state.reached[state.size + new]
+            state.day, state.today, state.turn, state.kept = state.day + 1, state.ill, 0, 0
+            _note(state, tomorrow)
+
+
+@lean
+def _run_events(state: Struct, data: Struct, clock: Struct) -> None:
+    active = state.active
+    while wait(clock, data.recovery * state.ill + data.transmission * state.contacts):
+        curing = data.recovery * state.ill
+        if uniform(clock.stream) * (curing + data.transmission * state.contacts) < curing:
+            place = integer(clock.stream, state.ill)
+            _recover(state, data, active[place], clock.time)
+            active[place] = active[state.ill]
+        else:
+            contact, place = integer(clock.stream, state.contacts), 0
+            while contact >= degree(data, active[place]):
+                contact -= degree(data, active[place])
+                place += 1
+            edge = data.offsets[active[place]] + contact
+            node = data.neighbours[edge]
+            if state.status[node] != SUSCEPTIBLE:
+                continue
+            active[state.ill] = node
+            _infect(state, data, node, clock.time)
+            state.via[node] = edge
+        _note(state, clock.time)
+
+
+@lean
+def _is_over(state: Struct, data: Struct) -> float:
+    return 1.0 if state.ill == 0 else 0.0
+
+
+@attrs.frozen
+class CaseByCase(Process):
+    """An outbreak without a horizon, of which only the size is wanted."""
+
+    n_nodes: int
+
+    start = staticmethod(_draw_patients)
+    advance = staticmethod(_follow_cases)
+    absorbed = staticmethod(_all_done)
+    time_step = 1.0
+
+    def state(self) -> dict[str, Any]:
+        return {**_cases(self.n_nodes), "done": 0}
+
+    def workspace(self) -> dict[str, Any]:
+        return _for_the_start(self.n_nodes)
+
+    def coordinate(self) -> Observable:
+        return Observable(outbreak_size)
+
+
+@attrs.frozen
+class Unfolding(Process):
+    """An outbreak in time, whose state holds all of SIR's outcome."""
+
+    n_nodes: int
+    discrete: bool
+    horizon: float | None
+
+    start = staticmethod(_start)
+    absorbed = staticmethod(_is_over)
+
+    @property
+    def advance(self) -> Callable[..., Any]:  # type: ignore[override]
+        return _take_turns if self.discrete else _run_events
+
+    def state(self) -> dict[str, Any]:
+        n = self.n_nodes
+        return {
+            **_cases(n),
+            **dict.fromkeys(("cases", "ill", "contacts", "day", "today", "turn", "kept"), 0),
+            "active": np.zeros(n, np.uint32),
+            "infected_at": np.zeros(n),
+            "recovered_at": np.zeros(n),
+            "via": np.zeros(0 if self.discrete else n, np.uint32),
+            "times": np.zeros(2 * n + 1),
+            "infected": np.zeros(2 * n + 1, np.int32),
+            "cumulative": np.zeros(2 * n + 1, np.int32),
+        }
+
+    def workspace(self) -> dict[str, Any]:
+        return _for_the_start(self.n_nodes)
+
+    def coordinate(self) -> Observable:
+        return Observable(member("ill"))
+
+
+def _cases(n: int) -> dict[str, Any]:
+    arrays = {"status": np.zeros(n, np.uint8), "reached": np.zeros(n, np.uint32)}
+    return {"size": 0, "protected": 0, "points": 0, **arrays}
+
+
+def _for_the_start(n: int) -> dict[str, Any]:
+    """Return the tape's fields for the start, and what vaccination needs."""
+    return {
+        "patients": np.zeros(n),
+        "order": np.zeros(n),
+        "tree_is_good": 0,
+        "chosen": np.zeros(n, np.uint8),
+        "chosen_for": np.full(n, -1.0),
+        "tally": np.zeros(n, np.int64),
+    }

@@ -1,0 +1,98 @@
+"""Averages over a history, and the doubts that their scatter can raise."""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from rareevent.samplers import tally
+from rareevent.samplers.ensemble import history
+from rareevent.samplers.ensemble.history import Average, Block
+from rareevent.samplers.histogram import LN10
+
+_LARGEST_SCORE = 3.5  # standard errors
+_FEWEST_CARRIERS, _FEWEST_FOR_A_BIN = 0.25, 0.15
+_SECTORS = 6
+_ALL = slice(None)
+
+MORE = "If more time does not help, use more walkers or a better coordinate."
+INCOMPLETE = f"Parts of the distribution have too few walkers to have a value. {MORE}"
+
+
+def sector_starts(count: int) -> np.ndarray:
+    """Cut so many bins into a few groups."""
+    return np.unique(np.arange(_SECTORS) * count // _SECTORS)
+
+
+def too_long(interval: float, shorter: float) -> str:
+    return (
+        f"The resampling interval of {interval:g} is too long: walkers drift back, or die out, "
+        "before they can be split, so what is rare comes out too rare. Use "
+        f"interval={shorter:.1g} or less, or leave it to the sampler."
+    )
+
+
+@attrs.frozen(eq=False)
+class Estimate:
+    """The flux, if that is the goal, and the distribution, by stretch and replica."""
+
+    flux: Average | None
+    keys: np.ndarray
+    p: Average
+    #: Marks the bins that the walkers were meant to cover.
+    sought: np.ndarray
+
+    @classmethod
+    def of(
+        cls, blocks: Sequence[Block], flux: bool, sought: Callable[[np.ndarray], np.ndarray]
+    ) -> "Estimate":
+        stretches = history.stretches(blocks)
+        efforts = [each.effort for each in stretches]
+        keys, ln_p = tally.side_by_side([(each.keys, each.ln_p[:, 0]) for each in stretches])
+        ln_flux, p = np.array([each.ln_flux[:, 0] for each in stretches]), Average.of(ln_p, efforts)
+        return cls(Average.of(ln_flux, efforts) if flux else None, keys, p, sought(p.ln_mean))
+
+    @property
+    def measured(self) -> np.ndarray:
+        """Mark the sought bins that enough of the replicas' stretches have a share in."""
+        seen = (self.p.ratios > 0).mean(axis=(0, 1)) >= 0.9
+        return self.sought & (seen | (self.p.carriers >= _FEWEST_FOR_A_BIN))
+
+    def distribution(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the measured bins, their log10 probability, and its error."""
+        from scipy.ndimage import median_filter
+
+        kept = self.measured
+        error = self.p.error[kept] / LN10
+        if kept.any():  # a bin that has missed its share of the bursts looks too sure
+            usual = median_filter(error, 1 + len(error) // 16 * 2, mode="nearest")
+            error = np.maximum(error, usual)
+        return self.keys[kept], self.p.ln_mean[kept] / LN10, error
+
+    def bursts(self) -> list[str]:
+        """Complain if the averages hang on a few of the stretches."""
+        carriers = (self.flux or self._sectors()).carriers
+        problem = f"A few bursts carry most of the weight, so the error bar is unsure. {MORE}"
+        return [problem] if (carriers < _FEWEST_CARRIERS).any() else []
+
+    def drift(self) -> list[str]:
+        """Compare the earlier stretches with the later."""
+        half = len(self.p.shares) // 2
+        score = self._gap((slice(half),), (slice(half, None),)) if half else 0
+        problem = f"The first and second half of the count differ by {score:.1f} standard errors."
+        return [problem] if score > _LARGEST_SCORE else []
+
+    def halving(self) -> list[str]:
+        """Compare the replicas that took whole steps with those that took halves."""
+        score = self._gap((_ALL, slice(0, None, 2)), (_ALL, slice(1, None, 2)))
+        problem = f"Halving the interval changes the result by {score:.1f} standard errors."
+        return [problem] if score > _LARGEST_SCORE else []
+
+    def _sectors(self) -> Average:
+        kept = np.flatnonzero(self.measured)
+        measured = attrs.evolve(self.p, ratios=self.p.ratios[..., kept])
+        return measured.pooled(sector_starts(len(kept))) if len(kept) else self.p
+
+    def _gap(self, first: tuple[slice, ...], second: tuple[slice, ...]) -> float:
+        averages = [self._sectors(), *filter(None, [self.flux])]
+        return max(float(each.gap(first, second).max(initial=0)) for each in averages)

@@ -1,0 +1,191 @@
+"""The weighted ensemble's answer to `rareevent.sample`.
+
+A *generation* takes every replica from the start to the end of the run, and each replica's weights
+then give an unbiased distribution. The first only tunes the interval; each later one is larger.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from rareevent.core import direct
+from rareevent.core.bins import Bins
+from rareevent.core.engine import Engine
+from rareevent.core.observable import Observable
+from rareevent.core.sampler import Job, Status, largest_error
+from rareevent.core.stepper import begin, step
+from rareevent.samplers import tally
+from rareevent.samplers.distribution import Axis, renormalised
+from rareevent.samplers.ensemble.estimate import INCOMPLETE, Estimate, too_long
+from rareevent.samplers.ensemble.herd import start_herd
+from rareevent.samplers.ensemble.history import Block
+from rareevent.samplers.ensemble.pilot import ROUND_WORK
+from rareevent.samplers.ensemble.swarm import Scheme, Swarm
+from rareevent.samplers.ensemble.tuning import Bulk
+from rareevent.samplers.ensemble.verdict import PATIENCE
+from rareevent.samplers.histogram import LN10, Histogram, sample_histogram, sample_values
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_GROWTH = 1.5
+_CROWD = 256  # walkers that keep the bulk, and the variety of its starts
+_FEWEST_COUNTED = 3  # generations
+_SHALLOWEST = 6  # decades: what is left out must not disturb the normalisation
+_LARGEST_SCORE = 5.0  # standard errors, against direct runs
+
+
+@attrs.define(eq=False)
+class Generations:
+    """The generation under way, and the distributions that the earlier ones gave."""
+
+    scheme: Scheme
+    axes: tuple[Observable, ...]
+    horizon: float
+    words: int
+    bins: Bins | None = None
+    direct: Histogram = attrs.field(factory=Histogram)
+    #: The mean length of a run, and the shortest interval that the last generation needed.
+    duration: float = math.nan
+    shortest: float = math.inf
+    caution: float = 1.0
+    #: The largest excess of an interval that was given by hand.
+    excess: float = 0.0
+    swarm: Swarm | None = None
+    found: list[tuple[np.ndarray, np.ndarray]] = attrs.field(factory=list)
+    blocks: list[Block] = attrs.field(factory=list)
+    first_counted: int = 1
+    work: float = 0.0
+    events: int = 0
+
+    def advance(self, job: Job) -> None:
+        """Work for a round, or until a generation is done."""
+        if self.bins is None:
+            runs = min(256, direct.runs_per_task(job) // 4)
+            self.duration = float(
+                np.mean(job.map(_mean_length, [(min(runs, 16), self.horizon)] * 8))
+            )
+            values = [values for values, _ in job.map(sample_values, [runs] * 8)]
+            self.bins = Bins.choose(job.observable, np.concatenate(values))
+        swarm = self.swarm = self.swarm or self._new_swarm(job)
+        floor, goal = -(_depth(job) + 3) * LN10, swarm.work + ROUND_WORK * job.pace
+        while swarm.work < goal and not self._is_over(swarm, floor):
+            floors = [(floor, floor)] * len(self.axes)
+            crowd = _CROWD * math.exp(max(herd.ln_total for herd in swarm.herds))
+            limits = self._longest(job), self.horizon
+            notes = swarm.advance(job, floors, crowd, *limits, bins=self.bins, horizon=self.horizon)
+            ended = tally.side_by_side([(each.keys, each.ln_p) for each in notes])
+            self.found = [tally.join([*self.found, ended])]
+            if swarm.time < self.horizon:
+                self.shortest = min(self.shortest, swarm.interval)
+            self.excess = max(self.excess, swarm.excess())
+        if self._is_over(swarm, floor):
+            self._conclude(job, swarm)
+
+    def _longest(self, job: Job) -> float:
+        """Free diffusion shows no drift; to get n e-folds into its tail takes about 2 n steps."""
+        folds = _depth(job) * LN10
+        if self.blocks:
+            folds = min(folds, 5 - np.logaddexp.reduce(self.blocks[-1].ln_p[:, 0]).min())
+        return (self.duration or 1) / (2 * (folds if folds < math.inf else 25) * self.caution)
+
+    def _new_swarm(self, job: Job) -> Swarm:
+        growth, scheme = _GROWTH ** len(self.blocks), self.scheme
+        count = max(4, int(min(_CROWD * job.pace**0.75 * growth, scheme.fitting(self.words))))
+        herds = job.map(start_herd, [(self.axes, scheme.walkers or count, True)] * scheme.replicas)
+        interval = scheme.interval or min(self.shortest, self._longest(job))
+        bulk = Bulk.at_rest(herds[0].position.mean(axis=0))
+        self.found, self.shortest = [], math.inf
+        swarm = Swarm(scheme, self.axes, herds, 0.0, interval, bulk, range(len(self.axes)))
+        return attrs.evolve(swarm, stride=1 / 5, caution=self.caution, growth=growth)
+
+    def _is_over(self, swarm: Swarm, floor: float) -> bool:
+        """Say whether the horizon is reached, or what is still running can change no value."""
+        if not self.found:
+            return False
+        ln_p = np.logaddexp.reduce(self.found[0][1][:, 0])
+        if self.horizon == math.inf:
+            floor = max(floor, ln_p.min(initial=0) - 8)
+        return swarm.time >= self.horizon or max(herd.ln_total for herd in swarm.herds) <= floor
+
+    def _conclude(self, job: Job, swarm: Swarm) -> None:
+        assert self.bins is not None
+        runs = max(4, min(4096, direct.runs_per_task(job) // 8))
+        self.direct = self.direct.plus(*job.map(sample_histogram, [(runs, self.bins)] * 8))
+        number, no_flux = len(self.blocks), np.full((self.scheme.replicas, 3), -np.inf)
+        self.blocks.append(Block(number, number + 1, swarm.per_bin, no_flux, *self.found[0]))
+        self.work, self.events = self.work + swarm.work, self.events + swarm.events
+        self.swarm = None
+
+    def _counted(self) -> list[Block]:
+        return self.blocks[max(self.first_counted, len(self.blocks) // 3) :]
+
+    def _estimate(self, job: Job) -> Estimate:
+        lowest = -(_depth(job) + 1) * LN10
+        return Estimate.of(self._counted() or self.blocks[-1:], False, lambda ln_p: ln_p > lowest)
+
+    def status(self, job: Job) -> Status:
+        """Say where the run stands, and adjust its course if a check calls for that."""
+        given, phase = self.scheme.interval, f"generation {len(self.blocks) + 1}"
+        if given and self.excess > 1:
+            return Status("stuck", problems=(too_long(given, given / self.excess / 3),), final=True)
+        counted = self._counted()
+        if len(counted) < _FEWEST_COUNTED:
+            return Status(phase, problems=("Too few generations were finished for an error bar.",))
+        estimate = self._estimate(job)
+        problems = [*estimate.bursts(), *estimate.drift(), *self._against_direct(estimate)]
+        if self._incomplete(job, estimate):
+            problems.append(INCOMPLETE)
+        if given is None and (differences := estimate.halving()):
+            problems += differences
+            self.caution, self.first_counted = 2 * self.caution, len(self.blocks)
+        error = largest_error(*estimate.distribution()[1:], job.depth)
+        weary = self.work > 4 * PATIENCE * ROUND_WORK * job.pace and not job.limited
+        return Status(phase, error, tuple(problems), bool(problems) and weary and len(counted) > 6)
+
+    def _incomplete(self, job: Job, estimate: Estimate) -> bool:
+        """Say whether a bin within the depth has no value, or lies beside one that should."""
+        assert self.bins is not None
+        keys, depth = estimate.keys, job.depth or math.inf
+        within, well_within = (estimate.p.ln_mean > (x - depth) * LN10 for x in (0, 1))
+        gaps = self.bins.beside_gaps(job.observable, keys) & well_within
+        unseen = ~np.isin(self.direct.keys, keys) & (self.direct.counts > 3)
+        return bool((within & ~estimate.measured).any() or gaps.any() or unseen.any())
+
+    def _against_direct(self, estimate: Estimate) -> list[str]:
+        counts, expected = self.direct.counts_at(estimate.keys), np.exp(estimate.p.ln_mean)
+        expected = expected * self.direct.runs
+        common = counts >= 25
+        spread = np.sqrt(np.maximum(counts, expected) + (expected * estimate.p.error) ** 2)
+        score = (np.abs(counts - expected)[common] / spread[common]).max(initial=0)
+        problem = (
+            f"The ensemble and direct runs disagree by {score:.1f} standard errors. If this "
+            "persists, check that the state holds all that the future of a run depends on."
+        )
+        return [problem] if score > _LARGEST_SCORE else []
+
+    def dataset(self, job: Job) -> "xr.Dataset":
+        """Return the result so far."""
+        bins = self.bins or Bins.choose(job.observable, np.empty(0))
+        keys, log10_p, error = np.empty(0, np.int64), np.empty(0), np.empty(0)
+        if self.blocks:
+            keys, log10_p, error = self._estimate(job).distribution()
+        axis = Axis.covering(job.observable, bins, keys, self.direct.keys)
+        result = axis.dataset(keys, *renormalised(log10_p, error), self.direct, {}, {}, {})
+        return result.assign_attrs(events=self.events, generations=len(self.blocks))
+
+
+def _depth(job: Job) -> float:
+    return max(job.depth or math.inf, _SHALLOWEST)
+
+
+def _mean_length(engine: Engine, task: tuple[int, float]) -> float:
+    runs, horizon = task
+    stepper, lengths = engine.stepper(()), []
+    for _ in range(runs):
+        if begin(stepper):
+            step(stepper, horizon)
+        lengths.append(stepper.time[0])
+    return float(np.mean(lengths))

@@ -1,0 +1,205 @@
+"""A swarm: all replicas' walkers at one time, with bins and an interval that follow them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.core.memory import require_memory
+from rareevent.core.observable import Observable
+from rareevent.core.process import Process
+from rareevent.core.sampler import Job
+from rareevent.core.stepper import state_words
+from rareevent.samplers.ensemble import tuning
+from rareevent.samplers.ensemble.herd import Herd, Notes, Plan, advance_herd
+from rareevent.samplers.ensemble.pilot import ROUND_WORK
+from rareevent.samplers.ensemble.tuning import Bulk, Zones
+
+_PER_BIN, _FEWEST_PER_BIN = 12, 4
+_MEMORY = 2**30  # bytes that the walkers may take unasked
+
+
+@attrs.frozen
+class Scheme:
+    """The settings that were given by hand."""
+
+    interval: float | None = None
+    walkers: int | None = None
+    bins: str | tuple[float, ...] | None = None
+    replicas: int = 8
+
+    @property
+    def halvings(self) -> np.ndarray:
+        """If the interval is tuned, every other replica tests it by taking two steps for one."""
+        return 1 + np.arange(self.replicas) % 2 * (self.interval is None)
+
+    def require_room(self, walkers: float, words: int) -> None:
+        """Refuse a population that would not fit, along with its next generation."""
+        require_memory(
+            self._bytes_for(walkers, words),
+            f"{self.replicas} replicas of {walkers:.3g} walkers, at {8 * words} bytes each,",
+            "use fewer walkers, bins or replicas",
+        )
+
+    def fitting(self, words: int) -> float:
+        """Return the most walkers that a replica gets unasked."""
+        return _MEMORY / self._bytes_for(1, words)
+
+    def _bytes_for(self, walkers: float, words: int) -> float:
+        return walkers * (words + 12) * 8 * (2 * self.replicas + 4)
+
+
+def axes_for(
+    job: Job, process: Process, given: str | Observable | None, scheme: Scheme
+) -> tuple[Observable, ...]:
+    """Return the coordinate, if there is another, and the observable. Check that walkers fit."""
+    bins = len(scheme.bins) + 1 if isinstance(scheme.bins, tuple) else 52
+    scheme.require_room((scheme.walkers or _FEWEST_PER_BIN) * bins, state_words(process))
+    if given is None:
+        coordinate = process.coordinate() or next(iter(process.observables().values()), None)
+    else:
+        coordinate = job.model.observable(given)
+    if coordinate is None or coordinate.function is job.observable.function:
+        return (job.observable,)
+    return attrs.evolve(coordinate, name=f"{coordinate.name}_as_coordinate"), job.observable
+
+
+@attrs.define(eq=False)
+class Swarm:
+    """The walkers, and what their last round says about the next."""
+
+    scheme: Scheme
+    axes: tuple[Observable, ...]
+    herds: list[Herd]
+    time: float
+    interval: float
+    bulk: Bulk
+    #: The axes whose strain sets the interval, that strain, and the axis whose bins are boosted.
+    leading: Sequence[int]
+    wanted_strain: float = tuning.STRAIN
+    boosted: int | None = None
+    #: The length of a round, as a share of the time so far.
+    stride: float = 1 / 16
+    #: Divides the interval, and multiplies the walkers.
+    caution: float = 1.0
+    growth: float = 1.0
+    #: Of the last round's replicas that took whole steps.
+    notes: list[Notes] = attrs.field(factory=list)
+    strain: float = 0.0
+    per_bin: int = 0
+    work_per_interval: float = 1.0
+    work: float = 0.0
+    events: int = 0
+    #: Where the swarm began; its centre is the first edge, if bins are laid at records.
+    began: float = attrs.field(default=attrs.Factory(lambda self: self.time, takes_self=True))
+    split: float = attrs.field(default=attrs.Factory(lambda self: self.bulk.centre[0], True))
+
+    def advance(
+        self,
+        job: Job,
+        floors: Sequence[tuple[float, float]],
+        crowd: float,
+        longest: float = math.inf,
+        end: float = math.inf,
+        **details: Any,
+    ) -> list[Notes]:
+        """Make a round, with an interval of at most `longest`, but not past the time `end`.
+
+        `crowd` is the number of walkers to share out by weight, beside those of each bin.
+        """
+        shortest = job.model.process_for(job.observable.needs).time_step
+        interval = self.scheme.interval or max(shortest, min(longest, self._better_interval()))
+        wanted = max(4, (self.time - self.began) / interval * self.stride)
+        intervals = max(1, int(min(wanted, ROUND_WORK * job.pace / self.work_per_interval)))
+        until, step = self.time + intervals * interval, interval
+        if until >= end - 1e-9 * interval:
+            intervals = max(1, math.ceil((end - self.time) / interval - 1e-9))
+            until, step = end, (end - self.time) / intervals
+        plan = attrs.evolve(self._plan(job, step, intervals, floors, crowd), until=until, **details)
+        halvings = self.scheme.halvings.tolist()
+        plans = [attrs.evolve(plan, intervals=intervals * parts) for parts in halvings]
+        done = job.map(advance_herd, zip(self.herds, plans, strict=True))
+        self.herds, notes = [herd for herd, _ in done], [notes for _, notes in done]
+        self.notes = [each for each, parts in zip(notes, halvings, strict=True) if parts == 1]
+        self.time, self.interval, self.per_bin = until, step, plan.per_bin
+        self.bulk = Bulk.of(self.notes, plan.centre)
+        self.strain = max(self._zones(axis).strain(self.bulk.centre[axis]) for axis in self.leading)
+        work = sum(each.work for each in notes)
+        self.work, self.work_per_interval = self.work + work, max(work / intervals, 1)
+        self.events += sum(each.events for each in notes)
+        return notes
+
+    @property
+    def positions(self) -> np.ndarray:
+        return np.concatenate([herd.position for herd in self.herds])
+
+    def excess(self) -> float:
+        """Return by what factor the interval is longer than the walkers can make up for."""
+        return max(self.strain / max(3, math.log(self.per_bin or 1)), self.bulk.loss / 0.7)
+
+    def _better_interval(self) -> float:
+        """The interval also stays short beside the bulk's own times."""
+        needs = self.strain / self.wanted_strain, self.bulk.renewal / 0.6, self.bulk.loss / 0.15
+        excess = self.caution * max(needs)
+        return self.interval if 0.8 < excess < 1.2 else self.interval / min(max(excess, 0.67), 4)
+
+    def _zones(self, axis: int) -> Zones:
+        if self.notes and self.scheme.bins is not None:
+            axis = 0  # the only one that has bins
+        if self.notes:
+            return Zones.of(self.notes, axis, self.bulk.drift[axis])
+        return Zones.even(math.sqrt(self.bulk.motion[axis]))
+
+    def _plan(
+        self,
+        job: Job,
+        interval: float,
+        intervals: int,
+        floors: Sequence[tuple[float, float]],
+        crowd: float,
+    ) -> Plan:
+        bulk, scheme, words = self.bulk, self.scheme, self.herds[0].states.shape[1]
+        edges = self._edges(interval / self.interval, intervals)
+        boosts = [np.ones(len(each) + 1) for each in edges]
+        if self.notes and self.boosted is not None and scheme == Scheme(replicas=scheme.replicas):
+            axis = self.boosted
+            boosts[axis] = tuning.boosts(self.notes, axis, edges[axis], bulk.centre[axis])
+        held = zip(edges, boosts, self.positions.T, strict=False)
+        occupied = sum(boost[np.unique(np.searchsorted(at, x))].sum() for at, boost, x in held)
+        if scheme.bins == "records":
+            occupied += 8 + max(len(herd.records) for herd in self.herds)
+        per_bin, by_weight = scheme.walkers, 0.0
+        if per_bin is None:
+            by_weight = crowd * job.pace**0.75
+            growth = min(self.growth, scheme.fitting(words) / (_PER_BIN * occupied + by_weight))
+            per_bin, by_weight = max(_FEWEST_PER_BIN, int(_PER_BIN * growth)), by_weight * growth
+        capacity = int(per_bin * (1.25 * occupied + min(32, 4 + 4 * occupied)) + by_weight)
+        scheme.require_room(capacity, words)
+        return Plan(
+            self.axes,
+            self.time,
+            self.time + interval * intervals,
+            intervals,
+            per_bin,
+            capacity,
+            bulk.centre,
+            near=1.5 * math.sqrt(bulk.variance[-1]) + 1e-9 * abs(bulk.centre[-1]),
+            edges=edges,
+            floors=floors if scheme.bins is None else [(-math.inf, -math.inf)],
+            boosts=None if scheme.bins == "records" else boosts,
+            by_weight=by_weight,
+            at_records=scheme.bins == "records",
+        )
+
+    def _edges(self, stretch: float, intervals: int) -> list[np.ndarray]:
+        """Cover the walkers, and where they will drift in intervals `stretch` times as long."""
+        if self.scheme.bins is not None:
+            return [np.array([self.split] if self.scheme.bins == "records" else self.scheme.bins)]
+        scale, found = math.sqrt(stretch if self.notes else min(stretch, 1)), []
+        for axis, values in enumerate(self.positions.T):
+            ahead = self.bulk.drift[axis] * stretch * min(intervals, 32)
+            low, high = values.min() + min(ahead, 0), values.max() + max(ahead, 0)
+            found.append(self._zones(axis).edges(low, high, scale))
+        return found

@@ -124,3 +124,13 @@ class CompiledQueue(Queue):
     start, advance, absorbed = (
         staticmethod(rev.kernel(each)) for each in (Queue.start, Queue.advance, Queue.absorbed)
     )
+
+
+FOUR = ((0, 1), (1, 2), (2, 3), (0, 2))
+FOUR_RATES = np.array([2, 1, 0.8, 0.5, 0.4, 0.3])
+
+
+def four(kind, **more):
+    """Return SIV or SIRV on four nodes, and its master equation."""
+    model = kind(rev.Network.from_edges(FOUR), *FOUR_RATES, [0, 1], **more)
+    return model, chains.adaptive(FOUR, 4, FOUR_RATES, [0, 1], kind.immunity)

@@ -12,13 +12,15 @@ import numpy as np
 from numba.extending import is_jitted
 
 from rareevent.core.calls import ROW, Linker, call
-from rareevent.core.clock import ENDLESS
+from rareevent.core.clock import ENDLESS, new_clock
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.model import Model, returned_value
 from rareevent.core.moves import Move, new_edit
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process, stream_keys
-from rareevent.core.stepper import measuring, new_course, new_stepper, run_slices
+from rareevent.core.revealing import Revealing
+from rareevent.core.stepper import assemble, measuring, new_course, new_stepper, run_slices
+from rareevent.core.streams import new_stream
 from rareevent.core.structs import Struct, cell
 
 _PATIENCE = 2**27  # events in a run that has no horizon; a few seconds
@@ -92,10 +94,38 @@ class Engine:
         """Return a process's stepper, which measures these observables, set to the stream."""
         key = "stepper", tuple((each.name, each.function) for each in observables)
         if key not in self._readers:
-            parts = self._model.process_for(self._needs), self._linker, self._data, self._stop
-            self._readers[key] = new_stepper(*parts, observables=observables)[0]
+            process = self._model.process_for(self._needs)
+            if isinstance(process, Revealing):
+                self._readers[key] = self._revealing(process, observables)
+            else:
+                parts = process, self._linker, self._data, self._stop
+                self._readers[key] = new_stepper(*parts, observables=observables)[0]
         self._readers[key].clock.stream[:] = self.stream
         return self._readers[key]
+
+    def _revealing(self, process: Revealing, observables: Sequence[Observable]) -> Struct:
+        randomness, link = self._model.tape(), self._linker.link
+        clock, fresh, reader = new_clock(self._stop), self.tape.copy(), self.reader(observables)
+        edit, laws = new_edit(fresh, clock.stream), randomness.fields.values()
+        draws = [
+            link("draw", law.draw, Struct(values=values), _read_only(law.data()), edit)
+            for law, values in zip(laws, randomness.split(fresh).values(), strict=True)
+        ]
+        fields = Struct(
+            tape=self.tape,
+            fresh=fresh,
+            draws=_rows(draws),
+            starts=np.cumsum([0, *(law.size for law in laws)]),
+            independent=np.array([law.independent for law in laws], bool),
+        )
+        stream, self.stream[:] = self.stream.copy(), new_stream(0)
+        draw(self.core)
+        self.stream[:] = stream
+        rows = {
+            x: link(x, getattr(process, x), reader, fields, clock) for x in ("start", "advance")
+        }
+        state = np.empty(0, np.int64), self.tape.view(np.int64)
+        return assemble(rows, reader.measures, clock, np.zeros(1), *state)
 
     def _new_reader(
         self,

@@ -84,6 +84,7 @@ def _nudge(tape: Struct, data: Struct, edit: Struct) -> float:
 
 @attrs.frozen
 class _Independent(Field):
+    independent = True
     size: int = setting(whole)
 
     @abc.abstractmethod

@@ -122,11 +122,11 @@ class Model(abc.ABC):
         """Return the same model as a `Process`, for samplers that copy runs under way.
 
         It is given this model's `data`, and its state stands for these members of the outcome.
+        The default reveals the tape from its first number to its last.
         """
-        raise TypeError(
-            f"runs of {type(self).__name__} cannot be copied midway, as it is no Process; "
-            "use ReplicaExchange, or write it as one"
-        )
+        from rareevent.core.revealing import Revealing
+
+        return Revealing(self.tape().size)
 
     def observable(self, which: str | Observable) -> Observable:
         """Return an observable by name; an `Observable` is passed through."""

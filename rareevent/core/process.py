@@ -147,12 +147,13 @@ class Process(Model):
             high=self.horizon or math.inf,
         )
 
-    def coordinate(self) -> Observable | None:
-        """Return a measure of progress that falls toward absorption, if one is known.
+    def coordinates(self) -> Sequence[Observable]:
+        """Return measures of progress that fall toward absorption, the best first.
 
-        The better it predicts the chance of absorption, the faster the weighted ensemble.
+        The weighted ensemble copies the runs that are rare in any of them, or in the observable. A
+        slow variable that decides the future must show in one, or the paths through it are missed.
         """
-        return None
+        return ()
 
     def compartments(self) -> Mapping[str, Callable[..., Any]]:
         """Return, by name, the functions ``count(state, data)`` to follow over time."""

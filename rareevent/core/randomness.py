@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -15,6 +15,8 @@ class Field(abc.ABC):
     """A block of `size` random numbers with one law."""
 
     size: int
+    #: Whether its numbers are independent of each other.
+    independent: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod

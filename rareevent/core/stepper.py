@@ -70,19 +70,35 @@ def new_stepper(
         return linker.link(f"{name}.{role}", function, *structs, gives_number=gives_number)
 
     replaying = replaying and process.replay is not None
-    stepper = Struct(
-        start=row("start", state, data, clock),
-        advance=row("replay" if replaying else "advance", state, data, clock),
-        unpack=row("unpack", state, data),
-        absorbed=row("absorbed", state, data, gives_number=True),
-        measures=measuring(linker, {each.name: each.function for each in observables}, state, data),
+    rows = {
+        "start": row("start", state, data, clock),
+        "advance": row("replay" if replaying else "advance", state, data, clock),
+        "unpack": row("unpack", state, data),
+        "absorbed": row("absorbed", state, data, gives_number=True),
+    }
+    measures = measuring(linker, {each.name: each.function for each in observables}, state, data)
+    return assemble(rows, measures, clock, cell(state, "time"), numbers, words), state
+
+
+def assemble(
+    rows: Mapping[str, np.ndarray],
+    measures: np.ndarray,
+    clock: Struct,
+    time: np.ndarray,
+    numbers: np.ndarray,
+    words: np.ndarray,
+) -> Struct:
+    """Return a stepper, whose runs start from the state as it now is."""
+    roles = "start", "advance", "unpack", "absorbed"
+    return Struct(
+        **{role: rows.get(role, np.zeros(ROW, np.int64)) for role in roles},
+        measures=measures,
         clock=clock,
-        time=cell(state, "time"),
+        time=time,
         numbers=numbers,
         words=words,
         blank=np.concatenate([numbers, words]),
     )
-    return stepper, state
 
 
 def measuring(

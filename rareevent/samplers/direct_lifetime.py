@@ -121,7 +121,7 @@ class DirectLifetime(Sampler[_State]):
         assert bulk is not None and isinstance(job.model, Process)
         if finished or rounds < 1:
             return False
-        if job.model.coordinate() and math.isfinite(low) and bulk.variance[0]:
+        if job.model.coordinates() and math.isfinite(low) and bulk.variance[0]:
             # A Gaussian bulk would have this barrier; that of SIS is never below half of it.
             barrier = (bulk.centre[0] - low) ** 2 / (2 * bulk.variance[0])
             if barrier / 2 > math.log(reach):

@@ -38,7 +38,7 @@ class WeightedEnsemble(Sampler[Generations]):
         Edges along the coordinate; or "records", the paper's scheme, which splits the lowest bin
         whenever a run gets lower than any before. By default bins are as wide as a typical step.
     coordinate
-        The measure of progress: an `Observable` or the name of one. The default is the process's.
+        The measure of progress: an `Observable` or the name of one. By default, the process's.
     replicas
         Independent ensembles, at least 4, whose scatter gives the error.
     """

@@ -1,7 +1,5 @@
 """The events of SIV and SIRV in continuous time (Shaw and Schwartz, 2010)."""
 
-import math
-
 import numpy as np
 
 from rareevent.core.clock import set_time, wait
@@ -35,7 +33,8 @@ def start(state: Struct, data: Struct, clock: Struct) -> None:
 
 @lean
 def unpack(state: Struct, data: Struct) -> None:
-    lay_out(state)
+    if data.rewiring or not state.pool_top:
+        lay_out(state)
     people.list_people(state)
     partners.forget_rows(state)
 
@@ -89,7 +88,10 @@ def replay(state: Struct, data: Struct, clock: Struct) -> None:
     infecting = rewiring + data.transmission * n_edges
     curing = infecting + data.recovery * status.size
     waning = curing + data.waning * status.size
-    while (state.infected > 0 or not endemic) and (rate := _next_event(data, clock, waning)) > 0:
+    while state.infected or not endemic:
+        rate = _next_event(data, clock, waning)
+        if not rate:
+            return
         choice = uniform(stream) * rate
         if choice < infecting:
             end = U(2) * below(stream, n_edges)
@@ -171,6 +173,11 @@ def vaccinated_lifetime(state: Struct, data: Struct) -> float:
 
 
 @lean
+def unprotected(state: Struct, data: Struct) -> float:
+    return float(state.bounds[VACCINATED])
+
+
+@lean
 def foothold(state: Struct, data: Struct) -> float:
     """The infected, discounted for the immunity around them."""
-    return state.infected * math.pow(state.bounds[VACCINATED] / state.status.size, data.power)
+    return state.infected * unprotected(state, data) / state.status.size

@@ -83,12 +83,9 @@ class SIV(Process):
         object.__setattr__(self, "patients", endemic.checked_patients(self))
 
     def data(self) -> dict[str, Any]:
-        import os
-
         return {
             **{name: getattr(self, name) for name in _NUMBERS},
             **endemic.patient_data(self),
-            "power": float(os.environ.get("POWER", 1)),
             "after_infection": people.RECOVERED if self.immunity else people.SUSCEPTIBLE,
         }
 
@@ -137,10 +134,10 @@ class SIV(Process):
             ),
         }
 
-    def coordinate(self) -> Observable:
-        if self.immunity or (self.pulse_rate and self.pulse_fraction):
-            return Observable(events.foothold)
-        return self.observable("infected")
+    def coordinates(self) -> list[Observable]:
+        if self.waning and (self.immunity or (self.pulse_rate and self.pulse_fraction)):
+            return [Observable(events.foothold), Observable(events.unprotected)]
+        return [self.observable("infected")]
 
     def compartments(self) -> dict[str, Callable[..., Any]]:
         recovered = {"R": events.recovered} if self.immunity else {}

@@ -161,8 +161,8 @@ class CaseByCase(Process):
     def workspace(self) -> dict[str, Any]:
         return _for_the_start(self.n_nodes)
 
-    def coordinate(self) -> Observable:
-        return Observable(outbreak_size)
+    def coordinates(self) -> list[Observable]:
+        return [Observable(outbreak_size)]
 
 
 @attrs.frozen
@@ -197,8 +197,8 @@ class Unfolding(Process):
     def workspace(self) -> dict[str, Any]:
         return _for_the_start(self.n_nodes)
 
-    def coordinate(self) -> Observable:
-        return Observable(member("ill"))
+    def coordinates(self) -> list[Observable]:
+        return [Observable(member("ill"))]
 
 
 def _cases(n: int) -> dict[str, Any]:

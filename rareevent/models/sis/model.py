@@ -108,10 +108,10 @@ class SIS(Process):
     def observables(self) -> dict[str, Observable]:
         return endemic.observables(self, endemic.log10_extinction(self))
 
-    def coordinate(self) -> Observable:
+    def coordinates(self) -> list[Observable]:
         if self._layout["nodes"][:, layout.WEIGHT].max() == 1:
-            return self.observable("infected")
-        return Observable(member("weight"), "infected_weight")
+            return [self.observable("infected")]
+        return [Observable(member("weight"))]
 
     def compartments(self) -> dict[str, Callable[..., Any]]:
         return {"S": events.susceptible, "I": member("infected")}

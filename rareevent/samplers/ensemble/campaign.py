@@ -23,6 +23,8 @@ class Goal:
     flux: bool
     #: The log weights down to which the observable is followed, below and above its centre.
     floors: tuple[float, float]
+    #: Whether the coordinates are known to fall with the observable.
+    aligned: bool = False
 
 
 @attrs.define(eq=False)
@@ -52,7 +54,7 @@ class Campaign:
         lowest = -math.inf
         if self.goal.flux and self.swarm and self.blocks:
             ln_lost = self.blocks[-1].ln_flux[:, 0].min() + math.log(self.swarm.interval)
-            lowest = min(FLANK, ln_lost - 6)
+            lowest = min(FLANK, ln_lost - 3)
         return max(self.goal.floors[0], lowest), max(self.goal.floors[1], lowest)
 
     def advance(self, job: Job) -> None:
@@ -64,8 +66,8 @@ class Campaign:
                 self._take_over()
             return
         offsets, floors, start = swarm.positions - swarm.bulk.centre, self.floors, swarm.time
-        # A coordinate may fall as the observable rises.
-        sides = [floors[::-1] if along @ offsets[:, -1] < 0 else floors for along in offsets.T]
+        opposed = (offsets.T @ offsets[:, -1] < 0) & (not self.goal.aligned)
+        sides = [floors[::-1] if turned else floors for turned in opposed]
         crowd = _CROWD * min(max(swarm.bulk.loss / 0.02, 0.1), 1)
         notes = swarm.advance(job, sides, crowd, bins=self.bins)
         intervals = swarm.interval / self.scheme.halvings
@@ -81,7 +83,8 @@ class Campaign:
         # The far end of a tail moves by single events, which bear more strain.
         strain = tuning.STRAIN * (1 if self.goal.flux else 2)
         where = pilot.axes, herds, pilot.time, pilot.interval, pilot.bulk
-        self.swarm = Swarm(self.scheme, *where, [axis], strain, boosted=axis)
+        leading = range(max(1, len(pilot.axes) - 1)) if self.goal.flux else [axis]
+        self.swarm = Swarm(self.scheme, *where, leading, strain, boosted=axis)
         self.counted_from = self.advanced_at = pilot.time
         self.bins, pilot.herds = pilot.bins(), []
 

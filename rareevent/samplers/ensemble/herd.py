@@ -48,9 +48,9 @@ class Plan:
     per_bin: int
     #: The most walkers that it may hold.
     capacity: int
-    #: For each axis, the middle of the distribution, and for the last what counts as near it.
+    #: For each axis, the middle of the distribution, and what counts as near it.
     centre: np.ndarray
-    near: float = 0.0
+    near: np.ndarray | float = 0.0
     bins: Bins | None = None
     #: The edges along the first axes; and for each, below and above the centre, the log weight
     #: under which bins get fewer walkers.
@@ -158,7 +158,7 @@ def _plan_struct(plan: Plan, herd: Herd, capacity: int) -> Struct:
         by_weight=float(plan.by_weight),
         ln_per_bin=np.log(per_bin),
         centre=np.array(plan.centre, float),
-        near=float(plan.near),
+        near=plan.near + np.zeros(len(plan.centre)),
         edges=np.concatenate(edges),
         first_bin=np.cumsum([0, *map(len, edges)]),
         ln_floor=np.concatenate(floors) - (herd.ln_total if plan.horizon and len(herd) else 0),

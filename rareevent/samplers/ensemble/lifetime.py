@@ -45,9 +45,9 @@ class EnsembleLifetime(Sampler[_State]):
     def start(self, job: Job) -> _State:
         process, scheme = job.model, self.scheme
         assert isinstance(process, Process)
-        own, words = process.coordinate(), state_words(process)
+        own, words = process.coordinates(), state_words(process)
         axes = axes_for(job, process, self.coordinate, scheme)
-        goal = Goal(True, (-math.inf, FLANK if own else -math.inf))
+        goal = Goal(True, (-math.inf, FLANK if own else -math.inf), self.coordinate is None)
         campaigns = [Campaign(scheme, goal, Pilot.of(axes, scheme.replicas, words))]
         if job.depth is not None:
             goal = Goal(False, (FLANK / 3, min(FLANK, -(job.depth + 1) * LN10)))

@@ -1,8 +1,10 @@
 """The pilot: a few plain runs that find the bulk of a process, and its time scale.
 
 Runs that end are replaced by copies of the others. The interval starts far too short and grows,
-until the coordinate renews itself within a few intervals or runs begin to end.
+until every axis renews itself within a few intervals or runs begin to end.
 """
+
+import math
 
 import attrs
 import numpy as np
@@ -30,8 +32,11 @@ class Pilot:
     bulk: Bulk | None = None
     time: float = 0.0
     interval: float = _SHORTEST
+    #: The first interval at which any axis renewed itself.
+    quickest: float = math.inf
     settled: bool = False
     events: int = 0
+    rounds: int = 0
 
     @classmethod
     def of(cls, axes: tuple[Observable, ...], replicas: int, words: int) -> "Pilot":
@@ -41,7 +46,7 @@ class Pilot:
         """Do a round's work, or less if that settles it."""
         if not self.herds:
             self.herds = job.map(start_herd, [(self.axes, self.walkers, False)] * self.replicas)
-        work = 0.0
+        work, self.rounds = 0.0, self.rounds + 1
         while work < ROUND_WORK * job.pace and not self.settled:
             self._step(job)
             work += sum(each.work for each in self.notes)
@@ -56,9 +61,13 @@ class Pilot:
         self.time = until
         self.events += sum(each.events for each in self.notes)
         bulk = self.bulk = Bulk.of(self.notes, centre)
-        self.settled = bulk.loss > 0.04 or (bulk.moves >= 100 and bulk.renewal >= 0.25)
+        renewed = (bulk.moves >= 100) & (bulk.renewal >= 0.25)
+        self.settled = bulk.loss > 0.04 or bool(renewed.all())
+        self.quickest = min(
+            self.quickest, self.interval if renewed.any() or self.settled else math.inf
+        )
         if not self.settled:
-            quiet = not (bulk.moves or bulk.loss or any(each.events for each in self.notes))
+            quiet = not (bulk.moves.any() or bulk.loss or any(each.events for each in self.notes))
             self.interval *= 64 if quiet else 2
         if self.interval > _LONGEST:
             raise ValueError(

@@ -5,6 +5,8 @@
 
 import math
 
+import numpy as np
+
 from rareevent.core.bins import key_of
 from rareevent.core.calls import call
 from rareevent.core.kernels import inlined, lean
@@ -86,7 +88,7 @@ def _advance(
         if alive and until < plan.horizon:
             _keep(stepper, new, new.count, plan.finite)
             new.ln_weight[new.count], new.left[new.count] = ln_weight, old.left[parent]
-            if _at_centre(plan, old.position[parent, -1], new.position[new.count, -1]):
+            if _at_centre(plan, new.position[new.count]):
                 new.left[new.count] = until
             _note_step(plan, bins, notes, old, parent, new)
             new.count += 1
@@ -97,9 +99,11 @@ def _advance(
 
 
 @inlined
-def _at_centre(plan: Struct, before: float, after: float) -> bool:
-    centre = plan.centre[-1]
-    return (before > centre) != (after > centre) or abs(after - centre) <= plan.near
+def _at_centre(plan: Struct, position: np.ndarray) -> bool:
+    near = True
+    for axis in range(position.size):
+        near &= abs(position[axis] - plan.centre[axis]) <= plan.near[axis]
+    return near
 
 
 @inlined

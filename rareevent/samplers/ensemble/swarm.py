@@ -54,16 +54,16 @@ class Scheme:
 def axes_for(
     job: Job, process: Process, given: str | Observable | None, scheme: Scheme
 ) -> tuple[Observable, ...]:
-    """Return the coordinate, if there is another, and the observable. Check that walkers fit."""
+    """Return the coordinates, and last the observable. Check that the walkers will fit."""
     bins = len(scheme.bins) + 1 if isinstance(scheme.bins, tuple) else 52
     scheme.require_room((scheme.walkers or _FEWEST_PER_BIN) * bins, state_words(process))
     if given is None:
-        coordinate = process.coordinate() or next(iter(process.observables().values()), None)
+        coordinates = process.coordinates() or list(process.observables().values())[:1]
     else:
-        coordinate = job.model.observable(given)
-    if coordinate is None or coordinate.function is job.observable.function:
-        return (job.observable,)
-    return attrs.evolve(coordinate, name=f"{coordinate.name}_as_coordinate"), job.observable
+        coordinates = [job.model.observable(given)]
+    others = (each for each in coordinates if each.function is not job.observable.function)
+    named = (attrs.evolve(each, name=f"coordinate_{number}") for number, each in enumerate(others))
+    return *named, job.observable
 
 
 @attrs.define(eq=False)
@@ -141,7 +141,7 @@ class Swarm:
 
     def _better_interval(self) -> float:
         """The interval also stays short beside the bulk's own times."""
-        needs = self.strain / self.wanted_strain, self.bulk.renewal / 0.6, self.bulk.loss / 0.15
+        needs = self.strain / self.wanted_strain, self.bulk.renewal[0] / 0.6, self.bulk.loss / 0.15
         excess = self.caution * max(needs)
         return self.interval if 0.8 < excess < 1.2 else self.interval / min(max(excess, 0.67), 4)
 
@@ -185,7 +185,8 @@ class Swarm:
             per_bin,
             capacity,
             bulk.centre,
-            near=1.5 * math.sqrt(bulk.variance[-1]) + 1e-9 * abs(bulk.centre[-1]),
+            near=math.sqrt(1.25 + len(self.axes)) * np.sqrt(bulk.variance)
+            + 1e-9 * abs(bulk.centre),
             edges=edges,
             floors=floors if scheme.bins is None else [(-math.inf, -math.inf)],
             boosts=None if scheme.bins == "records" else boosts,

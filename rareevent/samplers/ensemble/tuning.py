@@ -34,7 +34,7 @@ class Bulk:
     #: The mean of a step, and of its square.
     drift: np.ndarray
     motion: np.ndarray
-    moves: int
+    moves: np.ndarray
     #: The share of the weight that is absorbed in an interval.
     loss: float
 
@@ -48,18 +48,19 @@ class Bulk:
             variance=np.maximum(mean[:, column.OFFSET_SQUARED] - offset**2, 0),
             drift=mean[:, column.DRIFT],
             motion=mean[:, column.MOTION],
-            moves=int(sums[0, column.MOVES]),
+            moves=sums[:, column.MOVES],
             loss=float(np.mean([math.exp(each.ln_absorbed[0]) for each in notes])),
         )
 
     @classmethod
     def at_rest(cls, centre: np.ndarray) -> "Bulk":
-        return cls(centre, 0 * centre, 0 * centre, 0 * centre, 0, 0.0)
+        none = np.zeros(len(centre))
+        return cls(centre, none, none, none, none, 0.0)
 
     @property
-    def renewal(self) -> float:
-        """About twice the interval over the time in which the first axis forgets its value."""
-        return float(self.motion[0] / self.variance[0]) if self.variance[0] and self.moves else 0.0
+    def renewal(self) -> np.ndarray:
+        """About twice the interval over the time in which each axis forgets its value."""
+        return self.motion / np.where(self.variance > 0, self.variance, np.inf)
 
 
 @attrs.frozen(eq=False)

@@ -76,13 +76,18 @@ def judge(job: Job, campaign: Campaign) -> Status:
     """Say where a campaign stands, and adjust its course if a check calls for that."""
     swarm, given = campaign.swarm, campaign.scheme.interval
     if swarm and given:
-        usual = campaign.pilot.interval  # a fraction of the time in which the bulk renews itself
+        usual = campaign.pilot.quickest  # a fraction of the time in which the bulk renews itself
         excess = swarm.excess() if campaign.blocks else given / usual / 32
         if excess > 1:
             problem = too_long(given, min(given / excess / 3, usual / 2))
             return Status("stuck", problems=(problem,), final=len(campaign.blocks) not in (1, 2))
     if swarm is None or not campaign.blocks:
-        return Status("settling", problems=("The run ended before the walkers had settled.",))
+        problem = (
+            "The walkers have not settled into a steady state. If more time does not help, a "
+            "coordinate or the observable never changes, or never stops growing."
+        )
+        final = campaign.pilot.rounds > 4 * PATIENCE and not job.limited
+        return Status("settling", problems=(problem,), final=final)
     weary = swarm.work > PATIENCE * ROUND_WORK * job.pace and not job.limited
     elapsed = swarm.time - swarm.began
     if math.isinf(arrival := _arrival(campaign)):

@@ -11,6 +11,7 @@ from rareevent.samplers.histogram import LN10, cut_short_problem
 
 PASSAGES = 4  # of each window, by the average replica; the slowest must make half as many
 ROUND_TRIPS = 2  # of the whole range, over all replicas
+RENEWALS = 2  # of the average key of a process, per replica, in each zone
 END_VISITS = 20_000
 LARGEST_SCORE = 4.5  # standard errors
 LARGEST_EXCESS = 3.0  # of the variance between replicas over that within them
@@ -33,6 +34,7 @@ def verdict(job: Job, settings: Settings, state: State, estimate: Estimate) -> S
     if imprecise and not stalled:  # the checks can wait
         return Status("sampling", error)
     short, disputes = too_short(job, settings, state, estimate), disagreements(state, estimate)
+    disputes += frozen_past(job, state)
     problems = (*short, *disputes, *lasting(job, settings, state, estimate))
     if stalled:
         problem = f"Thirty times the steps have hardly lowered the error. {_CHECK_MOVES}"
@@ -96,6 +98,25 @@ def disagreements(state: State, estimate: Estimate) -> list[str]:
     return problems
 
 
+def frozen_past(job: Job, state: State) -> list[str]:
+    """Check that every span of a process's time is renewed in every zone of the range.
+
+    If an early change reshuffles all that follows, it is never accepted in a tail. The chain then
+    samples the tail of one past, and nothing else looks wrong.
+    """
+    assert state.tally is not None
+    renewals = state.tally.renewals[np.unique(state.zone)]
+    if not renewals.size:
+        return []
+    keys = np.append(1, np.full(8, (job.model.tape().size - 1) / 8))
+    if (renewals / keys >= RENEWALS * len(state.teams)).all():
+        return []
+    return [
+        "The past is frozen: in a part of the range, some spans of the run hardly ever change. "
+        "Use WeightedEnsemble, or give the process a `replay`."
+    ]
+
+
 def lasting(job: Job, settings: Settings, state: State, estimate: Estimate) -> list[str]:
     """Checks that no number of steps will put right."""
     assert state.tally is not None
@@ -104,9 +125,12 @@ def lasting(job: Job, settings: Settings, state: State, estimate: Estimate) -> l
     problems = cut_short_problem(float(share), job.precision)
     at_gaps = state.ladder.keys[_at_gaps(job, settings, state)]
     if len(at_gaps):
+        assert state.bins is not None
+        values = at_gaps if state.bins.integer else state.bins.limits(at_gaps)[0].round(9)
         problems.append(
-            f"Values next to {at_gaps[:5].tolist()} are possible, but too steep a step for any "
-            "move; they have no value and may lie within the depth. The others are not affected."
+            f"Values next to {values[:5].tolist()} are possible, but too steep a step for any "
+            "move; they have no value and may lie within the depth. The others are not affected. "
+            "WeightedEnsemble may reach them."
         )
     if len(state.lost):
         problems.append(

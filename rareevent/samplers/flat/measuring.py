@@ -42,6 +42,7 @@ def begin(
         passages=np.zeros((settings.replicas, n_windows + 1), np.int64),
         cut_short=np.zeros(len(state.ladder), np.int64),
         exchanges=np.zeros((2, n_windows), np.int64),
+        renewals=np.zeros((sizes.ZONES, rounds.parts_of_a_run(job))),
         next_review=FEWEST_BLOCKS * block_cycles,
     )
     if state.recorder:
@@ -92,6 +93,7 @@ def _count(tally: Tally, haul: rounds.Haul, cycles: int) -> None:
             blocks[:] = map(np.add, blocks[::2], blocks[1::2])
     tally.block_cycles <<= merging
     tally.cycles += cycles
+    tally.renewals += haul.renewals.sum(axis=0)
     tally.passages += haul.passages
     tally.cut_short += haul.cut_visits.sum(axis=0)
     tally.exchanges += haul.exchanges.sum(axis=0)

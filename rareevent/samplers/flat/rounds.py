@@ -7,6 +7,7 @@ import numpy as np
 
 from rareevent.core.bins import Bins
 from rareevent.core.engine import Engine
+from rareevent.core.process import Process
 from rareevent.core.sampler import Job
 from rareevent.core.streams import branch
 from rareevent.core.structs import Struct
@@ -29,11 +30,17 @@ class Haul:
     passages: np.ndarray  # (window + 1)
     exchanges: np.ndarray
     move_counts: np.ndarray
+    renewals: np.ndarray  # (zone, part of the run)
     flows: np.ndarray  # (from group, to group): the sum of the chances of acceptance
     found_key: np.ndarray  # proposals that left the ladder
     found_source: np.ndarray
     found_level: np.ndarray
     found_count: np.ndarray
+
+
+def parts_of_a_run(job: Job) -> int:
+    """Return in how many parts a process's tape is watched: its start, and eight spans of time."""
+    return 9 if isinstance(job.model, Process) else 0
 
 
 def turns(state: State, options: sizes.Options) -> np.ndarray:
@@ -53,6 +60,7 @@ def send(
     """Walk every replica for some cycles, and update the walkers and move counts in `state`."""
     plan, turn_steps = _plan(state, options), turns(state, options)
     plan |= {"turn_steps": turn_steps, "exchanging": exchanging, "ln_f": ln_f}
+    plan["parts"] = parts_of_a_run(job)
     recorder = state.recorder if state.tally else None
     order = recorder.order(len(state.ladder)) if recorder else None
     steps = cycles * int(turn_steps.sum())
@@ -142,6 +150,7 @@ def _chain(
         passages=np.zeros(n_windows + 1, np.int64),
         exchanges=np.zeros((2, n_windows), np.int64),
         move_counts=np.zeros((3, *plan["ln_choice"].shape)),
+        renewals=np.zeros((sizes.ZONES, plan["parts"])),
         group_visits=np.zeros((2, n_groups)),
         flows=np.zeros((n_groups, n_groups)),
         found_key=np.zeros(slots, np.int64),

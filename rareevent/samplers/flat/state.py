@@ -80,6 +80,7 @@ class Tally:
     passages: np.ndarray  # (replica, window + 1); the last column is for the whole range
     cut_short: np.ndarray  # visits, by rank
     exchanges: np.ndarray  # (tried or accepted, lower window)
+    renewals: np.ndarray  # keys of a process that were changed, by zone and part of the run
     cycles: int = 0
     next_review: int = 0
     first_steps: int = 0  # of the first walk, over all replicas

@@ -104,12 +104,23 @@ def _step(core: Struct, chain: Struct, window: int, here: int, low: int, high: i
             tilt += _bias(chain, window, there) - _bias(chain, window, here)
         ln_ratio += tilt
         if low <= there <= high and (ln_ratio >= 0 or uniform(stream) < math.exp(ln_ratio)):
+            _note_renewal(core, chain, there)
             keep(core)
             chain.move_counts[1, zone, option] += 1
             chain.cut_short = core.reader.cut_short[0]
             return there
     undo(core, True)
     return here
+
+
+@inlined
+def _note_renewal(core: Struct, chain: Struct, rank: int) -> None:
+    """For a process, count the keys that a move changes, by the part of the run that they drive."""
+    parts = chain.renewals.shape[1]
+    for change in range(core.edit.count if parts else 0):
+        key = int(core.edit.index[change])
+        part = 1 + (key - 1) * (parts - 1) // (core.tape.size - 1) if key else 0
+        chain.renewals[chain.zone[rank], part] += 1
 
 
 @inlined

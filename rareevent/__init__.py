@@ -1,6 +1,6 @@
 """Probabilities of rare events in stochastic models, with error bars and no tuning."""
 
-from rareevent import analysis, models, networks, plot, samplers, tapes
+from rareevent import analysis, models, networks, plot, registry, samplers, tapes
 from rareevent.core.kernels import kernel
 from rareevent.core.model import Course, Model
 from rareevent.core.moves import MoveSet
@@ -9,6 +9,7 @@ from rareevent.core.process import Detail, Process
 from rareevent.core.randomness import Randomness
 from rareevent.core.sampler import Sampler, Status
 from rareevent.networks import Network
+from rareevent.registry import register
 from rareevent.results.files import load, save
 from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.lifetime import lifetime
@@ -37,6 +38,8 @@ __all__ = [
     "models",
     "networks",
     "plot",
+    "register",
+    "registry",
     "sample",
     "samplers",
     "save",

@@ -42,6 +42,37 @@ def test_compartments_and_links_over_time(kind):
     assert fit(links, law) > SMALLEST_P_VALUE
 
 
+def test_the_first_count_after_extinction_is_of_its_own_time():
+    model = SIRV(networks.complete(5), 0, 1, 0, 0, 0, 1, patients=1, horizon=50)
+    assert not rev.simulate(model, 200, times=[40], seed=1)["count"].sel(compartment="R").any()
+
+
+@pytest.mark.parametrize("slow", [{"rewiring": 1e-7}, {"pulse_rate": 1e-9}], ids=str)
+def test_a_rate_too_slow_to_show_is_not_overlooked(slow):
+    rates = {"rewiring": 0, "pulse_rate": 0, "pulse_fraction": 0.9, "waning": 0, **slow}
+    with pytest.warns(rev.ConvergenceWarning, match="remembers its start"):
+        rev.lifetime(SIV(nx.cycle_graph(20), 8, 1, **rates), seed=1)
+
+
+def test_a_first_wave_that_kills_most_runs_is_not_the_lifetime():
+    def moves(state):
+        ill, immune = state
+        yield from ((ill, (ill - 1, immune + 1)), (0.05 * immune, (ill, immune - 1)))
+        yield 0.06 * ill * (50 - ill - immune), (ill + 1, immune)
+
+    exact = chains.Chain([(50, 0)], moves, lambda state: state[0]).lifetime(50)[0]
+    model = SIRV(networks.complete(50), 0.06, 1, 0, 0, 0, 0.05)
+    assert abs(lifetime_score(rev.lifetime(model, seed=1), exact)) < 4
+    with pytest.warns(rev.ConvergenceWarning, match="after forgetting their start"):
+        rev.lifetime(model, Gillespie(runs=2000), seed=1)
+
+
+def test_an_isolated_patient_lasts_one_illness():
+    graph = nx.disjoint_union(nx.complete_graph(10), nx.empty_graph(1))
+    result = rev.lifetime(SIV(graph, 0.5, 1, 0.1, 0, 0, 0, patients=[10]), seed=1)
+    assert abs(lifetime_score(result, 0)) < 4
+
+
 @BOTH
 def test_mean_extinction_time(kind):
     model, chain = four(kind)
@@ -208,7 +239,7 @@ def test_the_ensemble_agrees_with_direct_runs_and_goes_a_million_times_further()
     ensemble, direct = (
         rev.lifetime(model(60, 0.5), each, precision=0.05, seed=1) for each in (None, Gillespie())
     )
-    long = rev.lifetime(model(160, 0.6), seed=1)
+    long = rev.lifetime(model(200, 0.6), seed=1)
     print(
         [f"{each.log10_mte:.2f} +- {each.log10_mte_error:.2f}" for each in (ensemble, direct, long)]
     )

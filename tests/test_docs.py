@@ -12,16 +12,14 @@ import xarray as xr
 import rareevent
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-def is_result(value):
-    return isinstance(value, xr.Dataset)
-
-
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda p: p.name
+    "page",
+    [page for page in PAGES if "```python" in page.read_text("utf-8")],
+    ids=lambda p: str(p.relative_to(ROOT)),
 )
 def test_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -29,7 +27,8 @@ def test_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     names = {"__name__": "example"}
     for block in BLOCK.findall(page.read_text("utf-8")):
         exec(compile(block, page.name, "exec"), names)
-    assert any(getattr(value, "converged", 0) for value in names.values() if is_result(value))
+    results = [value for value in names.values() if isinstance(value, xr.Dataset)]
+    assert len(names) > 2 and all(result.attrs.get("converged", 1) for result in results)
 
 
 def test_links_lead_somewhere():

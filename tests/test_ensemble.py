@@ -73,6 +73,12 @@ def test_settings_by_hand(sampler):
         assert (result.interval == sampler.interval).all()
 
 
+def test_few_walkers_do_not_bias_a_short_lifetime():
+    sampler = WeightedEnsemble(walkers=4, bins=[10])
+    result = rev.lifetime(SIS(networks.complete(50), 0.018), sampler, precision=0.01, seed=1)
+    assert abs(lifetime_score(result, chains.complete_lifetime(50, 0.018)[0])) < 4
+
+
 def test_the_result_holds_the_flux_and_survives_a_file(tmp_path):
     result = rev.lifetime(SMALL, seed=1, workers=1)
     flux = result.log10_flux.where(result.time > result.relaxation_time, drop=True)

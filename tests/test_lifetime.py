@@ -85,6 +85,12 @@ def test_only_components_with_patients_count():
     assert abs(lifetime_score(result, chains.complete_lifetime(15, 0.15)[0])) < 4
 
 
+def test_a_budget_is_not_spent_on_the_first_component():
+    pieces = nx.disjoint_union(nx.complete_graph(8), nx.cycle_graph(30))
+    result = rev.lifetime(SIS(pieces, 0.6), Gillespie(), precision=None, rounds=6, seed=1)
+    assert abs(lifetime_score(result, chains.complete_lifetime(8, 0.6)[0])) < 4
+
+
 def test_a_forest_of_small_components():
     trees = [nx.star_graph(3), nx.path_graph(4), nx.path_graph(2)] * 100
     result = rev.lifetime(SIS(nx.disjoint_union_all(trees), 0.5), seed=1)

@@ -11,7 +11,8 @@ from scipy import stats
 
 import rareevent as rev
 from rareevent import networks
-from rareevent.core import engine as kernels
+from rareevent.core import editing as kernels
+from rareevent.core.engine import Engine
 from rareevent.core.streams import new_stream
 from rareevent.models import SIR
 
@@ -145,7 +146,7 @@ def test_updates_and_undoing_agree_with_a_full_run(
 ):
     graph = nx.gnp_random_graph(n, degree / n, seed=seed)
     model = SIR(graph, transmission, 0.3, [0] if given_patients else 2, strategy, n // 5)
-    engine = kernels.Engine(model, model.observable("outbreak_size"), np.zeros(1, bool))
+    engine = Engine(model, model.observable("outbreak_size"), np.zeros(1, bool))
     core, generator, moves = engine.core, np.random.default_rng(seed), engine.moves()
     full = engine.reader(model.select(["outbreak_size", "duration"]))
     values, counts = np.zeros(2), np.zeros(0, np.int32)

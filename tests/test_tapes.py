@@ -6,22 +6,21 @@ from scipy import stats
 
 import rareevent as rev
 from rareevent import networks
-from rareevent.core import engine as kernels
+from rareevent.core import editing as kernels
 from rareevent.core import streams
+from rareevent.core.engine import Engine
 from rareevent.models import SIR
 from rareevent.tapes import (
     Exponential,
     Geometric,
     Integers,
     Move,
-    Permutation,
-    Uniform,
     put,
     uniform,
 )
+from rareevent.testing import ConformanceError, check_model
 
 from agreement import SMALLEST_P_VALUE, fit
-from toys import SEVEN
 
 
 def test_streams_are_numpy_s():
@@ -31,7 +30,7 @@ def test_streams_are_numpy_s():
 
 
 def engine_of(model):
-    engine = kernels.Engine(model, next(iter(model.observables().values())), np.zeros(1, bool))
+    engine = Engine(model, next(iter(model.observables().values())), np.zeros(1, bool))
     engine.stream[:] = streams.new_stream(1)
     return engine
 
@@ -58,66 +57,14 @@ def test_exponentials_far_into_their_tail():
     )
 
 
-@rev.kernel
-def after_moves(core, move, size, steps, tapes):
-    """Draw tapes, and put each through a few Metropolis steps under the tape's own law."""
-    for row in range(len(tapes)):
-        kernels.draw(core)
-        for _ in range(steps):
-            if uniform(core.edit.stream) < np.exp(kernels.propose(core, move, size)):
-                kernels.keep(core)
-            else:
-                kernels.undo(core, False)
-        for index in range(core.tape.size):
-            tapes[row, index] = core.tape[index]
-
-
-def law_is_kept(model, number):
-    """Say whether every entry that matters has the same law after a move as without it."""
-    engine, largest = engine_of(model), list(model.moves())[number].largest
-    moved, fresh = np.zeros((2, 6000, engine.tape.size))
-    after_moves(engine.core, engine.moves()[number], min(2, largest), 60, moved)
-    after_moves(engine.core, engine.moves()[number], 1, 0, fresh)
-    layout = model.tape()
-    entries = layout.split(np.arange(layout.size))
-    used = np.concatenate([entries[name][: field.freedom] for name, field in layout.fields.items()])
-    return stats.ks_2samp(
-        moved[:, used], fresh[:, used], method="asymp"
-    ).pvalue.min() > SMALLEST_P_VALUE / len(used)
-
-
-FIELDS = [
-    Uniform(2),
-    Integers(2, 5),
-    Exponential(2, 3),
-    Geometric(2, 0.3),
-    Permutation(4),
-    Permutation(6, 2),
-]
-MODELS = [
-    *map(Holding, FIELDS),
-    SIR(rev.Network.from_edges([*SEVEN, (0, 7)], [8]), 0.4, 0.2, 2, "degree", 2),
-    SIR(networks.complete(3), 0.4, 0.2, time="continuous"),
-    SIR(networks.complete(3), 0.4, 0.2, randomness="daily", days=3),
-]
-
-
-@pytest.mark.parametrize(
-    ("model", "number"),
-    [pytest.param(m, n, id=move.name) for m in MODELS for n, move in enumerate(m.moves())],
-)
-def test_each_move_keeps_the_law_of_the_tape(model, number):
-    assert law_is_kept(model, number)
-
-
-def test_rescaling_without_its_jacobian_does_not():
-    @rev.kernel
+def test_rescaling_without_its_jacobian_changes_the_law():
     def rescale(tape, data, edit):
         old = tape.numbers[0]
         put(edit, tape.numbers, 0, old * np.exp(0.3 * (uniform(edit.stream) - 0.5)))
         return old - tape.numbers[0]
 
-    assert not law_is_kept(Holding(Exponential(1), [Move(rescale)]), 0)
+    with pytest.raises(ConformanceError, match="changes the law"):
+        check_model(Holding(Exponential(1), [Move(rescale)]))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import click
 
 from rareevent.cli.demo import demo
+from rareevent.cli.listing import listing
 from rareevent.run.provenance import version
 
 
@@ -13,3 +14,4 @@ def main() -> None:
 
 
 main.add_command(demo)
+main.add_command(listing)

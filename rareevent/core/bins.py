@@ -126,6 +126,10 @@ def key_of(bins: Struct, value: float) -> int:
     if not (bins.low <= value <= bins.high and abs(value) < math.inf):
         _refuse(value)
     if bins.edges.size:
+        edges, last = bins.edges, bins.edges.size - 1
+        guess = int(min(max((value - edges[0]) / (edges[last] - edges[0]) * last, 0), last - 1))
+        if edges[guess] <= value < edges[guess + 1]:  # as it is if they are evenly spaced
+            return guess
         return count_up_to(bins.edges, value) - 1 - (value == bins.edges[-1])
     if bins.width == 0:
         if value != np.floor(value) or abs(value) > _LARGEST_KEY:

@@ -7,7 +7,6 @@ The loop is the same either way, so compiled and plain functions mix freely.
 
 import contextlib
 import ctypes
-import functools
 import inspect
 import threading
 from collections.abc import Callable, Iterator
@@ -17,6 +16,7 @@ import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic, is_jitted
 
+from rareevent.core.compiling import compiled
 from rareevent.core.kernels import inlined, kernel
 from rareevent.core.structs import Struct, handle
 
@@ -47,10 +47,12 @@ class Linker:
             inspect.signature(getattr(function, "py_func", function)).bind(*structs)
         except TypeError as error:
             raise TypeError(f"{role} must take {len(structs)} arguments: {error}") from None
+        if is_jitted(getattr(function, "__func__", None)):
+            raise TypeError(f"{role} is a kernel, and cannot take self; read it from `data`")
         owner: Any
         if is_jitted(function):
             with _COMPILING:
-                owner = _compiled(function, tuple(struct._numba_type_ for struct in structs))
+                owner = compiled(role, function, tuple(struct._numba_type_ for struct in structs))
             if gives_number and owner.signature.return_type == types.none:
                 raise TypeError(f"{role} returns nothing; it must return a number")
             address = owner.library.get_pointer_to_function(owner.fndesc.llvm_func_name)
@@ -73,17 +75,6 @@ class Linker:
                 raise self._raised.pop() from None
             role = self._linked[error.args[0]][0]
             raise ValueError(f"{role} returned NaN; it must give a number for every tape") from None
-
-
-@functools.cache
-def _compiled(function: Any, arguments: tuple[Any, ...]) -> Any:
-    function.compile(arguments)
-    result = function.overloads[arguments]
-    if result.signature.return_type in (types.float64, types.none):
-        return result
-    converted: Any = kernel(function.py_func)
-    converted.compile(types.float64(*arguments))
-    return converted.overloads[arguments]
 
 
 def _callback(

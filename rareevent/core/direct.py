@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rareevent.core.engine import Engine, draw, read
+from rareevent.core.editing import draw, read
+from rareevent.core.engine import Engine
 from rareevent.core.kernels import lean
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
-from rareevent.core.sampler import Job, Stopped
+from rareevent.core.sampler import Job
 from rareevent.core.streams import branch
 from rareevent.core.structs import Struct
 
@@ -42,8 +43,7 @@ def run_directly(
     counts = np.zeros((len(numbers), reader.count.size), np.int32)
     cut_short = np.zeros(len(numbers), np.bool_)
     _run(engine.core, reader, parent.copy(), np.array(numbers, np.int64), values, counts, cut_short)
-    if engine.core.stop[0]:
-        raise Stopped
+    engine.check_time()
     return values, counts, cut_short
 
 

@@ -1,31 +1,36 @@
 """The engine: a model made ready for compiled loops that know nothing about it.
 
 An engine holds one tape and one outcome, and belongs to one thread. Its `core` has the same type
-for every model. Samplers drive it with the kernels at the end of this file.
+for every model. Samplers drive it with the kernels in `editing.py`, or with its methods.
 """
 
 import contextlib
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
 
-from rareevent.core.calls import ROW, Linker, call
+from rareevent.core import editing
+from rareevent.core.calls import ROW, Linker
 from rareevent.core.clock import ENDLESS, new_clock
-from rareevent.core.kernels import inlined, lean
 from rareevent.core.model import Model, returned_value
 from rareevent.core.moves import Move, new_edit
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process, stream_keys
 from rareevent.core.revealing import Revealing
 from rareevent.core.stepper import assemble, measuring, new_course, new_stepper, run_slices
-from rareevent.core.streams import new_stream
+from rareevent.core.streams import bits, new_stream
 from rareevent.core.structs import Struct, cell
 
 _PATIENCE = 2**27  # events in a run that has no horizon; a few seconds
 
 _Linked = tuple[Struct, np.ndarray, dict[str, np.ndarray]]  # an outcome, its counts, and rows
+
+
+class Stopped(Exception):
+    """Raised by `Job.map` when the time is up. The driver catches it."""
 
 
 class Engine:
@@ -37,16 +42,23 @@ class Engine:
         What to evaluate.
     stop
         A one-element flag. Loops return early, with useless results, once it is set.
-    editing
+    edits
         Whether tapes will be edited. If not, a process runs from one stream, which is faster.
+    moves
+        Moves to add to the model's.
     """
 
     def __init__(
-        self, model: Model, observable: Observable, stop: np.ndarray, editing: bool = True
+        self,
+        model: Model,
+        observable: Observable,
+        stop: np.ndarray,
+        edits: bool = True,
+        moves: Sequence[Move] = (),
     ) -> None:
-        randomness = stream_keys(1) if isinstance(model, Process) and not editing else model.tape()
-        self._model, self._linker, self._stop, self._editing = model, Linker(), stop, editing
-        self._needs = observable.needs
+        randomness = stream_keys(1) if isinstance(model, Process) and not edits else model.tape()
+        self._model, self._linker, self._stop, self._editing = model, Linker(), stop, edits
+        self._needs, self._more_moves = observable.needs, moves
         self.tape = np.zeros(randomness.size)
         self.stream = np.zeros(4, np.uint64)
         self._fields = randomness.split(self.tape)
@@ -67,11 +79,56 @@ class Engine:
         )
         self._moves: np.ndarray | None = None
 
+    def generator(self) -> np.random.Generator:
+        """Return a new numpy generator, seeded from the task's stream."""
+        return np.random.default_rng([bits(self.stream) for _ in range(4)])
+
+    def draw(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return so many fresh tapes, one per row, and the observable's value for each."""
+        tapes, values = np.empty((count, self.tape.size)), np.empty(count)
+        editing.draw_tapes(self.core, tapes, values)
+        self.check_time()
+        return tapes, values
+
+    def evaluate(self, tapes: np.ndarray) -> np.ndarray:
+        """Return the observable's value for each tape."""
+        return self.walk(tapes, 0)[1]
+
+    def walk(
+        self, tapes: np.ndarray, steps: int, low: float = -np.inf, high: float = np.inf
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the tapes and their values after so many Metropolis steps each.
+
+        The steps keep the tape's law, given that the value lies from `low` to `high`. They use the
+        model's moves, at sizes spread over decades.
+        """
+        tapes = np.array(tapes, float).reshape(len(tapes), self.tape.size)
+        values, moves = np.empty(len(tapes)), self._move_set if steps else []
+        weights = np.cumsum([move.weight for move in moves])
+        plan = Struct(
+            moves=self.moves() if steps else _rows([]),
+            limits=weights[:-1] / weights[-1:],
+            ln_largest=np.log([move.largest + 1.0 for move in moves]),
+            steps=int(steps) if moves else 0,
+            low=float(low),
+            high=float(high),
+        )
+        editing.walk_tapes(self.core, plan, tapes, values)
+        self.check_time()
+        return tapes, values
+
+    @functools.cached_property
+    def _move_set(self) -> list[Move]:
+        return [*self._model.moves(), *self._more_moves]
+
     def moves(self) -> np.ndarray:
-        """Return the model's moves as rows for `propose`."""
+        """Return the model's moves, and any more, as rows for `propose`."""
         if self._moves is None:
-            self._moves = _rows([self._link_move(move) for move in self._model.moves()])
+            self._moves = self.rows_of(self._move_set)
         return self._moves
+
+    def rows_of(self, moves: Sequence[Move]) -> np.ndarray:
+        return _rows([self._link_move(move) for move in moves])
 
     def reader(
         self,
@@ -119,7 +176,7 @@ class Engine:
             independent=np.array([law.independent for law in laws], bool),
         )
         stream, self.stream[:] = self.stream.copy(), new_stream(0)
-        draw(self.core)
+        editing.draw(self.core)
         self.stream[:] = stream
         rows = {
             x: link(x, getattr(process, x), reader, fields, clock) for x in ("start", "advance")
@@ -184,6 +241,11 @@ class Engine:
         run = linker.link(type(process).__name__, run_slices, self._tape, stepper, course)
         return state, course.count, {"run": run}
 
+    def check_time(self) -> None:
+        """Raise `Stopped` if the time is up, since loops then return with useless results."""
+        if self._stop[0]:
+            raise Stopped
+
     def running(self) -> contextlib.AbstractContextManager[None]:
         """Wrap calls of kernels, so that the model's errors reach the caller as they are."""
         return self._linker.explaining()
@@ -211,68 +273,3 @@ def _read_only(members: Mapping[str, Any]) -> Struct:
             members[name] = np.ascontiguousarray(value).view()
             members[name].flags.writeable = False
     return Struct(**members)
-
-
-@inlined
-def draw(core: Struct) -> None:
-    """Fill the tape afresh from the engine's stream."""
-    for field in range(core.draws.shape[0]):
-        call(core.draws[field])
-
-
-@inlined
-def evaluate(core: Struct) -> float:
-    """Run the model on the tape and return the observable."""
-    core.reader.value[0] = call(core.reader.run)
-    return call(core.reader.measures[0])
-
-
-@inlined
-def propose(core: Struct, move: np.ndarray, size: int) -> float:
-    """Apply a move and return its log Hastings ratio. `keep` or `undo` must follow."""
-    core.edit.size, core.edit.leaping = size, 0
-    return call(move)
-
-
-@inlined
-def reevaluate(core: Struct) -> float:
-    """Return the observable after `propose`, or NaN if the model's update refused the move."""
-    reader = core.reader
-    core.edit.undoing = core.edit.refused = 0
-    reader.work[0] = 8 * core.edit.count if reader.update[0] else core.tape.size
-    reader.value[0] = call(reader.update if reader.update[0] else reader.run)
-    return np.nan if core.edit.refused else call(reader.measures[0])
-
-
-@inlined
-def keep(core: Struct) -> None:
-    """Accept the proposed tape."""
-    edit = core.edit
-    for change in range(edit.count):
-        edit.touched[edit.index[change]] = False
-    edit.count = 0
-
-
-@inlined
-def undo(core: Struct, reevaluated: bool) -> None:
-    """Return to the tape before `propose`. Say whether `reevaluate` came in between."""
-    edit, tape = core.edit, core.tape
-    for change in range(edit.count):
-        index = edit.index[change]
-        tape[index], edit.old[change] = edit.old[change], tape[index]
-    if reevaluated and core.reader.update[0]:
-        edit.undoing = 1
-        core.reader.value[0] = call(core.reader.update)
-    keep(core)
-
-
-@lean
-def read(reader: Struct, values: np.ndarray, counts: np.ndarray) -> None:
-    """Run the model on the tape; store a reader's observables and its flattened counts."""
-    reader.value[0] = call(reader.run)
-    for index in range(values.size):
-        values[index] = call(reader.measures[index])
-    if reader.fill[0]:
-        call(reader.fill)
-    for index in range(counts.size):
-        counts[index] = reader.count[index]

@@ -1,6 +1,7 @@
 """Models: deterministic functions of a tape of random numbers."""
 
 import abc
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -18,11 +19,16 @@ from rareevent.core.validation import one_of
 if TYPE_CHECKING:
     from rareevent.core.process import Process
 
+_FIRST_ARGUMENTS = ("tape",), ("state",)
+
 
 @lean
 def returned_value(outcome: Struct, data: Struct) -> float:
-    """The observable that every model has unless it lists others: what `run` returned."""
+    """What the model's `run` returned."""
     return outcome.value
+
+
+VALUE = Observable(returned_value, "value")
 
 
 @attrs.frozen
@@ -62,7 +68,6 @@ class Model(abc.ABC):
     ...     def tape(self):
     ...         return Randomness(flips=Uniform(100))
     ...
-    ...     @staticmethod
     ...     def run(tape, data, outcome):
     ...         return (tape.flips < 0.5).sum()
     """
@@ -72,6 +77,19 @@ class Model(abc.ABC):
     #: ``edit.old``. Undoing a move is one more update, with ``edit.undoing`` set. To save work
     #: it may reject the move by setting ``edit.refused``, if it would refuse the reverse as often.
     update: Callable[..., Any] | None = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Make a static method of each function for samplers that starts with a tape or state."""
+        super().__init_subclass__(**options)
+        for name in ("run", "update", "start", "advance", "absorbed", "unpack", "replay"):
+            function = vars(cls).get(name)
+            plain = (
+                None
+                if isinstance(function, staticmethod)
+                else getattr(function, "py_func", function)
+            )
+            if inspect.isfunction(plain) and plain.__code__.co_varnames[:1] in _FIRST_ARGUMENTS:
+                setattr(cls, name, staticmethod(function))  # type: ignore[arg-type]
 
     @abc.abstractmethod
     def tape(self) -> Randomness:
@@ -100,7 +118,7 @@ class Model(abc.ABC):
 
     def observables(self) -> Mapping[str, Observable]:
         """Return the observables on offer, by name. The default is "value": what `run` returns."""
-        return {"value": Observable(returned_value, "value")}
+        return {"value": VALUE}
 
     def moves(self) -> MoveSet:
         """Return the moves of Markov chains over the tape. The default is its fields' own."""

@@ -71,11 +71,9 @@ class Process(Model):
     ...     def state(self):
     ...         return {"atoms": 0}
     ...
-    ...     @staticmethod
     ...     def start(state, data, clock):
     ...         state.atoms = 100
     ...
-    ...     @staticmethod
     ...     def advance(state, data, clock):
     ...         while wait(clock, 0.5 * state.atoms):
     ...             state.atoms -= 1
@@ -154,6 +152,14 @@ class Process(Model):
         slow variable that decides the future must show in one, or the paths through it are missed.
         """
         return ()
+
+    def memory(self) -> float:
+        """Return the longest time over which the process remembers its start, if that is known.
+
+        A lifetime is not trusted before several such times have passed. Give one if something
+        changes so slowly that the process would seem steady without it.
+        """
+        return 0.0
 
     def compartments(self) -> Mapping[str, Callable[..., Any]]:
         """Return, by name, the functions ``count(state, data)`` to follow over time."""

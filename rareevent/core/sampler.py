@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 from numba.extending import is_jitted
 
-from rareevent.core.engine import Engine
+from rareevent.core.engine import Engine, Stopped
 from rareevent.core.model import Model
+from rareevent.core.moves import Move
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
 from rareevent.core.streams import new_stream
@@ -21,10 +22,6 @@ if TYPE_CHECKING:
 
 State = TypeVar("State")
 T = TypeVar("T")
-
-
-class Stopped(Exception):
-    """Raised by `Job.map` when the time is up. The driver catches it."""
 
 
 @attrs.frozen
@@ -62,6 +59,8 @@ class Job:
     limited: bool = False
     #: Whether the sampler edits tapes.
     editing: bool = True
+    #: Moves to use beside the model's.
+    more_moves: tuple[Move, ...] = ()
     #: Sets apart the streams of several jobs with one seed.
     number: int = 0
     _map: Callable[..., Iterable[Any]] = map
@@ -83,7 +82,9 @@ class Job:
             if self._stop[0]:
                 raise Stopped
             if not hasattr(self._local, "engine"):
-                self._local.engine = Engine(self.model, self.observable, self._stop, self.editing)
+                self._local.engine = Engine(
+                    self.model, self.observable, self._stop, self.editing, self.more_moves
+                )
             engine = self._local.engine
             engine.stream[:] = new_stream(self.seed, *identity, numbered[0])
             with engine.running():
@@ -93,6 +94,10 @@ class Job:
             return result
 
         return list(self._map(work, enumerate(tasks)))
+
+    @property
+    def moves(self) -> list[Move]:
+        return [*self.model.moves(), *self.more_moves]
 
     @property
     def pace(self) -> float:

@@ -188,8 +188,9 @@ def run_slices(tape: Struct, stepper: Struct, course: Struct) -> None:
         end = course.horizon if number == slices else course.horizon * number / slices
         while alive and point < course.times.size and course.times[point] < end:
             alive = step(stepper, course.times[point])
-            _count(course, point)
-            point += 1
+            if alive:
+                _count(course, point)
+                point += 1
         alive = alive and step(stepper, end)
     for rest in range(point, course.times.size):
         if course.goes_on and not alive and course.times[rest] > clock.time:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rareevent.core.fields import Permutation
 from rareevent.core.kernels import lean
-from rareevent.core.moves import swap
+from rareevent.core.moves import Move, swap
 from rareevent.core.streams import integer
 from rareevent.core.structs import Struct
 from rareevent.core.validation import whole
@@ -90,3 +90,6 @@ def walk_patient(tape: Struct, data: Struct, edit: Struct) -> float:
         place += 1
     swap(edit, tape.patients, number, place)
     return math.log(degree(data, here) / degree(data, there))
+
+
+WALK_PATIENT = Move(walk_patient, 0.03)

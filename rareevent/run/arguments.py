@@ -3,9 +3,12 @@
 from collections.abc import Container
 from typing import Any
 
+from rareevent import registry
+from rareevent.core.model import Model
+from rareevent.core.moves import Move, MoveSet
 from rareevent.core.observable import Observable
 from rareevent.core.sampler import Sampler
-from rareevent.core.validation import number, optional
+from rareevent.core.validation import number, one_of, optional
 from rareevent.results.schema import LONG_NAMES
 from rareevent.run.driver import Budget
 
@@ -17,6 +20,29 @@ def check_kind(name: str, value: Any, kind: type) -> Any:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be a rareevent.{kind.__name__}, got {value!r}")
     return value
+
+
+def named_sampler(sampler: Any, default: type[Sampler]) -> Sampler:
+    """Return the sampler that is given, or registered under this name."""
+    if sampler is None or isinstance(sampler, str):
+        return (default if sampler is None else registry.get("samplers", sampler))()
+    return check_kind("sampler", sampler, Sampler)
+
+
+def named_observable(model: Model, which: Any) -> Observable:
+    """Return the model's observable of this name, or else a registered one."""
+    if not isinstance(which, str) or which in (offered := model.observables()):
+        return model.observable(which)
+    others = [entry.name for entry in registry.entries("observables") if entry.name != "value"]
+    if which == "value" or not registry.matching("observables", which):
+        one_of("observable", which, [*offered, *others])
+    return registry.get("observables", which)
+
+
+def extra_moves(moves: Any) -> tuple[Move, ...]:
+    """Return moves that are given as objects or by their registered names."""
+    several = [moves] if isinstance(moves, str | Move) else moves
+    return MoveSet(registry.get("moves", x) if isinstance(x, str) else x for x in several).moves
 
 
 def check_name(observable: Observable, also_taken: Container[str] = ()) -> Observable:

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from rareevent.core.engine import Stopped
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
-from rareevent.core.sampler import Job, Sampler, Status, Stopped, is_compiled
+from rareevent.core.sampler import Job, Sampler, Status, is_compiled
 from rareevent.core.validation import positive, setting, whole
 from rareevent.run.progress import Progress
 

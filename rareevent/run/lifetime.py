@@ -13,7 +13,7 @@ from rareevent.core.process import Process
 from rareevent.core.sampler import Sampler
 from rareevent.results.schema import LIFETIME_NAMES
 from rareevent.run import provenance
-from rareevent.run.arguments import check_budget, check_depth, check_kind, check_name
+from rareevent.run.arguments import check_budget, check_depth, check_kind, check_name, named_sampler
 from rareevent.run.driver import Budget, Ending, conclude, drive, new_seed, open_job
 from rareevent.samplers import WeightedEnsemble
 
@@ -25,7 +25,7 @@ _APART = 3.0  # standard errors between two lifetimes that settle which is longe
 
 def lifetime(
     model: Model,
-    sampler: Sampler | None = None,
+    sampler: Sampler | str | None = None,
     *,
     depth: float | None = None,
     precision: float | None = 0.1,
@@ -68,7 +68,7 @@ def lifetime(
         If the run did not converge. The message says what to change.
     """
     process = _check_process(model)
-    sampler = WeightedEnsemble() if sampler is None else check_kind("sampler", sampler, Sampler)
+    sampler = named_sampler(sampler, WeightedEnsemble)
     solver, depth = sampler.for_lifetime(), check_depth(depth)
     budget = check_budget(solver, precision, seconds, rounds)
     observable, seed = _first_observable(process), new_seed(seed)
@@ -117,19 +117,21 @@ class _Race:
     def longest(self, process: Process, depth: float | None) -> tuple["xr.Dataset", Ending]:
         """Measure every part that may be the longest."""
         found: list[tuple[Process, xr.Dataset]] = []
+        budget = self.budget
         for part, bound in process.parts():
             if any(bound <= each.log10_mte - _APART * each.log10_mte_error for _, each in found):
                 break
-            result, ending = self._measure(part, depth)
-            if ending.problems:
-                return result, ending
+            if bound < math.inf and not (budget.precision or self.solver.ends_itself):
+                budget = attrs.evolve(budget, precision=0.1)  # to leave time for the others
+            result, ending = self._measure(part, depth, budget)
             found.append((part, result))
-        found.sort(key=lambda each: -float(each[1].log10_mte))
+            found.sort(key=lambda each: -np.nan_to_num(each[1].log10_mte.item(), nan=-np.inf))
+            if ending.problems:
+                return found[0][1], ending
         (part, best), others = found[0], [result for _, result in found[1:]]
         rivals = [other for other in others if not _clearly_longer(best, other)]
-        if not rivals:
-            return best, ending
-        best, ending = self._measure(part, depth)  # the largest of noisy values is too large
+        if rivals or budget is not self.budget:  # the largest of noisy values is too large
+            best, ending = self._measure(part, depth, self.budget)
         if not all(_alike(best, rival) for rival in rivals):
             problem = (
                 "Separate parts of the model last equally long within the errors, but have "
@@ -138,11 +140,13 @@ class _Race:
             ending = attrs.evolve(ending, problems=(*ending.problems, problem))
         return best, ending
 
-    def _measure(self, part: Process, depth: float | None) -> tuple["xr.Dataset", Ending]:
+    def _measure(
+        self, part: Process, depth: float | None, budget: Budget
+    ) -> tuple["xr.Dataset", Ending]:
         observable = attrs.evolve(_first_observable(part), population=self.observable.population)
         question = {"depth": depth, "number": self.runs, "editing": self.solver.edits_tapes}
-        with open_job(part, observable, self.seed, self.workers, self.budget, **question) as job:
-            state, ending = drive(job, self.solver, self.budget, self.progress, self.began)
+        with open_job(part, observable, self.seed, self.workers, budget, **question) as job:
+            state, ending = drive(job, self.solver, budget, self.progress, self.began)
             result = self.solver.summarise(job, state)
         self.runs, self.rounds = self.runs + 1, self.rounds + ending.rounds
         return result, attrs.evolve(ending, rounds=self.rounds)

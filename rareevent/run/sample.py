@@ -1,13 +1,23 @@
 """`sample`: the distribution of an observable."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from rareevent.core.model import Model
+from rareevent.core.moves import Move
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
 from rareevent.core.sampler import Sampler
 from rareevent.run import provenance
-from rareevent.run.arguments import check_budget, check_depth, check_kind, check_name
+from rareevent.run.arguments import (
+    check_budget,
+    check_depth,
+    check_kind,
+    check_name,
+    extra_moves,
+    named_observable,
+    named_sampler,
+)
 from rareevent.run.driver import conclude, drive, open_job
 from rareevent.samplers import ReplicaExchange
 
@@ -18,9 +28,10 @@ if TYPE_CHECKING:
 def sample(
     model: Model,
     observable: str | Observable,
-    sampler: Sampler | None = None,
+    sampler: Sampler | str | None = None,
     *,
     depth: float | None = None,
+    moves: Iterable[Move | str] = (),
     precision: float | None = 0.1,
     seconds: float | None = None,
     rounds: int | None = None,
@@ -35,12 +46,14 @@ def sample(
     model
         Such as `rareevent.models.SIR`.
     observable
-        A name that the model offers, or an `Observable`.
+        A name that the model or a plugin offers, or an `Observable`.
     sampler
-        One of `rareevent.samplers`. The default is ``ReplicaExchange()``.
+        One of `rareevent.samplers`, or a registered name. The default is ``ReplicaExchange()``.
     depth
         Follow the tails down to a probability per bin of ``10**-depth``. None is the whole
         support.
+    moves
+        Moves, or their registered names, for Markov chains to use beside the model's.
     precision
         The run ends when every log10 value within `depth` has at most this standard error and the
         sampler's checks pass. With None, only `seconds` or `rounds` end it.
@@ -66,15 +79,15 @@ def sample(
         If the run did not converge. The message says what to change.
     """
     check_kind("model", model, Model)
-    sampler = ReplicaExchange() if sampler is None else check_kind("sampler", sampler, Sampler)
-    observable = check_name(model.observable(observable))
+    sampler = named_sampler(sampler, ReplicaExchange)
+    observable = check_name(named_observable(model, observable))
     if isinstance(model, Process) and model.horizon is None:
         raise ValueError(
             f"sample needs the time at which runs are cut: give {type(model).__name__} a horizon. "
             "For the long run, use rev.lifetime"
         )
     depth, budget = check_depth(depth), check_budget(sampler, precision, seconds, rounds)
-    question = {"depth": depth, "editing": sampler.edits_tapes}
+    question = {"depth": depth, "editing": sampler.edits_tapes, "more_moves": extra_moves(moves)}
     with open_job(model, observable, seed, workers, budget, **question) as job:
         record = provenance.attributes(
             job.seed,
@@ -83,6 +96,7 @@ def sample(
             sampler=sampler,
             depth=depth,
             budget=budget,
+            moves=job.more_moves,
         )
         state, ending = drive(job, sampler, budget, progress)
         result = sampler.summarise(job, state)

@@ -13,7 +13,7 @@ from rareevent.core.observable import Observable
 from rareevent.core.validation import increasing, whole
 from rareevent.results import schema
 from rareevent.run import provenance
-from rareevent.run.arguments import check_kind, check_name
+from rareevent.run.arguments import check_kind, check_name, named_observable
 from rareevent.run.details import Seen, assembled, check_room, chosen_details, make_runs
 from rareevent.run.driver import ConvergenceWarning, open_job
 from rareevent.run.progress import Progress
@@ -59,7 +59,9 @@ def simulate(
     """
     check_kind("model", model, Model)
     runs = whole("runs", runs, 1)
-    wanted = model.select(model.observables() if observables is None else observables)
+    names = model.observables() if observables is None else observables
+    several = [names] if isinstance(names, str | Observable) or callable(names) else names
+    wanted = model.select([named_observable(model, each) for each in several])
     if not wanted:
         raise ValueError("observables is empty; name at least one")
     for observable in wanted:

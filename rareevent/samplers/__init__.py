@@ -1,5 +1,6 @@
 """Samplers. Each works with any model and needs no arguments."""
 
+from rareevent.samplers.binning import Binning
 from rareevent.samplers.entropic import Entropic
 from rareevent.samplers.gillespie import Gillespie
 from rareevent.samplers.recording import Record
@@ -7,4 +8,12 @@ from rareevent.samplers.replica_exchange import ReplicaExchange
 from rareevent.samplers.wang_landau import WangLandau
 from rareevent.samplers.weighted_ensemble import WeightedEnsemble
 
-__all__ = ["Entropic", "Gillespie", "Record", "ReplicaExchange", "WangLandau", "WeightedEnsemble"]
+__all__ = [
+    "Binning",
+    "Entropic",
+    "Gillespie",
+    "Record",
+    "ReplicaExchange",
+    "WangLandau",
+    "WeightedEnsemble",
+]

@@ -46,12 +46,18 @@ _USE_ENSEMBLE = "use WeightedEnsemble(), the default of rev.lifetime"
 class _State:
     pilot: Pilot
     lanes: list[Lane]
+    memory: float
     bins: Bins | None = None
     work: float = 0.0
 
     @property
     def interval(self) -> float:
         return self.pilot.interval / 4
+
+    def first_span(self, sums: np.ndarray) -> int:
+        """Return the span from which runs are counted."""
+        forgotten = int(np.searchsorted(span_starts() * self.interval, 2 * self.memory))
+        return min(max(relaxed_span(sums), forgotten), SPANS - 1)
 
     @property
     def sums(self) -> np.ndarray:
@@ -77,7 +83,8 @@ class DirectLifetime(Sampler[_State]):
         assert isinstance(job.model, Process)
         words = state_words(job.model)
         lanes = [Lane(np.zeros(words, np.int64))] * min(_LANES, self.runs or _LANES)
-        return _State(Pilot.of((job.observable,), 4, words), lanes)
+        pilot = Pilot.of((job.observable,), 4, job.model)  # only for the time scale
+        return _State(attrs.evolve(pilot, memory=0.0), lanes, pilot.memory)
 
     def advance(self, job: Job, state: _State) -> _State:
         if state.bins is None:
@@ -95,42 +102,43 @@ class DirectLifetime(Sampler[_State]):
 
     def status(self, job: Job, state: _State) -> Status:
         if not state.work:
-            return Status("settling", problems=("No run was finished.",))
+            return state.pilot.status(job)
         sums, finished = state.sums, sum(lane.finished for lane in state.lanes)
-        deaths = sums[:, relaxed_span(sums) :, DEATHS].sum()
+        deaths = sums[:, state.first_span(sums) :, DEATHS].sum()
         error = 1 / math.sqrt(deaths) / LN10 if deaths else math.inf
         problems, done = [], finished == self.runs
         if self.runs is not None and not done:
             problems.append(f"Only {finished} of {self.runs} runs have died out.")
-        elif deaths < _FEWEST_DEATHS:
+        elif deaths < _FEWEST_DEATHS * (10 if self.runs is None and deaths < finished / 2 else 1):
+            # Where most die young, it takes more to tell the last of them from a steady rate.
             problems.append(f"Only {deaths:.0f} runs have died out after forgetting their start.")
         if job.depth is not None and sums[..., LOOKS].sum() < 100 * 10 ** min(job.depth, 100):
             problems.append(f"Direct runs have not reached the depth; {_USE_ENSEMBLE}.")
-        hopeless = self._hopeless(job, state, finished)
+        hopeless = self._hopeless(job, state, finished, deaths)
         if hopeless or (not finished and problems):
             problems.append(f"For a lifetime too long to wait for, {_USE_ENSEMBLE}.")
         final = done or (hopeless and (job.precision is not None or not job.limited))
         return Status(f"{finished} extinctions", error, tuple(problems), final)
 
-    def _hopeless(self, job: Job, state: _State, finished: int) -> bool:
+    def _hopeless(self, job: Job, state: _State, finished: int, deaths: float) -> bool:
         rounds, looks = state.work / ROUND_WORK / job.pace, state.sums[..., LOOKS].sum()
         reach = looks * _HOPELESS / rounds
         if job.depth is not None and reach < 100 * 10 ** min(job.depth, 100):
             return True
         bulk, low = state.pilot.bulk, job.observable.bounds[0]
         assert bulk is not None and isinstance(job.model, Process)
-        if finished or rounds < 1:
+        if deaths or rounds < 1:
             return False
-        if job.model.coordinates() and math.isfinite(low) and bulk.variance[0]:
+        if not finished and job.model.coordinates() and math.isfinite(low) and bulk.variance[0]:
             # A Gaussian bulk would have this barrier; that of SIS is never below half of it.
             barrier = (bulk.centre[0] - low) ** 2 / (2 * bulk.variance[0])
             if barrier / 2 > math.log(reach):
                 return True
-        return rounds >= _PATIENCE and not job.limited
+        return rounds >= _PATIENCE and not (job.limited or (self.runs and finished))
 
     def summarise(self, job: Job, state: _State) -> "xr.Dataset":
         sums = state.sums
-        first, total = relaxed_span(sums), sums.sum(axis=0)
+        first, total = state.first_span(sums), sums.sum(axis=0)
         found = Lifetime(sum(lane.events for lane in state.lanes), state.bins)
         deaths, exposure = total[first:, [DEATHS, EXPOSURE]].sum(axis=0)
         if deaths and exposure:

@@ -21,7 +21,7 @@ def gamma_town(n=10_000, cov=1.5):
 
 
 def stepper_of(model):
-    engine = Engine(model, model.observable("infected"), np.zeros(1, bool), editing=False)
+    engine = Engine(model, model.observable("infected"), np.zeros(1, bool), edits=False)
     engine.stream[:] = new_stream(1)
     stepper = engine.stepper([model.observable("infected")])
     begin(stepper)

@@ -8,8 +8,10 @@ import sys
 
 import endemic
 import outbreaks
+import plugins
 
-BENCHMARKS = {each.__name__: each for each in (*outbreaks.BENCHMARKS, *endemic.BENCHMARKS)}
+MODULES = outbreaks, endemic, plugins
+BENCHMARKS = {each.__name__: each for module in MODULES for each in module.BENCHMARKS}
 
 if __name__ == "__main__":
     unknown = set(sys.argv[1:]) - set(BENCHMARKS)

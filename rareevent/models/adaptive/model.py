@@ -82,6 +82,10 @@ class SIV(Process):
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "patients", endemic.checked_patients(self))
 
+    @property
+    def _vaccinates(self) -> bool:
+        return self.pulse_rate > 0 and self.pulse_fraction > 0
+
     def data(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name) for name in _NUMBERS},
@@ -113,9 +117,10 @@ class SIV(Process):
         }
 
     def observables(self) -> dict[str, Observable]:
-        vaccinates = self.pulse_rate > 0 and self.pulse_fraction > 0
         wait = max(0.0, (self.horizon or math.inf) - self.vaccination_start)
-        most = (math.inf if self.waning else self.network.n_nodes) if vaccinates and wait else 0
+        most = (
+            (math.inf if self.waning else self.network.n_nodes) if self._vaccinates and wait else 0
+        )
         return {
             **endemic.observables(self, 0.0),
             "doses": Observable(
@@ -135,9 +140,19 @@ class SIV(Process):
         }
 
     def coordinates(self) -> list[Observable]:
-        if self.waning and (self.immunity or (self.pulse_rate and self.pulse_fraction)):
+        if self.immunity or self._vaccinates:
             return [Observable(events.foothold), Observable(events.unprotected)]
         return [self.observable("infected")]
+
+    def memory(self) -> float:
+        times = [0.1 / self.pulse_rate] if self._vaccinates else []  # many runs wait for one
+        if self.waning and (self.immunity or self._vaccinates):
+            times.append(1 / (self.waning + self.pulse_rate * self.pulse_fraction))
+        if self.rewiring and self.transmission and self.network.n_edges:
+            # An edge moves if one end recovers, and rewires before it is infected again.
+            rivals = self.recovery + self.transmission * self.network.mean_degree
+            times.append((1 + rivals / self.rewiring) / (2 * self.recovery))
+        return max(times, default=0.0)
 
     def compartments(self) -> dict[str, Callable[..., Any]]:
         recovered = {"R": events.recovered} if self.immunity else {}
@@ -154,7 +169,9 @@ class SIV(Process):
     def parts(self) -> Iterable[tuple[Process, float]]:
         endemic.require_recovery(self)
         lasting = attrs.evolve(self, patients=None, horizon=None, vaccination_start=0)
-        if self.rewiring and self.transmission:  # which joins the components
+        given = endemic.patient_data(self)["given_patients"]
+        linked = self.network.degrees[given if given.size else slice(None)].any()
+        if self.rewiring and self.transmission and linked:  # which joins the components
             return [(lasting, math.inf)]
         # Immunity only shortens a lifetime, so the bounds for SIS hold.
         found = enduring_components(self.network, self.transmission, self.recovery, self.patients)

@@ -195,6 +195,6 @@ class SIR(Model):
                 moves.append(Move(clock_moves.silence, 0.02))
                 moves += [Move(clock_moves.graft, 0.04), Move(clock_moves.shield, 0.03)]
         if isinstance(self.patients, int):
-            moves.append(Move(patient_zero.walk_patient, 0.03))
+            moves.append(patient_zero.WALK_PATIENT)
         stock = (tape.moves(name).weighing(shares[name]) for name in tape.fields if name in shares)
         return sum(stock, MoveSet()) + moves

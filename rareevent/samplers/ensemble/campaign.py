@@ -68,7 +68,8 @@ class Campaign:
         offsets, floors, start = swarm.positions - swarm.bulk.centre, self.floors, swarm.time
         opposed = (offsets.T @ offsets[:, -1] < 0) & (not self.goal.aligned)
         sides = [floors[::-1] if turned else floors for turned in opposed]
-        crowd = _CROWD * min(max(swarm.bulk.loss / 0.02, 0.1), 1)
+        dying = swarm.bulk.loss * self.pilot.quickest / swarm.interval
+        crowd = _CROWD * min(max(dying / 0.04, 0 if self.scheme.walkers else 0.1), 1)
         notes = swarm.advance(job, sides, crowd, bins=self.bins)
         intervals = swarm.interval / self.scheme.halvings
         history.extend(self.blocks, Block.of((start, swarm.time), swarm.per_bin, notes, intervals))

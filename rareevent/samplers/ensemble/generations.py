@@ -74,6 +74,7 @@ class Generations:
         while swarm.work < goal and not self._is_over(swarm, floor):
             floors = [(floor, floor)] * len(self.axes)
             crowd = _CROWD * math.exp(max(herd.ln_total for herd in swarm.herds))
+            crowd *= self.scheme.walkers is None
             limits = self._longest(job), self.horizon
             notes = swarm.advance(job, floors, crowd, *limits, bins=self.bins, horizon=self.horizon)
             ended = tally.side_by_side([(each.keys, each.ln_p) for each in notes])

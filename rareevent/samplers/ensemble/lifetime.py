@@ -13,7 +13,6 @@ import numpy as np
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
 from rareevent.core.sampler import Job, Sampler, Status
-from rareevent.core.stepper import state_words
 from rareevent.samplers.ensemble import verdict
 from rareevent.samplers.ensemble.campaign import FLANK, Campaign, Goal
 from rareevent.samplers.ensemble.pilot import Pilot
@@ -45,13 +44,13 @@ class EnsembleLifetime(Sampler[_State]):
     def start(self, job: Job) -> _State:
         process, scheme = job.model, self.scheme
         assert isinstance(process, Process)
-        own, words = process.coordinates(), state_words(process)
+        own = process.coordinates()
         axes = axes_for(job, process, self.coordinate, scheme)
         goal = Goal(True, (-math.inf, FLANK if own else -math.inf), self.coordinate is None)
-        campaigns = [Campaign(scheme, goal, Pilot.of(axes, scheme.replicas, words))]
+        campaigns = [Campaign(scheme, goal, Pilot.of(axes, scheme.replicas, process))]
         if job.depth is not None:
             goal = Goal(False, (FLANK / 3, min(FLANK, -(job.depth + 1) * LN10)))
-            pilot = Pilot.of(axes, scheme.replicas, words)
+            pilot = Pilot.of(axes, scheme.replicas, process)
             campaigns.append(Campaign(Scheme(replicas=scheme.replicas), goal, pilot))
         return _State(campaigns, [verdict.judge(job, each) for each in campaigns])
 

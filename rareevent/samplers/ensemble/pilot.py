@@ -11,13 +11,23 @@ import numpy as np
 
 from rareevent.core.bins import Bins
 from rareevent.core.observable import Observable
-from rareevent.core.sampler import Job
+from rareevent.core.process import Process
+from rareevent.core.sampler import Job, Status
+from rareevent.core.stepper import state_words
 from rareevent.samplers.ensemble.herd import Herd, Notes, Plan, advance_herd, start_herd
 from rareevent.samplers.ensemble.tuning import Bulk
 
 ROUND_WORK = 5e7  # events; a second or two of one core
 _INTERVALS = 16
+_MOST_ROUNDS = 120
 _SHORTEST, _LONGEST = 2.0**-60, 2.0**100
+
+
+def too_slow(memory: float) -> str:
+    return (
+        f"The process remembers its start for a time of {memory:.2g}, and the run has not lasted "
+        "several times that. Its slowest rate may be too slow beside its fastest."
+    )
 
 
 @attrs.define(eq=False)
@@ -27,6 +37,7 @@ class Pilot:
     axes: tuple[Observable, ...]
     replicas: int
     walkers: int
+    memory: float
     herds: list[Herd] = attrs.field(factory=list)
     notes: list[Notes] = attrs.field(factory=list)
     bulk: Bulk | None = None
@@ -36,20 +47,33 @@ class Pilot:
     quickest: float = math.inf
     settled: bool = False
     events: int = 0
-    rounds: int = 0
+    work: float = 0.0
 
     @classmethod
-    def of(cls, axes: tuple[Observable, ...], replicas: int, words: int) -> "Pilot":
-        return cls(axes, replicas, walkers=min(max(2**16 // words, 4), 32))
+    def of(cls, axes: tuple[Observable, ...], replicas: int, process: Process) -> "Pilot":
+        walkers = min(max(2**16 // max(state_words(process), 1), 4), 32)
+        return cls(axes, replicas, walkers, process.memory())
 
     def advance(self, job: Job) -> None:
         """Do a round's work, or less if that settles it."""
         if not self.herds:
             self.herds = job.map(start_herd, [(self.axes, self.walkers, False)] * self.replicas)
-        work, self.rounds = 0.0, self.rounds + 1
-        while work < ROUND_WORK * job.pace and not self.settled:
+        goal = self.work + ROUND_WORK * job.pace
+        while self.work < goal and not self.settled:
             self._step(job)
-            work += sum(each.work for each in self.notes)
+            self.work += sum(each.work for each in self.notes)
+
+    def status(self, job: Job) -> Status:
+        """Say why it has not settled, and whether that is out of reach."""
+        problem = (
+            "The runs have not settled into a steady state. If more time does not help, a "
+            "coordinate or the observable hardly ever changes, or never stops growing."
+        )
+        needed = self.work
+        if self.quickest < math.inf and self.time < 4 * self.memory:
+            problem, needed = too_slow(self.memory), self.work * 4 * self.memory / self.time
+        final = needed > _MOST_ROUNDS * ROUND_WORK * job.pace and not job.limited
+        return Status("settling", problems=(problem,), final=final)
 
     def _step(self, job: Job) -> None:
         centre = self.herds[0].position[0]
@@ -62,11 +86,11 @@ class Pilot:
         self.events += sum(each.events for each in self.notes)
         bulk = self.bulk = Bulk.of(self.notes, centre)
         renewed = (bulk.moves >= 100) & (bulk.renewal >= 0.25)
-        self.settled = bulk.loss > 0.04 or bool(renewed.all())
-        self.quickest = min(
-            self.quickest, self.interval if renewed.any() or self.settled else math.inf
-        )
-        if not self.settled:
+        steady = bulk.loss > 0.04 or bool(renewed.all())
+        self.settled = steady and self.time >= 4 * self.memory
+        if steady or renewed.any():
+            self.quickest = min(self.quickest, self.interval)
+        if not steady:
             quiet = not (bulk.moves.any() or bulk.loss or any(each.events for each in self.notes))
             self.interval *= 64 if quiet else 2
         if self.interval > _LONGEST:

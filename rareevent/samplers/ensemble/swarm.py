@@ -170,9 +170,8 @@ class Swarm:
         occupied = sum(boost[np.unique(np.searchsorted(at, x))].sum() for at, boost, x in held)
         if scheme.bins == "records":
             occupied += 8 + max(len(herd.records) for herd in self.herds)
-        per_bin, by_weight = scheme.walkers, 0.0
+        per_bin, by_weight = scheme.walkers, crowd * job.pace**0.75
         if per_bin is None:
-            by_weight = crowd * job.pace**0.75
             growth = min(self.growth, scheme.fitting(words) / (_PER_BIN * occupied + by_weight))
             per_bin, by_weight = max(_FEWEST_PER_BIN, int(_PER_BIN * growth)), by_weight * growth
         capacity = int(per_bin * (1.25 * occupied + min(32, 4 + 4 * occupied)) + by_weight)

@@ -16,25 +16,26 @@ from rareevent.samplers.ensemble import history
 from rareevent.samplers.ensemble.campaign import Campaign
 from rareevent.samplers.ensemble.estimate import INCOMPLETE, MORE, Estimate, sector_starts, too_long
 from rareevent.samplers.ensemble.history import Block
-from rareevent.samplers.ensemble.pilot import ROUND_WORK
+from rareevent.samplers.ensemble.pilot import ROUND_WORK, too_slow
 from rareevent.samplers.histogram import LN10
 
 PATIENCE = 30  # full rounds, before a run that gets nowhere is given up
+_HOPELESS = 3000  # full rounds
 
 
 def counted_blocks(campaign: Campaign) -> tuple[list[Block], bool]:
     """Return the blocks after relaxation and True; or, if those are too few, the latest."""
-    blocks = campaign.blocks
+    blocks, memory = campaign.blocks, campaign.pilot.memory
     began, now = blocks[0].start, blocks[-1].end
     recent = [block for block in blocks if block.end > (began + now) / 2]
     age, spread = _journey(history.merged(recent), campaign.floors)
     start = max(
-        campaign.counted_from + age + 4 * spread,
+        campaign.counted_from + max(age + 4 * spread, memory),
         _arrival(campaign) + 2 * spread,
         began + (now - began) / 4,
     )
     counted = [block for block in blocks if block.start >= start]
-    relaxed = len(counted) >= 6 and now - counted[0].start >= age + 3 * spread
+    relaxed = len(counted) >= 6 and now - counted[0].start >= max(age + 3 * spread, 2 * memory)
     return (counted if relaxed else recent), relaxed
 
 
@@ -82,12 +83,7 @@ def judge(job: Job, campaign: Campaign) -> Status:
             problem = too_long(given, min(given / excess / 3, usual / 2))
             return Status("stuck", problems=(problem,), final=len(campaign.blocks) not in (1, 2))
     if swarm is None or not campaign.blocks:
-        problem = (
-            "The walkers have not settled into a steady state. If more time does not help, a "
-            "coordinate or the observable never changes, or never stops growing."
-        )
-        final = campaign.pilot.rounds > 4 * PATIENCE and not job.limited
-        return Status("settling", problems=(problem,), final=final)
+        return campaign.pilot.status(job)
     weary = swarm.work > PATIENCE * ROUND_WORK * job.pace and not job.limited
     elapsed = swarm.time - swarm.began
     if math.isinf(arrival := _arrival(campaign)):
@@ -95,6 +91,9 @@ def judge(job: Job, campaign: Campaign) -> Status:
         stalled = elapsed > 8 * (campaign.advanced_at - swarm.began)
         return Status("laying bins", problems=(problem,), final=weary and stalled)
     blocks, relaxed = counted_blocks(campaign)
+    if not relaxed and elapsed < 4 * (memory := campaign.pilot.memory):
+        rounds = swarm.work * 3 * memory / elapsed / (ROUND_WORK * job.pace)
+        return Status("relaxing", problems=(too_slow(memory),), final=weary and rounds > _HOPELESS)
     if not relaxed:
         problem = (
             "The walkers have not been in their steady state for long enough. If more time does "

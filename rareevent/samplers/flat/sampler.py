@@ -64,7 +64,7 @@ class FlatHistogram(Sampler[State]):
         endless = observable.high == math.inf or observable.low == -math.inf
         if endless and observable.edges is None:
             self._require_end(job, f"{observable.name} has an endless tail")
-        if not list(job.model.moves()):
+        if not job.moves:
             raise ValueError(
                 f"{type(job.model).__name__} has no moves: nothing on its tape can vary"
             )

@@ -32,7 +32,7 @@ class Options:
 
     @classmethod
     def of(cls, job: Job, move_size: int | None) -> "Options":
-        moves, length = list(job.model.moves()), job.model.tape().size
+        moves, length = job.moves, job.model.tape().size
         pairs = [
             (number, size)
             for number, move in enumerate(moves)

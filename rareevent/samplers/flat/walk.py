@@ -9,14 +9,10 @@ the bin's group by that much. Without, it is entropic sampling.
 import math
 
 from rareevent.core.bins import count_up_to, key_of
-from rareevent.core.engine import evaluate, keep, propose, read, reevaluate, undo
+from rareevent.core.editing import LARGEST_LN_RATIO, evaluate, keep, propose, read, reevaluate, undo
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.streams import uniform
 from rareevent.core.structs import Struct
-
-# Moves with a more lopsided Hastings ratio are rejected unseen. Their reverses are too, so the
-# chain stays exact.
-_LARGEST_LN_RATIO = 40.0
 
 
 @lean
@@ -82,7 +78,7 @@ def _step(core: Struct, chain: Struct, window: int, here: int, low: int, high: i
     chain.move_counts[0, zone, option] += 1
     ln_ratio = propose(core, chain.moves[chain.option_move[option]], chain.option_size[option])
     chain.move_counts[2, zone, option] += chain.option_work[option]
-    if abs(ln_ratio) > _LARGEST_LN_RATIO or core.edit.count == 0:
+    if abs(ln_ratio) > LARGEST_LN_RATIO or core.edit.count == 0:
         undo(core, False)
         return here
     value = reevaluate(core)

@@ -1,0 +1,180 @@
+"""Finding models, samplers, observables, moves and random fields by name.
+
+Packages offer them as entry points in the groups ``rareevent.<group>``, and so do the built-in
+ones. A script adds its own with `register`. Nothing is imported until it is asked for. Letter
+case, "_" and "-" do not matter in a name, and "package:name" settles a clash.
+"""
+
+import configparser
+import difflib
+import inspect
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+
+from rareevent.core.model import Model
+from rareevent.core.moves import Move
+from rareevent.core.observable import Observable
+from rareevent.core.randomness import Field
+from rareevent.core.sampler import Sampler
+from rareevent.core.validation import one_of
+
+__all__ = ["Entry", "PluginError", "PluginWarning", "entries", "get", "register"]
+
+# Observables and moves are offered as objects, and the others as classes.
+_KINDS: dict[str, type] = {
+    "models": Model,
+    "samplers": Sampler,
+    "observables": Observable,
+    "moves": Move,
+    "randomness": Field,
+}
+_SCRIPT = "script"
+
+
+class PluginError(ValueError):
+    """A name is unknown or ambiguous, or its plugin is broken."""
+
+
+class PluginWarning(UserWarning):
+    """A plugin is broken, or shares its name with another."""
+
+
+@attrs.frozen
+class Entry:
+    """Something that is on offer, and the package that offers it."""
+
+    group: str
+    name: str
+    package: str
+    version: str
+    _load: Callable[[], Any] = attrs.field(repr=False, eq=False)
+
+    def load(self) -> Any:
+        """Import it, or raise `PluginError`."""
+        what = f"the plugin {self.name!r} of {self.package} {self.version}".strip()
+        try:
+            found = self._load()
+        except (Exception, SystemExit) as error:
+            raise PluginError(f"{what} is broken: {type(error).__name__}: {error}") from error
+        if _group_of(found) != self.group:
+            raise PluginError(f"{what} is listed under {self.group}, but it is {found!r}")
+        return found
+
+    @property
+    def summary(self) -> str:
+        """The first line of its description. This imports it."""
+        found = self.load()
+        if isinstance(found, Observable) and found.long_name:
+            return found.long_name
+        described = getattr(found, "function", found)
+        return inspect.cleandoc(described.__doc__ or "").partition("\n")[0]
+
+
+_registered: dict[tuple[str, str], Entry] = {}
+
+
+def register(thing: Any, name: str | None = None) -> Any:
+    """Offer a class of models, samplers or fields, or an `Observable` or `Move`, by name.
+
+    It returns `thing`, and so serves as a class decorator. Registering a name again, as rerunning
+    a notebook's cell does, replaces what had it.
+    """
+    group = _group_of(thing)
+    if group is None:
+        raise TypeError(
+            "register takes a subclass of Model, Sampler or Field, or an Observable or a Move, "
+            f"got {thing!r}"
+        )
+    name = name or (thing.__name__ if isinstance(thing, type) else thing.name)
+    _registered[group, _plain(name)] = Entry(group, name, _SCRIPT, "", lambda: thing)
+    return thing
+
+
+def entries(group: str | None = None) -> list[Entry]:
+    """Return all that is on offer in one group, or in all five. Nothing is imported."""
+    groups = list(_KINDS) if group is None else [one_of("group", group, _KINDS)]
+    found = [entry for entry in (*_installed(), *_registered.values()) if entry.group in groups]
+    return sorted(found, key=lambda e: (groups.index(e.group), _plain(e.name), e.package))
+
+
+def get(group: str, name: str) -> Any:
+    """Return what has this name in "models", "samplers", "observables", "moves" or "randomness"."""
+    offered, found = entries(group), matching(group, name)
+    if len(found) > 1:
+        choices = " or ".join(repr(f"{entry.package}:{entry.name}") for entry in found)
+        raise PluginError(f"several {group} are named {name!r}; write {choices}")
+    if not found:
+        names = {_plain(entry.name): entry.name for entry in offered}
+        near = [repr(names[each]) for each in difflib.get_close_matches(_plain(name), names)]
+        hint = f" Did you mean {' or '.join(near)}?" if near else ""
+        known = ", ".join(map(repr, names.values())) or "nothing"
+        raise PluginError(f"unknown name {name!r} among the {group}; choose from {known}.{hint}")
+    return found[0].load()
+
+
+def matching(group: str, name: str) -> list[Entry]:
+    """Return the entries that a name may stand for."""
+    package, _, name = _plain(name).rpartition(":")
+    named = (entry for entry in entries(group) if _plain(entry.name) == name)
+    return [entry for entry in named if package in ("", _plain(entry.package))]
+
+
+def _plain(name: str) -> str:
+    return str(name).lower().replace("_", "").replace("-", "")
+
+
+def _group_of(thing: Any) -> str | None:
+    for group, kind in _KINDS.items():
+        as_object = kind in (Observable, Move)
+        if (
+            isinstance(thing, kind)
+            if as_object
+            else isinstance(thing, type) and issubclass(thing, kind)
+        ):
+            return group
+    return None
+
+
+def _installed() -> Iterator[Entry]:
+    import entrypoints
+
+    for package, version, group, name, target in _declared():
+        if group.startswith("rareevent.") and (group := group.partition(".")[2]) in _KINDS:
+
+            def load(target: str = target, name: str = name) -> Any:
+                return entrypoints.EntryPoint.from_string(target, name).load()
+
+            yield Entry(group, name, package.replace("_", "-"), version or "", load)
+
+
+def _declared() -> list[tuple[str, str, str, str, str]]:
+    """Return every entry point as its package, version, group, name and target."""
+    import entrypoints
+
+    try:
+        return [
+            (package.name, package.version, group, name, target)
+            for groups, package in entrypoints.iter_files_distros()
+            for group in groups
+            for name, target in groups.items(group, raw=True)
+        ]
+    except (configparser.Error, UnicodeError) as error:  # which ends its search
+        warnings.warn(f"A package's entry points are damaged: {error}", PluginWarning, stacklevel=2)
+        return _declared_one_by_one()
+
+
+def _declared_one_by_one() -> list[tuple[str, str, str, str, str]]:
+    import contextlib
+    import importlib.metadata
+
+    found = set()
+    for package in importlib.metadata.distributions():
+        with contextlib.suppress(TypeError, ValueError):
+            found |= {
+                (package.name, package.version, e.group, e.name, e.value)
+                for e in package.entry_points
+            }
+    return sorted(found)

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 from collections.abc import Hashable, Iterable, Sequence, Set
 from typing import Any
 
@@ -15,7 +16,8 @@ from rareevent.networks import checks, moments, spectrum
 class Network:
     """An undirected network without loops or double edges.
 
-    Make one with `from_edges`, `from_networkx` or a generator in `rareevent.networks`.
+    Make one with `read`, `from_edges`, `from_frame`, `from_sparse`, `from_networkx` or a generator
+    in `rareevent.networks`.
 
     Attributes
     ----------
@@ -25,12 +27,58 @@ class Network:
         The neighbours of node ``i`` are ``neighbours[offsets[i]:offsets[i + 1]]``, in order.
     rewired
         For each entry of `neighbours`, whether `small_world` rewired that edge.
+    notes
+        What `read`, `from_frame` or `from_sparse` did, in short sentences; otherwise empty.
     """
 
     labels: tuple[Hashable, ...]
     offsets: np.ndarray
     neighbours: np.ndarray
     rewired: np.ndarray
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        columns: Sequence[str | int] | None = None,
+        *,
+        header: bool | None = None,
+        format: str | None = None,
+        encoding: str | None = None,
+        member: str | None = None,
+    ) -> "Network":
+        """Read a network from a file, going by its content and not its name.
+
+        It may be an edge or contact list, an adjacency matrix, Matrix Market, Pajek, GML, GraphML
+        or GEXF, plain or compressed. `notes` says what was done with it.
+
+        Parameters
+        ----------
+        path
+            The file.
+        columns
+            The two columns of a table that hold the nodes: names in any letter case, or positions
+            from 0. This and the other options are needed only where an error asks for them.
+        header
+            Whether the first row of a table names its columns.
+        format
+            Whether a table is a list of "edges" or a "matrix".
+        encoding
+            The code page of a file without a byte-order mark, such as "cp1251".
+        member
+            The file to read in a zip archive of several.
+
+        Raises
+        ------
+        ValueError
+            If the file is ambiguous, damaged or past a limit.
+        OSError
+            If it cannot be opened.
+        """
+        from rareevent.networks.reading import formats
+
+        return formats.read(path, columns, header, format, encoding, member)
 
     @classmethod
     def from_edges(
@@ -46,14 +94,14 @@ class Network:
             Labels to put first, in this order; this is how isolated nodes get in. Other labels
             follow, sorted, so the order of the edges makes no difference.
         """
-        pairs = [_pair(edge) for edge in _plain("edges", edges)]
-        given = [] if nodes is None else _plain("nodes", nodes)
+        pairs = [_pair(edge) for edge in plain("edges", edges)]
+        given = [] if nodes is None else plain("nodes", nodes)
         try:
-            first = dict.fromkeys(_ordered(given) if isinstance(nodes, Set) else given)
+            first = dict.fromkeys(ordered(given) if isinstance(nodes, Set) else given)
             rest = {label for pair in pairs for label in pair}.difference(first)
         except TypeError as error:
             raise TypeError(f"node labels must be hashable: {error}") from None
-        labels = (*first, *_ordered(rest))
+        labels = (*first, *ordered(rest))
         if any(label != label for label in labels):
             raise ValueError("a node's label is NaN; drop the rows with missing values")
         index = {label: position for position, label in enumerate(labels)}
@@ -67,11 +115,61 @@ class Network:
         if not isinstance(graph, networkx.Graph):
             raise TypeError(
                 f"expected a Network or a networkx graph, got {type(graph).__name__}; "
-                "for a list of edges use Network.from_edges"
+                + _constructor_for(graph)
             )
         if graph.is_directed():
             raise ValueError("contacts have no direction here; pass graph.to_undirected()")
         return cls.from_edges(graph.edges(), list(graph))
+
+    @classmethod
+    def from_sparse(cls, matrix: Any, labels: Iterable[Hashable] | None = None) -> "Network":
+        """Build a network from an adjacency matrix.
+
+        Parameters
+        ----------
+        matrix
+            A square scipy sparse matrix or dense array. An entry other than 0, on either side of
+            the diagonal, is an edge.
+        labels
+            One label for each row. The default is 0 to n - 1.
+        """
+        from rareevent.networks.reading import matrices
+
+        return matrices.from_matrix(matrix, labels, ["Read an adjacency matrix."])
+
+    @classmethod
+    def from_frame(cls, frame: Any, columns: Sequence[str | int] | None = None) -> "Network":
+        """Build a network from a pandas data frame.
+
+        Parameters
+        ----------
+        frame
+            One edge in each row, or an adjacency matrix whose index and columns are the labels.
+        columns
+            The two columns that hold the nodes, as for `read`.
+        """
+        from rareevent.networks.reading import frames
+
+        return frames.from_frame(frame, columns)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a file from which `read` gives the same labels and edges.
+
+        Parameters
+        ----------
+        path
+            Its extension gives the format: .graphml, .csv, .tsv, or .txt, .edges or .edgelist for
+            a plain edge list, each with or without .gz. Only GraphML keeps the order of `labels`.
+            A file already there is replaced, or left as it was if writing fails.
+
+        Raises
+        ------
+        ValueError
+            If the format cannot keep this network.
+        """
+        from rareevent.networks import writing
+
+        writing.write(self, path)
 
     @property
     def n_nodes(self) -> int:
@@ -216,10 +314,22 @@ def from_positions(
     return Network(labels, *arrays)
 
 
-def _plain(name: str, values: Any) -> list[Any]:
+def plain(name: str, values: Any) -> list[Any]:
+    """Return the argument of this name as a list, if it is a collection."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a collection such as a list, got {values!r}")
     return values.tolist() if isinstance(values, np.ndarray) else list(values)
+
+
+def _constructor_for(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return "for a file use Network.read"
+    if hasattr(value, "iloc"):
+        return "for a data frame use Network.from_frame"
+    if hasattr(value, "tocsr"):
+        return "for an adjacency matrix use Network.from_sparse"
+    matrix = ", and for an adjacency matrix Network.from_sparse" * isinstance(value, np.ndarray)
+    return f"for a list of edges use Network.from_edges{matrix}"
 
 
 def _pair(edge: Any) -> tuple[Hashable, Hashable]:
@@ -238,6 +348,6 @@ def _spelling(label: Hashable) -> str:
     return repr(label.item() if isinstance(label, np.generic) else label)
 
 
-def _ordered(labels: Iterable[Any]) -> list[Hashable]:
+def ordered(labels: Iterable[Any]) -> list[Hashable]:
     """Sort numbers by value, and then all else by its spelling."""
     return sorted(labels, key=lambda x: (0, x) if isinstance(x, int | float) else (1, _spelling(x)))

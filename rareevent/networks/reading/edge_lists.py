@@ -1,0 +1,203 @@
+"""Edge lists and contact lists."""
+
+import itertools
+import re
+import sys
+from typing import Any
+
+import numpy as np
+
+from rareevent.networks.network import Network, ordered
+from rareevent.networks.reading import ends, evidence, headers, labels, names
+from rareevent.networks.reading.cells import Dialect, Row, is_number, is_word, kind, value
+from rareevent.networks.reading.table import Table
+
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*$")
+_ROUNDED = re.compile(r"\d(\.\d{1,5})?E\+(1[1-9]|[2-9]\d)")
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
+_ANYWAY = "remove or mend it, or pass columns= to read it as an edge"
+
+
+def read(table: Table, columns: tuple[Any, Any] | None, header: bool | None) -> Network:
+    """Read a table with one edge in each row."""
+    konect = next(filter(None, map(_KONECT.match, table.comments()[:1])), None)
+    if konect and konect[1] == "bip" and columns is None:
+        raise ValueError(
+            "it is a bipartite KONECT network, in which one number may stand for two nodes; "
+            "if the two columns' labels differ, pass columns=(0, 1)"
+        )
+    layout = headers.find(table, columns, False if konect and header is None else header)
+    cells = table.columns(layout.body)
+    if columns is not None:
+        pair = names.locate(columns, layout.names, table.width)
+    elif not cells:
+        raise table.error(layout.body[0], f"does not have the {table.width} cells of the header")
+    else:
+        pair = (0, 1) if konect else _choose(table, layout, cells)
+    shape = _shape(table, layout, pair, len(cells), told=columns is not None)
+    codes, spellings, odd = ends.gather(table, layout.body[0].start, shape)
+    found, pairs = _labelled(codes, spellings)
+    _check_rounding(table, spellings, layout.body[0])
+    _check_comments(table, layout.body[0], pair, found)
+    if columns is None:
+        _check_margins(table, layout, pair)
+        _check_strays(table, layout.body[0], found, pairs)
+    notes = [f"Read an edge list separated by {table.separators}.", *layout.notes]
+    notes += [*describe(layout.names, cells, pair), *odd, *_doubts(table, found, len(pairs))]
+    return labels.assemble(found, pairs, notes)
+
+
+def describe(header: list[str] | None, cells: list[list[str]], pair: tuple[int, int]) -> list[str]:
+    """Return the notes on the columns that were used and those that were not."""
+    shown = [
+        f"{at} ({header[at]})" if header and header[at:] and header[at] else str(at)
+        for at in range(max(len(cells), max(pair) + 1))
+    ]
+    notes = [f"Took the nodes from columns {shown[pair[0]]} and {shown[pair[1]]}."]
+    if others := [name for at, name in enumerate(shown) if at not in pair]:
+        listed = ", ".join(others[:10]) + " and more" * (len(others) > 10)
+        notes.append(f"Ignored any weights or times, in column{'s' * (len(others) > 1)} {listed}.")
+    for name, column in zip(header or (), cells, strict=False):
+        if name.lower() == "weight" and any(is_number(x) and not value(x) for x in set(column)):
+            notes.append("Rows of weight 0 are edges too.")
+    return [*notes, "Ignored any directions."]
+
+
+def _choose(table: Table, layout: headers.Layout, cells: list[list[str]]) -> tuple[int, int]:
+    header, first = layout.names, layout.body[0]
+    if header is not None and len(header) < len(cells):
+        raise table.error(
+            first, f"has more cells than the header {header}; give positions as columns="
+        )
+    if header is not None and table.spaced and len(header) > table.width:
+        return 0, 1  # only then is such a row taken as the header
+    if header is None and len(cells) > 8:
+        raise ValueError(
+            f"it is ambiguous: {len(cells)} columns without a header, and not square like an "
+            "adjacency matrix; if it lists edges, name the two columns of nodes with columns="
+        )
+    return evidence.choose(cells, header)
+
+
+def _shape(
+    table: Table, layout: headers.Layout, pair: tuple[int, int], filled: int, *, told: bool
+) -> ends.Shape:
+    """A row may stop short where names say what its cells are; a longer one has a split label."""
+    header = layout.names
+    named = header is not None and not table.spaced
+    least = max(pair) + 1 if told or named else max(filled, max(pair) + 1)
+    most = max(table.width, len(header or ()) * named)
+    if table.spaced and told:
+        most = sys.maxsize
+    return ends.Shape(pair, least, most, header if header and header[max(pair) :] else None)
+
+
+def _labelled(codes: np.ndarray, spellings: list[str]) -> tuple[list[Any], np.ndarray]:
+    """Return the labels in the order of `Network.from_edges`, and the pairs of their positions."""
+    if not codes.size:
+        raise ValueError("it has a header and no edges")
+    plain = codes >= 0
+    numbers, places = _distinct(codes[plain])
+    if not spellings:
+        return numbers, places.reshape(-1, 2)
+    spelt = [*numbers, *labels.from_spellings(spellings)]
+    np.subtract(len(numbers) - 1, codes, out=codes)
+    codes[plain] = places
+    found = ordered(dict.fromkeys(spelt))
+    index = {label: position for position, label in enumerate(found)}
+    np.take(np.array([index[label] for label in spelt]), codes, out=codes)
+    return found, codes.reshape(-1, 2)
+
+
+def _distinct(numbers: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """Do what `np.unique` does, by a table of all values if that is small."""
+    if numbers.size and numbers.max() < 2 * numbers.size:
+        present = np.zeros(numbers.max() + 1, bool)
+        present[numbers] = True
+        return np.flatnonzero(present).tolist(), (np.cumsum(present, dtype=np.int32) - 1)[numbers]
+    distinct, places = np.unique(numbers, return_inverse=True)
+    return distinct.tolist(), places
+
+
+def _check_rounding(table: Table, spellings: list[str], first: Row) -> None:
+    for spelling in itertools.islice(filter(_ROUNDED.fullmatch, spellings), 1):
+        raise table.error(
+            next(table.holding(spelling, first.start), first),
+            f"has the label {spelling}, a long number that a spreadsheet has rounded; "
+            "save the column as text",
+        )
+
+
+def _check_comments(table: Table, first: Row, pair: tuple[int, int], found: list[Any]) -> None:
+    """Refuse a comment that may be an edge whose first label begins with # or %."""
+    if table.dialect.tags or 0 not in pair or not isinstance(found[-1], str):
+        return
+    known, tagged = None, Dialect(table.dialect.separator, tags=True)
+    for match in itertools.islice(
+        re.finditer(r"\n[#%]\w[^\n\"]*\n", "\n" + table.text[: 2**20]), 99
+    ):
+        known = known or set(found)
+        for row in tagged.rows(table.text, match.start(), match.start() + 1):
+            cells = row.cells
+            if (
+                len(cells) == table.width
+                and cells[max(pair)] in known
+                and cells[0][1:] not in known
+            ):
+                raise table.error(
+                    row,
+                    f"is ambiguous: put quotes around {cells[0]} if it is a label, "
+                    f"or a space after {cells[0][0]} if this is a comment",
+                )
+
+
+def _check_margins(table: Table, layout: headers.Layout, pair: tuple[int, int]) -> None:
+    """Refuse a row of units below the header, and a row of totals at the end."""
+    first, last = layout.body[0], layout.body[-1]
+    rest = table.columns(layout.body[1:])
+    if layout.names is not None and rest and first.cells != layout.names:
+        nodes = [first.cells[at] for at in pair]
+        numeric = [
+            x for x, column in zip(first.cells, rest, strict=False) if kind(column) != "text"
+        ]
+        strange = any(numeric) and all(is_word(cell) or not cell for cell in numeric)
+        if strange and not headers.recurs(table, first, nodes):
+            raise table.error(first, f"looks like units or a second header; {_ANYWAY}")
+    end = table.text.rstrip().rfind("\n") + 1 if not table.complete else last.start
+    word = re.match(r"[\w :]*?(?= *[^\w :]| \d|$)", table.text[end : end + 20].lstrip('"'))
+    if word and _TOTAL.fullmatch(word[0]) and len(layout.body) > 1:
+        rows = list(itertools.islice(table.holding(word[0], first.start), 2))
+        if len(rows) == 1:
+            raise table.error(rows[0], f"looks like a row of totals; {_ANYWAY}")
+
+
+def _check_strays(table: Table, first: Row, found: list[Any], pairs: np.ndarray) -> None:
+    """Refuse the odd row with text among many rows of numbers."""
+    numbers = sum(isinstance(label, int) for label in found)
+    words = [at for at in range(numbers, len(found)) if not found[at].isdecimal()]
+    if not words or len(words) > numbers:
+        return
+    uses = np.bincount(pairs.ravel(), minlength=len(found))[words]
+    rows = int(np.isin(pairs, words).any(axis=1).sum())
+    if rows <= 1 + len(pairs) // 1000 and len(pairs) > 10 and uses.min() <= 2:
+        word = found[words[uses.argmin()]]
+        raise table.error(
+            next(table.holding(word, first.start), first),
+            f"has {word!r} where the other rows have whole numbers; {_ANYWAY}",
+        )
+
+
+def _doubts(table: Table, found: list[Any], rows: int) -> list[str]:
+    """Note what is allowed but may be a slip."""
+    notes, seen = [], dict[str, str]()
+    words = [label for label in found if isinstance(label, str)]
+    for word in words:
+        if (twin := seen.setdefault(word.casefold(), word)) is not word:
+            notes.append(f"Kept {twin!r} and {word!r} apart, though only letter case differs.")
+            break
+    if 0 < len(words) < len(found):
+        notes.append(f"Some labels are numbers and some are text, such as {words[0]!r}.")
+    declared = re.search(r"Nodes: \d+\s+Edges: (\d{1,18})", " ".join(table.comments()))
+    if declared and int(declared[1]) > rows:
+        notes.append(f"A comment counts {declared[1]} edges, but there are {rows} rows.")
+    return notes

@@ -1,0 +1,154 @@
+"""Which two columns hold the nodes.
+
+Names decide if there are any. Otherwise the two ends of an edge are the columns that draw on one
+pool of labels: they share values and span the same range, which a time or a weight does not.
+"""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rareevent.networks.reading import names
+from rareevent.networks.reading.cells import is_number, kind, value
+
+Column = Sequence[str]
+_CLEARLY = 2  # how many times more alike one pair must be than its rival
+
+
+def choose(columns: Sequence[Column], header: Sequence[str] | None) -> tuple[int, int]:
+    """Return the places of the two columns of nodes, or raise if the evidence leaves that open."""
+    kinds = [kind(column) for column in columns]
+    places = [at for at in range(len(columns)) if kinds[at] != "measure"]
+    if header is not None:
+        named = names.pairs(header)
+        named = [pair for pair in named if set(pair) <= set(places)] or named[: len(places) < 2]
+        if len(named) == 1:
+            return named[0]
+        if named:
+            raise _ambiguous(header, *named[:2])
+        places = [at for at in places if at >= len(header) or not names.is_other(header[at])]
+    if len(places) < 2:
+        raise ValueError(
+            "there are no two columns of nodes: the others hold fractions or dates, or are named "
+            "as weights, times or attributes; if two do hold nodes, name them with columns="
+        )
+    pair = _best(columns, kinds, places) if places[2:] else (places[0], places[1])
+    if pair is None:
+        raise _ambiguous(header, places[:2], places[1:3])
+    if header is None and len(places) == 2 and pair[1] - pair[0] > 1:
+        raise _ambiguous(header, (0, 1), pair)
+    if len(columns) > 2 and len(columns[0]) > 2 and {*columns[pair[1]]} <= {"0", "1", "0.0", "1.0"}:
+        raise ValueError(
+            "it is ambiguous: a table of 0 and 1 that is not square like an adjacency matrix; "
+            "if it lists edges, name the two columns of nodes with columns="
+        )
+    for rival in itertools.pairwise(at for at in places if at not in pair):
+        if _competes(columns, kinds, pair, rival):
+            raise _ambiguous(header, pair, rival)
+    return pair
+
+
+def _best(columns: Sequence[Column], kinds: list[str], places: list[int]) -> tuple[int, int] | None:
+    """Choose among the first three columns that could hold nodes."""
+    a, b, c = places[:3]
+    if kinds[a] == kinds[b] == kinds[c] == "whole":
+        verdict = _among_numbers(*(_numbers(columns[at]) for at in (a, b, c)))
+        return None if verdict is None else ((a, b), (b, c))[verdict]
+    same = [(x, y) for x, y in ((a, b), (b, c), (a, c)) if kinds[x] == kinds[y]]
+    if same == [(a, b)]:
+        return a, b
+    shared = {(x, y): _shared(columns[x], columns[y]) for x, y in ((a, b), (b, c), (a, c))}
+    first, second, _ = sorted(shared, key=lambda pair: -shared[pair])
+    if first in same and shared[first] > _CLEARLY * shared[second]:
+        return first
+    if shared[first] == 0 and kinds[b] == "text":
+        spelt = [(x, y) for x, y in same if _shapes(columns[x]) == _shapes(columns[y])]
+        if len(spelt) == 1 and spelt != [(a, c)]:
+            return spelt[0]
+    return None
+
+
+def _among_numbers(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> int | None:
+    """Return 0 for ``i j weight``, 1 for ``t i j`` and None if it may be either."""
+    known = np.isfinite(a + b + c)
+    a, b, c = a[known], b[known], c[known]
+    if not a.size:
+        return None
+    left, right = _likeness(a, b), _likeness(b, c)
+    steps = np.diff(a)
+    timely = min(np.sum(steps < 0), np.sum(steps > 0)) <= steps.size // 20 and np.ptp(a) > 0
+    if _outdoes(right, left):
+        apart = a.min() > _CLEARLY * max(b.max(), c.max()) or np.ptp(a) > 4 * np.ptp([b, c]) + 4
+        many = np.intersect1d(b, c).size >= 10 and np.ptp(a) > 0
+        foreign = np.isin(a, [b, c]).mean() < 0.5 and a.max() > max(b.max(), c.max())
+        below = _CLEARLY * a.max() < min(b.min(), c.min()) - np.ptp([b, c])
+        return 1 if apart or many or (timely and (foreign or below)) else None
+    if _outdoes(left, right) and (not timely or _is_no_node(c, a, b)):
+        return 0
+    if np.all(c == 1) and a.max() <= _CLEARLY * b.max() and not np.any(b[a != b] == 1):
+        return 0  # unit weights
+    simple = not np.any(a == b) and len(set(zip(a, b, strict=True))) == a.size
+    if simple and left[1] >= 0.5 and np.sum(b == c) > 1:
+        return 0  # as contacts, people would keep meeting themselves
+    return None
+
+
+def _is_no_node(c: np.ndarray, a: np.ndarray, b: np.ndarray) -> bool:
+    """Say if `c` is no second end for `b`, although `a` rises like a clock."""
+    ticks = np.unique(a).size
+    return bool(
+        np.ptp(c) == 0
+        or np.intersect1d(b, c).size < 0.3 * np.union1d(b, c).size
+        or (ticks < a.size and np.all(a < b))
+    )
+
+
+def _likeness(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Return the share of their values, and of their range, that two columns have in common."""
+    values = np.intersect1d(x, y).size / np.union1d(x, y).size
+    common = min(x.max(), y.max()) - max(x.min(), y.min()) + 1
+    return values, max(common, 0) / (np.ptp([x, y]) + 1)
+
+
+def _outdoes(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    """Say if one likeness is clearly greater in one respect, and no less in the other."""
+    both = list(zip(one, other, strict=True))
+    clear = any(x >= 0.2 and x >= _CLEARLY * y for x, y in both)
+    return clear and all(x >= y or y < 0.05 for x, y in both)
+
+
+def _competes(
+    columns: Sequence[Column], kinds: list[str], pair: tuple[int, int], rival: tuple[int, int]
+) -> bool:
+    """Say if another pair of columns may be the nodes, and is not just their roles or classes."""
+    (a, b), (c, d) = ([columns[at] for at in each] for each in (pair, rival))
+    if kinds[rival[0]] != kinds[rival[1]] or len({*c, *d}) < 3 or _shared(c, d) < 0.2:
+        return False
+    described = set(zip([*a, *b], [*c, *d], strict=True))
+    return len(described) > len({*a, *b}) or not _shared(a, b)
+
+
+def _numbers(column: Column) -> np.ndarray:
+    values = {cell: value(cell) if is_number(cell) else np.nan for cell in set(column)}
+    return np.array([values[cell] for cell in column]).clip(-1e100, 1e100)
+
+
+def _shared(x: Column, y: Column) -> float:
+    return len({*x} & {*y}) / len({*x, *y})
+
+
+def _shapes(column: Column) -> set[str]:
+    """Return the first characters' kinds, by which Ann is like Bob and unlike friend."""
+    return {re.sub(r"[a-z]", "a", re.sub(r"[A-Z]", "A", cell[:1])) for cell in column}
+
+
+def _ambiguous(header: Sequence[str] | None, *pairs: Sequence[int]) -> ValueError:
+    named = header is not None and all(at < len(header) for pair in pairs for at in pair)
+    options = [tuple(header[at] if header and named else at for at in pair) for pair in pairs]
+    like = ", as in 'i j weight' or 't i j'" * (options == [(0, 1), (1, 2)])
+    return ValueError(
+        f"it is ambiguous which two columns hold the nodes{like}; "
+        f"pass columns={options[0]} or columns={options[1]}, or another pair"
+    )

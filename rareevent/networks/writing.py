@@ -1,0 +1,145 @@
+"""Networks to files. A file takes its place only after it has been read back the same."""
+
+import gzip
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from rareevent.networks.network import Network, from_positions
+from rareevent.networks.reading import formats, labels
+from rareevent.networks.reading.markup import VERBATIM
+
+_NOT_XML = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ESCAPES = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;", "\ufeff": "&#65279;"}
+_TABLES = {
+    ".csv": ("source,target\n", ","),
+    ".tsv": ("source\ttarget\n", "\t"),
+    **dict.fromkeys((".txt", ".edges", ".edgelist"), ("# source target\n", " ")),
+}
+
+
+def write(network: Network, path: str | os.PathLike[str]) -> None:
+    """Write a network; see `Network.write`."""
+    path = Path(path).expanduser()
+    name = path.name.lower()
+    suffix = Path(name.removesuffix(".gz")).suffix
+    if suffix != ".graphml" and suffix not in _TABLES:
+        known = ", ".join([*_TABLES, ".graphml"])
+        raise ValueError(f"cannot write {path}: expected one of {known}, with or without .gz")
+    target = path.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        _check_labels(network, table=suffix in _TABLES)
+        pieces = _table(network, *_TABLES[suffix]) if suffix in _TABLES else _graphml(network)
+        _save(pieces, draft, packed=name.endswith(".gz"))
+        _check_copy(network, draft, table=suffix in _TABLES)
+        if target.is_file():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except ValueError as error:
+        raise ValueError(f"cannot write {path}: {error}") from None
+    except OSError as error:
+        raise type(error)(
+            f"cannot write {path}: {(error.strerror or str(error)).lower()}"
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _check_labels(network: Network, *, table: bool) -> None:
+    for label in network.labels:
+        whole = isinstance(label, int | np.integer) and not isinstance(label, bool)
+        if not whole and (not isinstance(label, str) or _NOT_XML.search(label)):
+            raise ValueError(
+                f"no format keeps the label {label!r}; relabel the nodes with whole numbers or "
+                "printable text, all of which .graphml keeps"
+            )
+        if table and isinstance(label, str) and not _survives(label):
+            raise ValueError(f"a table would not keep the label {label!r}; .graphml does")
+
+
+def _survives(label: str) -> bool:
+    """Say if a text label is read as itself."""
+    return bool(label) and labels.from_spellings([label.strip()]) == [label]
+
+
+def _pairs(network: Network) -> np.ndarray:
+    sources = np.repeat(np.arange(network.n_nodes), network.degrees)
+    once = sources < network.neighbours
+    return np.column_stack([sources[once], network.neighbours[once]])
+
+
+def _lines(pairs: np.ndarray, line: Callable[[int, int], str]) -> Iterator[str]:
+    for start in range(0, len(pairs), 2**16):
+        yield "".join(map(line, *pairs[start : start + 2**16].T.tolist()))
+
+
+def _table(network: Network, header: str, separator: str) -> Iterator[str]:
+    """An isolated node is written as a loop, which keeps the node and adds no edge."""
+    cells = [_cell(str(label), separator) for label in network.labels]
+    alone = np.flatnonzero(network.degrees == 0)
+    yield header
+    for pairs in (_pairs(network), np.column_stack([alone, alone])):
+        yield from _lines(pairs, lambda a, b: f"{cells[a]}{separator}{cells[b]}\n")
+
+
+def _cell(text: str, separator: str) -> str:
+    bare = re.fullmatch(r"[\w.@+-]+" if separator == " " else r"[\w.@+ -]+", text)
+    return text if bare else '"' + text.replace('"', '""') + '"'
+
+
+def _graphml(network: Network) -> Iterator[str]:
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    yield f'  <key id="text" for="node" attr.name="{VERBATIM}" attr.type="string"/>\n'
+    yield '  <graph edgedefault="undirected">\n'
+    ids, taken, known = [], set(map(str, network.labels)), set(network.labels)
+    for label in network.labels:
+        name, data = str(label), ""
+        if isinstance(label, str) and not _survives(label):
+            data = f'<data key="text">{escape(label, _ESCAPES)}</data>'
+            while name in taken and (name != label or labels.from_spellings([name])[0] in known):
+                name += "_"  # 1 and "1" need different ids
+            taken.add(name)
+        ids.append(escape(name, _ESCAPES))
+        yield f'    <node id="{ids[-1]}"' + (f">{data}</node>\n" if data else "/>\n")
+    yield from _lines(
+        _pairs(network), lambda a, b: f'    <edge source="{ids[a]}" target="{ids[b]}"/>\n'
+    )
+    yield "  </graph>\n</graphml>\n"
+
+
+def _save(pieces: Iterator[str], draft: Path, *, packed: bool) -> None:
+    with draft.open("wb") as file:
+        stream: Any = gzip.GzipFile("", "wb", 6, file, mtime=0) if packed else file
+        for piece in pieces:
+            stream.write(piece.encode())
+        if packed:
+            stream.close()
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _check_copy(network: Network, draft: Path, *, table: bool) -> None:
+    advice = "; .graphml keeps any network of whole numbers and text" * table
+    try:
+        copy = formats.read(draft)
+    except ValueError as error:
+        cause = str(error).removeprefix(f"cannot read {draft}: ").partition(";")[0]
+        raise ValueError(f"it could not be read back, as {cause}{advice}") from None
+    if copy.labels != network.labels:
+        if changed := set(network.labels).symmetric_difference(copy.labels):
+            label = next((x for x in network.labels if x in changed), None)
+            raise ValueError(f"the label {label!r} would not be read back the same{advice}")
+        copy = from_positions(network.labels, network.positions(copy.labels)[_pairs(copy)])
+    if not np.array_equal(_pairs(copy), _pairs(network)):
+        raise ValueError(f"its edges would not be read back the same{advice}")

@@ -136,8 +136,8 @@ def kind(column: Sequence[str]) -> str:
 
 def _wrapped(cell: str, dialect: Dialect) -> bool:
     """Tell a cell of several lines from rows that two stray quotes enclose."""
-    lines = cell.split("\n")
-    return dialect.separator not in lines[0] or not all(dialect.separator in x for x in lines[1:])
+    row = re.compile(re.escape(dialect.separator) + r"\S")
+    return not all(map(row.search, cell.split("\n")[1:]))
 
 
 @functools.cache

@@ -18,6 +18,7 @@ _CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f]")
 _GARBLED = re.compile(
     r"[\ufffd\u0192\u02c6\u2020\u2021\u2030]|[^\0-\x7f]{4}|(?<!\w)[\xc0-\xff]{3}(?!\w)"
     r"|[a-z][\u017d\u0178\u0160\u0152]|[A-Za-z][\xa5\xaf\xb1\xb3\xb6\xb9\xbf]|[\xa3\xaf\xb3][a-z]"
+    r"|\w[\u2018\u201a\u201c-\u201e\u2022\u2039\u203a\u02dc\u2122]\w"
 )
 
 
@@ -68,8 +69,8 @@ def _wide(head: bytes) -> str | None:
     for name in ("UTF-16-LE", "UTF-16-BE"):
         text = head.decode(name, "replace")
         if not _CONTROL.search(text) and text.count("\ufffd") <= 1:
-            counts[name] = len(re.findall(r"[\t\n\r -~]", text)) / max(len(text), 1)
-    return next((name for name in counts if counts[name] == max(0.15, *counts.values())), None)
+            counts[name] = len(re.findall(r"[\t\n\r -~]", text)) / (len(text) + 8)
+    return next((name for name in counts if counts[name] == max(0.1, *counts.values())), None)
 
 
 def _binary(head: str) -> bool:

@@ -76,6 +76,8 @@ def _choose(table: Table, layout: headers.Layout, cells: list[list[str]]) -> tup
             f"it is ambiguous: {len(cells)} columns without a header, and not square like an "
             "adjacency matrix; if it lists edges, name the two columns of nodes with columns="
         )
+    if all(cell.endswith(":") for cell in cells[0]):
+        raise table.error(first, "looks like a list of neighbours; expected one edge in each row")
     return evidence.choose(cells, header)
 
 

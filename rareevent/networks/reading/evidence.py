@@ -14,6 +14,7 @@ from rareevent.networks.reading import names
 from rareevent.networks.reading.cells import is_number, kind, value
 
 Column = Sequence[str]
+_BITS = {"0", "1", "0.0", "1.0", ""}
 _CLEARLY = 2  # how many times more alike one pair must be than its rival
 
 
@@ -34,16 +35,18 @@ def choose(columns: Sequence[Column], header: Sequence[str] | None) -> tuple[int
             "there are no two columns of nodes: the others hold fractions or dates, or are named "
             "as weights, times or attributes; if two do hold nodes, name them with columns="
         )
-    pair = _best(columns, kinds, places) if places[2:] else (places[0], places[1])
-    if pair is None:
-        raise _ambiguous(header, places[:2], places[1:3])
-    if header is None and len(places) == 2 and pair[1] - pair[0] > 1:
-        raise _ambiguous(header, (0, 1), pair)
-    if len(columns) > 2 and len(columns[0]) > 2 and {*columns[pair[1]]} <= {"0", "1", "0.0", "1.0"}:
+    bits = [{*columns[at]} <= _BITS for at in places]
+    if columns[2:] and columns[0][2:] and bits[1] and (bits[0] or bits[-1]):
         raise ValueError(
             "it is ambiguous: a table of 0 and 1 that is not square like an adjacency matrix; "
             "if it lists edges, name the two columns of nodes with columns="
         )
+    pair = _best(columns, kinds, places) if places[2:] else (places[0], places[1])
+    if pair is None:
+        raise _ambiguous(header, places[:2], places[1:3])
+    unlike = kinds[pair[0]] != kinds[pair[1]] and len(columns) > 2 and header is not None
+    if unlike or (header is None and len(places) != 3 and pair[1] - pair[0] > 1):
+        raise _ambiguous(header, pair, (1, 2) if pair == (0, 1) else (0, 1))
     for rival in itertools.pairwise(at for at in places if at not in pair):
         if _competes(columns, kinds, pair, rival):
             raise _ambiguous(header, pair, rival)
@@ -76,33 +79,44 @@ def _among_numbers(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> int | None:
     a, b, c = a[known], b[known], c[known]
     if not a.size:
         return None
-    left, right = _likeness(a, b), _likeness(b, c)
-    steps = np.diff(a)
-    timely = min(np.sum(steps < 0), np.sum(steps > 0)) <= steps.size // 20 and np.ptp(a) > 0
-    if _outdoes(right, left):
-        apart = a.min() > _CLEARLY * max(b.max(), c.max()) or np.ptp(a) > 4 * np.ptp([b, c]) + 4
-        many = np.intersect1d(b, c).size >= 10 and np.ptp(a) > 0
-        foreign = np.isin(a, [b, c]).mean() < 0.5 and a.max() > max(b.max(), c.max())
-        below = _CLEARLY * a.max() < min(b.min(), c.min()) - np.ptp([b, c])
-        return 1 if apart or many or (timely and (foreign or below)) else None
-    if _outdoes(left, right) and (not timely or _is_no_node(c, a, b)):
-        return 0
-    if np.all(c == 1) and a.max() <= _CLEARLY * b.max() and not np.any(b[a != b] == 1):
-        return 0  # unit weights
-    simple = not np.any(a == b) and len(set(zip(a, b, strict=True))) == a.size
-    if simple and left[1] >= 0.5 and np.sum(b == c) > 1:
-        return 0  # as contacts, people would keep meeting themselves
-    return None
+    weighted, timed = _like_weights(a, b, c), _like_contacts(a, b, c)
+    return None if weighted == timed else int(timed)
 
 
-def _is_no_node(c: np.ndarray, a: np.ndarray, b: np.ndarray) -> bool:
-    """Say if `c` is no second end for `b`, although `a` rises like a clock."""
-    ticks = np.unique(a).size
-    return bool(
-        np.ptp(c) == 0
-        or np.intersect1d(b, c).size < 0.3 * np.union1d(b, c).size
-        or (ticks < a.size and np.all(a < b))
-    )
+def _like_contacts(time: np.ndarray, i: np.ndarray, j: np.ndarray) -> bool:
+    """Say if the last two columns are one pool of nodes, and the first lies outside it."""
+    nodes, loops = np.union1d(i, j), np.mean(i == j)
+    above = time.min() > _CLEARLY * nodes.max()
+    wider = np.ptp(time) > 4 * (np.ptp(nodes) + 1) and time.max() > _CLEARLY * nodes.max()
+    if not _outdoes(_likeness(i, j), _likeness(time, i)):
+        near = j.max() <= _CLEARLY * i.max() + 2 and i.max() <= _CLEARLY * j.max() + 2
+        return bool((above or wider) and near and _is_clock(time) and not loops)
+    many = np.intersect1d(i, j).size >= 10 and np.ptp(time) > 0 and loops < 0.02
+    beyond = np.isin(time, nodes).mean() < 0.5 and time.max() > nodes.max()
+    below = _CLEARLY * time.max() < nodes.min() - np.ptp(nodes)
+    return bool(above or wider or many or (_is_clock(time) and (beyond or below)))
+
+
+def _like_weights(i: np.ndarray, j: np.ndarray, weight: np.ndarray) -> bool:
+    """Say if the first two columns are one pool of nodes, and the last is not of that pool."""
+    likeness, rival = _likeness(i, j), _likeness(j, weight)
+    simple = not np.any(i == j) and len(set(zip(i, j, strict=True))) == i.size
+    if np.ptp(weight) == 0 and (likeness[0] or (weight[0] == 1 and i.max() <= _CLEARLY * j.max())):
+        return True
+    if simple and likeness[1] >= 0.3 and np.sum(j == weight) > (likeness[0] < rival[0]):
+        return True  # as contacts, people would meet themselves
+    if not _outdoes(likeness, rival):
+        return False
+    if not _is_clock(i) or i.size >= 20:
+        return True
+    largest = max(i.max(), j.max())  # a few rows in order may be contacts at times 1, 2, 3
+    return bool(weight.max() > _CLEARLY * largest or (simple and weight.max() > largest + 1))
+
+
+def _is_clock(column: np.ndarray) -> bool:
+    """Say if a column runs one way, but for the odd jump back as at the start of a day."""
+    steps = np.diff(column)
+    return bool(steps.any() and min(np.sum(steps < 0), np.sum(steps > 0)) <= steps.size // 20)
 
 
 def _likeness(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:

@@ -36,13 +36,25 @@ def recognise(table: Table, header: bool | None, *, told: bool) -> Grid | None:
         across = first.cells[: first.filled] if len(first.cells) == table.width - 1 else cells[1:]
         if _labels_rows(table, across, first, rest, told):
             return Grid(top + 1, across, True)
-    if not told and names.pairs(first.cells) and not (len(rest) == width and _zero_diagonal(rest)):
+        if (
+            cells[2:]
+            and cells == ["", *(f"V{at}" for at in range(1, width))]
+            and len(rest) == width - 1
+        ):
+            return Grid(top + 1, [row.cells[0] for row in rest], True)  # R made up the names
+    if (
+        not told
+        and width <= 8
+        and names.pairs(cells)
+        and (width == 2 or any(map(names.is_known, cells)))
+    ):
         return None
     if not all(_entries(row.cells[1:]) for row in rest[:3]):
         return Grid(top, None, False) if told else None
     down = bool(rest) and all(is_word(row.cells[0]) and not _entries(row.cells[:1]) for row in rest)
     worded = not _entries(cells[down:])
-    numbered = len(rest) == width > 2 - told and len(set(cells)) == width and not down
+    spare = (len(rest) == width or not table.complete) and width > 2 - told and not down
+    numbered = spare and len(set(cells)) == width and (told or _names_columns(cells, rest))
     if header or (header is None and (worded or numbered)):
         grid = Grid(top + 1, cells[down:], down)
     else:
@@ -89,7 +101,7 @@ def verdict(square: np.ndarray) -> bool | None:
     n = len(square)
     hollow, symmetric = not square.diagonal().any(), np.array_equal(square, square.T)
     binary = bool(np.isin(square, (0, 1)).all())
-    if np.any(square[:, 1] % 1) or (binary and n > 2):
+    if (np.any(square[:, 1] % 1) and (hollow or n > 2)) or (binary and n > 2):
         return True
     if n == 2:  # a binary square that links 0 and 1 is the same network either way
         same = binary and square[0, 1] != square[0, 0] and square[0, 1] == 1
@@ -125,11 +137,17 @@ def _labels_rows(table: Table, across: list[str], first: Row, rest: list[Row], t
         return False
     if cornered:
         return len(known) > 2 and all({*row.cells[1:]} <= {"0", "1", ""} for row in rest)
-    return told or len(known) > 2 or _zero_diagonal(rest, 1)
+    return told or len(known) > 2 or _zero_diagonal(rest)
 
 
-def _zero_diagonal(rows: list[Row], skip: int = 0) -> bool:
-    return all({*row.cells[skip + at :][:1]} <= _ZEROS for at, row in enumerate(rows))
+def _names_columns(numbers: list[str], rest: list[Row]) -> bool:
+    """Say if a first row of numbers counts the columns, or stands over nothing but 0 and 1."""
+    counting = [[str(at + first) for at in range(len(numbers))] for first in (0, 1)]
+    return numbers in counting or all({*row.cells} <= {*_ZEROS, "1", "1.0"} for row in rest)
+
+
+def _zero_diagonal(rows: list[Row]) -> bool:
+    return all({*row.cells[at + 1 : at + 2]} <= _ZEROS for at, row in enumerate(rows))
 
 
 def _entries(cells: list[str]) -> bool:

@@ -92,7 +92,7 @@ def _is_usual(table: Table, at: int) -> bool:
         ends = [row.cells[each] for each in pairs[0]]
         if table.spaced and len(row.cells) > table.width and pairs[0] != (0, 1):
             return False  # a title such as "Contacts from May to June"
-        if {end.lower() for end in ends} == {"source", "target"}:
+        if frozenset(map(str.lower, ends)) in names.ROLES:
             return True
     elif len(row.cells) == table.width and len(filled) > 1 and all(map(names.is_known, filled)):
         ends = filled
@@ -133,7 +133,7 @@ def _is_header(table: Table, top: int) -> bool:
         return True  # the names that pandas makes up
     words = [cell for cell in cells if is_word(cell)]
     ends = [cell for cell in cells[:3] if cell and not is_number(cell)][:2]
-    if recurs(table, row, ends):
+    if recurs(table, row, ends) or (cells[2:] and is_word(cells[2]) and cells[2] in columns[0]):
         return False
     headed = _headed(row, columns)
     if headed and len(words) == sum(map(bool, cells)):
@@ -144,7 +144,10 @@ def _is_header(table: Table, top: int) -> bool:
             "is ambiguous: it may be an edge, or the numbers of nodes and edges; "
             "pass header=False to read it as an edge, or header=True to skip it",
         )
-    numbers = any(cell and not is_word(cell) for cell in cells)
+    numbers = any(
+        cell and not is_word(cell) and not all(map(is_word, column))
+        for cell, column in zip(cells, columns, strict=False)
+    )
     if not any(at < 2 for at in headed) and (numbers or _resembles(ends, row, below[:200])):
         return False
     raise table.error(

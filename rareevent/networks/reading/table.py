@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -36,6 +37,7 @@ class Table:
     @classmethod
     def of(cls, text: str) -> "Table":
         """Find the dialect of a text that ends with a line end, and sample its rows."""
+        text = unicodedata.normalize("NFC", text)
         dialect, start = dialects.sniff(text)
         sample = list(itertools.islice(dialect.rows(text, start), 3))
         if not sample:
@@ -78,7 +80,8 @@ class Table:
 
     def holding(self, cell: str, start: int) -> Iterator[Row]:
         """Yield the rows from `start` on that have this cell, sampled or not."""
-        pattern = re.compile(re.escape(cell.partition('"')[0]) + r"(?!\w)")
+        spelt = re.escape(cell.partition('"')[0])
+        pattern = re.compile(rf"{spelt}(?<!\w{spelt})(?!\w)")
         while start < len(self.text) and (found := pattern.search(self.text, start)):
             begin = self.text.rfind("\n", 0, found.start()) + 1
             start = self.text.index("\n", found.start()) + 1

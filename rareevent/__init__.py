@@ -12,10 +12,12 @@ from rareevent.networks import Network
 from rareevent.registry import register
 from rareevent.results.files import load, save
 from rareevent.run.driver import ConvergenceWarning
+from rareevent.run.interrupts import Interrupted
 from rareevent.run.lifetime import lifetime
 from rareevent.run.provenance import version as _version
 from rareevent.run.sample import sample
 from rareevent.run.simulate import simulate
+from rareevent.run.sweep import sweep
 
 __version__ = _version()
 
@@ -23,6 +25,7 @@ __all__ = [
     "ConvergenceWarning",
     "Course",
     "Detail",
+    "Interrupted",
     "Model",
     "MoveSet",
     "Network",
@@ -44,5 +47,6 @@ __all__ = [
     "samplers",
     "save",
     "simulate",
+    "sweep",
     "tapes",
 ]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from rareevent import networks, plot
+from rareevent.cli.failing import NOT_CONVERGED
 from rareevent.models import SIR
 from rareevent.results.files import check_writable, replacing, save
 from rareevent.run.driver import ConvergenceWarning
@@ -17,7 +18,6 @@ from rareevent.run.sample import sample
 if TYPE_CHECKING:
     import xarray as xr
 
-NOT_CONVERGED = 3  # the exit status
 _NODES, _DOSES, _PATIENTS, _DEPTH = 400, 40, 2, 32
 
 

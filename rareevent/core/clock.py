@@ -38,18 +38,27 @@ def wait(clock: Struct, rate: float) -> bool:
     Returns False, and leaves the time as it is, if there is none before ``clock.until``. That event
     stays pending, so pausing a run to look at it does not change its course.
     """
+    due = clock.due
     if rate != clock.due_rate:
-        if not 0 <= rate < math.inf:
+        if 0 < rate < math.inf:
+            due = clock.time + exponential(clock.stream) / rate
+        elif rate == 0:
+            due = math.inf
+        else:
             raise ValueError("wait needs a finite total rate of at least 0")
-        clock.due = clock.time + exponential(clock.stream) / rate if rate else math.inf
-    if clock.due >= clock.until or clock.stop[0]:
-        clock.due_rate = rate
+    if due >= clock.until or (clock.events & 255 == 255 and _must_stop(clock)):
+        clock.due, clock.due_rate = due, rate
         return False
-    set_time(clock, clock.due)
+    set_time(clock, due)
     clock.events += 1
+    return True
+
+
+@inlined
+def _must_stop(clock: Struct) -> bool:
     if clock.events > clock.most_events:
         raise ValueError(
             "a run shows no sign of ending; give the model a horizon, or ask rev.lifetime how "
             "long it lasts"
         )
-    return True
+    return clock.stop[0]

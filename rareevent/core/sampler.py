@@ -2,7 +2,6 @@
 
 import abc
 import math
-import threading
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -15,7 +14,7 @@ from rareevent.core.model import Model
 from rareevent.core.moves import Move
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
-from rareevent.core.streams import new_stream
+from rareevent.core.workshop import Call, Workshop
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,11 +62,14 @@ class Job:
     more_moves: tuple[Move, ...] = ()
     #: Sets apart the streams of several jobs with one seed.
     number: int = 0
-    _map: Callable[..., Iterable[Any]] = map
-    _stop: np.ndarray = attrs.field(init=False, factory=lambda: np.zeros(1, np.bool_))
-    _local: threading.local = attrs.field(init=False, factory=threading.local)
+    _send: Callable[[Workshop, list[Call]], list[Any]] = Workshop.work_all
+    _workshop: Workshop = attrs.field(init=False)
     _round: int = attrs.field(init=False, default=0)
     _batch: int = attrs.field(init=False, default=0)
+
+    @_workshop.default
+    def _new_workshop(self) -> Workshop:
+        return Workshop(self.model, self.observable, self.editing, self.more_moves)
 
     def map(self, function: Callable[[Engine, Any], T], tasks: Iterable[Any]) -> list[T]:
         """Return ``function(engine, task)`` for each task, computed by the workers.
@@ -75,25 +77,10 @@ class Job:
         Each call finds ``engine.stream`` set from the seed and the task's place in the run alone,
         so results do not depend on the workers. It must not change its task.
         """
-        identity = (self.number,) * bool(self.number) + (self._round, self._batch)
+        place = self.seed, *(self.number,) * bool(self.number), self._round, self._batch
         self._batch += 1
-
-        def work(numbered: tuple[int, Any]) -> T:
-            if self._stop[0]:
-                raise Stopped
-            if not hasattr(self._local, "engine"):
-                self._local.engine = Engine(
-                    self.model, self.observable, self._stop, self.editing, self.more_moves
-                )
-            engine = self._local.engine
-            engine.stream[:] = new_stream(self.seed, *identity, numbered[0])
-            with engine.running():
-                result = function(engine, numbered[1])
-            if self._stop[0]:
-                raise Stopped
-            return result
-
-        return list(self._map(work, enumerate(tasks)))
+        calls = [(function, task, (*place, number)) for number, task in enumerate(tasks)]
+        return self._send(self._workshop, calls)
 
     @property
     def moves(self) -> list[Move]:
@@ -110,7 +97,12 @@ class Job:
 
     def stop(self) -> None:
         """Make running and later tasks end at once."""
-        self._stop[0] = True
+        self._workshop.stop[0] = True
+
+    def check_time(self) -> None:
+        """Raise `Stopped` if the job has been stopped."""
+        if self._workshop.stop[0]:
+            raise Stopped
 
 
 class Sampler(abc.ABC, Generic[State]):

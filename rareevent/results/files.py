@@ -5,6 +5,7 @@ import os
 import shutil
 import threading
 import uuid
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -30,7 +31,10 @@ def save(result: "xr.Dataset", path: str | os.PathLike[str]) -> None:
         if variable.size > 10_000 and variable.dtype.kind in "iuf"
     }
     with replacing(path) as draft, _NETCDF:
-        stamped.to_netcdf(draft, engine="netcdf4", encoding=packed)
+        try:
+            stamped.to_netcdf(draft, engine="netcdf4", encoding=packed)
+        except RuntimeError as error:  # the library's word for a failed write
+            raise OSError(f"cannot write {path}; is the disk full? ({error})") from error
 
 
 def load(path: str | os.PathLike[str]) -> "xr.Dataset":
@@ -63,7 +67,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` once it is safely on disk."""
     target = Path(path).expanduser().resolve()
     check_writable(target)
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    draft = target.with_name(f"{_draft_prefix(target)}{uuid.uuid4().hex}.part")
     try:
         yield draft
         with draft.open("rb+") as written:
@@ -72,6 +76,17 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     finally:
+        draft.unlink(missing_ok=True)
+
+
+def _draft_prefix(target: Path) -> str:
+    return f".{zlib.crc32(os.fsencode(target.name)):08x}."
+
+
+def remove_drafts(path: Path) -> None:
+    """Delete what killed writers of this path have left behind."""
+    target = path.resolve()
+    for draft in target.parent.glob(f"{_draft_prefix(target)}*.part"):
         draft.unlink(missing_ok=True)
 
 

@@ -1,13 +1,11 @@
-"""The driver: seeds, workers, stopping and progress, shared by every sampler."""
+"""The driver: seeds, workers, stopping, progress and checkpoints, shared by every sampler."""
 
 import contextlib
-import os
 import secrets
 import threading
 import time
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -16,8 +14,12 @@ from rareevent.core.engine import Stopped
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
 from rareevent.core.sampler import Job, Sampler, Status, is_compiled
-from rareevent.core.validation import positive, setting, whole
+from rareevent.core.validation import optional, positive, setting, whole
+from rareevent.run import provenance
+from rareevent.run.checkpoints import Checkpoint, Saved
+from rareevent.run.interrupts import Interrupted, listening
 from rareevent.run.progress import Progress
+from rareevent.run.workers import Crew, as_executor, available_cores, threads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,90 +49,132 @@ class Budget:
             problems.insert(0, f"The largest standard error is {status.error:.2g}{wanted}.")
         return problems
 
+    def is_met(self, status: Status) -> bool:
+        return status.final or bool(self.precision and not self.problems(status))
+
 
 @attrs.frozen
 class Ending:
     """How a run ended. It converged if there are no problems."""
 
     rounds: int
-    seconds: float
     problems: tuple[str, ...]
 
 
-def new_seed(seed: Any) -> int:
-    """Return the seed that was given, or else a fresh one."""
-    return secrets.randbits(64) if seed is None else whole("seed", seed)
+class Driver:
+    """One call of the library. `question` is all that a checkpoint must agree with."""
 
+    def __init__(
+        self,
+        question: dict[str, Any],
+        seed: Any,
+        workers: Any,
+        executor: Any,
+        progress: bool | None,
+        checkpoint: Any = None,
+    ) -> None:
+        if workers is not None and executor is not None:
+            raise ValueError("give workers, for threads, or an executor, but not both")
+        self._workers = optional(whole, "workers", workers, 1)
+        self._executor = None if executor is None else as_executor(executor)
+        self.question, self.progress, seed = question, progress, optional(whole, "seed", seed)
+        self._checkpoint = (
+            None if checkpoint is None else Checkpoint(checkpoint, _identity(question), seed)
+        )
+        seed = self._checkpoint.seed if self._checkpoint else seed
+        self.seed: int = secrets.randbits(64) if seed is None else seed
+        if self._checkpoint:
+            self._checkpoint.seed = self.seed
+        self.interrupted, self._began = False, time.monotonic()
 
-@contextlib.contextmanager
-def open_job(
-    model: Model,
-    observable: Observable,
-    seed: Any,
-    workers: Any,
-    budget: Budget | None = None,
-    **question: Any,
-) -> Iterator[Job]:
-    """Yield a job whose tasks run in threads, which end with the block, however it ends."""
-    seed = new_seed(seed)
-    if budget:
-        question |= {"precision": budget.precision, "limited": budget.limited}
-    if workers is None:  # plain Python holds the interpreter lock, so more threads only slow it
-        workers = available_cores() if is_compiled(model, observable) else 1
-    with ThreadPoolExecutor(whole("workers", workers, 1), "rareevent") as threads:
-        job = Job(model, observable, seed=seed, map=threads.map, **question)
-        try:
-            yield job
-        finally:
+    @contextlib.contextmanager
+    def open_job(self, model: Model, observable: Observable, **details: Any) -> Iterator[Job]:
+        """Yield a job whose tasks end with the block, however it ends, or at Ctrl-C."""
+
+        def interrupt() -> None:
+            self.interrupted = True
             job.stop()
 
+        # Plain Python holds the interpreter lock, so more threads only slow it.
+        count = self._workers or (available_cores() if is_compiled(model, observable) else 1)
+        with contextlib.nullcontext(self._executor) if self._executor else threads(count) as pool:
+            job = Job(model, observable, seed=self.seed, send=Crew(pool), **details)
+            try:
+                with listening(interrupt):
+                    yield job
+            except Stopped:
+                raise KeyboardInterrupt from None
+            finally:
+                job.stop()
 
-def available_cores() -> int:
-    """Return the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    def run(
+        self, model: Model, observable: Observable, sampler: Sampler, budget: Budget, **details: Any
+    ) -> tuple["xr.Dataset", Ending]:
+        """Advance a sampler until it has converged or the budget is spent, and summarise it."""
+        details |= {"precision": budget.precision, "limited": budget.limited}
+        with self.open_job(model, observable, editing=sampler.edits_tapes, **details) as job:
+            with Progress(self.progress, budget.precision) as bar:
+                try:
+                    state, ending = self._drive(job, sampler, budget, bar)
+                finally:
+                    if self._checkpoint:
+                        self._checkpoint.write()
+            return sampler.summarise(job, state), ending
 
+    def _drive(
+        self, job: Job, sampler: Sampler, budget: Budget, bar: Progress
+    ) -> tuple[Any, Ending]:
+        state, rounds, status, advice = sampler.start(job), 0, None, ""
+        judged_by, checkpoint = (budget.precision, budget.limited), self._checkpoint
+        if saved := checkpoint and checkpoint.restore(job, sampler, state):
+            state, rounds = saved.state, saved.rounds
+            status = saved.status if saved.judged_by == judged_by else sampler.status(job, state)
 
-def drive(
-    job: Job, sampler: Sampler, budget: Budget, progress: bool | None, began: float | None = None
-) -> tuple[Any, Ending]:
-    """Advance a sampler until it has converged or the budget is spent; return its last state."""
-    began = began or time.monotonic()
-    with Progress(progress, budget.precision) as bar:
-        state = sampler.start(job)
-        rounds, advice = 0, ""
-        with _alarm(job, budget.seconds, began):
-            while True:
+        def is_over() -> bool:
+            return bool(status and budget.is_met(status)) or rounds >= (budget.rounds or 2**62)
+
+        with _alarm(job, budget.seconds, self._began):
+            while not (is_over() or advice):
                 job.begin_round(rounds + 1)
                 try:
+                    job.check_time()
                     state = sampler.advance(job, state)
                     rounds += 1
                 except Stopped:
-                    advice = f"The run ended at seconds={budget.seconds:g}; allow it more."
+                    advice = f"The run ended at seconds={budget.seconds or 0:g}; allow it more."
                 status = sampler.status(job, state)
                 bar.show(status)
-                problems = budget.problems(status)
-                if advice or status.final or (budget.precision and not problems):
-                    break
-                if rounds == budget.rounds:
-                    advice = f"The run ended at rounds={rounds}; allow it more."
-                    break
-    if problems and advice:
-        problems.append(advice)
-    return state, Ending(rounds, time.monotonic() - began, tuple(problems))
+                if checkpoint and not advice:
+                    checkpoint.note(job, Saved(state, rounds, status, judged_by), is_over())
+        assert status is not None
+        problems = budget.problems(status)
+        if self.interrupted:
+            problems.append("The run was interrupted.")
+        elif problems and (advice or not status.final):
+            problems.append(advice or f"The run ended at rounds={rounds}; allow it more.")
+        return state, Ending(rounds, tuple(problems))
+
+    def conclude(self, result: "xr.Dataset", who: str, ending: Ending, **more: Any) -> "xr.Dataset":
+        """Stamp a result with how it was made, and tell the caller's caller if it ended badly."""
+        problems = " ".join(ending.problems)
+        result.attrs.update(
+            provenance.attributes(self.seed, **self.question, **more),
+            converged=int(not problems),
+            problems=problems,
+            rounds=ending.rounds,
+        )
+        if self.interrupted:
+            raise Interrupted(result)
+        if problems:
+            warnings.warn(f"{who} did not converge. {problems}", ConvergenceWarning, stacklevel=3)
+        return result
 
 
-def conclude(result: "xr.Dataset", sampler: Sampler, ending: Ending, **record: Any) -> "xr.Dataset":
-    """Stamp a result with how its run ended, and warn the caller's caller if it ended badly."""
-    problems = " ".join(ending.problems)
-    result.attrs.update(
-        record, converged=int(not problems), problems=problems, rounds=ending.rounds
-    )
-    if problems:
-        message = f"{type(sampler).__name__} did not converge. {problems}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return result
+def _identity(question: dict[str, Any]) -> dict[str, Any]:
+    """Leave out an observable's labels and hints, which a release may improve."""
+    found = question.get("observable")
+    parts = {name: getattr(found, name) for name in ("name", "edges", "integer")} if found else None
+    return {**question, "observable": parts}
 
 
 @contextlib.contextmanager

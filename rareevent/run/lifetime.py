@@ -1,7 +1,6 @@
 """`lifetime`: how long a process lasts, and what it looks like meanwhile."""
 
 import math
-import time
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -12,9 +11,8 @@ from rareevent.core.observable import Observable
 from rareevent.core.process import Process
 from rareevent.core.sampler import Sampler
 from rareevent.results.schema import LIFETIME_NAMES
-from rareevent.run import provenance
 from rareevent.run.arguments import check_budget, check_depth, check_kind, check_name, named_sampler
-from rareevent.run.driver import Budget, Ending, conclude, drive, new_seed, open_job
+from rareevent.run.driver import Budget, Driver, Ending
 from rareevent.samplers import WeightedEnsemble
 
 if TYPE_CHECKING:
@@ -33,7 +31,9 @@ def lifetime(
     rounds: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
     progress: bool | None = None,
+    checkpoint: Any = None,
 ) -> "xr.Dataset":
     """Estimate the mean time to extinction of a process, and its quasi-stationary distribution.
 
@@ -52,7 +52,7 @@ def lifetime(
     precision
         The run ends when log10 of the mean time, and any upper tail, has at most this standard
         error and the sampler's checks pass. With None, only `seconds` or `rounds` end it.
-    seconds, rounds, seed, workers, progress
+    seconds, rounds, seed, workers, executor, progress, checkpoint
         As for `sample`.
 
     Returns
@@ -71,11 +71,11 @@ def lifetime(
     sampler = named_sampler(sampler, WeightedEnsemble)
     solver, depth = sampler.for_lifetime(), check_depth(depth)
     budget = check_budget(solver, precision, seconds, rounds)
-    observable, seed = _first_observable(process), new_seed(seed)
-    record = provenance.attributes(seed, model=model, sampler=sampler, depth=depth, budget=budget)
-    race = _Race(solver, observable, budget, seed, workers, progress)
-    result, ending = race.longest(process, depth)
-    return conclude(result, sampler, ending, observable=observable.name, **record)
+    observable, question = _first_observable(process), {"model": model, "sampler": sampler}
+    driver = Driver({**question, "depth": depth}, seed, workers, executor, progress, checkpoint)
+    result, ending = _Race(driver, solver, observable, budget, depth).longest(process)
+    result.attrs["observable"] = observable.name
+    return driver.conclude(result, type(sampler).__name__, ending, budget=budget)
 
 
 def _check_process(model: Any) -> Process:
@@ -104,34 +104,31 @@ def _first_observable(process: Process) -> Observable:
 class _Race:
     """Finds the lifetime of a process as that of its most enduring part."""
 
+    driver: Driver
     solver: Sampler
     observable: Observable
     budget: Budget
-    seed: int
-    workers: int | None
-    progress: bool | None
-    runs: int = 0
+    depth: float | None
     rounds: int = 0
-    began: float = attrs.field(factory=time.monotonic)
 
-    def longest(self, process: Process, depth: float | None) -> tuple["xr.Dataset", Ending]:
+    def longest(self, process: Process) -> tuple["xr.Dataset", Ending]:
         """Measure every part that may be the longest."""
-        found: list[tuple[Process, xr.Dataset]] = []
+        found: list[tuple[xr.Dataset, Process, int]] = []
         budget = self.budget
-        for part, bound in process.parts():
-            if any(bound <= each.log10_mte - _APART * each.log10_mte_error for _, each in found):
+        for number, (part, bound) in enumerate(process.parts()):
+            if any(bound <= x.log10_mte - _APART * x.log10_mte_error for x, _, _ in found):
                 break
             if bound < math.inf and not (budget.precision or self.solver.ends_itself):
                 budget = attrs.evolve(budget, precision=0.1)  # to leave time for the others
-            result, ending = self._measure(part, depth, budget)
-            found.append((part, result))
-            found.sort(key=lambda each: -np.nan_to_num(each[1].log10_mte.item(), nan=-np.inf))
+            result, ending = self._measure(part, budget, 2 * number)
+            found.append((result, part, number))
+            found.sort(key=lambda each: -np.nan_to_num(each[0].log10_mte.item(), nan=-np.inf))
             if ending.problems:
-                return found[0][1], ending
-        (part, best), others = found[0], [result for _, result in found[1:]]
-        rivals = [other for other in others if not _clearly_longer(best, other)]
+                return found[0][0], ending
+        best, part, number = found[0]
+        rivals = [other for other, _, _ in found[1:] if not _clearly_longer(best, other)]
         if rivals or budget is not self.budget:  # the largest of noisy values is too large
-            best, ending = self._measure(part, depth, self.budget)
+            best, ending = self._measure(part, self.budget, 2 * number + 1)
         if not all(_alike(best, rival) for rival in rivals):
             problem = (
                 "Separate parts of the model last equally long within the errors, but have "
@@ -140,15 +137,11 @@ class _Race:
             ending = attrs.evolve(ending, problems=(*ending.problems, problem))
         return best, ending
 
-    def _measure(
-        self, part: Process, depth: float | None, budget: Budget
-    ) -> tuple["xr.Dataset", Ending]:
+    def _measure(self, part: Process, budget: Budget, number: int) -> tuple["xr.Dataset", Ending]:
         observable = attrs.evolve(_first_observable(part), population=self.observable.population)
-        question = {"depth": depth, "number": self.runs, "editing": self.solver.edits_tapes}
-        with open_job(part, observable, self.seed, self.workers, budget, **question) as job:
-            state, ending = drive(job, self.solver, budget, self.progress, self.began)
-            result = self.solver.summarise(job, state)
-        self.runs, self.rounds = self.runs + 1, self.rounds + ending.rounds
+        details = {"depth": self.depth, "number": number}
+        result, ending = self.driver.run(part, observable, self.solver, budget, **details)
+        self.rounds += ending.rounds
         return result, attrs.evolve(ending, rounds=self.rounds)
 
 

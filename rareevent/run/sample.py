@@ -1,14 +1,13 @@
 """`sample`: the distribution of an observable."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rareevent.core.model import Model
 from rareevent.core.moves import Move
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
 from rareevent.core.sampler import Sampler
-from rareevent.run import provenance
 from rareevent.run.arguments import (
     check_budget,
     check_depth,
@@ -18,7 +17,7 @@ from rareevent.run.arguments import (
     named_observable,
     named_sampler,
 )
-from rareevent.run.driver import conclude, drive, open_job
+from rareevent.run.driver import Driver
 from rareevent.samplers import ReplicaExchange
 
 if TYPE_CHECKING:
@@ -37,7 +36,9 @@ def sample(
     rounds: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
     progress: bool | None = None,
+    checkpoint: Any = None,
 ) -> "xr.Dataset":
     """Estimate the distribution of an observable, far into its tails.
 
@@ -64,8 +65,12 @@ def sample(
         run. None draws one, which the result records.
     workers
         The number of threads. The default is all cores for a compiled model, else one.
+    executor
+        In place of threads: a `concurrent.futures.Executor`, or a Dask ``Client``.
     progress
         Whether to show a bar. The default shows one in a terminal or notebook only.
+    checkpoint
+        The path of a file that keeps the work. The same call then carries on from it.
 
     Returns
     -------
@@ -77,6 +82,11 @@ def sample(
     -----
     ConvergenceWarning
         If the run did not converge. The message says what to change.
+
+    Raises
+    ------
+    Interrupted
+        At Ctrl-C, with the result so far.
     """
     check_kind("model", model, Model)
     sampler = named_sampler(sampler, ReplicaExchange)
@@ -87,17 +97,9 @@ def sample(
             "For the long run, use rev.lifetime"
         )
     depth, budget = check_depth(depth), check_budget(sampler, precision, seconds, rounds)
-    question = {"depth": depth, "editing": sampler.edits_tapes, "more_moves": extra_moves(moves)}
-    with open_job(model, observable, seed, workers, budget, **question) as job:
-        record = provenance.attributes(
-            job.seed,
-            model=model,
-            observable=observable,
-            sampler=sampler,
-            depth=depth,
-            budget=budget,
-            moves=job.more_moves,
-        )
-        state, ending = drive(job, sampler, budget, progress)
-        result = sampler.summarise(job, state)
-    return conclude(result, sampler, ending, observable=observable.name, **record)
+    more = extra_moves(moves)
+    question = {"model": model, "observable": observable, "sampler": sampler, "depth": depth}
+    driver = Driver({**question, "moves": more}, seed, workers, executor, progress, checkpoint)
+    result, ending = driver.run(model, observable, sampler, budget, depth=depth, more_moves=more)
+    result.attrs["observable"] = observable.name
+    return driver.conclude(result, type(sampler).__name__, ending, budget=budget)

@@ -1,21 +1,21 @@
 """`simulate`: ordinary runs, one by one."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rareevent.core import direct
+from rareevent.core.engine import Stopped
 from rareevent.core.memory import require_memory
 from rareevent.core.model import Model
 from rareevent.core.observable import Observable
+from rareevent.core.sampler import Job
 from rareevent.core.validation import increasing, whole
 from rareevent.results import schema
-from rareevent.run import provenance
 from rareevent.run.arguments import check_kind, check_name, named_observable
 from rareevent.run.details import Seen, assembled, check_room, chosen_details, make_runs
-from rareevent.run.driver import ConvergenceWarning, open_job
+from rareevent.run.driver import Driver, Ending
 from rareevent.run.progress import Progress
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ def simulate(
     details: bool | Iterable[str] = False,
     seed: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> "xr.Dataset":
     """Make independent, unbiased runs of a model.
@@ -49,7 +50,7 @@ def simulate(
         What to measure in each run. The default is all that the model offers.
     details
         Names of further arrays that a process offers, such as SIV's "link_fraction"; True is all.
-    seed, workers, progress
+    seed, workers, executor, progress
         As for `sample`.
 
     Returns
@@ -67,51 +68,60 @@ def simulate(
     for observable in wanted:
         check_name(observable)
     grid = None if times is None else increasing("times", times, 0)
-    with open_job(model, wanted[0], seed, workers, editing=False) as job, Progress(progress) as bar:
+    driver = Driver({"model": model, "observables": wanted}, seed, workers, executor, progress)
+    with driver.open_job(model, wanted[0], editing=False) as job, Progress(progress) as bar:
         grid = direct.default_times(job) if grid is None else grid
         direct.check_times(job, grid)
         chosen = chosen_details(model, details, grid)
-        seen: Seen = {name: [] for name in chosen}
         course = model.course()
         compartments = course.compartments if course else ()
         width = len(grid) * len(compartments)
         require_memory(
             runs * (8 * len(wanted) + 4 * width), f"{runs} runs", "ask for fewer, or pass times=()"
         )
-        columns: tuple[np.ndarray, ...] = (
+        columns = (
             np.empty((runs, len(wanted))),
             np.empty((runs, width), np.int32),
             np.empty(runs, bool),
         )
-        tasks = direct.shares(runs, direct.runs_per_task(job) // 4)
-        done = rounds = 0
-        for rounds, first in enumerate(range(0, len(tasks), _TASKS_PER_ROUND), 1):
-            job.begin_round(rounds)
-            batch = [
-                (share, wanted, grid, chosen) for share in tasks[first : first + _TASKS_PER_ROUND]
-            ]
-            for parts, arrays in job.map(make_runs, batch):
-                for column, part in zip(columns, parts, strict=True):
-                    column[done : done + len(part)] = part
-                done += len(parts[0])
-                for name, more in arrays.items():
-                    seen[name] += more
-            check_room(seen, done, runs)
-            bar.set(f"{done} runs", done / runs)
-    result = _assemble(wanted, grid, compartments, assembled(chosen, seen, runs), *columns)
-    cut = int(columns[2].sum())
-    problems = f"{cut} of {runs} runs outlasted their tape; give the model a longer one." * bool(
-        cut
+        done, rounds, seen = _fill(job, (wanted, grid, chosen), columns, bar)
+    values, counts, cut_short = (column[:done] for column in columns)
+    extras = assembled(chosen, seen, done)
+    result = _assemble(wanted, grid, compartments, extras, values, counts, cut_short)
+    problems = [f"Only {done} of {runs} runs were made."] if done < runs else []
+    if cut := cut_short.sum():
+        problems.append(f"{cut} of {runs} runs outlasted their tape; give the model a longer one.")
+    return driver.conclude(
+        result, "simulate", Ending(rounds, tuple(problems)), runs=runs, times=grid
     )
-    result.attrs.update(
-        provenance.attributes(job.seed, model=model, observables=wanted, runs=runs, times=grid),
-        converged=int(not cut),
-        problems=problems,
-        rounds=rounds,
-    )
-    if cut:
-        warnings.warn(problems, ConvergenceWarning, stacklevel=2)
-    return result
+
+
+def _fill(
+    job: Job, task: Any, columns: Sequence[np.ndarray], bar: Progress
+) -> tuple[int, int, Seen]:
+    """Make the runs, and return how many were made, in how many rounds, and their details."""
+    runs, done, rounds = len(columns[0]), 0, 0
+    shares = direct.shares(runs, direct.runs_per_task(job) // 4)
+    seen: Seen = {name: [] for name in task[-1]}
+    for rounds, first in enumerate(range(0, len(shares), _TASKS_PER_ROUND), 1):
+        job.begin_round(rounds)
+        try:
+            made = job.map(
+                make_runs, [(n, *task) for n in shares[first : first + _TASKS_PER_ROUND]]
+            )
+        except Stopped:
+            if done:
+                break
+            raise
+        for parts, arrays in made:
+            for column, part in zip(columns, parts, strict=True):
+                column[done : done + len(part)] = part
+            done += len(parts[0])
+            for name, more in arrays.items():
+                seen[name] += more
+        check_room(seen, done, runs)
+        bar.set(f"{done} runs", done / runs)
+    return done, rounds, seen
 
 
 def _assemble(

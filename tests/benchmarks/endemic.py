@@ -81,7 +81,7 @@ def lifetime():
     """The cost against size, beside that of direct runs, as in Korngut and Assaf's Fig. 4."""
     for sampler in (None, Gillespie()):
         timed_lifetime(gamma_town(300), sampler, rounds=3)  # compiles
-    for n in (1000, 2000, 3000, 5000, 10_000, 20_000):
+    for n in (1000, 2000, 3000, 5000, 10_000):
         model = gamma_town(n)
         words, result = timed_lifetime(model)
         if result.log10_mte < 6:

@@ -9,8 +9,10 @@ import sys
 import endemic
 import outbreaks
 import plugins
+import reading
+import scaling_out
 
-MODULES = outbreaks, endemic, plugins
+MODULES = outbreaks, endemic, plugins, reading, scaling_out
 BENCHMARKS = {each.__name__: each for module in MODULES for each in module.BENCHMARKS}
 
 if __name__ == "__main__":

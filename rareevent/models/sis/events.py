@@ -1,7 +1,9 @@
 """SIS in continuous time: Gillespie's algorithm with null events (Cota and Ferreira, 2017).
 
-The state is one bit per node. The workspace lists the infected of each class, in `members` from the
-class's first place up to `ends`, and `reach` adds up the classes' rates in ticks.
+The state is one bit per node. The workspace lists the `counts` infected of each class, in `members`
+from the class's first place on. Events are drawn for a few more, the class's `rooms`, so that the
+rates seldom change and the processor can start an event before the last is done. `reach` adds up
+the classes' rates in ticks.
 """
 
 from typing import Any
@@ -25,7 +27,7 @@ def new_state(places: int) -> dict[str, Any]:
 def new_workspace(places: int) -> dict[str, Any]:
     return {
         "members": np.zeros(places, np.uint32),
-        "ends": np.zeros(CLASSES, np.uint64),
+        **{name: np.zeros(CLASSES, np.uint64) for name in ("counts", "rooms", "least")},
         "reach": np.zeros(CLASSES, np.int64),
     }
 
@@ -45,10 +47,13 @@ def _flip(state: Struct, data: Struct, place: np.uint64, change: int) -> None:
 
 
 @inlined
-def _add_rate(state: Struct, data: Struct, group: np.uint64, change: int) -> None:
-    ticks = change * data.class_ticks[group]
-    for other in range(CLASSES):
-        state.reach[other] += ticks if _U(other) >= group else 0
+def _set_rooms(state: Struct, data: Struct) -> None:
+    reach = 0
+    for group in range(CLASSES):
+        count = state.counts[group]
+        state.rooms[group], state.least[group] = count + (count >> _U(4)), count - (count >> _U(4))
+        reach += np.int64(state.rooms[group]) * data.class_ticks[group]
+        state.reach[group] = reach
 
 
 @lean
@@ -64,7 +69,6 @@ def start(state: Struct, data: Struct, clock: Struct) -> None:
 
 @lean
 def unpack(state: Struct, data: Struct) -> None:
-    reach = 0
     for group in range(CLASSES):
         end = first = data.class_start[group]
         for word in range(first >> _U(6), data.class_start[group + 1] >> _U(6)):
@@ -73,34 +77,39 @@ def unpack(state: Struct, data: Struct) -> None:
                 state.members[end] = (word << _U(6)) + trailing_zeros(left)
                 left &= left - _U(1)
                 end += _U(1)
-        reach += np.int64(end - first) * data.class_ticks[group]
-        state.ends[group], state.reach[group] = end, reach
+        state.counts[group] = end - first
+    _set_rooms(state, data)
 
 
 @lean
 def advance(state: Struct, data: Struct, clock: Struct) -> None:
-    stream, members, ends, reach = clock.stream, state.members, state.ends, state.reach
+    stream, members, counts, reach = clock.stream, state.members, state.counts, state.reach
     while wait(clock, data.tick * reach[CLASSES - 1]):
         ticks, group = np.int64(below(stream, reach[CLASSES - 1])), _U(0)
         for other in range(CLASSES - 1):
             group += _U(ticks >= reach[other])
-        entry = data.class_start[group] + below(stream, ends[group] - data.class_start[group])
-        place, action = _U(members[entry]), uniform(stream) - data.curing_share[group]
+        number, first = below(stream, state.rooms[group]), data.class_start[group]
+        action = uniform(stream) - data.curing_share[group]
+        if number >= counts[group]:
+            continue
+        place = _U(members[first + number])
         if action < 0:
-            ends[group] -= _U(1)
-            members[entry] = members[ends[group]]
+            counts[group] -= _U(1)
+            members[first + number] = members[first + counts[group]]
             _flip(state, data, place, -1)
-            _add_rate(state, data, group, -1)
+            if counts[group] < state.least[group]:
+                _set_rooms(state, data)
             continue
         contact = _U(int(action * data.class_contacts[group]))
         if contact < data.nodes[place, DEGREE]:
             place = _U(data.contacts[data.nodes[place, FIRST] + contact])
             if not _is_infected(state, place):
                 group = _U(data.word_class[place >> _U(6)])
-                members[ends[group]] = place
-                ends[group] += _U(1)
+                members[data.class_start[group] + counts[group]] = place
+                counts[group] += _U(1)
                 _flip(state, data, place, 1)
-                _add_rate(state, data, group, 1)
+                if counts[group] > state.rooms[group]:
+                    _set_rooms(state, data)
 
 
 @lean

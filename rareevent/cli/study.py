@@ -1,0 +1,176 @@
+"""Study files: TOML that names a network, a model, a question and where its answer goes.
+
+Names are looked up in the registry and values passed on as they are. Nothing is evaluated.
+"""
+
+import copy
+import difflib
+import inspect
+import json
+import os
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from rareevent.core.validation import one_of
+from rareevent.networks.reading.decoding import decode
+from rareevent.results.schema import FORMAT_VERSION
+
+LARGEST_FILE = 2**24  # bytes
+DEEPEST = 16  # levels of tables and lists
+
+# Each table, and the key that a plain text in its place stands for.
+_TABLES = {
+    "network": "file",
+    "model": "name",
+    "observable": "name",
+    "sampler": "name",
+    "budget": None,
+    "output": "file",
+    "sweep": None,
+}
+_TOP = ("format", "question", "seed", "moves", *_TABLES)
+_BUDGETS = {
+    "sample": ("depth", "precision", "seconds", "rounds", "workers"),
+    "lifetime": ("depth", "precision", "seconds", "rounds", "workers"),
+    "simulate": ("runs", "times", "details", "workers"),
+}
+
+Study = dict[str, Any]
+
+
+def read_study(path: Path) -> Study:
+    """Return a file's study, with paths that no longer depend on the file's folder."""
+    if path.stat().st_size > LARGEST_FILE:
+        raise ValueError(f"{path} is no study file: it has over {LARGEST_FILE // 2**20} MB")
+    try:
+        text = decode(path.read_bytes())[0]
+        study = checked(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}{_hint(text, error)}") from None
+    except RecursionError:
+        raise ValueError(f"{path} is nested over {DEEPEST} levels deep") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    study["output"].setdefault("file", path.with_suffix(".nc").name)
+
+    def located(name: Any) -> str:
+        if not isinstance(name, str):
+            raise ValueError(f"{path}: a file's name must be text in quotes, got {name!r}")
+        name = name if os.sep == "\\" else name.replace("\\", "/")
+        return str(path.parent / Path(name).expanduser())
+
+    for table, key in (("network", "file"), ("output", "file"), ("output", "checkpoint")):
+        if key in study[table]:
+            study[table][key] = located(study[table][key])
+    if "file" in study["sweep"].get("network", {}):
+        study["sweep"]["network"]["file"] = list(map(located, study["sweep"]["network"]["file"]))
+    return study
+
+
+def _hint(text: str, error: Exception) -> str:
+    number = "".join(filter(str.isdecimal, str(error).rpartition("line")[2].partition(",")[0]))
+    line = text.split("\n")[int(number) - 1] if number else ""
+    if any(quote in line for quote in "\u201c\u201d\u2018\u2019"):
+        return "; use straight quotes"
+    return "; write a path with / or in 'single quotes'" if "\\" in line else ""
+
+
+def checked(given: Mapping[str, Any]) -> Study:
+    """Return a study with all its tables, and with keys in lower case."""
+    study = _lowered(given, 0)
+    version = study.get("format", FORMAT_VERSION)
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format {version!r}, and this release reads up to format {FORMAT_VERSION}; "
+            "upgrade rareevent"
+        )
+    known("the file", study, _TOP)
+    for table, short in _TABLES.items():
+        value = study.setdefault(table, {})
+        if short and isinstance(value, str):
+            study[table] = {short: value}
+        elif not isinstance(value, dict):
+            raise TypeError(f"{table} must be a table, written [{table}], got {value!r}")
+    question = one_of("question", study.setdefault("question", "sample"), _BUDGETS)
+    known(f"[budget] of {question}", study["budget"], _BUDGETS[question])
+    known("[observable]", study["observable"], ("name", "edges"))
+    known("[output]", study["output"], ("file", "checkpoint"))
+    study["sweep"] = _swept(study["sweep"])
+    needs = {"sample": ("observable", "name"), "simulate": ("budget", "runs")}.get(question)
+    for table, key in filter(None, [("model", "name"), needs]):
+        if key not in study[table]:
+            raise ValueError(f"[{table}] needs `{key}`")
+    for table in {"lifetime": ["observable"], "simulate": ["sampler"]}.get(question, []):
+        if study[table]:
+            raise ValueError(f"the question {question!r} takes no [{table}]")
+    return study
+
+
+def _lowered(value: Any, depth: int) -> Any:
+    if depth > DEEPEST:
+        raise RecursionError
+    if isinstance(value, list):
+        return [_lowered(item, depth + 1) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    lowered = {key.lower().replace("-", "_"): _lowered(x, depth + 1) for key, x in value.items()}
+    if len(lowered) < len(value):
+        raise ValueError(f"one of the keys {list(value)} is given twice")
+    return lowered
+
+
+def _swept(sweep: dict[str, Any]) -> dict[str, dict[str, list[Any]]]:
+    """Accept model.doses = [...] and "model.doses" = [...] alike."""
+    found: dict[str, dict[str, list[Any]]] = {}
+    for key, value in sweep.items():
+        table, _, name = key.partition(".")
+        for name, values in value.items() if isinstance(value, dict) else [(name, value)]:  # noqa: B020
+            if table not in ("model", "network") or not name or not isinstance(values, list):
+                raise ValueError(
+                    f"write [sweep] as model.name = [...] or network.name = [...], got {key!r}"
+                )
+            found.setdefault(table, {})[name] = values
+    return found
+
+
+def known(where: str, keys: Collection[str], valid: Collection[str]) -> None:
+    """Refuse a key that is not valid, and name the nearest that is."""
+    for key in keys:
+        if key not in valid:
+            near = difflib.get_close_matches(key, valid, 1)
+            hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(valid)}"
+            if not near and where != "the file" and key in _TOP:
+                hint = "put it at the top, before any [table]"
+            raise ValueError(f"unknown key {key!r} in {where}; {hint}")
+
+
+def call_with(
+    function: Callable[..., Any], where: str, keys: Mapping[str, Any], also: Collection[str] = ()
+) -> Any:
+    """Call a function with a table's keys. `also` are further keys to suggest."""
+    parameters = inspect.signature(function).parameters.values()
+    names = {
+        each.name.lower(): each.name
+        for each in parameters
+        if each.kind < each.VAR_KEYWORD and each.kind != each.VAR_POSITIONAL
+    }
+    if not any(each.kind == each.VAR_KEYWORD for each in parameters):
+        known(where, keys, [*names, *also])
+    for each in parameters:
+        if each.name.lower() in names.keys() - keys and each.default is each.empty:
+            raise ValueError(f"{where} needs `{each.name}`")
+    try:
+        return function(**{names.get(key, key): value for key, value in keys.items()})
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{where}: {error}") from None
+
+
+def as_text(study: Study) -> str:
+    """Return what a result keeps of its study: no folders, and nothing that cannot change it."""
+    kept = copy.deepcopy({**study, "format": FORMAT_VERSION, "output": {}})
+    kept["budget"].pop("workers", None)
+    if "file" in kept["network"]:
+        kept["network"]["file"] = Path(kept["network"]["file"]).name
+    return json.dumps(kept, default=str)

@@ -1,0 +1,68 @@
+"""What the pictures share."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# Okabe and Ito's colours, which are apart in every kind of colour blindness.
+COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
+BLUE, VERMILION, GREEN = COLOURS[:3]
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def axes(ax: Any) -> Any:
+    """Return the axes that were given, or else the current ones."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.gca()
+    return ax
+
+
+def name_of(array: "xr.DataArray") -> str:
+    return str(array.attrs.get("long_name", array.name))
+
+
+def label(ax: Any, x: "xr.DataArray | str", y: "xr.DataArray | str") -> None:
+    for setter, what in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
+        setter(what if isinstance(what, str) else name_of(what), **AS_TEXT)
+
+
+def legend(ax: Any) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        for text in ax.legend(frameon=False, fontsize="small").get_texts():
+            text.set(**AS_TEXT)
+
+
+def next_colour(ax: Any) -> str:
+    """Return a colour that no curve on these axes has, while there are any."""
+    return COLOURS[sum(line.get_gid() == "curve" for line in ax.lines) % len(COLOURS)]
+
+
+def curve(ax: Any, x: Any, y: Any, error: Any = None, colour: Any = None, **style: Any) -> None:
+    """Draw values with two standard errors: bars for a few, and else a band. NaN stays empty."""
+    x, y, colour = np.asarray(x), np.asarray(y, float), colour or next_colour(ax)
+    few = len(x) <= 25
+    style = {
+        "marker": "o" if few else ".",
+        "markersize": 3.5 if few else 2,
+        "linewidth": 1,
+        **style,
+    }
+    ax.plot(x, y, color=colour, gid="curve", **style)
+    if error is not None:
+        band = 2 * np.where(np.isfinite(error), error, np.nan)
+        if few:
+            ax.errorbar(x, y, band, fmt="none", ecolor=colour, elinewidth=1)
+        else:
+            ax.fill_between(x, y - band, y + band, color=colour, alpha=0.3, linewidth=0)
+
+
+def require(result: Any, name: str, source: str) -> "xr.DataArray":
+    """Return a variable, or say where a dataset that has it comes from."""
+    if name not in getattr(result, "variables", ()):
+        raise ValueError(f"expected a result of {source}, which has {name}")
+    return result[name]

@@ -1,0 +1,190 @@
+"""`sweep`: one question over a grid of models."""
+
+import concurrent.futures as futures
+import contextlib
+import hashlib
+import inspect
+import itertools
+import json
+import secrets
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from rareevent.core.model import Model
+from rareevent.core.validation import optional, whole
+from rareevent.results import files, grids
+from rareevent.run import provenance
+from rareevent.run.arguments import check_kind
+from rareevent.run.driver import ConvergenceWarning
+from rareevent.run.interrupts import Interrupted, listening
+from rareevent.run.progress import Progress
+from rareevent.run.workers import as_executor, available_cores, threads
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TASKS = 8  # that a point has under way at one time
+
+
+def sweep(
+    question: Callable[..., "xr.Dataset"],
+    model: Callable[..., Model],
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    checkpoint: Any = None,
+    **arguments: Any,
+) -> "xr.Dataset":
+    """Ask one question of a model at every point of a grid.
+
+    Parameters
+    ----------
+    question
+        `sample`, `lifetime` or `simulate`.
+    model
+        A function that takes the grid's names as keywords, and returns the model.
+    grid
+        The values of each name. For network draws, let one of them be the network's seed.
+    seed
+        Each point's seed follows from this and the point's values.
+    workers, executor, progress
+        As for `sample`. Several points run at once if there are more workers than one can use.
+    checkpoint
+        A folder for each point's checkpoint and result. The same call then does only what is left,
+        also after the grid has been extended.
+    **arguments
+        For the question, such as ``observable=``, ``depth=`` or ``runs=``. A budget is per point.
+
+    Returns
+    -------
+    xarray.Dataset
+        The points' variables, with the grid's dimensions first. ``point_converged`` and
+        ``point_problems`` say how each ended. A point that failed is NaN.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a point failed or did not converge. If all fail, the first error is raised.
+    """
+    axes = grids.checked(grid)
+    if not (callable(question) and callable(model)):
+        raise TypeError("write sweep(rev.sample, lambda x: Model(x), {'x': [...]}, observable=...)")
+    if workers is not None and executor is not None:
+        raise ValueError("give workers, for threads, or an executor, but not both")
+    inspect.signature(question).bind(None, **arguments)
+    folder, seed = _open_folder(checkpoint, optional(whole, "seed", seed))
+    points = [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
+    with contextlib.ExitStack() as stack:
+        pool = (
+            stack.enter_context(threads(workers or available_cores()))
+            if executor is None
+            else as_executor(executor)
+        )
+        worker = _Worker(question, model, {**arguments, "executor": pool}, seed, folder)
+        stack.enter_context(listening(worker.interrupted.set))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        bar = stack.enter_context(Progress(progress))
+        with futures.ThreadPoolExecutor(1 + 2 * _capacity(executor or pool) // _TASKS) as leaders:
+            pending = [leaders.submit(worker.measure, point) for point in points]
+            done = 0
+            while done < len(points):
+                done = len(futures.wait(pending, 0.1).done)
+                bar.set(f"{done} of {len(points)} points", done / len(points))
+    outcomes = [future.result() for future in pending]
+    if all(isinstance(outcome, BaseException) for outcome in outcomes):
+        raise outcomes[0]  # type: ignore[misc]
+    result = grids.gathered(axes, outcomes)
+    result.attrs.update(provenance.attributes(seed, question=question, grid=axes, **arguments))
+    if worker.interrupted.is_set():
+        raise Interrupted(result)
+    if not result.attrs["converged"]:
+        warnings.warn(result.attrs["problems"], ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def _capacity(executor: Any) -> int:
+    """Return about how many tasks can run at once. A cluster may still be growing."""
+    if hasattr(executor, "nthreads"):
+        return max(_TASKS, sum(executor.nthreads().values()))
+    return getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", _TASKS)
+
+
+def _open_folder(path: Any, seed: int | None) -> tuple[Path | None, int]:
+    """Return the folder, and the seed: the one given, or the one that it was begun with."""
+    fresh = secrets.randbits(64) if seed is None else seed
+    if path is None:
+        return None, fresh
+    folder = Path(path).expanduser()
+    if folder.is_file():
+        raise NotADirectoryError(f"a sweep's checkpoint is a folder, and {folder} is a file")
+    folder.mkdir(exist_ok=True)
+    note = folder / "seed.txt"
+    if not note.exists():
+        with files.replacing(note) as draft:
+            draft.write_text(f"{fresh}\n")
+    first = note.read_text(errors="replace").strip()
+    if not first.isdecimal() or seed not in (None, int(first)):
+        raise ValueError(
+            f"the checkpoint {folder} is of another run: seed is {first:.70} there, and {seed} here"
+        )
+    return folder, int(first)
+
+
+def _digest(thing: Any) -> str:
+    return hashlib.sha256(
+        json.dumps(provenance.describe(thing), sort_keys=True).encode()
+    ).hexdigest()
+
+
+@attrs.define
+class _Worker:
+    question: Callable[..., "xr.Dataset"]
+    model: Callable[..., Model]
+    arguments: dict[str, Any]
+    seed: int
+    folder: Path | None
+    interrupted: threading.Event = attrs.field(factory=threading.Event)
+
+    def measure(self, point: dict[str, Any]) -> "xr.Dataset | BaseException":
+        """Return a point's result, or what went wrong."""
+        if self.interrupted.is_set():
+            return KeyboardInterrupt("it was not begun")
+        try:
+            return self._result(point)
+        except Interrupted as interruption:
+            return interruption.result
+        except (Exception, KeyboardInterrupt) as error:
+            return error
+
+    def _result(self, point: dict[str, Any]) -> "xr.Dataset":
+        model = check_kind("what the function returns", self.model(**point), Model)
+        name = _digest([self.seed, {key: grids.label(value) for key, value in point.items()}])[:16]
+        arguments = {**self.arguments, "seed": int(name, 16), "progress": False}
+        if self.interrupted.is_set():
+            raise KeyboardInterrupt("it was not begun")
+        if self.folder is None:
+            return self.question(model, **arguments)
+        path = self.folder / f"{name}.nc"
+        asked = _digest(
+            [self.question.__name__, model, {**arguments, "executor": None, "seconds": None}]
+        )
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            if (result := files.load(path)).attrs.pop("asked", "") == asked and result.converged:
+                return result
+        if "checkpoint" in inspect.signature(self.question).parameters:
+            arguments["checkpoint"] = path.with_suffix(".checkpoint")
+        result = self.question(model, **arguments)
+        try:
+            files.save(result.assign_attrs(asked=asked), path)
+        except OSError as error:
+            warnings.warn(f"A point's result could not be kept: {error}", stacklevel=2)
+        return result

@@ -1,0 +1,98 @@
+"""Who does a job's tasks: threads of this process, or the workers of an executor."""
+
+import concurrent.futures as futures
+import contextlib
+import os
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from rareevent.core.engine import Stopped
+from rareevent.core.validation import whole
+from rareevent.core.workshop import Call, Workshop
+
+_GLANCE = 0.05  # seconds between looks at the stop flag
+_TRIES = 3  # of a call without its workshop
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def as_executor(executor: Any) -> futures.Executor:
+    """Accept an executor, or a Dask client, which must not merge calls that look alike."""
+    if isinstance(executor, futures.Executor):
+        return executor
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    raise TypeError(
+        f"executor must be a concurrent.futures.Executor or a Dask Client, got {executor!r}"
+    )
+
+
+@contextlib.contextmanager
+def threads(workers: Any) -> Iterator[futures.Executor]:
+    """Yield threads that end with the block. One that is still compiling is left to finish."""
+    pool = futures.ThreadPoolExecutor(whole("workers", workers, 1), "rareevent")
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        deadline = time.monotonic() + 0.5
+        for thread in list(pool._threads):
+            thread.join(max(0, deadline - time.monotonic()))
+
+
+class Crew:
+    """Sends one workshop's calls to an executor. `sent` counts the bytes that leave the process."""
+
+    def __init__(self, executor: futures.Executor) -> None:
+        self._executor, self.sent = executor, 0
+        self._shipper: Any = None
+
+    def __call__(self, workshop: Workshop, calls: list[Call]) -> list[Any]:
+        if isinstance(self._executor, futures.ThreadPoolExecutor):
+            return _results(workshop, (self._executor.submit(workshop.work, x) for x in calls))
+        from rareevent.run.shipping import Lacking, Shipper
+
+        self._shipper = self._shipper or Shipper(workshop)
+        packed = dict(enumerate(map(self._shipper.pack, calls)))
+        results: dict[int, Any] = {}
+        laden: Iterable[int] = ()
+        for attempt in range(1, _TRIES + 2):
+            sent = (self._submit(call, number in laden) for number, call in packed.items())
+            results.update(zip(packed, _results(workshop, sent), strict=True))
+            packed = {n: call for n, call in packed.items() if isinstance(results[n], Lacking)}
+            workers = len({results[number].worker for number in packed})
+            laden = list(packed)[: workers if attempt < _TRIES else None]
+        return [results[number] for number in range(len(calls))]
+
+    def _submit(self, call: bytes, laden: bool) -> futures.Future:
+        from rareevent.run.shipping import carry_out
+
+        workshop = self._shipper.workshop if laden else None
+        self.sent += len(call) + len(workshop or b"")
+        with warnings.catch_warnings():  # Dask would have the walkers stay on the workers
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._executor.submit(carry_out, self._shipper.token, workshop, call)
+
+
+def _results(workshop: Workshop, submitting: Iterable[futures.Future]) -> list[Any]:
+    """Wait for all, but only until one fails or the job is stopped."""
+    pending = list(submitting)
+    try:
+        while not workshop.stop[0]:
+            done, waiting = futures.wait(pending, _GLANCE, futures.FIRST_EXCEPTION)
+            for future in pending:
+                if future in done and future.exception():
+                    future.result()
+            if not waiting:
+                return [future.result() for future in pending]
+        raise Stopped
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,73 @@
+"""Benchmarks of checkpoints and of Dask."""
+
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import rareevent as rev
+from rareevent.run import checkpoints, workers
+
+from endemic import gamma_town
+from outbreaks import vaccinated_town
+
+JOBS = {
+    "outbreak": lambda **how: rev.sample(vaccinated_town(), "outbreak_size", depth=80, **how),
+    "lifetime": lambda **how: rev.lifetime(gamma_town(), **how),
+}
+
+
+def timed(name, rounds, **how):
+    began = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rev.ConvergenceWarning)
+        JOBS[name](precision=None, rounds=rounds, seed=1, progress=False, **how)
+    return time.perf_counter() - began
+
+
+def spying(kind, method, note):
+    """Have `note` called with the object and the seconds, after each call of a method."""
+    original = getattr(kind, method)
+
+    def spy(self, *arguments):
+        began = time.perf_counter()
+        result = original(self, *arguments)
+        note(self, time.perf_counter() - began)
+        return result
+
+    setattr(kind, method, spy)
+
+
+def checkpoint():
+    """The share of the time that goes to checkpoints."""
+    spent = []
+    spying(checkpoints.Checkpoint, "note", lambda _, seconds: spent.append(seconds))
+    for name in JOBS:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "run.checkpoint"
+            spent.clear()
+            seconds, size = timed(name, 40, checkpoint=path), path.stat().st_size / 1e6
+        print(f"checkpoint, {name}: {size:.0f} MB, {sum(spent) / seconds:.1%} of {seconds:.0f} s")
+
+
+def dask():
+    """One worker process against two."""
+    from distributed import Client, LocalCluster
+
+    sent = []
+    spying(workers.Crew, "__call__", lambda crew, _: sent.append(crew.sent))
+    for name, rounds in (("outbreak", 70), ("lifetime", 75)):
+        seconds = []
+        for count in (1, 2):
+            options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+            with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
+                timed(name, 2, executor=client)  # loads the compiled code
+                seconds.append(timed(name, rounds, executor=client))
+        one, two = seconds
+        print(
+            f"dask, {name}: one worker {one:.0f} s, two {two:.0f} s, ratio {one / two:.2f}; "
+            f"{sent[-1] / rounds / 1e6:.1f} MB sent a round"
+        )
+
+
+BENCHMARKS = checkpoint, dask

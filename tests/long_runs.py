@@ -1,0 +1,42 @@
+"""Small runs of every sampler, and a script that makes one of them under a checkpoint."""
+
+import sys
+import warnings
+
+import rareevent as rev
+from rareevent import networks
+from rareevent.models import SIR, SIS, SIV
+from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
+
+OUTBREAK = SIR(networks.complete(12), 0.02, 0.3, vaccination="random", doses=2)
+ENDEMIC = SIS(networks.erdos_renyi(30, 90, seed=1), 0.4, horizon=1)
+ADAPTIVE = SIV(networks.erdos_renyi(8, 12, seed=1), 1, 1, 1, 0.5, 0.3, 0.5)
+
+# A call, its arguments, and the rounds that take it well into its last stage.
+CASES = {
+    "ReplicaExchange": (
+        rev.sample,
+        (OUTBREAK, "peak_infected", ReplicaExchange(windows=3, record=True)),
+        8,
+    ),
+    "WangLandau": (rev.sample, (OUTBREAK, "outbreak_size", WangLandau(windows=2)), 8),
+    "Entropic": (rev.sample, (ENDEMIC, "infected", Entropic()), 6),
+    "Gillespie": (rev.sample, (OUTBREAK, "outbreak_size", Gillespie(record=True)), 2),
+    "WeightedEnsemble": (rev.sample, (OUTBREAK, "outbreak_size", WeightedEnsemble()), 3),
+    "ensemble lifetime": (rev.lifetime, (ENDEMIC, WeightedEnsemble(replicas=4)), 12),
+    "direct lifetime": (rev.lifetime, (ADAPTIVE, Gillespie()), 2),
+}
+
+
+def make(name, **more):
+    call, arguments, rounds = CASES[name]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rev.ConvergenceWarning)
+        return call(*arguments, **{"precision": None, "rounds": rounds, "seed": 5, **more})
+
+
+if __name__ == "__main__":
+    name, rounds, checkpoint = sys.argv[1:]
+    make(name, rounds=1)
+    print("ready", flush=True)
+    make(name, rounds=int(rounds), checkpoint=checkpoint, workers=1)

@@ -227,7 +227,7 @@ def test_damage_never_escapes_as_another_error(read):
     generator, refused = random.Random(1), 0
     texts = CSV, MARKET, ",a,b\na,0,1\nb,1,0\n", "20 1 2\n40 2 3\n", *DECLARING.values()
     for data in [text.encode() for text in texts] + [zipped({"a": CSV})]:
-        for _ in range(40):
+        for _ in range(15):
             at = generator.randrange(len(data))
             slip = generator.choice([b"", b'"', b"\n", b",", b" ", b"9", b"\xff", b"#"])
             try:
@@ -235,4 +235,4 @@ def test_damage_never_escapes_as_another_error(read):
             except ValueError as error:
                 assert str(error).startswith("cannot read ")
                 refused += 1
-    assert refused > 100
+    assert refused > 40

@@ -68,6 +68,7 @@ EDGE_LISTS = [
     ("Ann,Bob,friend\nBob,Cy,kin\n", NAMES),
     ("Ann,Bob\nBob,Cy\n", NAMES),
     ("a b\nc d\n", [("a", "b"), ("c", "d")]),
+    ("a,b\nb,1\n", [("a", "b"), ("b", 1)]),
     ("u v\nv w\n", [("u", "v"), ("v", "w")]),
     ("node1 node2\nnode3 node4\n", [("node1", "node2"), ("node3", "node4")]),
     ("SOURCE,Target\nAnn,Bob\nCy,Di\n", APART),
@@ -126,6 +127,7 @@ def test_edge_lists_need_no_options(read, text, edges):
         (",c,a,b\nc,0,1,0\na,1,0,1\nb,0,1,0\n", "cab"),
         ("Who met whom\n\nname;a;b;c\na;-;1;\nb;1;-;0,5\nc;;0,5;-\n", "abc"),
         (",c,b,a\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "abc"),
+        (",A,B,C\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "abc"),
         ("a b c\na 0 1 0\nb 1 0 1\nc 0 1 0\n", "abc"),
         ("a,b,c\n0,1,0\n1,0,1\n0,1,0\n", "abc"),
         ("a,0,1,0\nb,1,0,1\nc,0,1,0\n", "abc"),
@@ -189,6 +191,10 @@ def test_ambiguity_names_the_option_that_settles_it(read, text, options, edges):
         ("name,age,height\nAnn,30,170\nBob,40,180\n", "ambiguous"),
         ("Ann Lee Bob Wu\nBob Wu Cy Ng\n", "ambiguous"),
         ("Study,2024\n\nAnn,Bob\nBob,Cy\n", "line 1 .* ambiguous"),
+        (",a,b,c\na,#REF!,1,0\nb,1,0,1\nc,0,1,0\n", "line 2 .*'#REF!'"),
+        ("time,i,j\ns,-,-\n20,1,2\n40,2,3\n", "line 2 .* units"),
+        ("id1,id2\n", "no edges"),
+        ("Contacts\nSite: ward\nMade: today\n", "line 1 "),
         ("1: 2\n2: 3\n", "neighbours"),
         ("1.5 2.5\n2.5 3.5\n", "no two columns"),
         ("1 0.5\n2 0.7\n3 0.1\n", "no two columns"),
@@ -232,6 +238,7 @@ def test_notes_say_what_was_done_and_leave_the_hash_alone(read):
     notes = " ".join(network.notes)
     for words in ("commas", "0 (Source) and 1 (Target)", "1 loop.", "1 duplicate", "2 (Weight)"):
         assert words in notes
+    assert "'ANN.' and 'Ann' apart" in " ".join(read("Ann,Bob\nBob,ANN.\n").notes)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import itertools
 import re
 import sys
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -162,7 +163,7 @@ def _check_margins(table: Table, layout: headers.Layout, pair: tuple[int, int]) 
         numeric = [
             x for x, column in zip(first.cells, rest, strict=False) if kind(column) != "text"
         ]
-        strange = any(numeric) and all(is_word(cell) or not cell for cell in numeric)
+        strange = any(numeric) and all(is_word(cell) or not cell.strip("-") for cell in numeric)
         if strange and not headers.recurs(table, first, nodes):
             raise table.error(first, f"looks like units or a second header; {_ANYWAY}")
     end = table.text.rstrip().rfind("\n") + 1 if not table.complete else last.start
@@ -194,11 +195,14 @@ def _doubts(table: Table, found: list[Any], rows: int) -> list[str]:
     notes, seen = [], dict[str, str]()
     words = [label for label in found if isinstance(label, str)]
     for word in words:
-        if (twin := seen.setdefault(word.casefold(), word)) is not word:
-            notes.append(f"Kept {twin!r} and {word!r} apart, though only letter case differs.")
+        loose = unicodedata.normalize("NFKC", word).casefold().rstrip(".")
+        if (twin := seen.setdefault(loose, word)) is not word:
+            notes.append(f"Kept {twin!r} and {word!r} apart, though they are spelt almost alike.")
             break
     if 0 < len(words) < len(found):
         notes.append(f"Some labels are numbers and some are text, such as {words[0]!r}.")
+    if not table.dialect.tags and (count := table.text.count("\n#", table.sample[0].start)):
+        notes.append(f"Skipped {labels.counted(count, 'comment')} among the rows.")
     declared = re.search(r"Nodes: \d+\s+Edges: (\d{1,18})", " ".join(table.comments()))
     if declared and int(declared[1]) > rows:
         notes.append(f"A comment counts {declared[1]} edges, but there are {rows} rows.")

@@ -24,12 +24,13 @@ def choose(columns: Sequence[Column], header: Sequence[str] | None) -> tuple[int
     places = [at for at in range(len(columns)) if kinds[at] != "measure"]
     if header is not None:
         named = names.pairs(header)
-        named = [pair for pair in named if set(pair) <= set(places)] or named[: len(places) < 2]
+        usable = [pair for pair in named if set(pair) <= set(places)]
+        places = [at for at in places if at >= len(header) or not names.is_other(header[at])]
+        named = usable or (named if len(places) < 2 else [])
         if len(named) == 1:
             return named[0]
         if named:
             raise _ambiguous(header, *named[:2])
-        places = [at for at in places if at >= len(header) or not names.is_other(header[at])]
     if len(places) < 2:
         raise ValueError(
             "there are no two columns of nodes: the others hold fractions or dates, or are named "

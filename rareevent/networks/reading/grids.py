@@ -130,7 +130,11 @@ def _labels_rows(table: Table, across: list[str], first: Row, rest: list[Row], t
     cornered = len(first.cells) > len(across) and is_number(first.cells[0])
     shared = len(known.intersection(down))
     if any(map(is_word, across)) and not cornered:
-        return 2 * shared > len(down) and all(_entries(row.cells[1:]) for row in rest[:1])
+        if len(across) == 1 and first.cells[0]:
+            return told
+        cells = [cell for row in rest[:10] for cell in row.cells[1:]]
+        mostly = all(map(is_word, across)) and 2 * sum(map(is_word, cells)) < len(cells)
+        return 2 * shared > len(down) and (mostly or _entries(cells))
     if shared < len(down) or (table.complete and shared < len(known)):
         return False
     if not all(_entries(row.cells[1:]) for row in rest):
@@ -190,7 +194,11 @@ def _nonzero(table: Table, row: Row, cells: list[str], own: int) -> dict[int, fl
 
 def _order(down: list[int | str], across: list[str]) -> list[int]:
     """Return where each row's label stands among the columns'."""
-    index = {label: at for at, label in enumerate(labels.from_spellings(across))}
+    found = labels.from_spellings(across)
+    index = {label: at for at, label in enumerate(found)}
+    folded = {str(label).casefold(): at for at, label in enumerate(found)}
+    if folded.keys() == {str(label).casefold() for label in down} and len(folded) == len(down):
+        return [folded[str(label).casefold()] for label in down]
     if stray := [label for label in down if label not in index]:
         raise ValueError(
             f"the rows and columns of an adjacency matrix must have the same labels, "

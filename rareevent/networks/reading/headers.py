@@ -102,7 +102,7 @@ def _is_usual(table: Table, at: int) -> bool:
     if any(map(is_number, filled)) and not _headed(row, table.columns(below)):
         return False
     if not below:
-        return all(len(end) > 1 and not end[-1].isdigit() for end in ends)
+        return all(len(end) > 2 for end in ends)
     alike = _resembles(ends, row, below) or _resembles(ends, row, table.sample[:at])
     return not recurs(table, row, ends) and (not alike or bool(_headed(row, table.columns(below))))
 
@@ -196,7 +196,7 @@ def _is_data(table: Table, row: Row, top: int, *, thorough: bool) -> bool:
 
 def _holds_counts(table: Table, row: Row, columns: list[list[str]]) -> bool:
     """Say if a row gives the numbers of nodes and edges, as in "34 78"."""
-    if len(columns) != 2 or not table.complete or row.cells[1] != str(len(columns[0])):
+    if len(columns) != 2 or not table.complete or row.cells[1:2] != [str(len(columns[0]))]:
         return False
     cells = [row.cells[0], *columns[0], *columns[1]]
     if len(columns[0]) < 4 or not all(map(is_number, cells)):

@@ -85,7 +85,7 @@ def small_graph(edges, transmission, recovery, patients, strategy=None, doses=0,
                 future(frozenset(adjacency) - vaccinated - ill, ill), len(ill), 0
             )
     joint /= joint.sum()
-    return {"outbreak_size": joint.sum(axis=1), "peak_infected": joint.sum(axis=0)}
+    return {"outbreak_size": joint.sum(axis=1), "peak_infected": joint.sum(axis=0), "joint": joint}
 
 
 def tree_edges(n, children=3):

@@ -1,4 +1,4 @@
-"""Theory of extinction, in closed form and in the mean field, and fits of measured lifetimes."""
+"""From results to figures: functions from datasets to datasets, and theory to compare with."""
 
 from rareevent.analysis.barriers import (
     homogeneous_barrier,
@@ -6,14 +6,44 @@ from rareevent.analysis.barriers import (
     near_threshold_barrier,
     weakly_heterogeneous_barrier,
 )
+from rareevent.analysis.distributions import (
+    average,
+    density,
+    expected_cost,
+    marginal,
+    quantile,
+    tail,
+)
+from rareevent.analysis.fits import FitError, fit_size
 from rareevent.analysis.mean_field import MeanField
+from rareevent.analysis.rates import rate_function, rate_minimum
+from rareevent.analysis.recorded import conditional_density, conditional_mean, courses, disparity
+from rareevent.analysis.runs import moments, reachable_share, run_quantile, variance_peak
 from rareevent.analysis.scaling import fit_lifetimes
 
 __all__ = [
+    "FitError",
     "MeanField",
+    "average",
+    "conditional_density",
+    "conditional_mean",
+    "courses",
+    "density",
+    "disparity",
+    "expected_cost",
     "fit_lifetimes",
+    "fit_size",
     "homogeneous_barrier",
     "homogeneous_log10_mte",
+    "marginal",
+    "moments",
     "near_threshold_barrier",
+    "quantile",
+    "rate_function",
+    "rate_minimum",
+    "reachable_share",
+    "run_quantile",
+    "tail",
+    "variance_peak",
     "weakly_heterogeneous_barrier",
 ]

@@ -8,13 +8,14 @@ import difflib
 import inspect
 import json
 import os
+import re
 import tomllib
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from rareevent.core.validation import one_of
-from rareevent.networks.reading.decoding import decode
+from rareevent.networks.reading.decoding import GUESSED, check_guess, decode
 from rareevent.results.schema import FORMAT_VERSION
 
 LARGEST_FILE = 2**24  # bytes
@@ -45,7 +46,7 @@ def read_study(path: Path) -> Study:
     if path.stat().st_size > LARGEST_FILE:
         raise ValueError(f"{path} is no study file: it has over {LARGEST_FILE // 2**20} MB")
     try:
-        text = decode(path.read_bytes())[0]
+        text = _text_of(path)
         study = checked(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}{_hint(text, error)}") from None
@@ -67,6 +68,18 @@ def read_study(path: Path) -> Study:
     if "file" in study["sweep"].get("network", {}):
         study["sweep"]["network"]["file"] = list(map(located, study["sweep"]["network"]["file"]))
     return study
+
+
+def _text_of(path: Path) -> str:
+    text, encoding = decode(path.read_bytes())
+    if encoding == GUESSED:
+        try:
+            check_guess(text)
+        except ValueError:
+            raise ValueError("its encoding cannot be told; save it as UTF-8") from None
+    return re.sub(
+        r"(?m)^\xa0+|\xa0*=\xa0+|\xa0+=|\xa0+$", lambda x: x[0].replace("\xa0", " "), text
+    )
 
 
 def _hint(text: str, error: Exception) -> str:

@@ -47,7 +47,8 @@ class Bins:
 
     def struct(self) -> Struct:
         """Return what `key_of` needs."""
-        return Struct(**attrs.asdict(self, recurse=False))
+        density = (self.edges.size - 1) / np.ptp(self.edges) if self.edges.size else 0.0
+        return Struct(**attrs.asdict(self, recurse=False), density=float(density))
 
     def keys(self, values: np.ndarray) -> np.ndarray:
         """Return the key of each value."""
@@ -127,8 +128,8 @@ def key_of(bins: Struct, value: float) -> int:
         _refuse(value)
     if bins.edges.size:
         edges, last = bins.edges, bins.edges.size - 1
-        guess = int(min(max((value - edges[0]) / (edges[last] - edges[0]) * last, 0), last - 1))
-        if edges[guess] <= value < edges[guess + 1]:  # as it is if they are evenly spaced
+        guess = int(min(max((value - edges[0]) * bins.density, 0.0), last - 1.0))
+        if edges[np.uint64(guess)] <= value < edges[np.uint64(guess + 1)]:  # if evenly spaced
             return guess
         return count_up_to(bins.edges, value) - 1 - (value == bins.edges[-1])
     if bins.width == 0:

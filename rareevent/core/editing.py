@@ -51,7 +51,7 @@ def keep(core: Struct) -> None:
     """Accept the proposed tape."""
     edit = core.edit
     for change in range(edit.count):
-        edit.touched[edit.index[change]] = False
+        edit.touched[edit.index[np.uint64(change)]] = False
     edit.count = 0
 
 

@@ -13,6 +13,7 @@ from rareevent.core.engine import Engine, Stopped
 from rareevent.core.model import Model
 from rareevent.core.moves import Move
 from rareevent.core.observable import Observable
+from rareevent.core.pairs import Pair
 from rareevent.core.process import Process
 from rareevent.core.workshop import Call, Workshop
 
@@ -145,6 +146,12 @@ class Sampler(abc.ABC, Generic[State]):
         """Whether it changes tapes bit by bit. If not, a process can run faster."""
         return True
 
+    def for_pair(self) -> "Sampler":
+        """Return the sampler for two observables, whose cells it sees as whole numbers."""
+        raise TypeError(
+            f"{type(self).__name__} follows one observable; for a pair use Entropic or Gillespie"
+        )
+
     def for_lifetime(self) -> "Sampler":
         """Return the sampler that answers `rareevent.lifetime` with these settings.
 
@@ -159,7 +166,8 @@ class Sampler(abc.ABC, Generic[State]):
 def is_compiled(model: Model, observable: Observable) -> bool:
     """Say whether a run and its measurement are free of plain Python, which is far slower."""
     run = model.advance if isinstance(model, Process) else model.run_for(observable.needs)
-    return is_jitted(run) and is_jitted(observable.function)
+    parts = observable.function.parts if isinstance(observable.function, Pair) else [observable]
+    return is_jitted(run) and all(is_jitted(part.function) for part in parts)
 
 
 def largest_error(log10_p: np.ndarray, error: np.ndarray, depth: float | None) -> float:

@@ -14,6 +14,7 @@ from rareevent.core.calls import ROW, Linker, call
 from rareevent.core.clock import ENDLESS, new_clock, set_time
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.observable import Observable
+from rareevent.core.pairs import Pair, cell_of
 from rareevent.core.streams import new_stream, scramble
 from rareevent.core.structs import Struct, cell, leading
 
@@ -105,10 +106,16 @@ def measuring(
     linker: Linker, functions: Mapping[str, Any], outcome: Struct, data: Struct
 ) -> np.ndarray:
     """Return rows that call these functions on an outcome."""
-    rows = [
-        linker.link(f"observable {name!r}", function, outcome, data, gives_number=True)
-        for name, function in functions.items()
-    ]
+    rows = []
+    for name, function in functions.items():
+        arguments: tuple[Struct, ...] = outcome, data
+        if isinstance(function, Pair):
+            both = measuring(
+                linker, {part.name: part.function for part in function.parts}, *arguments
+            )
+            first, second = (bins.struct() for bins in function.bins)
+            function, arguments = cell_of, (Struct(rows=both, first=first, second=second),)
+        rows.append(linker.link(f"observable {name!r}", function, *arguments, gives_number=True))
     return np.array(rows, np.int64).reshape(-1, ROW)
 
 

@@ -65,7 +65,7 @@ def _verdict(result: "xr.Dataset", ax: Any) -> None:
         words = f"log10 of the mean time: {mean:.2f} +- {error:.2f}. {words}"
     facts = f"{result.attrs.get('rounds')} rounds, seed {result.attrs.get('seed')}"
     ax.text(
-        0, 0.85, f"{textwrap.fill(words, 42, max_lines=14)}\n\n{facts}", va="top", **style.AS_TEXT
+        0, 0.85, f"{textwrap.fill(words, 36, max_lines=14)}\n\n{facts}", va="top", **style.AS_TEXT
     )
     ax.set_axis_off()
 

@@ -172,9 +172,13 @@ class Driver:
 
 def _identity(question: dict[str, Any]) -> dict[str, Any]:
     """Leave out an observable's labels and hints, which a release may improve."""
-    found = question.get("observable")
-    parts = {name: getattr(found, name) for name in ("name", "edges", "integer")} if found else None
-    return {**question, "observable": parts}
+
+    def essentials(found: Any) -> Any:
+        if isinstance(found, tuple):
+            return list(map(essentials, found))
+        return found and {name: getattr(found, name) for name in ("name", "edges", "integer")}
+
+    return {**question, "observable": essentials(question.get("observable"))}
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
 """`sample`: the distribution of an observable."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rareevent.core.model import Model
@@ -8,6 +8,7 @@ from rareevent.core.moves import Move
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
 from rareevent.core.sampler import Sampler
+from rareevent.run import joint
 from rareevent.run.arguments import (
     check_budget,
     check_depth,
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 def sample(
     model: Model,
-    observable: str | Observable,
+    observable: str | Observable | Sequence[str | Observable],
     sampler: Sampler | str | None = None,
     *,
     depth: float | None = None,
@@ -47,7 +48,8 @@ def sample(
     model
         Such as `rareevent.models.SIR`.
     observable
-        A name that the model or a plugin offers, or an `Observable`.
+        A name that the model or a plugin offers, or an `Observable`. A pair of them gives
+        their joint distribution, in two dimensions.
     sampler
         One of `rareevent.samplers`, or a registered name. The default is ``ReplicaExchange()``.
     depth
@@ -90,7 +92,11 @@ def sample(
     """
     check_kind("model", model, Model)
     sampler = named_sampler(sampler, ReplicaExchange)
-    observable = check_name(named_observable(model, observable))
+    given = observable if isinstance(observable, tuple | list) else [observable]
+    parts = tuple(map(check_name, model.select([named_observable(model, x) for x in given])))
+    if len(parts) not in (1, 2):
+        raise ValueError(f"sample takes one observable or a pair, got {len(parts)}")
+    solver = sampler if len(parts) == 1 else sampler.for_pair()
     if isinstance(model, Process) and model.horizon is None:
         raise ValueError(
             f"sample needs the time at which runs are cut: give {type(model).__name__} a horizon. "
@@ -98,8 +104,16 @@ def sample(
         )
     depth, budget = check_depth(depth), check_budget(sampler, precision, seconds, rounds)
     more = extra_moves(moves)
-    question = {"model": model, "observable": observable, "sampler": sampler, "depth": depth}
+    question = {
+        "model": model,
+        "observable": parts if parts[1:] else parts[0],
+        "sampler": sampler,
+        "depth": depth,
+    }
     driver = Driver({**question, "moves": more}, seed, workers, executor, progress, checkpoint)
-    result, ending = driver.run(model, observable, sampler, budget, depth=depth, more_moves=more)
-    result.attrs["observable"] = observable.name
+    pair = joint.paired(driver, model, (parts[0], parts[-1])) if parts[1:] else None
+    one = pair.observable if pair else parts[0]
+    result, ending = driver.run(model, one, solver, budget, depth=depth, more_moves=more)
+    result = joint.in_two_dimensions(result, pair) if pair else result
+    result.attrs["observable"] = " ".join(part.name for part in parts)
     return driver.conclude(result, type(sampler).__name__, ending, budget=budget)

@@ -60,7 +60,9 @@ class Crew:
         from rareevent.run.shipping import Lacking, Shipper
 
         self._shipper = self._shipper or Shipper(workshop)
-        packed = dict(enumerate(map(self._shipper.pack, calls)))
+        # Dask deals tasks out in turn, and every other one may be longer: send 0, 1, 3, 2, 4, ...
+        order = sorted(range(len(calls)), key=lambda number: number ^ (number >> 1 & 1))
+        packed = {number: self._shipper.pack(calls[number]) for number in order}
         results: dict[int, Any] = {}
         laden: Iterable[int] = ()
         for attempt in range(1, _TRIES + 2):

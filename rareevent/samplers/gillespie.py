@@ -9,6 +9,7 @@ import numpy as np
 from rareevent.core import direct
 from rareevent.core.bins import Bins
 from rareevent.core.engine import Engine
+from rareevent.core.pairs import Pair
 from rareevent.core.sampler import Job, Sampler, Status, largest_error
 from rareevent.core.validation import setting, whole
 from rareevent.samplers.direct_lifetime import DirectLifetime
@@ -59,6 +60,11 @@ class Gillespie(Sampler[_State]):
     def edits_tapes(self) -> bool:
         return False
 
+    def for_pair(self) -> Sampler:
+        if self.record is not None:
+            raise ValueError("a pair of observables records no runs; drop record=")
+        return self
+
     def for_lifetime(self) -> Sampler:
         if self.record is not None:
             raise ValueError("a lifetime records no runs; drop record=, or use rev.simulate")
@@ -69,6 +75,8 @@ class Gillespie(Sampler[_State]):
 
     def advance(self, job: Job, state: _State) -> _State:
         most = direct.runs_per_task(job)
+        if isinstance(job.observable.function, Pair):
+            state.bins = Bins()
         if state.bins is None:  # these runs only choose the bins
             pilots = job.map(sample_values, [min(most, 256)] * _TASKS)
             state.bins = Bins.choose(job.observable, np.concatenate([v for v, _ in pilots]))

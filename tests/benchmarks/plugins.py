@@ -12,7 +12,7 @@ def cost(call, count, **budget):
     found = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rev.ConvergenceWarning)
-        for rounds in (budget["rounds"] // 2, budget["rounds"] // 2, budget["rounds"]):
+        for rounds in (1, budget["rounds"] // 2, budget["rounds"]):
             began = time.process_time()
             result = call(precision=None, rounds=rounds, seed=1, workers=1, progress=False)
             found.append((time.process_time() - began, result.attrs[count]))
@@ -21,7 +21,7 @@ def cost(call, count, **budget):
 
 def ising_step(side):
     model = rev.registry.get("models", "Ising")(side)
-    return cost(lambda **k: rev.sample(model, "energy", "WangLandau", **k), "steps", rounds=24)
+    return cost(lambda **k: rev.sample(model, "energy", "WangLandau", **k), "steps", rounds=40)
 
 
 def ising():
@@ -77,13 +77,13 @@ class FastColony(Colony):
 def decorating():
     """What `@rev.kernel` gains."""
     plain, fast = (
-        cost(lambda m=m, **k: rev.sample(m, "value", depth=50, **k), "steps", rounds=16)
+        cost(lambda m=m, **k: rev.sample(m, "value", depth=50, **k), "steps", rounds=6)
         for m in (Walk(), FastWalk())
     )
     print(f"model: plain {plain * 1e6:.1f} us a step, compiled {plain / fast:.0f} times faster")
     plain, fast = (
-        cost(lambda m=m, **k: rev.lifetime(m, **k), "events", rounds=rounds)
-        for m, rounds in ((Colony(), 8), (FastColony(), 60))
+        cost(lambda m=m, **k: rev.lifetime(m, "Gillespie", **k), "events", rounds=4)
+        for m in (Colony(), FastColony())
     )
     print(f"process: plain {plain * 1e6:.1f} us an event, compiled {plain / fast:.0f} times faster")
 

@@ -8,11 +8,12 @@ import sys
 
 import endemic
 import outbreaks
+import papers
 import plugins
 import reading
 import scaling_out
 
-MODULES = outbreaks, endemic, plugins, reading, scaling_out
+MODULES = outbreaks, endemic, plugins, reading, scaling_out, papers
 BENCHMARKS = {each.__name__: each for module in MODULES for each in module.BENCHMARKS}
 
 if __name__ == "__main__":

@@ -28,10 +28,10 @@ FLIP = Move(flip_spin)
 
 @rev.kernel
 def _site_energy(tape: Any, data: Any, site: int) -> float:
-    up = 0.0
-    for side in range(4):
-        up += tape.spins[data.neighbours[site, side]]
-    return (1 - 2 * tape.spins[site]) * (2 * up - 4)
+    spins, beside = tape.spins, data.neighbours
+    up = spins[beside[site, 0]] + spins[beside[site, 1]]
+    up += spins[beside[site, 2]] + spins[beside[site, 3]]
+    return (1 - 2 * spins[site]) * (2 * up - 4)
 
 
 @rev.kernel

@@ -84,12 +84,17 @@ def send(
 def _plan(state: State, options: sizes.Options) -> dict[str, Any]:
     """Return the members of a chain that all replicas share."""
     ladder, windows = state.ladder, Windows(state.borders, state.effort)
+    ends = windows.ends()
     return {
         "keys": ladder.keys,
         "ln_p": ladder.ln_p,
         "ln_weight": np.log(windows.weights) - ladder.ln_p,
         "borders": state.borders,
-        "ends": windows.ends(),
+        "ends": ends,
+        # Within a stretch, a walker is on the same side of every end.
+        "stretch": np.searchsorted(
+            np.sort(ends + np.array([1, 0]), axis=None), range(len(ladder)), "right"
+        ),
         "group": windows.groups,
         "zone": state.zone,
         "option_move": options.move,

@@ -18,6 +18,7 @@ from rareevent.samplers.flat.estimate import Estimate
 from rareevent.samplers.flat.frontier import Frontier
 from rareevent.samplers.flat.report import report
 from rareevent.samplers.flat.state import Settings, State, Team
+from rareevent.samplers.flat.surface import Surface
 from rareevent.samplers.gillespie import summarise_direct
 from rareevent.samplers.histogram import LN10, Histogram, sample_values
 from rareevent.samplers.recording import Record, Recorder, as_record
@@ -58,6 +59,11 @@ class FlatHistogram(Sampler[State]):
     def _given_weights(self, job: Job) -> tuple[Bins, np.ndarray, np.ndarray] | None:
         """Return the bins, keys and ln P to start from, if the user gave any."""
         return None
+
+    def for_pair(self) -> Sampler:
+        if self != type(self)(move_size=self.move_size, replicas=self.replicas):
+            raise ValueError("for a pair of observables, only move_size and replicas can be set")
+        return Surface(self.move_size, self.replicas)
 
     def start(self, job: Job) -> State:
         observable = job.observable

@@ -7,12 +7,17 @@ the bin's group by that much. Without, it is entropic sampling.
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from rareevent.core.bins import count_up_to, key_of
 from rareevent.core.editing import LARGEST_LN_RATIO, evaluate, keep, propose, read, reevaluate, undo
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.streams import uniform
 from rareevent.core.structs import Struct
+
+_U = np.uint64
 
 
 @lean
@@ -51,66 +56,91 @@ def _change_tape(core: Struct, chain: Struct, old: int, new: int) -> None:
 
 @lean
 def _turn(core: Struct, chain: Struct, window: int) -> None:
-    walker, parity = chain.walker[window], window & 1
-    here, low, high = chain.rank[walker], chain.borders[window], chain.borders[window + 2] - 1
+    """Ranks and zones are unsigned here, which spares each lookup a test for a negative index."""
+    walker, parity = chain.walker[window], _U(window & 1)
+    here, low, high = _U(chain.rank[walker]), chain.borders[window], chain.borders[window + 2] - 1
+    _note_passages(chain, walker, window, chain.rank[walker])
     for _ in range(chain.turn_steps[window]):
         if core.stop[0]:
             break
-        there = _step(core, chain, window, here, low, high)
-        if there != here:
-            here = there
-            _note_passages(chain, walker, window, here)
-        if low <= here <= high:  # a rejected move counts at the old bin
+        before, here = here, _step(core, chain, parity, here, low, high)
+        if chain.stretch[here] != chain.stretch[before]:
+            _note_passages(chain, walker, window, np.int64(here))
+        if low <= np.int64(here) <= high:  # a rejected move counts at the old bin
             chain.visits[parity, here] += 1
-            chain.cut_visits[here] += chain.cut_short
+            if chain.cut_short:
+                chain.cut_visits[here] += 1
             if chain.ln_f.size:
-                chain.group_visits[parity, chain.group[here]] += 1
+                chain.group_visits[parity, _U(chain.group[here])] += 1
             if chain.recording:
-                _record(chain, here)
+                _record(chain, np.int64(here))
     chain.rank[walker] = here
 
 
 @inlined
-def _step(core: Struct, chain: Struct, window: int, here: int, low: int, high: int) -> int:
+def _step(core: Struct, chain: Struct, parity: Any, here: Any, low: int, high: int) -> Any:
     """Propose a move, accept or undo it, and return the new rank."""
-    stream, zone = core.edit.stream, chain.zone[here]
-    option = count_up_to(chain.option_limits[zone], uniform(stream))
+    stream, zone, option = core.edit.stream, _U(chain.zone[here]), _U(0)
+    if chain.option_size.size > 1:
+        option = _U(count_up_to(chain.option_limits[zone], uniform(stream)))
+    ln_ratio = propose(core, chain.moves[_U(chain.option_move[option])], chain.option_size[option])
     chain.move_counts[0, zone, option] += 1
-    ln_ratio = propose(core, chain.moves[chain.option_move[option]], chain.option_size[option])
-    chain.move_counts[2, zone, option] += chain.option_work[option]
     if abs(ln_ratio) > LARGEST_LN_RATIO or core.edit.count == 0:
+        chain.move_counts[2, zone, option] += chain.option_work[option]
         undo(core, False)
         return here
     value = reevaluate(core)
-    chain.move_counts[2, zone, option] += core.reader.work[0] + 2 * core.edit.count
-    if math.isnan(value):
-        undo(core, True)
-        return here
-    key = key_of(chain.bins, value)
-    there = _rank_of(chain, key)
-    if there < 0:
-        _note_unknown(chain, key, here, ln_ratio)
-    else:
-        ln_ratio += chain.ln_choice[chain.zone[there], option] - chain.ln_choice[zone, option]
-        tilt = chain.ln_weight[there] - chain.ln_weight[here]
-        if not low <= here <= high:  # a walker outside its window may only draw near, but freely
-            low, high, tilt = min(low, here), max(high, here), max(tilt, 0.0)
+    work = chain.option_work[option] + core.reader.work[0] + 2 * core.edit.count
+    chain.move_counts[2, zone, option] += work
+    if not math.isnan(value):
+        key = key_of(chain.bins, value)
+        rank = _rank_of(chain, key, here)
+        there = _U(rank)
+        if rank < 0:
+            _note_unknown(chain, key, np.int64(here), ln_ratio)
         else:
-            _note_flow(chain, here, there, ln_ratio + tilt)
-            tilt += _bias(chain, window, there) - _bias(chain, window, here)
-        ln_ratio += tilt
-        if low <= there <= high and (ln_ratio >= 0 or uniform(stream) < math.exp(ln_ratio)):
-            _note_renewal(core, chain, there)
-            keep(core)
-            chain.move_counts[1, zone, option] += 1
-            chain.cut_short = core.reader.cut_short[0]
-            return there
+            other = _U(chain.zone[there])
+            if other != zone:
+                ln_ratio += chain.ln_choice[other, option] - chain.ln_choice[zone, option]
+            if _accepts(chain, stream, parity, here, there, ln_ratio, low, high):
+                _note_renewal(core, chain, rank)
+                keep(core)
+                chain.move_counts[1, zone, option] += 1
+                chain.cut_short = core.reader.cut_short[0]
+                return there
     undo(core, True)
     return here
 
 
 @inlined
-def _note_renewal(core: Struct, chain: Struct, rank: int) -> None:
+def _accepts(
+    chain: Struct,
+    stream: Any,
+    parity: Any,
+    here: Any,
+    there: Any,
+    ln_ratio: float,
+    low: int,
+    high: int,
+) -> Any:
+    """Also add up the chance that the walk's first weights would have accepted the move."""
+    tilt, start = chain.ln_weight[there] - chain.ln_weight[here], np.int64(here)
+    inside = low <= start <= high  # a walker outside its window may only draw near, but freely
+    ln_ratio += tilt if inside else max(tilt, 0.0)
+    chance = math.exp(ln_ratio) if ln_ratio < 0 else 1.0
+    source, target = _U(chain.group[here]), _U(chain.group[there])
+    if inside and source != target:
+        chain.flows[source, target] += chance
+        if chain.ln_f.size:
+            chance = math.exp(ln_ratio + _bias(chain, parity, there) - _bias(chain, parity, here))
+    end = np.int64(there)
+    return (
+        (low <= end or start <= end) and (end <= high or end <= start) and uniform(stream) < chance
+    )
+
+
+@inlined
+def _note_renewal(core: Struct, chain: Struct, rank: Any) -> None:
     """For a process, count the keys that a move changes, by the part of the run that they drive."""
     parts = chain.renewals.shape[1]
     for change in range(core.edit.count if parts else 0):
@@ -120,33 +150,27 @@ def _note_renewal(core: Struct, chain: Struct, rank: int) -> None:
 
 
 @inlined
-def _bias(chain: Struct, window: int, rank: int) -> float:
+def _bias(chain: Struct, parity: Any, rank: Any) -> float:
     """Return what Wang-Landau has added to a bin's log weight during this walk."""
     if not chain.ln_f.size:
         return 0.0
-    return -chain.ln_f[chain.group[rank]] * chain.group_visits[window & 1, chain.group[rank]]
+    group = _U(chain.group[rank])
+    return -chain.ln_f[group] * chain.group_visits[parity, group]
 
 
 @inlined
-def _note_flow(chain: Struct, here: int, there: int, ln_ratio: float) -> None:
-    """Add up the chance that the walk's first weights would have accepted the move."""
-    source, target = chain.group[here], chain.group[there]
-    if source != target:
-        chain.flows[source, target] += math.exp(min(0.0, ln_ratio))
-
-
-@inlined
-def _rank_of(chain: Struct, key: int) -> int:
+def _rank_of(chain: Struct, key: int, near: Any) -> int:
     """Return the rank of a key, or -1 if it is not on the ladder."""
     keys = chain.keys
-    rank = key - keys[0]  # right if the ladder has no gaps
-    if not (0 <= rank < keys.size and keys[rank] == key):
-        rank = count_up_to(keys, key) - 1
+    rank = np.int64(near) + key - keys[near]  # right if the ladder has no gap in between
+    if _U(rank) < _U(keys.size) and keys[_U(rank)] == key:
+        return rank
+    rank = count_up_to(keys, key) - 1
     return rank if rank >= 0 and keys[rank] == key else -1
 
 
 @lean
-def _note_unknown(chain: Struct, key: int, source: int, ln_ratio: float) -> None:
+def _note_unknown(chain: Struct, key: int, source: Any, ln_ratio: float) -> None:
     """Remember a proposal that left the ladder: its likeliest source, and how often from there."""
     slot = key % chain.found_key.size
     level = chain.ln_p[source] + min(0.0, ln_ratio)
@@ -158,7 +182,7 @@ def _note_unknown(chain: Struct, key: int, source: int, ln_ratio: float) -> None
 
 
 @inlined
-def _note_passages(chain: Struct, walker: int, window: int, rank: int) -> None:
+def _note_passages(chain: Struct, walker: int, window: int, rank: Any) -> None:
     """Count the tape's arrivals at one end of a window, or of the range, from the other end."""
     whole = chain.walker.size
     for near in range(max(window - 1, 0), min(window + 2, whole) + 1):
@@ -175,17 +199,16 @@ def _exchange(core: Struct, chain: Struct, lower: int) -> None:
     x, y = chain.rank[first], chain.rank[second]
     chain.exchanges[0, lower] += 1
     if chain.borders[lower + 1] <= min(x, y) and max(x, y) < chain.borders[lower + 2]:
-        ln_ratio = _bias(chain, lower, y) - _bias(
-            chain, lower, x
-        )  # the rest of the weights cancels
-        ln_ratio += _bias(chain, lower + 1, x) - _bias(chain, lower + 1, y)
+        below, above = lower & 1, (lower + 1) & 1
+        ln_ratio = _bias(chain, below, y) - _bias(chain, below, x)  # the other weights cancel
+        ln_ratio += _bias(chain, above, x) - _bias(chain, above, y)
         if uniform(core.edit.stream) < math.exp(min(0.0, ln_ratio)):
             chain.walker[lower], chain.walker[lower + 1] = second, first
             chain.exchanges[1, lower] += 1
 
 
 @inlined
-def _record(chain: Struct, rank: int) -> None:
+def _record(chain: Struct, rank: Any) -> None:
     priority, row = uniform(chain.record_stream), chain.rows
     if priority < chain.thresholds[rank] and row < chain.row_rank.size:
         chain.row_rank[row], chain.row_priority[row] = rank, priority

@@ -1,0 +1,67 @@
+"""What the analyses share: reading a result's parts, and labelling what they return."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LN10 = np.log(10)
+
+
+def axis_of(result: "xr.Dataset") -> str:
+    """Return the dimension of a one-dimensional distribution, and warn if it cannot be trusted."""
+    if "log10_p" not in getattr(result, "variables", ()):
+        raise TypeError("expected a result of rareevent.sample, which has log10_p")
+    if result["log10_p"].ndim != 1:
+        raise ValueError(
+            f"log10_p has the dimensions {result['log10_p'].dims}; choose one point with .sel(), "
+            "or take analysis.marginal or analysis.average first"
+        )
+    warn_if_doubtful(result)
+    return str(result["log10_p"].dims[0])
+
+
+def is_converged(result: "xr.Dataset") -> bool:
+    if "point_converged" in result:
+        return bool(result["point_converged"].all())
+    return bool(result.attrs.get("converged", 1))
+
+
+def warn_if_doubtful(result: "xr.Dataset") -> None:
+    if not is_converged(result):
+        warnings.warn("The result did not converge, so these errors are unsure.", stacklevel=4)
+
+
+def configuration(result: "xr.Dataset") -> dict[str, Any]:
+    """Return how a result, or the first point of a sweep, was made."""
+    if "point_configuration" in result:
+        return json.loads(next(filter(None, result["point_configuration"].values.flat), "{}"))
+    return json.loads(result.attrs.get("configuration", "{}"))
+
+
+def labelled(
+    source: "xr.Dataset", found: Mapping[str, tuple[Any, Any, str]], coords: Any = None
+) -> "xr.Dataset":
+    """Return variables, each given with its error or None, and its long name; the main first."""
+    import xarray as xr
+
+    result = xr.Dataset(coords=coords)
+    for name, (values, error, long_name) in found.items():
+        result[name] = values
+        result[name].attrs = {"long_name": long_name}
+        if error is not None:
+            result[f"{name}_error"] = error
+            result[f"{name}_error"].attrs = {"long_name": f"standard error of {name}"}
+    kept = {key: source.attrs[key] for key in ("configuration", "problems") if key in source.attrs}
+    return result.assign_attrs(
+        kept, main_variable=next(iter(found)), converged=int(is_converged(source))
+    )
+
+
+def coordinate(name: str, values: Any, long_name: str) -> dict[str, Any]:
+    return {name: (name, values, {"long_name": long_name})}

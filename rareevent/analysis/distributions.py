@@ -1,0 +1,214 @@
+"""Sums over a distribution, in logarithms.
+
+Neighbouring bins share most of their error, so the error of a sum is taken as the weighted mean of
+theirs. That is exact if they share all of it, and otherwise too large.
+"""
+
+import json
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rareevent.analysis import datasets
+from rareevent.analysis.datasets import LN10, axis_of, labelled
+from rareevent.core.validation import one_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_UNSEEN = 0.05  # the most that what lies beyond the measured range may add to a sum
+
+
+def density(result: "xr.Dataset") -> "xr.Dataset":
+    """Return ``log10_density`` along ``fraction`` for a count, and else along the observable."""
+    dim = axis_of(result)
+    width = result["bin_high"] - result["bin_low"] if "bin_low" in result.variables else 1
+    log10_density = result["log10_p"] - np.log10(width)
+    if "fraction" in result.variables:
+        log10_density = log10_density + np.log10(population(result))
+    found = {"log10_density": (log10_density, result["log10_p_error"], "log10 of the density")}
+    made = labelled(result, found).where(np.isfinite(log10_density))
+    if "fraction" not in result.variables:
+        return made
+    name = f"{result[dim].attrs.get('long_name', dim)}, as a fraction"
+    return made.assign_coords(
+        fraction=(dim, result["fraction"].values, {"long_name": name})
+    ).swap_dims({dim: "fraction"})
+
+
+def population(result: "xr.Dataset") -> int:
+    """Return the whole of which a result's observable is a count."""
+    if "fraction" not in result.variables:
+        raise ValueError("the observable must be a count with a population, such as outbreak_size")
+    return round(float((result[result["fraction"].dims[0]] / result["fraction"]).median()))
+
+
+def _ln(result: "xr.Dataset") -> tuple[np.ndarray, np.ndarray]:
+    """Return ln P, and the ln of P times its error; minus infinity where there is no value."""
+    ln_p = np.nan_to_num(result["log10_p"].values * LN10, nan=-np.inf)
+    return ln_p, ln_p + np.log(np.nan_to_num(result["log10_p_error"].values) + 1e-300)
+
+
+def _ln_unseen(result: "xr.Dataset", ln_p: np.ndarray, ln_terms: np.ndarray) -> float:
+    """Guess the sum of the terms beyond the last, if the run stopped there for its depth."""
+    last = np.flatnonzero(np.isfinite(ln_p))[-6:]
+    settings = datasets.configuration(result)
+    at_the_bound = last[-1] == len(ln_p) - 1 and "fraction" in result.variables
+    if at_the_bound or not np.isfinite(ln_terms[last[-1]]):
+        return -np.inf
+    direct = settings.get("sampler", {}).get("type") == "Gillespie" or "log10_mte" in result
+    if ln_p[last[-1]] > -(settings.get("depth") or np.inf) * LN10 and not direct:
+        return -np.inf  # the support ends
+    slope = (ln_terms[last[-1]] - ln_terms[last[0]]) / max(last[-1] - last[0], 1)
+    return ln_terms[last[-1]] - np.log(np.expm1(-slope)) if slope < 0 else ln_terms[last[-1]] + 3
+
+
+def tail(result: "xr.Dataset", side: str = "upper") -> "xr.Dataset":
+    """Return ``log10_tail``: the chance of each bin or any above it; with "lower", or below it.
+
+    It is NaN where what lies beyond the sampled depth could add 5% to it.
+    """
+    dim, way = axis_of(result), 1 if one_of("side", side, ("upper", "lower")) == "upper" else -1
+    ln_p, ln_spread = (each[::way] for each in _ln(result))
+    ln_tail, ln_outer = (np.logaddexp.accumulate(each[::-1])[::-1] for each in (ln_p, ln_spread))
+    ln_inner = np.append(-np.inf, np.logaddexp.accumulate(ln_spread)[:-1])  # as all add up to 1
+    sure = ln_tail > _ln_unseen(result, ln_p, ln_p) - np.log(_UNSEEN)
+    ln_tail = np.where(sure, ln_tail, np.nan)
+    error = np.exp(np.minimum(ln_outer, ln_inner) - ln_tail)
+    name = f"log10 of the chance of this or {'more' if way > 0 else 'less'}"
+    found = {"log10_tail": ((dim, ln_tail[::way] / LN10), (dim, error[::way]), name)}
+    return labelled(result, found, result["log10_p"].coords)
+
+
+def quantile(result: "xr.Dataset", log10_tail: Any, side: str = "upper") -> "xr.Dataset":
+    """Return ``quantile``: the most extreme value whose `tail` has at least this log10 chance.
+
+    For the 99% quantile give -2. It is NaN where the result does not reach.
+    """
+    levels = np.atleast_1d(np.asarray(log10_tail, float))
+    if not (levels <= 0).all():
+        raise ValueError(
+            f"log10_tail must be at most 0, as -2 for the 99% quantile, got {log10_tail!r}"
+        )
+    dim, tails = axis_of(result), tail(result, side)
+    tails = tails.dropna(dim, subset=["log10_tail"]).isel(
+        {dim: slice(None, None, 1 if side == "upper" else -1)}
+    )
+    values, found, error = (
+        tails[dim].values,
+        tails["log10_tail"].values,
+        tails["log10_tail_error"].values,
+    )
+
+    def crossing(curve: np.ndarray) -> np.ndarray:
+        return values[np.maximum((curve[:, None] >= levels - 1e-12).sum(axis=0) - 1, 0)]
+
+    ended = values[-1] == result["log10_p"].dropna(dim)[dim].values[-1 if side == "upper" else 0]
+    reached = np.where(ended | (levels > found[-1]), 1.0, np.nan)
+    spread = np.abs(crossing(found + 2 * error) - crossing(found - 2 * error)) / 4
+    name = result[dim].attrs.get("long_name", dim)
+    variables = {
+        "quantile": (
+            ("log10_tail", crossing(found) * reached),
+            ("log10_tail", spread * reached),
+            name,
+        )
+    }
+    return labelled(
+        result, variables, datasets.coordinate("log10_tail", levels, "log10 of the tail's chance")
+    )
+
+
+def expected_cost(
+    result: "xr.Dataset", cost: Callable[[np.ndarray], Any], *, is_log10: bool = False
+) -> "xr.Dataset":
+    """Return ``log10_mean`` of ``cost(values)``, and along the observable each bin's share of it.
+
+    The cost must not be negative. With `is_log10` the function returns its log10, which can then
+    pass 1e308. If the sum hangs on what lies beyond the sampled depth, that is an error.
+    """
+    dim = axis_of(result)
+    costs = np.broadcast_to(
+        np.asarray(cost(result[dim].values.astype(float)), float), result[dim].shape
+    )
+    ln_p, ln_spread = _ln(result)
+    costs = np.where(np.isfinite(ln_p), costs, 0)
+    if not (costs < np.inf).all() or not (is_log10 or ((costs >= 0).all() and costs.any())):
+        raise ValueError("the cost must be finite, not negative and not always 0; see is_log10")
+    with np.errstate(divide="ignore"):
+        ln_cost = costs * LN10 if is_log10 else np.log(costs)
+    ln_terms = ln_p + ln_cost
+    ln_mean = np.logaddexp.reduce(ln_terms)
+    if max(_ln_unseen(result, ln_p[::way], ln_terms[::way]) for way in (1, -1)) > ln_mean + np.log(
+        _UNSEEN
+    ):
+        raise ValueError("the mean hangs on values beyond the sampled range; use a greater depth")
+    error = np.exp(np.logaddexp.reduce(ln_spread + ln_cost) - ln_mean)
+    shares = np.where(np.isfinite(ln_p), np.exp(ln_terms - ln_mean), np.nan)
+    found = {
+        "share": ((dim, shares), None, "share of the expected cost"),
+        "log10_mean": (ln_mean / LN10, error, "log10 of the expected cost"),
+    }
+    return labelled(result, found, result["log10_p"].coords)
+
+
+def marginal(result: "xr.Dataset", observable: str) -> "xr.Dataset":
+    """Return the distribution of one observable of a pair.
+
+    It is NaN within two decades of the sampled depth, where cells beyond that could matter.
+    """
+    dims = getattr(result.get("log10_p"), "dims", ())
+    if len(dims) != 2 or "point_converged" in result:
+        raise ValueError("expected a result of rareevent.sample for a pair of observables")
+    other = 1 - dims.index(one_of("observable", observable, dims))
+    datasets.warn_if_doubtful(result)
+    ln_p, ln_spread = (np.logaddexp.reduce(each, axis=other) for each in _ln(result))
+    depth = datasets.configuration(result).get("depth") or np.inf
+    ln_p = np.where(ln_p > (2 - depth) * LN10, ln_p, np.nan)
+    found = {
+        "log10_p": (
+            (observable, ln_p / LN10),
+            (observable, np.exp(ln_spread - ln_p)),
+            "log10 of the probability per bin",
+        )
+    }
+    made = labelled(result, found, result[observable].coords)
+    made.attrs["configuration"] = json.dumps({"depth": depth - 3 if depth < np.inf else None})
+    return made.rename(
+        {
+            name: str(name).removeprefix(f"{observable}_")
+            for name in made.coords
+            if name != observable
+        }
+    )
+
+
+def average(result: "xr.Dataset", over: str, how: str = "log") -> "xr.Dataset":
+    """Average a sweep's distributions, or lifetimes, over a dimension such as the network's draw.
+
+    "log" averages the logarithms and normalises again, as Feld and Hartmann do, and gives the
+    typical network. "linear" gives the distribution for a network drawn anew in each run. The error
+    is the scatter between the draws, and a bin has a value if it has one in every draw.
+    """
+    name = "log10_mte" if "log10_mte" in result else "log10_p"
+    one_of("dimension", over, result[name].dims)
+    if (count := result.sizes[over]) < 2:
+        raise ValueError(f"it takes at least two values of {over} to average with an error")
+    datasets.warn_if_doubtful(result)
+    found: Any = result[name]
+    options: dict[str, Any] = {"dim": over, "skipna": False}
+    mean, error = found.mean(**options), found.std(ddof=1, **options)
+    if one_of("how", how, ("log", "linear")) == "linear":
+        ratios = 10 ** (found - found.max(**options))
+        mean = found.max(**options) + np.log10(ratios.mean(**options))
+        error = ratios.std(ddof=1, **options) / ratios.mean(**options) / LN10
+    own = np.sqrt((result[f"{name}_error"] ** 2).mean(**options))
+    if name == "log10_p" and how == "log":
+        mean = mean - np.log10((10**mean).sum(found.dims[-1]))
+    variables = {name: (mean, np.maximum(error, own) / np.sqrt(count), found.attrs["long_name"])}
+    made = labelled(result, variables)
+    if name == "log10_p" and "fraction" in result.data_vars:
+        made["fraction"] = result["fraction"].max(over, keep_attrs=True)
+    made.attrs["configuration"] = json.dumps(datasets.configuration(result))
+    return made

@@ -1,0 +1,158 @@
+"""What the runs of each bin look like, from those that a sampler recorded.
+
+A bin's recorded runs are a uniform sample of all that were counted in it, so none of this favours
+short or early runs. Runs of one replica are alike, so errors are taken between replicas.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rareevent.analysis.datasets import axis_of, coordinate, labelled
+from rareevent.core.validation import increasing, one_of, whole
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_CURVES = {"infected": ["I"], "cumulative": ["I", "R"]}
+
+
+def _recorded(result: "xr.Dataset", name: str) -> "xr.DataArray":
+    if f"recorded_{name}" not in result:
+        wanted = "times=range(500)" if name == "count" else f"[{name!r}]"
+        raise ValueError(
+            f"this needs recorded runs; sample with ReplicaExchange(record=Record({wanted})), "
+            "with Record from rareevent.samplers"
+        )
+    return result[f"recorded_{name}"]
+
+
+def _mean(values: np.ndarray, replicas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Average values (bin, record, ...) over the records. Too few replicas give no error."""
+    present = np.isfinite(replicas).reshape(*replicas.shape, *[1] * (values.ndim - 2))
+    names = np.unique(replicas[np.isfinite(replicas)])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        count = present.sum(axis=1)
+        mean = np.where(present, values, 0).sum(axis=1) / count
+        offsets = np.where(present, values - mean[:, None], 0)
+        members = replicas[:, None] == names[:, None]  # (bin, replica, record)
+        sums = np.einsum("brk,bk...->br...", members, offsets)
+        groups = members.any(axis=2).sum(axis=1).reshape(count.shape)
+        variance = (
+            np.maximum((sums**2).sum(axis=1), (offsets**2).sum(axis=1)) * groups / (groups - 1)
+        )
+        return mean, np.where(groups > 1, np.sqrt(variance) / count, np.nan)
+
+
+def conditional_mean(result: "xr.Dataset", observable: str) -> "xr.Dataset":
+    """Return the ``mean`` of a recorded observable in each bin of the sampled one."""
+    dim, found = axis_of(result), _recorded(result, observable)
+    mean, error = _mean(found.values, result["recorded_replica"].values)
+    name = found.attrs["long_name"].replace(", in a recorded run", "")
+    return labelled(
+        result, {"mean": ((dim, mean), (dim, error), f"mean {name}")}, result[dim].coords
+    )
+
+
+def conditional_density(result: "xr.Dataset", observable: str, edges: Any = 30) -> "xr.Dataset":
+    """Return the ``density`` of a recorded observable, given each bin of the sampled one.
+
+    `edges` are those of its bins, or their number. Runs outside them count toward the whole.
+    """
+    dim, found = axis_of(result), _recorded(result, observable)
+    values = found.values
+    if np.ndim(edges) == 0:
+        seen, count = values[np.isfinite(values)], whole("edges", edges, 1)
+        edges = np.histogram_bin_edges(seen, count)
+        if (seen == np.round(seen)).all():  # each bin gets equally many whole numbers
+            width = np.ceil((np.ptp(seen) + 1) / count)
+            edges = np.arange(seen.min() - 0.5, seen.max() + width, width)
+    edges = np.array(increasing("edges", edges))
+    place = np.searchsorted(edges, values, "right") - 1 - (values == edges[-1])
+    inside = (place[..., None] == np.arange(len(edges) - 1)) / np.diff(edges)
+    mean, error = _mean(inside, result["recorded_replica"].values)
+    name = f"{observable}_value" if observable == dim else observable
+    label = found.attrs["long_name"].replace(", in a recorded run", "")
+    coords: dict[Any, Any] = {
+        **result[dim].coords,
+        **coordinate(name, (edges[1:] + edges[:-1]) / 2, label),
+    }
+    dims = dim, name
+    return labelled(
+        result, {"density": ((dims, mean), (dims, error), "conditional density")}, coords
+    )
+
+
+def _curves(result: "xr.Dataset", curve: str) -> "xr.DataArray":
+    counts, names = _recorded(result, "count"), _CURVES[one_of("curve", curve, _CURVES)]
+    if curve == "cumulative" and list(counts["compartment"].values) != ["S", "I", "R", "V"]:
+        raise ValueError("only an outbreak with lasting immunity has a cumulative curve")
+    return counts.sel(compartment=names).sum("compartment", skipna=False)
+
+
+def courses(result: "xr.Dataset", curve: str = "infected") -> "xr.Dataset":
+    """Return the ``mean`` "infected" or "cumulative" count against time, in each bin."""
+    axis_of(result)
+    found = _curves(result, curve)
+    mean, error = _mean(found.values.astype(float), result["recorded_replica"].values)
+    template = found.isel(record=0, drop=True)
+    return labelled(
+        result,
+        {"mean": (template.copy(data=mean), template.copy(data=error), f"mean {curve} count")},
+    )
+
+
+def disparity(
+    result: "xr.Dataset", curve: str = "infected", distance: str = "fixed", bins: int = 48
+) -> "xr.Dataset":
+    """Return ``disparity``: the mean distance between the shapes of runs from two bins.
+
+    Parameters
+    ----------
+    result
+        With counts recorded at times that outlast every run; best on each day.
+    curve
+        "infected" or "cumulative". Each run's curve is divided by its largest value.
+    distance
+        The mean absolute difference of two curves: over all the recorded time ("fixed"; Feld and
+        Hartmann, 2022), or until the longer run has ended ("longest"; Feld and Hartmann, 2023).
+    bins
+        How many bins to compare, evenly spread. A run is never compared with itself.
+    """
+    from scipy.spatial.distance import cdist
+
+    dim = axis_of(result)
+    one_of("distance", distance, ("fixed", "longest"))
+    if (running := _curves(result, "infected") > 0).isel(time=-1).any():
+        raise ValueError(
+            "some recorded runs outlast the times; record with Record(times=...) for longer"
+        )
+    filled = np.flatnonzero(result["recorded_replica"].count("record") > 1)
+    chosen = filled[
+        np.unique(np.linspace(0, len(filled) - 1, whole("bins", bins, 1)).round().astype(int))
+    ]
+    replicas, times = result["recorded_replica"].values[chosen], result["time"].values
+    present, steps = np.isfinite(replicas), np.gradient(times)
+    shapes = _curves(result, curve).values[chosen][present]
+    shapes = shapes / shapes.max(axis=1, keepdims=True) * steps
+    lengths = running.values[chosen][present] @ steps
+    apart = cdist(shapes, shapes, "cityblock")
+    if distance == "longest":  # which counts the day on which it ends, and none after
+        later = steps.sum() - np.maximum.outer(lengths, lengths) - steps[-1]
+        apart -= np.abs(np.subtract.outer(shapes[:, -1], shapes[:, -1])) * later / steps[-1]
+    apart /= steps.sum() if distance == "fixed" else np.maximum.outer(lengths, lengths)
+    members, owners = np.nonzero(present)[0] == np.arange(len(chosen))[:, None], replicas[present]
+
+    def mean_among(kept: np.ndarray) -> np.ndarray:
+        counts = (weights := (members & kept).astype(float)).sum(axis=1)
+        pairs = np.outer(counts, counts) - np.diag(counts)
+        return weights @ apart @ weights.T / np.where(pairs > 0, pairs, np.nan)
+
+    left_out = np.array([mean_among(owners != name) for name in np.unique(owners)])
+    error, dims = np.sqrt(len(left_out) - 1) * left_out.std(axis=0), (dim, f"other_{dim}")
+    name, values = result[dim].attrs.get("long_name", dim), result[dim].values[chosen]
+    coords = coordinate(dims[0], values, name) | coordinate(
+        dims[1], values, f"{name} of the other run"
+    )
+    found = (dims, mean_among(owners >= 0)), (dims, error), f"disparity of the {curve} curves"
+    return labelled(result, {"disparity": found}, coords)

@@ -1,0 +1,156 @@
+"""Statistics of ordinary runs, from `simulate` or a sweep of it, with bootstrap errors."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rareevent.analysis import datasets
+from rareevent.analysis.datasets import labelled
+from rareevent.analysis.fits import RESAMPLES, vertex
+from rareevent.core.validation import number, one_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_GROUPS = 50
+
+
+def _grouped(runs: "xr.Dataset", observable: str, over: str | None) -> "xr.DataArray":
+    """Return the values by group and run. A group is a network, or else a share of the runs."""
+    per_run = [str(name) for name, each in runs.data_vars.items() if each.dims[-1:] == ("run",)]
+    if not per_run:
+        raise TypeError("expected a result of rareevent.simulate, or of a sweep of it")
+    found = runs[one_of("observable", observable, per_run)]
+    datasets.warn_if_doubtful(runs)
+    if over is not None:
+        return found.rename({one_of("dimension", over, found.dims[:-1]): "group"}).transpose(
+            ..., "group", "run"
+        )
+    count = min(_GROUPS, found.sizes["run"])
+    windows = found.drop_vars("run").coarsen(run=found.sizes["run"] // count, boundary="trim")
+    return windows.construct(run=("group", "run"))
+
+
+def _resampled(
+    groups: "xr.DataArray", statistic: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Return ``statistic(values, times)`` at each point, for the data and then its resamples.
+
+    `times` says how often each resample holds each group.
+    """
+    count, generator = groups.sizes["group"], np.random.default_rng(0)
+    if count < 5:
+        raise ValueError(f"a bootstrap needs at least 5 runs or networks, got {count}")
+    times = np.vstack(
+        [np.ones(count), generator.multinomial(count, np.full(count, 1 / count), RESAMPLES)]
+    )
+    found = np.full((*groups.shape[:-2], RESAMPLES + 1), np.nan)
+    for at in np.ndindex(groups.shape[:-2]):
+        if np.isfinite(values := groups.values[at].astype(float)).all():
+            found[at] = statistic(values, times / count)
+    return found
+
+
+def _mean(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    return shares @ values.mean(axis=1)
+
+
+def _variance(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    return _mean(values**2, shares) - _mean(values, shares) ** 2
+
+
+def _summed_up(groups: "xr.DataArray", found: np.ndarray, long_name: str) -> tuple[Any, Any, str]:
+    template = groups.isel(group=0, run=0, drop=True)
+    return (
+        template.copy(data=found[..., 0]),
+        template.copy(data=found[..., 1:].std(axis=-1)),
+        long_name,
+    )
+
+
+def _name(runs: "xr.Dataset", observable: str) -> str:
+    return runs[observable].attrs.get("long_name", observable)
+
+
+def moments(runs: "xr.Dataset", observable: str, over: str | None = None) -> "xr.Dataset":
+    """Return an observable's ``mean`` and ``variance``, pooled `over` a dimension of networks."""
+    groups, name = _grouped(runs, observable, over), _name(runs, observable)
+    statistics = {"mean": _mean, "variance": _variance}
+    return labelled(
+        runs,
+        {
+            key: _summed_up(groups, _resampled(groups, each), f"{key} of the {name}")
+            for key, each in statistics.items()
+        },
+    )
+
+
+def variance_peak(
+    runs: "xr.Dataset", along: str, observable: str = "outbreak_size", over: str | None = None
+) -> "xr.Dataset":
+    """Return ``critical``: the value of a swept parameter at which the variance peaks.
+
+    A Gaussian is fitted where the variance is above 80% of its peak, which takes four points. The
+    result also has the `moments`. With `over`, runs are pooled over that dimension of networks,
+    and the bootstrap resamples networks.
+    """
+    groups = _grouped(runs, observable, over)
+    groups = groups.sortby(one_of("dimension", along, groups.dims[:-2])).transpose(
+        ..., along, "group", "run"
+    )
+    variances = np.log(np.maximum(_resampled(groups, _variance), 1e-300))
+    found, x = np.empty((*variances.shape[:-2], 2)), groups[along].values.astype(float)
+    for at in np.ndindex(variances.shape[:-2]):
+        measured = np.isfinite(variances[at][:, 0])
+        where = "".join(
+            f" at {dim}={groups[dim].values[n]}" for dim, n in zip(groups.dims, at, strict=False)
+        )
+        found[at] = vertex(
+            x[measured], variances[at][measured].T, -np.log(0.8), f"the variance{where}"
+        )
+    template = groups.isel({along: 0, "group": 0, "run": 0}, drop=True)
+    peak = template.copy(data=found[..., 0]), template.copy(data=found[..., 1]), f"critical {along}"
+    return labelled(runs, {"critical": peak}).assign(moments(runs, observable, over))
+
+
+def run_quantile(
+    runs: "xr.Dataset", observable: str, q: float, over: str | None = None
+) -> "xr.Dataset":
+    """Return ``quantile``: the value that the share `q` of the runs does not pass.
+
+    Whole numbers are spread evenly over the unit below them, so that it moves smoothly.
+    """
+    q, groups = (
+        number("q", q, "between 0 and 1", lambda x: 0 < x < 1),
+        _grouped(runs, observable, over),
+    )
+
+    def statistic(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        if (values == np.round(values)).all():
+            values = values - np.random.default_rng(0).random(values.shape)
+        grid = np.unique(np.quantile(values, np.linspace(0, 1, 2001)))
+        below = shares @ [np.searchsorted(np.sort(row), grid, "right") / len(row) for row in values]
+        return np.array([np.interp(q, row, grid) for row in below])
+
+    name = f"{100 * q:g}% quantile of the {_name(runs, observable)}"
+    return labelled(runs, {"quantile": _summed_up(groups, _resampled(groups, statistic), name)})
+
+
+def reachable_share(runs: "xr.Dataset", over: str | None = None) -> "xr.Dataset":
+    """Return ``share``: the mean part of the network that patients can reach after vaccination.
+
+    `runs` are of SIR with ``transmission=1``, which infects just that, on networks of one size.
+    """
+    model = datasets.configuration(runs).get("model", {})
+    if (model.get("transmission"), model.get("time"), model.get("horizon")) != (
+        1,
+        "discrete",
+        None,
+    ):
+        raise ValueError(
+            "simulate SIR with transmission=1, so that it infects all that it can reach"
+        )
+    groups = _grouped(runs, "outbreak_size", over)
+    found = _resampled(groups, _mean) / model["network"]["n_nodes"]
+    return labelled(runs, {"share": _summed_up(groups, found, "share that the patients can reach")})

@@ -3,6 +3,8 @@
 import sys
 import warnings
 
+import pytest
+
 import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIR, SIS, SIV
@@ -26,6 +28,9 @@ CASES = {
     "ensemble lifetime": (rev.lifetime, (ENDEMIC, WeightedEnsemble(replicas=4)), 12),
     "direct lifetime": (rev.lifetime, (ADAPTIVE, Gillespie()), 2),
 }
+
+QUICK = "Gillespie", "ensemble lifetime"
+NAMES = [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
 
 
 def make(name, **more):

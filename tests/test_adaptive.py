@@ -47,6 +47,7 @@ def test_the_first_count_after_extinction_is_of_its_own_time():
     assert not rev.simulate(model, 200, times=[40], seed=1)["count"].sel(compartment="R").any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slow", [{"rewiring": 1e-7}, {"pulse_rate": 1e-9}], ids=str)
 def test_a_rate_too_slow_to_show_is_not_overlooked(slow):
     rates = {"rewiring": 0, "pulse_rate": 0, "pulse_fraction": 0.9, "waning": 0, **slow}
@@ -54,6 +55,7 @@ def test_a_rate_too_slow_to_show_is_not_overlooked(slow):
         rev.lifetime(SIV(nx.cycle_graph(20), 8, 1, **rates), seed=1)
 
 
+@pytest.mark.slow
 def test_a_first_wave_that_kills_most_runs_is_not_the_lifetime():
     def moves(state):
         ill, immune = state
@@ -67,6 +69,7 @@ def test_a_first_wave_that_kills_most_runs_is_not_the_lifetime():
         rev.lifetime(model, Gillespie(runs=2000), seed=1)
 
 
+@pytest.mark.slow
 def test_an_isolated_patient_lasts_one_illness():
     graph = nx.disjoint_union(nx.complete_graph(10), nx.empty_graph(1))
     result = rev.lifetime(SIV(graph, 0.5, 1, 0.1, 0, 0, 0, patients=[10]), seed=1)
@@ -80,6 +83,7 @@ def test_mean_extinction_time(kind):
     assert abs(times.mean() - chain.mean_time()) < 4 * times.std() / np.sqrt(times.size)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("sampler", [None, Gillespie(runs=20_000)], ids=["ensemble", "direct"])
 def test_lifetime(kind, sampler):
@@ -96,6 +100,7 @@ def test_without_rewiring_or_pulses_it_is_sis():
     )
 
 
+@pytest.mark.slow
 def test_a_static_network_in_pieces():
     pieces = nx.disjoint_union(nx.complete_graph(9), nx.complete_graph(10))
     result = rev.lifetime(SIV(pieces, 0.6, 1, 0, 0, 0.1, 1), Gillespie(), seed=1)
@@ -113,6 +118,7 @@ def test_pulses_start_on_time_and_have_the_exact_mean():
     assert (runs.vaccinated_lifetime == 0.5).all()
 
 
+@pytest.mark.slow
 def test_a_hub_picks_uniformly_among_the_few_that_are_left():
     graph = nx.star_graph(150)
     graph.remove_edges_from((0, node) for node in (7, 70, 140))

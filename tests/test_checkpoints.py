@@ -26,7 +26,7 @@ from rareevent.models import SIS
 from rareevent.run import checkpoints
 from rareevent.samplers import Entropic, Gillespie
 
-from long_runs import CASES, OUTBREAK, make
+from long_runs import CASES, NAMES, OUTBREAK, make
 from toys import Coins
 
 HERE = Path(__file__).parent
@@ -37,7 +37,7 @@ def path(tmp_path):
     return tmp_path / "run.checkpoint"
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_resuming_after_every_round_changes_nothing(name, path):
     for rounds in range(1, CASES[name][2] + 1):
         resumed = make(name, rounds=rounds, checkpoint=path, seed=5 if rounds == 1 else None)
@@ -148,6 +148,7 @@ def test_a_full_disk_leaves_the_last_good_files(path, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_work(path, monkeypatch):
     note = checkpoints.Checkpoint.note
 

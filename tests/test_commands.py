@@ -154,6 +154,7 @@ def test_help_and_bad_files():
             )
 
 
+@pytest.mark.slow
 def test_sigterm_keeps_the_work():
     Path("study/ward.toml").write_text(STUDY + "[budget]\nprecision = 1e-9", "utf-8")
     with subprocess.Popen([sys.executable, "-m", "rareevent", "run", "study/ward.toml"]) as process:

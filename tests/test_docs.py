@@ -16,11 +16,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if "```python" in page.read_text("utf-8")],
-    ids=lambda p: str(p.relative_to(ROOT)),
-)
+def case(page):
+    marks = [] if page == PAGES[0] else pytest.mark.slow
+    return pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
+
+
+@pytest.mark.parametrize("page", [case(x) for x in PAGES if "```python" in x.read_text("utf-8")])
 def test_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")

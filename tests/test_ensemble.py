@@ -73,6 +73,7 @@ def test_settings_by_hand(sampler):
         assert (result.interval == sampler.interval).all()
 
 
+@pytest.mark.slow
 def test_few_walkers_do_not_bias_a_short_lifetime():
     sampler = WeightedEnsemble(walkers=4, bins=[10])
     result = rev.lifetime(SIS(networks.complete(50), 0.018), sampler, precision=0.01, seed=1)
@@ -109,6 +110,7 @@ def test_no_flux_is_no_lifetime(rounds):
     assert not result.converged and np.isnan(result.log10_mte) and np.isnan(result.log10_mte_error)
 
 
+@pytest.mark.slow
 def test_a_second_long_lived_state_is_never_taken_for_relaxed(monkeypatch):
     """Two islands, not declared as parts, give a flux that is far too low and rises slowly."""
     monkeypatch.setattr(SIS, "parts", lambda self: [(self, np.inf)])
@@ -118,12 +120,14 @@ def test_a_second_long_lived_state_is_never_taken_for_relaxed(monkeypatch):
     assert lifetime_score(result, chains.complete_lifetime(25, 0.14)[0]) > 5
 
 
+@pytest.mark.slow
 def test_direct_runs_say_early_that_they_cannot_get_there():
     with pytest.warns(rev.ConvergenceWarning, match="use WeightedEnsemble"):
         result = rev.lifetime(SIS.from_r0(networks.complete(300), 2.5), Gillespie(), seed=1)
     assert np.isnan(result.log10_mte) and result.rounds < 12
 
 
+@pytest.mark.slow
 def test_direct_runs_make_as_many_as_asked():
     result = rev.lifetime(SIS(networks.complete(20), 0.15), Gillespie(runs=37), seed=1)
     assert 33 <= result.extinctions <= 37

@@ -14,7 +14,7 @@ import xarray as xr
 import rareevent as rev
 from rareevent.run import shipping, workers
 
-from long_runs import CASES, ENDEMIC, make
+from long_runs import ENDEMIC, NAMES, make
 from toys import Coins
 
 
@@ -36,13 +36,14 @@ def pool():
         yield it
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_every_executor_gives_the_same_numbers(name, client, pool):
     alone = make(name, workers=1)
     for how in ({"workers": 2}, {"executor": pool}, {"executor": client}):
         xr.testing.assert_identical(make(name, **how), alone)
 
 
+@pytest.mark.slow
 def test_simulate_and_sweep_on_dask(client):
     def runs(**how):
         return rev.sweep(rev.simulate, lambda n: Coins(n), {"n": [3, 4]}, runs=50, seed=1, **how)
@@ -53,6 +54,7 @@ def test_simulate_and_sweep_on_dask(client):
     )
 
 
+@pytest.mark.slow
 def test_the_model_is_sent_once_or_so_to_each_worker(pool, monkeypatch):
     laden, submit = [], workers.Crew._submit
     monkeypatch.setattr(workers.Crew, "_submit", lambda *x: laden.append(x[2]) or submit(*x))
@@ -60,6 +62,7 @@ def test_the_model_is_sent_once_or_so_to_each_worker(pool, monkeypatch):
     assert 1 <= sum(laden) <= 8 < len(laden) / 8
 
 
+@pytest.mark.slow
 def test_a_model_from_a_notebook_runs_on_dask(client):
     cell = """
 import rareevent as rev
@@ -90,6 +93,7 @@ class Failing(Coins):
         return {}["absent"]
 
 
+@pytest.mark.slow
 def test_an_exception_in_another_process_keeps_its_traceback(pool, client):
     for executor in (pool, client):
         with pytest.raises(KeyError, match="absent") as caught:
@@ -97,6 +101,7 @@ def test_an_exception_in_another_process_keeps_its_traceback(pool, client):
         assert '{}["absent"]' in str(caught.getrepr(style="native", chain=True))
 
 
+@pytest.mark.slow
 def test_a_lost_worker_changes_nothing(client, monkeypatch):
     expected, victim = make("WangLandau"), next(iter(client.run(os.getpid).values()))
     packed, pack = [], shipping.Shipper.pack

@@ -39,7 +39,9 @@ MODELS = {
 FIELDS = Uniform(2), Integers(2, 5), Exponential(2, 3), Geometric(2, 0.3), Permutation(6, 2)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [x if x in ("SIR", "SIS") else pytest.param(x, marks=pytest.mark.slow) for x in MODELS]
+)
 def test_built_in_models(name):
     assert check_model(MODELS[name]) is None
 
@@ -49,6 +51,7 @@ def test_built_in_fields(field):
     assert check_field(field) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [*FLAT, WeightedEnsemble, Gillespie])
 def test_built_in_samplers(sampler):
     assert check_sampler(sampler(), depth=3 if sampler is Gillespie else 8) is None

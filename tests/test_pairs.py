@@ -46,6 +46,7 @@ def test_sis_on_sixty_nodes(sampler, observable):
     assert_matches(rev.sample(model, observable, sampler(), depth=10, seed=1), law, 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("campaign", "time", "observable"),
     [
@@ -91,6 +92,7 @@ def test_coverage_of_the_ensemble():
     assert np.mean(abs(found) < 2) >= 0.9
 
 
+@pytest.mark.slow
 def test_early_extinction_is_for_the_ensemble_and_a_chain_says_so():
     model = SIS(networks.complete(24), 0.25, horizon=2)
     times = model.observable("extinction_time").binned([0, 1, 1.5, 1.9, 2])
@@ -118,6 +120,7 @@ class Scrambled(CompiledQueue):
         return 64
 
 
+@pytest.mark.slow
 def test_a_frozen_past_is_reported():
     with pytest.warns(rev.ConvergenceWarning, match="past is frozen"):
         rev.sample(
@@ -131,6 +134,7 @@ def test_a_frozen_past_is_reported():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [Gillespie, ReplicaExchange])
 @pytest.mark.parametrize("kind", [SIS, SIV])
 def test_recorded_runs_are_the_runs_that_were_counted(kind, sampler):

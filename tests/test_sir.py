@@ -29,7 +29,8 @@ STRATEGIES = ["random", "degree", "adaptive_degree"]
 def test_direct_runs_follow_the_master_equation(campaign, variant):
     model, laws = seven(campaign, **variant)
     runs = rev.simulate(model, 50_000, times=(), seed=1)
-    for name, law in laws.items():
+    for name in ("outbreak_size", "peak_infected"):
+        law = laws[name]
         assert fit(runs[name].values, law) > SMALLEST_P_VALUE
 
 

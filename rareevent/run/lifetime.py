@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _APART = 3.0  # standard errors between two lifetimes that settle which is longer
 
+_Found = tuple["xr.Dataset", Process, int]  # a part's result, the part, and its number
+
 
 def lifetime(
     model: Model,
@@ -113,7 +115,7 @@ class _Race:
 
     def longest(self, process: Process) -> tuple["xr.Dataset", Ending]:
         """Measure every part that may be the longest."""
-        found: list[tuple[xr.Dataset, Process, int]] = []
+        found: list[_Found] = []
         budget = self.budget
         for number, (part, bound) in enumerate(process.parts()):
             if any(bound <= x.log10_mte - _APART * x.log10_mte_error for x, _, _ in found):
@@ -125,11 +127,16 @@ class _Race:
             found.sort(key=lambda each: -np.nan_to_num(each[0].log10_mte.item(), nan=-np.inf))
             if ending.problems:
                 return found[0][0], ending
-        best, part, number = found[0]
-        rivals = [other for other, _, _ in found[1:] if not _clearly_longer(best, other)]
+        tied = _tied(found)
+        for _ in range(2):  # short lifetimes are cheap to tell apart
+            error = tied[0][0].log10_mte_error.item()
+            if error < 0.03 and not (budget.limited or self.solver.ends_itself or _all_alike(tied)):
+                finer = Budget(error / 3)
+                tied = _tied([(self._measure(x, finer, 2 * n)[0], x, n) for _, x, n in tied])
+        (best, part, number), rivals = tied[0], [other for other, _, _ in tied[1:]]
         if rivals or budget is not self.budget:  # the largest of noisy values is too large
             best, ending = self._measure(part, self.budget, 2 * number + 1)
-        if not all(_alike(best, rival) for rival in rivals):
+        if not _all_alike(tied):
             problem = (
                 "Separate parts of the model last equally long within the errors, but have "
                 "different distributions; this is that of one. Ask for a smaller precision."
@@ -143,6 +150,16 @@ class _Race:
         result, ending = self.driver.run(part, observable, self.solver, budget, **details)
         self.rounds += ending.rounds
         return result, attrs.evolve(ending, rounds=self.rounds)
+
+
+def _tied(found: list[_Found]) -> list[_Found]:
+    """Return the longest, and then those that it does not clearly outlast."""
+    best, *others = sorted(found, key=lambda each: -each[0].log10_mte.item())
+    return [best, *(other for other in others if not _clearly_longer(best[0], other[0]))]
+
+
+def _all_alike(tied: list[_Found]) -> bool:
+    return all(_alike(tied[0][0], other) for other, _, _ in tied[1:])
 
 
 def _clearly_longer(one: "xr.Dataset", other: "xr.Dataset") -> bool:

@@ -50,11 +50,17 @@ class Campaign:
 
     @property
     def floors(self) -> tuple[float, float]:
-        """The goal's floors. Bins far lighter than what is absorbed in an interval lead nowhere."""
-        lowest = -math.inf
-        if self.goal.flux and self.swarm and self.blocks:
-            ln_lost = self.blocks[-1].ln_flux[:, 0].min() + math.log(self.swarm.interval)
-            lowest = min(FLANK, ln_lost - 3)
+        """The goal's floors. Bins far lighter than what is absorbed in an interval lead nowhere.
+
+        If the side of absorption is unknown, both floors sink slowly until it is found.
+        """
+        lowest, swarm = -math.inf, self.swarm
+        if self.goal.flux and swarm and self.blocks:
+            recent = self.blocks[len(self.blocks) // 2 :]
+            ln_flux = np.sort(np.max([block.ln_flux[:, 0] for block in recent], axis=0))
+            lowest = min(FLANK, ln_flux[1] + math.log(swarm.interval) - 4)
+        if swarm and max(self.goal.floors) == -math.inf:  # the wrong side may be endless and steep
+            lowest = max(lowest, FLANK - 2 * (swarm.time - swarm.began) / self.pilot.quickest)
         return max(self.goal.floors[0], lowest), max(self.goal.floors[1], lowest)
 
     def advance(self, job: Job) -> None:

@@ -31,8 +31,8 @@ def verdict(job: Job, settings: Settings, state: State, estimate: Estimate) -> S
     tally.last_error = tally.cycles, error
     imprecise = job.precision is not None and error > job.precision
     stalled = imprecise and len(tally.errors) > 5 and error > 0.6 * tally.errors[-6]
-    if imprecise and error > 1.5 * (job.precision or 0):  # as when a tighter one is asked for
-        tally.precise_at = 0
+    if tally.precision != job.precision:  # a resumed run was asked for another
+        tally.precision, tally.precise_at = job.precision, 0
     if imprecise and not stalled:  # the checks can wait
         return Status("sampling", error)
     short, disputes = too_short(job, settings, state, estimate), disagreements(state, estimate)

@@ -40,7 +40,7 @@ class Options:
         ]
         which, size = np.array(pairs, np.int64).reshape(-1, 2).T.copy()
         weights = np.array([move.weight for move in moves])
-        turn = max(256, length // 16) if job.model.update_for(job.observable.needs) else 64
+        turn = max(64, length // 16) if job.model.update_for(job.observable.needs) else 64
         return cls(tuple(move.name for move in moves), weights, which, size, turn)
 
     @property

@@ -87,6 +87,7 @@ class Tally:
     errors: list[float] = attrs.field(factory=list)  # the largest, at each doubling
     last_error: tuple[int, float] = (0, 0.0)  # the cycle at which it was last worked out, and it
     precise_at: int = 0  # the cycle at which the errors were first small enough
+    precision: float | None = None  # that they were held to
 
     @property
     def all_visits(self) -> np.ndarray:

@@ -59,12 +59,13 @@ def _turn(core: Struct, chain: Struct, window: int) -> None:
     """Ranks and zones are unsigned here, which spares each lookup a test for a negative index."""
     walker, parity = chain.walker[window], _U(window & 1)
     here, low, high = _U(chain.rank[walker]), chain.borders[window], chain.borders[window + 2] - 1
-    _note_passages(chain, walker, window, chain.rank[walker])
+    noted = -1  # the stretch of the last look for passages
     for _ in range(chain.turn_steps[window]):
         if core.stop[0]:
             break
         before, here = here, _step(core, chain, parity, here, low, high)
-        if chain.stretch[here] != chain.stretch[before]:
+        if here != before and chain.stretch[here] != noted:
+            noted = chain.stretch[here]
             _note_passages(chain, walker, window, np.int64(here))
         if low <= np.int64(here) <= high:  # a rejected move counts at the old bin
             chain.visits[parity, here] += 1
@@ -80,9 +81,8 @@ def _turn(core: Struct, chain: Struct, window: int) -> None:
 @inlined
 def _step(core: Struct, chain: Struct, parity: Any, here: Any, low: int, high: int) -> Any:
     """Propose a move, accept or undo it, and return the new rank."""
-    stream, zone, option = core.edit.stream, _U(chain.zone[here]), _U(0)
-    if chain.option_size.size > 1:
-        option = _U(count_up_to(chain.option_limits[zone], uniform(stream)))
+    stream, zone = core.edit.stream, _U(chain.zone[here])
+    option = _U(count_up_to(chain.option_limits[zone], uniform(stream)))
     ln_ratio = propose(core, chain.moves[_U(chain.option_move[option])], chain.option_size[option])
     chain.move_counts[0, zone, option] += 1
     if abs(ln_ratio) > LARGEST_LN_RATIO or core.edit.count == 0:
@@ -134,9 +134,8 @@ def _accepts(
         if chain.ln_f.size:
             chance = math.exp(ln_ratio + _bias(chain, parity, there) - _bias(chain, parity, here))
     end = np.int64(there)
-    return (
-        (low <= end or start <= end) and (end <= high or end <= start) and uniform(stream) < chance
-    )
+    allowed = (low <= end or start <= end) and (end <= high or end <= start)
+    return allowed and (chance >= 1 or uniform(stream) < chance)
 
 
 @inlined

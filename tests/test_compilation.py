@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 COUNTING = """
 from numba.core import event
 with event.install_recorder("numba:compile") as compiled:
@@ -49,6 +51,7 @@ def run_python(folder, *arguments):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing(tmp_path):
     run_python(tmp_path, "-c", COUNTING)
     assert run_python(tmp_path, "-c", COUNTING) == "0"

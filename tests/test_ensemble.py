@@ -111,12 +111,28 @@ def test_no_flux_is_no_lifetime(rounds):
 
 
 @pytest.mark.slow
-def test_a_second_long_lived_state_is_never_taken_for_relaxed(monkeypatch):
+def test_two_communities_with_one_link():
+    """A state is the infected of each, apart from the link's ends, and then those ends."""
+
+    def moves(state):
+        for side in (0, 1):
+            ill, end, far = state[side], state[2 + side], state[3 - side]
+            rates = ill, 0.3 * (ill + end) * (15 - ill), end, 0.3 * (ill + far) * (1 - end)
+            for rate, at, change in zip(rates, (0, 0, 2, 2), (-1, 1, -1, 1), strict=True):
+                yield rate, tuple(x + change * (n == at + side) for n, x in enumerate(state))
+
+    exact = chains.Chain([(15, 15, 1, 1)], moves, sum).lifetime(32)[0]
+    assert abs(lifetime_score(rev.lifetime(SIS(nx.barbell_graph(16, 0), 0.3), seed=1), exact)) < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_second_long_lived_state_is_not_taken_for_relaxed(monkeypatch, seed):
     """Two islands, not declared as parts, give a flux that is far too low and rises slowly."""
     monkeypatch.setattr(SIS, "parts", lambda self: [(self, np.inf)])
     model = SIS(nx.disjoint_union(nx.complete_graph(25), nx.complete_graph(25)), 0.14)
     with pytest.warns(rev.ConvergenceWarning, match="second long-lived state"):
-        result = rev.lifetime(model, precision=0.5, rounds=70, seed=1)
+        result = rev.lifetime(model, precision=0.5, rounds=55, seed=seed)
     assert lifetime_score(result, chains.complete_lifetime(25, 0.14)[0]) > 5
 
 

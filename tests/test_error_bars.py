@@ -31,7 +31,7 @@ def assert_covers(model, observable, sampler, law):
 @pytest.mark.parametrize(
     "sampler",
     [
-        ReplicaExchange(),
+        pytest.param(ReplicaExchange(), marks=pytest.mark.slow),
         pytest.param(WangLandau(windows=2), marks=pytest.mark.slow),
         pytest.param(Entropic(), marks=pytest.mark.slow),
     ],
@@ -105,6 +105,7 @@ def redraw_first_half(tape, data, edit):
     put(edit, tape.flips, integer(edit.stream, tape.flips.size // 2), uniform(edit.stream))
 
 
+@pytest.mark.slow
 def test_frozen_half_of_the_tape_is_not_converged():
     class Frozen(Coins):
         def moves(self):

@@ -90,6 +90,7 @@ def test_peak_on_a_star_to_fifty_decades(sampler, seed, tape):
     assert_matches(result, exact.lumped_peak(101, 0.05, 0.14, star=True), 50)
 
 
+@pytest.mark.slow
 def test_peak_beyond_a_valley_deeper_than_the_depth(sampler, seed):
     """Tiny outbreaks are too rare for direct runs here, but lie within the depth."""
     law = exact.complete_size(30, 0.06, 0.14, 4)
@@ -98,6 +99,7 @@ def test_peak_beyond_a_valley_deeper_than_the_depth(sampler, seed):
     assert_matches(rev.sample(model, "outbreak_size", sampler(), depth=7, seed=seed), law, 7)
 
 
+@pytest.mark.slow
 def test_dense_network_with_steps_of_several_decades(sampler, seed):
     model = SIR(networks.complete(12), 0.4, 0.14)
     law = exact.complete_size(12, 0.4, 0.14, 1)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from rareevent.core.kernels import inlined
 from rareevent.core.observable import Observable
 from rareevent.core.process import member
 from rareevent.models.patients import Patients, as_patients, patient_count
@@ -99,3 +100,14 @@ def log10_extinction(model: "Endemic") -> float:
     at_once = holds[given].sum() if given.size else -_count(model) * np.log(np.mean(1 / (1 + odds)))
     barrier = min(at_once, (holds - odds / (1 + odds)).sum())
     return (math.log1p(model.recovery * model.horizon) - barrier / 2) / math.log(10)
+
+
+@inlined
+def ones(word: np.uint64) -> np.int64:
+    """Count the bits that are set. The compiler knows this idiom, and makes it one instruction."""
+    word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
+    word = (word & np.uint64(0x3333333333333333)) + (
+        (word >> np.uint64(2)) & np.uint64(0x3333333333333333)
+    )
+    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56))

@@ -15,6 +15,7 @@ from rareevent.core.streams import below
 from rareevent.core.structs import Struct
 from rareevent.models.adaptive.graph import DEGREE, Node, U, are_linked, flip, move_end, span
 from rareevent.models.adaptive.people import INFECTED, RECOVERED, SUSCEPTIBLE, anyone, shield
+from rareevent.models.endemic import ones
 
 
 def new_rows(n_nodes: int, n_edges: int) -> dict[str, Any]:
@@ -81,8 +82,8 @@ def _among_few(state: Struct, keeper: Node, skip: Any) -> Node:
     if not state.row_of[keeper]:
         _give_row(state, keeper)
     row, word = state.rows[state.row_of[keeper]], U(0)
-    while skip >= _ones(state.healthy[word] & ~row[word]):
-        skip -= _ones(state.healthy[word] & ~row[word])
+    while skip >= ones(state.healthy[word] & ~row[word]):
+        skip -= ones(state.healthy[word] & ~row[word])
         word += U(1)
     free = state.healthy[word] & ~row[word]
     for _ in range(skip):
@@ -102,12 +103,3 @@ def _give_row(state: Struct, node: Node) -> None:
     flip(row, node)
     for entry in range(first, last):
         flip(row, state.neighbour[entry])
-
-
-@inlined
-def _ones(word: np.uint64) -> np.int64:
-    """Count the bits that are set. The compiler knows this idiom, and makes it one instruction."""
-    word -= (word >> U(1)) & U(0x5555555555555555)
-    word = (word & U(0x3333333333333333)) + ((word >> U(2)) & U(0x3333333333333333))
-    word = (word + (word >> U(4))) & U(0x0F0F0F0F0F0F0F0F)
-    return np.int64((word * U(0x0101010101010101)) >> U(56))

@@ -15,6 +15,7 @@ from rareevent.core.clock import wait
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.streams import below, integer, uniform
 from rareevent.core.structs import Struct
+from rareevent.models.endemic import ones
 from rareevent.models.sis.layout import CLASSES, DEGREE, FIRST, WEIGHT
 
 _U = np.uint64
@@ -137,3 +138,16 @@ def extinct(state: Struct, data: Struct) -> float:
 @lean
 def susceptible(state: Struct, data: Struct) -> float:
     return float(data.place.size - state.infected)
+
+
+@lean
+def in_one_half(state: Struct, data: Struct) -> float:
+    count = 0
+    for word in range(state.bits.size):
+        count += int(ones(state.bits[word] & data.half[word]))
+    return float(count)
+
+
+@lean
+def in_the_other_half(state: Struct, data: Struct) -> float:
+    return state.infected - in_one_half(state, data)

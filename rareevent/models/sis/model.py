@@ -87,7 +87,10 @@ class SIS(Process):
     @functools.cached_property
     def _layout(self) -> dict[str, Any]:
         rates = self.network, self.transmission, self.recovery
-        return layout.arrange(*rates, layout.node_weights(*rates))
+        found = layout.arrange(*rates, layout.node_weights(*rates))
+        half = np.zeros(len(found["nodes"]), bool)
+        half[found["place"]] = layout.loose_half(*rates)
+        return {**found, "half": np.packbits(half, bitorder="little").view(np.uint64)}
 
     def data(self) -> dict[str, Any]:
         edges = endemic.edge_list(self.network) if self.horizon else np.empty((0, 2), int)
@@ -109,9 +112,11 @@ class SIS(Process):
         return endemic.observables(self, endemic.log10_extinction(self))
 
     def coordinates(self) -> list[Observable]:
-        if self._layout["nodes"][:, layout.WEIGHT].max() == 1:
-            return [self.observable("infected")]
-        return [Observable(member("weight"))]
+        even = self._layout["nodes"][:, layout.WEIGHT].max() == 1
+        halves = (
+            (events.in_one_half, events.in_the_other_half) if self._layout["half"].any() else ()
+        )
+        return [Observable(each) for each in (member("infected" if even else "weight"), *halves)]
 
     def compartments(self) -> dict[str, Callable[..., Any]]:
         return {"S": events.susceptible, "I": member("infected")}

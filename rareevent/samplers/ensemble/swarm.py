@@ -61,7 +61,9 @@ def axes_for(
         coordinates = process.coordinates() or list(process.observables().values())[:1]
     else:
         coordinates = [job.model.observable(given)]
-    others = (each for each in coordinates if each.function is not job.observable.function)
+    others = list(coordinates)
+    while others and others[-1].function is job.observable.function:
+        others.pop()
     named = (attrs.evolve(each, name=f"coordinate_{number}") for number, each in enumerate(others))
     return *named, job.observable
 

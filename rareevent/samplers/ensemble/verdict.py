@@ -20,6 +20,7 @@ from rareevent.samplers.ensemble.pilot import ROUND_WORK, too_slow
 from rareevent.samplers.histogram import LN10
 
 PATIENCE = 30  # full rounds, before a run that gets nowhere is given up
+_AGEING = 1.25  # from the second quarter of a run to its second half
 _HOPELESS = 3000  # full rounds
 
 
@@ -36,6 +37,12 @@ def counted_blocks(campaign: Campaign) -> tuple[list[Block], bool]:
     )
     counted = [block for block in blocks if block.start >= start]
     relaxed = len(counted) >= 6 and now - counted[0].start >= max(age + 3 * spread, 2 * memory)
+    if relaxed and age + 4 * spread > (now - began) / 8:  # and the ages must have stopped growing
+        earlier = [
+            block for block in blocks[: -len(recent)] if block.end > began + (now - began) / 4
+        ]
+        before = _journey(history.merged(earlier or blocks[:1]), campaign.floors)
+        relaxed = age + 4 * spread < _AGEING * (before[0] + 4 * before[1])
     return (counted if relaxed else recent), relaxed
 
 

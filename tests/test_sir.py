@@ -118,8 +118,9 @@ def test_outbreaks_longer_than_the_calendar():
     runs = rev.simulate(SIR(networks.complete(5), 2e-4, 4e-4, 2), 50_000, times=(), seed=1)
     assert 0.2 < (runs.duration > 4096).mean() < 0.8
     edges = tuple(networks.complete(5).edges)
-    for name, law in exact.small_graph(edges, 2e-4, 4e-4, 2).items():
-        assert fit(runs[name].values, law) > SMALLEST_P_VALUE
+    laws = exact.small_graph(edges, 2e-4, 4e-4, 2)
+    for name in ("outbreak_size", "peak_infected"):
+        assert fit(runs[name].values, laws[name]) > SMALLEST_P_VALUE
 
 
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
@@ -133,6 +134,7 @@ def test_counts_add_up_and_a_vaccinated_patient_loses_the_dose(variant):
     assert (count.sel(time=1000, compartment="R") == runs.outbreak_size).all()
 
 
+@pytest.mark.parametrize("name", ["outbreak_size", "peak_infected"])
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(
     n=st.integers(2, 150),
@@ -140,18 +142,20 @@ def test_counts_add_up_and_a_vaccinated_patient_loses_the_dose(variant):
     transmission=st.floats(0.02, 0.9),
     strategy=st.sampled_from(STRATEGIES),
     given_patients=st.booleans(),
+    pace=st.sampled_from([1, 1, 0.003]),  # slow outbreaks may outlast the calendar
     seed=st.integers(0, 1000),
 )
 def test_updates_and_undoing_agree_with_a_full_run(
-    n, degree, transmission, strategy, given_patients, seed
+    name, n, degree, transmission, strategy, given_patients, pace, seed
 ):
     graph = nx.gnp_random_graph(n, degree / n, seed=seed)
-    model = SIR(graph, transmission, 0.3, [0] if given_patients else 2, strategy, n // 5)
-    engine = Engine(model, model.observable("outbreak_size"), np.zeros(1, bool))
+    patients = [0] if given_patients else 2
+    model = SIR(graph, transmission * pace, 0.3 * pace, patients, strategy, n // 5)
+    engine = Engine(model, model.observable(name), np.zeros(1, bool))
     core, generator, moves = engine.core, np.random.default_rng(seed), engine.moves()
-    full = engine.reader(model.select(["outbreak_size", "duration"]))
+    full = engine.reader(model.select([name, "duration"]))
     values, counts = np.zeros(2), np.zeros(0, np.int32)
-    engine.stream[:] = new_stream(seed)
+    engine.stream[:], core.edit.ln_weights[:] = new_stream(seed), np.arange(n + 1) / 2
     kernels.draw(core)
     kernels.evaluate(core)
     for _ in range(300):
@@ -167,6 +171,46 @@ def test_updates_and_undoing_agree_with_a_full_run(
             np.testing.assert_array_equal(engine.tape, before)
         else:
             kernels.keep(core)
+
+
+@pytest.mark.parametrize("time", ["discrete", "continuous"])
+@pytest.mark.parametrize(("transmission", "recovery"), [(0.3, 0.14), (1, 1), (0, 0.5)])
+def test_drawing_only_the_clocks_that_matter_gives_the_same_runs(time, transmission, recovery):
+    model = SIR(networks.small_world(90, seed=1), transmission, recovery, 2, "random", 20, time)
+    whole = rev.simulate(model, 3000, times=(), seed=1)
+    for name in ("outbreak_size", "peak_infected"):
+        alone = rev.simulate(model, 3000, times=(), observables=[name], seed=1)
+        np.testing.assert_array_equal(alone[name], whole[name])
+
+
+@pytest.mark.parametrize(
+    "start", [(1,), ([0],), (2,), (1, "random", 2), ([1, 5], "degree", 1)], ids=str
+)
+def test_rewriting_the_history_alone_samples_the_weighted_law(start):
+    """Each of many tapes is drawn from the weighted law, by rejection, and must stay in it."""
+    model = SIR(rev.Network.from_edges(SEVEN), 0.15, 0.3, *start)
+    engine = Engine(model, model.observable("peak_infected"), np.zeros(1, bool))
+    engine.stream[:], generator = new_stream(1), np.random.default_rng(1)
+    ln_weights = engine.core.edit.ln_weights
+    ln_weights[:] = np.minimum(np.arange(8) - 4, 0) * 0.7
+    tapes, peaks = engine.draw(30_000)
+    tapes = tapes[generator.random(len(peaks)) < np.exp(ln_weights[peaks.astype(int)])][:5000]
+    reader = engine.reader(
+        model.select(["peak_infected", "peak_time", "outbreak_size", "duration"])
+    )
+    before, after = np.zeros((2, len(tapes), 4))
+    rewrite = engine.moves()[-1]
+    for tape, old, new in zip(tapes, before, after, strict=True):
+        engine.tape[:] = tape
+        kernels.read(reader, old, np.zeros(0, np.int32))
+        ln_ratio = kernels.propose(engine.core, rewrite, 27)
+        kernels.read(reader, new, np.zeros(0, np.int32))
+        if ln_ratio == -np.inf:
+            new[:] = old
+        assert ln_ratio in (-np.inf, ln_weights[int(old[0])] - ln_weights[int(new[0])])
+        kernels.keep(engine.core)
+    assert (before[:, 0] != after[:, 0]).sum() > 200  # the move does something
+    assert abs(stats.ttest_rel(before, after).statistic).max() < 4
 
 
 NETWORK = networks.complete(5)

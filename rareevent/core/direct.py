@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rareevent.core.calls import call
 from rareevent.core.editing import draw, read
 from rareevent.core.engine import Engine
 from rareevent.core.kernels import lean
@@ -61,8 +62,14 @@ def _run(
         if core.stop[0]:
             return
         branch(parent, numbers[run], core.edit.stream)
-        draw(core)
-        read(reader, values[run], counts[run])
+        if len(reader.shortcut) and run + 1 < numbers.size:
+            for row in range(len(reader.shortcut)):
+                call(reader.shortcut[row])
+            for index in range(len(reader.measures)):
+                values[run, index] = call(reader.measures[index])
+        else:
+            draw(core)
+            read(reader, values[run], counts[run])
         cut_short[run] = reader.cut_short[0]
 
 

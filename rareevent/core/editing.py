@@ -32,7 +32,7 @@ def evaluate(core: Struct) -> float:
 @inlined
 def propose(core: Struct, move: np.ndarray, size: int) -> float:
     """Apply a move and return its log Hastings ratio. `keep` or `undo` must follow."""
-    core.edit.size, core.edit.leaping = size, 0
+    core.edit.size, core.edit.leaping, core.edit.work = size, 0, 0.0
     return call(move)
 
 

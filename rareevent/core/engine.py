@@ -9,12 +9,14 @@ import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from numba.extending import is_jitted
 
 from rareevent.core import editing
 from rareevent.core.calls import ROW, Linker
 from rareevent.core.clock import ENDLESS, new_clock
+from rareevent.core.fields import draw_key
 from rareevent.core.model import Model, returned_value
 from rareevent.core.moves import Move, new_edit
 from rareevent.core.observable import Observable
@@ -64,17 +66,19 @@ class Engine:
         self._fields = randomness.split(self.tape)
         self._tape = Struct(**self._fields)
         self._data = _read_only(model.data())
-        self._edit = new_edit(self.tape, self.stream)
+        counted = observable.population if edits and observable.integer else None
+        self._edit = new_edit(self.tape, self.stream, counted + 1 if counted else 0)
         self._readers: dict[Any, Struct] = {}
-        draws = [
-            self._link_move(Move(field.draw, field=name, data=field.data(), name=f"draw {name}"))
+        self._updated: tuple[Struct, ...] = ()  # the outcome, if an update keeps it in step
+        self._draws = {
+            name: Move(field.draw, field=name, data=field.data(), name=f"draw {name}")
             for name, field in randomness.fields.items()
-        ]
+        }
         self.core = Struct(
             tape=self.tape,
             edit=self._edit,
             stop=stop,
-            draws=_rows(draws),
+            draws=self.rows_of(list(self._draws.values())),
             reader=self._new_reader([observable], (), updating=True),
         )
         self._moves: np.ndarray | None = None
@@ -119,7 +123,7 @@ class Engine:
 
     @functools.cached_property
     def _move_set(self) -> list[Move]:
-        return [*self._model.moves(), *self._more_moves]
+        return [*self._model.moves_for(self._needs), *self._more_moves]
 
     def moves(self) -> np.ndarray:
         """Return the model's moves, and any more, as rows for `propose`."""
@@ -198,6 +202,7 @@ class Engine:
         functions = {each.name: each.function for each in observables}
         return Struct(
             **{role: rows.get(role, np.zeros(ROW, np.int64)) for role in ("run", "update", "fill")},
+            shortcut=rows.get("shortcut", _rows([])),
             measures=measuring(self._linker, functions, outcome, self._data),
             count=count.reshape(-1),
             **{name: cell(outcome, name) for name in ("value", "work", "cut_short")},
@@ -215,8 +220,14 @@ class Engine:
         returns = any(observable.function is returned_value for observable in observables)
         rows = {"run": link(f"{name}.run", model.run_for(needs), *shared, gives_number=returns)}
         if updating and (update := model.update_for(needs)):
-            role = f"{name}.update"
+            role, self._updated = f"{name}.update", (outcome,)
             rows["update"] = link(role, update, *shared, self._edit, gives_number=returns)
+        if shortcut := model._shortcut_for(needs):
+            draws = [
+                attrs.evolve(draw, function=draw_key) if field in shortcut.fields else draw
+                for field, draw in self._draws.items()
+            ]
+            rows["shortcut"] = _rows([*self.rows_of(draws), link(name, shortcut.function, *shared)])
         course = model.course() if len(times) else None
         count = np.zeros((len(times), len(course.compartments) if course else 0), np.int32)
         if course and course.function:
@@ -258,7 +269,14 @@ class Engine:
             )
         tape = self._tape if move.field is None else Struct(values=self._fields[move.field])
         data = self._data if move.data is None else _read_only(move.data)
-        return self._linker.link(f"move {move.name!r}", move.function, tape, data, self._edit)
+        if move.reads_outcome and not self._updated:
+            raise ValueError(
+                f"move {move.name!r} reads the outcome, which needs a model with an `update`"
+            )
+        seen = self._updated if move.reads_outcome else ()
+        return self._linker.link(
+            f"move {move.name!r}", move.function, tape, data, self._edit, *seen
+        )
 
 
 def _rows(rows: list[np.ndarray]) -> np.ndarray:

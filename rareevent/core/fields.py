@@ -16,7 +16,7 @@ import numpy as np
 from rareevent.core.kernels import inlined, lean
 from rareevent.core.moves import Move, MoveSet, put, swap
 from rareevent.core.randomness import Field
-from rareevent.core.streams import exponential, integer, uniform
+from rareevent.core.streams import exponential, exponential_at, integer, new_key, uniform
 from rareevent.core.structs import Struct
 from rareevent.core.validation import probability, rate, setting, whole
 
@@ -36,9 +36,21 @@ def _fresh(law: int, scale: float, stream: Any) -> float:
 
 @lean
 def _fill(tape: Struct, data: Struct, edit: Struct) -> None:
-    law, scale = data.law, data.scale
-    for index in range(tape.values.size):
-        tape.values[index] = _fresh(law, scale, edit.stream)
+    law, scale, values = data.law, data.scale, tape.values
+    if law < _EXPONENTIAL:
+        for index in range(values.size):
+            values[index] = _fresh(law, scale, edit.stream)
+        return
+    key = new_key(edit.stream)
+    for place in range(np.uint64(values.size)):
+        wait = exponential_at(key, place) * scale
+        values[place] = wait if law == _EXPONENTIAL else np.floor(wait) + 1
+
+
+@lean
+def draw_key(tape: Struct, data: Struct, edit: Struct) -> None:
+    """In place of filling a field of waits, store the key that they would be made from."""
+    tape.values[0] = new_key(edit.stream)
 
 
 @lean

@@ -4,7 +4,7 @@ import abc
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -53,6 +53,17 @@ class Course:
     function: Callable[..., Any] | None
     end: Observable
     horizon: float = math.inf
+
+
+class Shortcut(NamedTuple):
+    """A `run` for direct runs, in which the named fields are not filled.
+
+    Each holds only a key, as its first entry. From it `function` works out the entries that it
+    needs, with `streams.exponential_at`, and must come to the same outcome as `run`.
+    """
+
+    function: Callable[..., Any]
+    fields: tuple[str, ...]
 
 
 class Model(abc.ABC):
@@ -135,6 +146,14 @@ class Model(abc.ABC):
     def update_for(self, needs: frozenset[str] | None) -> Callable[..., Any] | None:
         """Return the `update` that goes with ``run_for(needs)``, if there is one."""
         return self.update
+
+    def moves_for(self, needs: frozenset[str] | None) -> MoveSet:
+        """Return the moves that go with ``update_for(needs)``. Some may read its outcome."""
+        return self.moves()
+
+    def _shortcut_for(self, needs: frozenset[str] | None) -> Shortcut | None:
+        """This is private, since it depends on how the stock fields draw their numbers."""
+        return None
 
     def process_for(self, needs: frozenset[str] | None) -> "Process":
         """Return the same model as a `Process`, for samplers that copy runs under way.

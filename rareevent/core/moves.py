@@ -36,6 +36,9 @@ class Move:
         If given, the move sees that field of the tape alone, as ``tape.values``.
     data
         The arrays and numbers that it receives as ``data``. The default is the model's.
+    reads_outcome
+        Whether it takes the present outcome as a fourth argument. That needs a model with an
+        `update`, which keeps the outcome in step with the tape.
     name
         Its label in diagnostics. The default is the function's name.
     """
@@ -45,6 +48,7 @@ class Move:
     largest: int = setting(whole, 1, default=1, kw_only=True)
     field: str | None = attrs.field(default=None, kw_only=True)
     data: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
+    reads_outcome: bool = attrs.field(default=False, kw_only=True)
     name: str = attrs.field(kw_only=True)
 
     @name.default
@@ -78,12 +82,18 @@ class MoveSet:
         return MoveSet(attrs.evolve(move, weight=move.weight * total / present) for move in self)
 
 
-def new_edit(tape: np.ndarray, stream: np.ndarray) -> Struct:
-    """Return the record of a move: ``index[:count]`` changed, and held ``old[:count]``."""
+def new_edit(tape: np.ndarray, stream: np.ndarray, values: int = 0) -> Struct:
+    """Return the record of a move: ``index[:count]`` changed, and held ``old[:count]``.
+
+    If the observable is a count with so many `values`, a sampler may put the log of its weight for
+    each in ``ln_weights``, which a move may use to choose better. Otherwise they are NaN.
+    """
     return Struct(
+        ln_weights=np.full(values, np.nan),
         stream=stream,
         size=1,
         count=0,
+        work=0.0,  # a costly move may say about how many numbers it read
         leaping=0,
         undoing=0,
         refused=0,

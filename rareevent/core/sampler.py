@@ -85,7 +85,7 @@ class Job:
 
     @property
     def moves(self) -> list[Move]:
-        return [*self.model.moves(), *self.more_moves]
+        return [*self.model.moves_for(self.observable.needs), *self.more_moves]
 
     @property
     def pace(self) -> float:

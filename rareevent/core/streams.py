@@ -35,13 +35,19 @@ def bits(stream: np.ndarray) -> np.uint64:
 
 
 @inlined
+def _mixed(key: Any, number: Any) -> np.uint64:
+    """Return word `number` of the SplitMix64 sequence that starts at `key`."""
+    word = _U(key) + _U(number) * _U(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> _U(30))) * _U(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> _U(27))) * _U(0x94D049BB133111EB)
+    return word ^ (word >> _U(31))
+
+
+@inlined
 def scramble(parent: np.ndarray, number: int, stream: np.ndarray) -> None:
     """Set `stream` from a parent and a number, by SplitMix64. This will do for random numbers."""
     for word in range(3):
-        mixed = parent[word] + _U(number) * _U(0x9E3779B97F4A7C15)
-        mixed = (mixed ^ (mixed >> _U(30))) * _U(0xBF58476D1CE4E5B9)
-        mixed = (mixed ^ (mixed >> _U(27))) * _U(0x94D049BB133111EB)
-        stream[word] = mixed ^ (mixed >> _U(31))
+        stream[word] = _mixed(parent[word], number)
     stream[3] = 1
 
 
@@ -97,6 +103,7 @@ def _ziggurat() -> np.ndarray:
 
 _TAIL = 7.69711747013104972  # the width that makes the layers end at height 1
 _WIDTHS = _ziggurat()
+_HEIGHTS = np.exp(-_WIDTHS)
 
 
 @inlined
@@ -117,5 +124,33 @@ def exponential(stream: np.ndarray) -> float:
 
 @lean
 def _under_curve(layer: np.uint64, x: float, height: float) -> bool:
-    bottom, top = math.exp(-_WIDTHS[layer]), math.exp(-_WIDTHS[layer + _U(1)])
+    bottom, top = _HEIGHTS[layer], _HEIGHTS[layer + _U(1)]
     return bottom + height * (top - bottom) < math.exp(-x)
+
+
+@inlined
+def new_key(stream: np.ndarray) -> int:
+    """Draw a key for `exponential_at`. A float holds it exactly."""
+    return np.int64(bits(stream) >> _U(11))  # type: ignore[return-value]
+
+
+@inlined
+def exponential_at(key: int, index: Any) -> float:
+    """Return one of a key's independent exponential numbers, without drawing those before it."""
+    word = _mixed(key, index + _U(1))
+    layer = word & _U(255)
+    x = _unit(word) * _WIDTHS[layer]
+    return x if x < _WIDTHS[layer + _U(1)] else _exponential_from(word)
+
+
+@lean
+def _exponential_from(word: np.uint64) -> float:
+    """The ziggurat's rare cases. Further words are made from the first."""
+    passed = 0.0
+    while True:
+        layer = word & _U(255)
+        x = _unit(word) * _WIDTHS[layer]
+        if x < _WIDTHS[layer + _U(1)] or (layer and _under_curve(layer, x, _unit(_mixed(word, 1)))):
+            return passed + x
+        passed += 0.0 if layer else _TAIL
+        word = _mixed(word, 2)

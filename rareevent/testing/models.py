@@ -57,7 +57,9 @@ def check_model(
     if isinstance(model, Process):
         check_process(model, chosen, seed)
     _check_function(model, chosen, seed)
-    check_moves(model, chosen[0], more, seed)
+    by_moves = {tuple(move.name for move in model.moves_for(x.needs)): x for x in chosen[::-1]}
+    for observable in by_moves.values():
+        check_moves(model, observable, more, seed)
     for observable in chosen:
         if model.update_for(observable.needs):
             _check_update(model, observable, more, seed)
@@ -132,7 +134,8 @@ def _measure(core: Struct) -> float:
 
 def _check_update(model: Model, observable: Observable, more: Any, seed: int) -> None:
     engine, judge = (new_engine(model, observable, seed) for _ in range(2))
-    core, moves, generator = engine.core, [*model.moves(), *more], np.random.default_rng(seed)
+    core, generator = engine.core, np.random.default_rng(seed)
+    moves = [*model.moves_for(observable.needs), *more]
     rows, what = engine.rows_of(moves), f"{type(model).__name__}.update"
 
     def compare(value: float, when: str, remedy: str) -> None:

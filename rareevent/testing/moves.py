@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rareevent.core.editing import LARGEST_LN_RATIO, copy, keep, propose, undo
+from rareevent.core.editing import LARGEST_LN_RATIO, copy, evaluate, keep, propose, reevaluate, undo
 from rareevent.core.engine import Engine
 from rareevent.core.kernels import lean
 from rareevent.core.model import Model
@@ -29,20 +29,23 @@ _HASTINGS = (
 
 def check_moves(model: Model, observable: Observable, more: Sequence[Move], seed: int) -> None:
     """Check the model's moves and some more, one by one and together."""
-    engine, moves, size = (
-        new_engine(model, observable, seed),
-        [*model.moves(), *more],
-        model.tape().size,
-    )
+    engine, size = new_engine(model, observable, seed), model.tape().size
+    moves = [*model.moves_for(observable.needs), *more]
+    ln_weights = engine.core.edit.ln_weights
+    ln_weights[:] = np.sqrt(np.arange(len(ln_weights)))  # any must do
     most = 4000 if is_compiled(model, observable) else 1000
     with engine.running():
         tapes, values = engine.draw(int(np.clip(_NUMBERS // (size + 1), 200, most)))
         reached = np.zeros(size, bool)
         for move, row in zip(moves, engine.rows_of(moves), strict=True):
             _check_undo(engine, move, row, tapes[:50])
-            for changes, steps in ((1, 1), (1, min(2 * size + 8, 200)), (min(move.largest, 5), 20)):
+            for changes, steps in (
+                (1, 1),
+                (1, min(2 * size + 100, 200)),
+                (min(move.largest, 5), 20),
+            ):
                 moved = tapes.copy()
-                _wander(engine.core, row, changes, steps, moved)
+                _wander(engine.core, row, changes, steps, move.reads_outcome, moved)
                 reached |= (moved != tapes).any(axis=0)
                 _check_law(model, move, (tapes, moved), (values, engine.evaluate(moved)), seed)
     varies = (tapes != tapes[0]).any(axis=0)
@@ -61,6 +64,7 @@ def _check_undo(engine: Engine, move: Move, row: np.ndarray, tapes: np.ndarray) 
     for number, tape in enumerate(tapes):
         stream, proposed = engine.stream.copy(), []
         for _ in range(2):
+            engine.evaluate(tape[None])
             engine.tape[:], engine.stream[:] = tape, stream
             propose(engine.core, row, 1 + number % min(move.largest, 8))
             proposed.append(engine.tape.copy())
@@ -78,15 +82,21 @@ def _check_undo(engine: Engine, move: Move, row: np.ndarray, tapes: np.ndarray) 
 
 
 @lean
-def _wander(core: Struct, move: np.ndarray, size: int, steps: int, tapes: np.ndarray) -> None:
+def _wander(
+    core: Struct, move: np.ndarray, size: int, steps: int, updating: bool, tapes: np.ndarray
+) -> None:
     for row in range(len(tapes)):
         copy(tapes[row], core.tape)
+        if updating:
+            evaluate(core)
         for _ in range(steps):
             ln_ratio = propose(core, move, size)
-            if abs(ln_ratio) <= LARGEST_LN_RATIO and uniform(core.edit.stream) < math.exp(ln_ratio):
-                keep(core)
-            else:
+            if abs(ln_ratio) > LARGEST_LN_RATIO or uniform(core.edit.stream) >= math.exp(ln_ratio):
                 undo(core, False)
+            elif updating and math.isnan(reevaluate(core)):
+                undo(core, True)
+            else:
+                keep(core)
         copy(core.tape, tapes[row])
 
 

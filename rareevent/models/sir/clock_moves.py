@@ -15,6 +15,7 @@ from rareevent.core.moves import put
 from rareevent.core.streams import exponential, integer, uniform
 from rareevent.core.structs import Struct
 from rareevent.models.patients import degree, patient, random_neighbour
+from rareevent.models.sir.clocks import in_steps
 
 
 @lean
@@ -55,7 +56,7 @@ def graft(tape: Struct, data: Struct, edit: Struct) -> float:
         return 0.0
     wait = exponential(stream) * data.delay_scale
     wait = wait % period if forward else wait + period  # the law has no memory
-    put(edit, tape.delay, edge, np.floor(wait) + 1 if data.discrete else wait)
+    put(edit, tape.delay, edge, in_steps(data, wait))
     ln_closed = -period / data.delay_scale
     ln_odds = math.log(-math.expm1(ln_closed)) - ln_closed
     ln_ratio = ln_odds + _redraw_node(tape, data, edit, target, forward)
@@ -110,5 +111,4 @@ def _near_patient(tape: Struct, data: Struct, stream: np.ndarray) -> int:
 
 @inlined
 def _clock(data: Struct, scale: float, stream: np.ndarray) -> float:
-    wait = exponential(stream) * scale
-    return np.floor(wait) + 1 if data.discrete else wait
+    return in_steps(data, exponential(stream) * scale)

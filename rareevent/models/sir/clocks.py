@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from rareevent.core.kernels import inlined, lean
+from rareevent.core.streams import exponential_at
 from rareevent.core.structs import Struct
 from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin, note
 
@@ -36,6 +37,45 @@ def find_size(tape: Struct, data: Struct, outcome: Struct) -> None:
             edge += one
     outcome.size = size
     outcome.work = search_work(data, outcome.size)
+
+
+@lean
+def find_size_by_keys(tape: Struct, data: Struct, outcome: Struct) -> None:
+    """Do as `find_size` does, but draw only the clocks that it comes to; see `Shortcut`.
+
+    The edges to susceptible nodes are gathered a generation at a time, so no loop has a branch.
+    """
+    status, reached, edges, periods = (
+        outcome.status,
+        outcome.reached,
+        outcome.event,
+        outcome.event_time,
+    )
+    delay_key, period_key, one = int(tape.delay[0]), int(tape.period[0]), np.uint64(1)
+    done, size = np.uint64(0), np.uint64(begin(tape, data, outcome))
+    while done < size:
+        count = np.uint64(0)
+        for place in range(done, size):
+            node = np.uint64(reached[place])
+            period = in_steps(data, exponential_at(period_key, node) * data.period_scale)
+            for edge in range(np.uint64(data.offsets[node]), np.uint64(data.offsets[node + one])):
+                edges[count], periods[count] = edge, period
+                count += np.uint64(status[data.neighbours[edge]] == SUSCEPTIBLE)
+        done = size
+        for place in range(count):
+            edge = np.uint64(edges[place])
+            other = data.neighbours[edge]
+            delay = in_steps(data, exponential_at(delay_key, edge) * data.delay_scale)
+            before = status[other]
+            caught = np.uint64((delay <= periods[place]) & (before == SUSCEPTIBLE))
+            reached[size], status[other] = other, before | caught << one
+            size += caught
+    outcome.size = size
+
+
+@inlined
+def in_steps(data: Struct, wait: float) -> float:
+    return np.floor(wait) + 1 if data.discrete else wait
 
 
 @lean

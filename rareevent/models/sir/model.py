@@ -9,14 +9,24 @@ import numpy as np
 
 from rareevent.core import validation
 from rareevent.core.fields import Exponential, Geometric, Integers, Permutation, Uniform
-from rareevent.core.model import Course, Model
+from rareevent.core.model import Course, Model, Shortcut
 from rareevent.core.moves import Move, MoveSet
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
 from rareevent.core.randomness import Field, Randomness
 from rareevent.core.validation import one_of, setting, whole
 from rareevent.models import patients as patient_zero
-from rareevent.models.sir import clock_moves, clocks, daily, measures, outbreak, tree
+from rareevent.models.sir import (
+    clock_moves,
+    clocks,
+    daily,
+    history,
+    measures,
+    outbreak,
+    peak,
+    rewriting,
+    tree,
+)
 from rareevent.models.sir.observables import edges_can_vary, observables_of
 from rareevent.models.sir.unfolding import CaseByCase, Unfolding
 from rareevent.networks.network import Network, as_network
@@ -136,7 +146,10 @@ class SIR(Model):
 
     def data(self) -> dict[str, Any]:
         degrees, horizon = self.network.degrees, self.horizon or math.inf
-        pressure = np.arange(degrees.max() + 1 if self._days else 0)
+        pressure = np.arange(degrees.max() + 2 if self.time == "discrete" else 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            chance = np.nan_to_num(-np.expm1(pressure * np.log1p(-self.transmission)))
+            ln_chance = np.log(chance)
         return {
             **patient_zero.patient_data(self.patients, self.network),
             **outbreak.vaccination_data(self.vaccination, self.doses, degrees),
@@ -149,22 +162,36 @@ class SIR(Model):
             "days": self._days,
             "transmission": self.transmission,
             "recovery": self.recovery,
-            "infection_chance": 1 - (1 - self.transmission) ** pressure,
+            "infection_chance": chance,  # on one day, by the number of infected neighbours
+            "ln_caught": np.maximum(ln_chance, history.ORPHAN),
         }
 
     def outcome(self) -> dict[str, Any]:
         n, n_links = self.network.n_nodes, self.network.neighbours.size
-        return {**outbreak.new_outcome(n, n_links), "tree": tree.new_tree(n)}
+        return {
+            **outbreak.new_outcome(n, n_links),
+            "tree": tree.new_tree(n),
+            "roster": peak.new_roster(n),
+            "history": history.new_history(n),
+        }
 
     @property
     def run(self) -> Callable[..., Any]:  # type: ignore[override]
         return daily.replay if self.randomness == "daily" else clocks.follow_course
 
     def run_for(self, needs: frozenset[str] | None) -> Callable[..., Any]:
-        return clocks.find_size if self._size_suffices(needs) else self.run
+        if self._size_suffices(needs):
+            return clocks.find_size
+        return peak.sweep_peak if self._peak_suffices(needs) else self.run
 
     def update_for(self, needs: frozenset[str] | None) -> Callable[..., Any] | None:
-        return tree.update_size if self._size_suffices(needs) else None
+        if self._size_suffices(needs):
+            return tree.update_size
+        return peak.update_peak if self._peak_suffices(needs) else None
+
+    def _shortcut_for(self, needs: frozenset[str] | None) -> Shortcut | None:
+        keyed = self._size_suffices(needs) and self.network.n_edges
+        return Shortcut(clocks.find_size_by_keys, ("delay", "period")) if keyed else None
 
     def process_for(self, needs: frozenset[str] | None) -> Process:
         if needs == {"size"} and self.horizon is None:
@@ -173,6 +200,10 @@ class SIR(Model):
 
     def _size_suffices(self, needs: frozenset[str] | None) -> bool:
         return needs == {"size"} and self.randomness == "clocks" and self.horizon is None
+
+    def _peak_suffices(self, needs: frozenset[str] | None) -> bool:
+        by_days = self.time == "discrete" and self.randomness == "clocks" and self.horizon is None
+        return by_days and needs is not None and needs <= {"size", "peak"}
 
     def observables(self) -> dict[str, Observable]:
         return observables_of(self)
@@ -198,3 +229,10 @@ class SIR(Model):
             moves.append(patient_zero.WALK_PATIENT)
         stock = (tape.moves(name).weighing(shares[name]) for name in tape.fields if name in shares)
         return sum(stock, MoveSet()) + moves
+
+    def moves_for(self, needs: frozenset[str] | None) -> MoveSet:
+        varied = 0 < self.transmission < 1 and self.recovery < 1
+        if not (varied and needs == {"peak"} and self._peak_suffices(needs)):
+            return self.moves()
+        rewrite = Move(rewriting.rewrite, 4.0, largest=27, reads_outcome=True)
+        return MoveSet([*self.moves(), rewrite])

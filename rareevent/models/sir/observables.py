@@ -42,7 +42,7 @@ def observables_of(model: "SIR") -> dict[str, Observable]:
     )
     offered = [
         count(measures.outbreak_size, long_name="outbreak size", needs={"size"}),
-        count(measures.peak_infected, long_name="most infected at one time"),
+        count(measures.peak_infected, long_name="most infected at one time", needs={"peak"}),
         time(
             measures.duration,
             long_name="time until nobody is infected",

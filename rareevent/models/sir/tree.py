@@ -58,13 +58,13 @@ def update_size(tape: Struct, data: Struct, outcome: Struct, edit: Struct) -> No
     tree.size_before, tree.good_before = outcome.size, outcome.tree_is_good
     if edit.count > max(2, edit.tape.size // _SMALL_SHARE):
         find_size(tape, data, outcome)
+        outcome.work *= 2  # it is to blame if the next small move has to plant the tree
         return
     limit = np.inf if edit.leaping else _SMALLEST_LIMIT / uniform(edit.stream)
     if outcome.tree_is_good:
         _repair(tape, data, outcome, edit, outcome.size + limit)
     else:
         _plant(tape, data, outcome)
-        outcome.work += 2 * search_work(data, outcome.size)
     outcome.work += 5 * (search_work(data, tree.entries) - search_work(data, 0))
     edit.refused = abs(outcome.size - tree.size_before) > limit
 

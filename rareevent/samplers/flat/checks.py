@@ -10,7 +10,7 @@ from rareevent.samplers.flat.windows import positions
 from rareevent.samplers.histogram import LN10, cut_short_problem
 
 PASSAGES = 4  # of each window, by the average replica; the slowest must make half as many
-ROUND_TRIPS = 2  # of the whole range, over all replicas
+ROUND_TRIPS = 4  # of the whole range, over all replicas
 RENEWALS = 2  # of the average key of a process, per replica, in each zone
 END_VISITS = 20_000
 LARGEST_SCORE = 4.5  # standard errors

@@ -17,6 +17,8 @@ from rareevent.samplers.flat.windows import Windows, first_effort, lay_borders, 
 MOST_SETBACKS = 3
 _SHORTEST_WALK = 256  # steps per replica
 _WALK_SHARE = 0.2
+_LONG_WALK, _HARDEST_DRIVE = 10_000, 32
+_SETTLED = 3.0  # the change of ln P in a walk
 MEASURED = 8.0  # crossings
 _PATIENCE = 120_000  # steps per replica
 
@@ -64,6 +66,8 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
     ladder, haul, steps = wang_landau(
         job, state, options, max(length, _SHORTEST_WALK), settings.exchanges
     )
+    if steps >= _LONG_WALK:
+        _adapt_drive(state, ladder, haul)
     state.learning_steps += steps
     ladder.ln_p = normalised(ladder.ln_p)
     frontier = Frontier.of(job, settings, state)
@@ -83,8 +87,9 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
     centres = before.keys[np.minimum(state.borders[1:-1], len(before) - 1)]
     state.traffic = np.vstack([centres, traffic])
     crossed = len(kept) == 1 or traffic[0].min() >= 0.5
-    if crossed and kept.crossings.min() >= MEASURED:
-        state.ladder = kept
+    settled = state.drive <= 2 or np.ptp(ladder.ln_p - before.ln_p) < _SETTLED
+    if crossed and settled and kept.crossings.min() >= MEASURED:
+        state.ladder, state.drive = kept, 1.0
         return True
     blocked = kept.crossings.min() < MEASURED or kept.crossings.min() > 1e4 + 200 * len(kept)
     if blocked and state.learning_steps > 8 * state.grown_at + _PATIENCE:
@@ -94,6 +99,16 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
     return False
 
 
+def _adapt_drive(state: State, ladder: Ladder, haul: rounds.Haul) -> None:
+    """While walkers shun a part of the range, push them harder and trust older walks less."""
+    windows = Windows(state.borders, state.effort)
+    spent = windows.by_group(haul.visits.sum(axis=(0, 1)))
+    shunned = np.mean(spent / spent.sum() < 0.15 * windows.by_group(state.effort))
+    state.drive = float(np.clip(state.drive * (2 if shunned > 0.1 else 0.5), 1, _HARDEST_DRIVE))
+    if state.drive > 2:
+        ladder.crossings = np.minimum(ladder.crossings, 0.4 * ladder.crossings + 2 * MEASURED)
+
+
 def wang_landau(
     job: Job, state: State, options: sizes.Options, length: float, exchanging: bool
 ) -> tuple[Ladder, rounds.Haul, int]:
@@ -101,7 +116,8 @@ def wang_landau(
     windows, cycle = Windows(state.borders, state.effort), int(rounds.turns(state, options).sum())
     cycles = int(np.ceil(length / cycle))
     # This is groups / t, where a group that is to be visited less pays more for each visit.
-    ln_f = np.minimum(1, _WALK_SHARE / (cycles * cycle * windows.by_group(windows.weights)))
+    wanted = cycles * cycle * windows.by_group(windows.weights)
+    ln_f = np.minimum(1, state.drive * _WALK_SHARE / wanted)
     haul = rounds.send(job, state, options, cycles, exchanging, ln_f)
     visits, direct = haul.visits.sum(axis=(0, 1)), state.direct.counts_at(state.ladder.keys)
     ladder = flows.improved(state.ladder, windows, visits, haul.flows.sum(axis=0), direct)

@@ -117,6 +117,7 @@ def _thresholds(state: State, order: Order, steps: int) -> np.ndarray:
 def _walk_team(engine: Engine, task: Any) -> tuple[Team, list[np.ndarray], Rows]:
     number, team, bins, plan, cycles, order, room = task
     chain = _chain(engine, team, bins, plan, order, room)
+    _show_weights(engine.core.edit.ln_weights, bins, plan)
     walk(engine.core, chain, cycles)
     walker, used = chain.walker, slice(chain.rows)
     team = Team(chain.tapes[walker], chain.keys[chain.rank[walker]], chain.sides[walker])
@@ -128,6 +129,16 @@ def _walk_team(engine: Engine, task: Any) -> tuple[Team, list[np.ndarray], Rows]
         chain.row_counts[used],
     )
     return team, [getattr(chain, name) for name in attrs.fields_dict(Haul)], rows
+
+
+def _show_weights(ln_weights: np.ndarray, bins: Bins, plan: dict[str, Any]) -> None:
+    """Give moves the weight of each value of a count. Those off the ladder have none."""
+    values = np.arange(len(ln_weights))
+    values = values[(bins.low <= values) & (values <= bins.high)]
+    keys = bins.keys(values)
+    ranks = np.minimum(np.searchsorted(plan["keys"], keys), len(plan["keys"]) - 1)
+    ln_weights[:] = -np.inf
+    ln_weights[values] = np.where(plan["keys"][ranks] == keys, plan["ln_weight"][ranks], -np.inf)
 
 
 def _chain(

@@ -122,6 +122,7 @@ class State:
     learning_steps: int = 0  # per replica
     # (central key, passages, steps) of each window in the last few walks, per replica
     traffic: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+    drive: float = 1.0  # multiplies ln f
     growing: bool = True  # whether the last walk found or first measured a part of the range
     grown_at: int = 0  # the learning steps at the last progress
     weakest: float = 0.0  # the fewest crossings of a bin at that time

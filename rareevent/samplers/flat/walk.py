@@ -85,13 +85,13 @@ def _step(core: Struct, chain: Struct, parity: Any, here: Any, low: int, high: i
     option = _U(count_up_to(chain.option_limits[zone], uniform(stream)))
     ln_ratio = propose(core, chain.moves[_U(chain.option_move[option])], chain.option_size[option])
     chain.move_counts[0, zone, option] += 1
+    work = chain.option_work[option] + core.edit.work
     if abs(ln_ratio) > LARGEST_LN_RATIO or core.edit.count == 0:
-        chain.move_counts[2, zone, option] += chain.option_work[option]
+        chain.move_counts[2, zone, option] += work
         undo(core, False)
         return here
     value = reevaluate(core)
-    work = chain.option_work[option] + core.reader.work[0] + 2 * core.edit.count
-    chain.move_counts[2, zone, option] += work
+    chain.move_counts[2, zone, option] += work + core.reader.work[0] + 2 * core.edit.count
     if not math.isnan(value):
         key = key_of(chain.bins, value)
         rank = _rank_of(chain, key, here)

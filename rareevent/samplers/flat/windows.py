@@ -121,7 +121,8 @@ def lay_borders(
 
 
 def _window_count(settings: Settings, ladder: Ladder, tape_size: int) -> int:
-    wanted = max(len(ladder) / 600, np.ptp(ladder.ln_p) / 100)
+    """Each window adds a tape that must go back to the bulk to forget its start, so have few."""
+    wanted = max(len(ladder) / 600, np.ptp(ladder.ln_p) / 400)
     wanted = max(2, wanted) if settings.exchanges else wanted / 2
     affordable = _TAPE_BYTES // (8 * settings.replicas * max(1, tape_size))
     return int(max(1, min(wanted, _MOST_WINDOWS, len(ladder) // 8, affordable)))

@@ -1,0 +1,155 @@
+"""The history of an outbreak up to one day, with the clocks summed out, and a Markov chain on it.
+
+Days count from that one, 0, backward. Each node has a day on which it ``begins`` to be ill and one
+on which that ``ends``; 1 stands for any later day, or never. The likelihood is a product over nodes
+(Reed and Frost), so a step costs one look at a node's neighbours and shifts nobody else.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rareevent.core.kernels import inlined, lean
+from rareevent.core.streams import below, bits, exponential
+from rareevent.core.structs import Struct
+
+LATER = 1
+IMMUNE = -(2**30)  # both days of a vaccinated node
+#: The log likelihood of a case that nobody can have caused. Only patients may be such.
+ORPHAN = -1e6
+
+_U = np.uint64
+
+
+def new_history(n_nodes: int) -> Struct:
+    """Return the member ``history`` of an outcome."""
+    return Struct(
+        days=np.zeros((n_nodes, 4), np.int32),
+        patients=np.zeros(n_nodes, np.uint32),
+        start=0,  # the day of the patients
+        ill=0,  # on day 0
+    )
+
+
+#: The columns of ``days``. The sources of a case are the neighbours that were ill the day before.
+BEGINS, ENDS, SOURCES, ANCHORED = range(4)
+
+
+@inlined
+def idle_days(begins: int, ends: int, caught: int) -> int:
+    """Return how often a node that is ill in this span failed to infect a neighbour."""
+    return max(min(caught - 1, ends) - begins, 0)
+
+
+@inlined
+def is_source(begins: int, ends: int, caught: int) -> bool:
+    return (begins < caught) & (caught <= min(ends, 0))
+
+
+@lean
+def count_sources(data: Struct, history: Struct) -> None:
+    """Work out the rest of a history from its days."""
+    days, history.ill = history.days, 0
+    for node in range(len(days)):
+        days[node, SOURCES] = 0
+        history.ill += days[node, BEGINS] < LATER == days[node, ENDS]
+        for edge in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
+            other = days[data.neighbours[edge]]
+            days[node, SOURCES] += is_source(other[BEGINS], other[ENDS], days[node, BEGINS])
+
+
+@lean
+def wander(
+    data: Struct, history: Struct, stream: np.ndarray, ln_weights: np.ndarray, steps: int
+) -> None:
+    """Make Metropolis steps under the history's law, times a weight by the number ill on day 0."""
+    days = history.days
+    anchored = days[history.patients[0], ANCHORED]
+    for _ in range(steps):
+        node, word = below(stream, len(days)), bits(stream)
+        if anchored and word >> _U(54) == 0:
+            _shift_patients(data, history, stream)
+            continue
+        old_begins, old_ends = np.int64(days[node, BEGINS]), np.int64(days[node, ENDS])
+        begins, ends, ln_ratio = _proposal(data, stream, word, old_begins, old_ends)
+        possible = (begins < ends) | ((begins == LATER) & (ends == LATER))
+        possible &= (old_begins != IMMUNE) & ((begins != old_begins) | (ends != old_ends))
+        if anchored:
+            possible &= begins == old_begins if days[node, ANCHORED] else begins > history.start
+        if possible:
+            ill = history.ill + (begins < LATER == ends) - (old_begins < LATER == old_ends)
+            ln_ratio += ln_weights[_U(ill)] - ln_weights[_U(history.ill)]
+            ln_ratio += _ln_change(data, days, node, begins, ends)
+            if -exponential(stream) < ln_ratio < -ORPHAN / 2:  # more would leave no patient
+                _change(data, days, node, begins, ends)
+                history.ill = ill
+
+
+@inlined
+def _proposal(
+    data: Struct, stream: np.ndarray, word: Any, begins: int, ends: int
+) -> tuple[int, int, float]:
+    """Return new days, and the log of the ratio that the period adds.
+
+    Five times in eight the first day moves a little. Otherwise the period is drawn anew, and half
+    of those times the first day also leaps.
+    """
+    way, kind = 2 * np.int64(word & _U(1)) - 1, np.int64(word >> _U(1) & _U(7))
+    if kind < 5:
+        moved = begins + way * (1 + (kind == 4))
+        stay = max(ends - moved - 1, 0) - max(ends - begins - 1, 0)
+        return moved, ends, -stay / data.period_scale
+    moved = begins + way * np.int64(word >> _U(4) & _U(1)) * (1 + np.int64(word >> _U(5) & _U(7)))
+    period = int(min(exponential(stream) * data.period_scale, -IMMUNE)) + 1
+    return moved, min(moved + period, LATER), 0.0
+
+
+@inlined
+def _ln_change(data: Struct, days: np.ndarray, node: Any, begins: int, ends: int) -> float:
+    """Return the change in the log likelihood of who caught the disease when."""
+    old_begins, old_ends = np.int64(days[node, BEGINS]), np.int64(days[node, ENDS])
+    ln_caught, ln_ratio, idle, sources = data.ln_caught, 0.0, 0, 0
+    for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
+        other = days[data.neighbours[edge]]
+        first, last = np.int64(other[BEGINS]), np.int64(other[ENDS])
+        idle += idle_days(first, last, begins) - idle_days(first, last, old_begins)
+        idle += idle_days(begins, ends, first) - idle_days(old_begins, old_ends, first)
+        sources += is_source(first, last, begins)
+        now = (
+            other[SOURCES] + is_source(begins, ends, first) - is_source(old_begins, old_ends, first)
+        )
+        ln_ratio += ln_caught[_U(now)] - ln_caught[_U(other[SOURCES])]
+    ln_ratio += ln_caught[_U(sources)] * (begins < LATER)
+    ln_ratio -= ln_caught[_U(days[node, SOURCES])] * (old_begins < LATER)
+    return ln_ratio - idle / data.delay_scale
+
+
+@inlined
+def _change(data: Struct, days: np.ndarray, node: Any, begins: int, ends: int) -> None:
+    old_begins, old_ends, sources = np.int64(days[node, BEGINS]), np.int64(days[node, ENDS]), 0
+    for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
+        other = days[data.neighbours[edge]]
+        first = np.int64(other[BEGINS])
+        sources += is_source(first, other[ENDS], begins)
+        other[SOURCES] += is_source(begins, ends, first) - is_source(old_begins, old_ends, first)
+    days[node, BEGINS], days[node, ENDS], days[node, SOURCES] = begins, ends, sources
+
+
+@lean
+def _shift_patients(data: Struct, history: Struct, stream: np.ndarray) -> None:
+    """Patients that cannot hand on their part move together, by a day."""
+    days, patients = history.days, history.patients[: data.n_patients]
+    start, ln_ratio = history.start + 2 * np.int64(bits(stream) & _U(1)) - 1, 0.0
+    for node in patients:
+        if start >= days[node, ENDS]:
+            return
+    for node in patients:
+        ln_ratio += (start - history.start) / data.period_scale
+        ln_ratio += _ln_change(data, days, _U(node), start, days[node, ENDS])
+        _change(data, days, _U(node), start, days[node, ENDS])
+    if -exponential(stream) < ln_ratio < math.inf:
+        history.start = start
+    else:
+        for node in patients:
+            _change(data, days, _U(node), history.start, days[node, ENDS])

@@ -1,0 +1,116 @@
+"""A move that rewrites the whole history before the peak.
+
+A changed clock shifts everyone downstream, so under a high peak the first generations would never
+change, and the chain would stay with the part of the network in which it happened to start. This
+move forgets the clocks, walks over the `history` under the sampler's own weights, and then draws
+all clocks given the new history. It stands if the last day of that is still the peak's.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rareevent.core.editing import LARGEST_LN_RATIO
+from rareevent.core.kernels import inlined, lean
+from rareevent.core.moves import put, swap
+from rareevent.core.streams import exponential, uniform
+from rareevent.core.structs import Struct
+from rareevent.models.sir.clocks import follow_course
+from rareevent.models.sir.history import (
+    ANCHORED,
+    BEGINS,
+    ENDS,
+    IMMUNE,
+    LATER,
+    SOURCES,
+    count_sources,
+    idle_days,
+    is_source,
+    wander,
+)
+from rareevent.models.sir.measures import peak_time
+from rareevent.models.sir.outbreak import REACHED, VACCINATED
+
+_U = np.uint64
+_STEP_WORK = 20  # of a step on the history
+_LONGEST = 2**28  # days
+
+
+@lean
+def rewrite(tape: Struct, data: Struct, edit: Struct, outcome: Struct) -> float:
+    """Make ``edit.size`` steps for each node."""
+    history, ln_weights = outcome.history, edit.ln_weights
+    if not ln_weights.size or math.isnan(ln_weights[0]):
+        return 0.0
+    follow_course(tape, data, outcome)
+    if peak_time(outcome, data) > _LONGEST:
+        return 0.0
+    _read_history(tape, data, outcome, peak_time(outcome, data))
+    before, steps = history.ill, edit.size * len(history.days)
+    wander(data, history, edit.stream, ln_weights, steps)
+    edit.work = _STEP_WORK * steps + 4 * edit.tape.size + 2 * outcome.work
+    ln_ratio = ln_weights[before] - ln_weights[history.ill]
+    if not abs(ln_ratio) <= LARGEST_LN_RATIO:
+        return 0.0
+    start = _draw_clocks(tape, data, edit, history)
+    follow_course(tape, data, outcome)
+    edit.leaping = 1
+    return ln_ratio if peak_time(outcome, data) == -start <= _LONGEST else -math.inf
+
+
+@lean
+def _read_history(tape: Struct, data: Struct, outcome: Struct, peak: float) -> None:
+    """One random patient may hand its part to a neighbour, unless either may be vaccinated."""
+    history, days = outcome.history, outcome.history.days
+    for node in range(len(days)):
+        begins = ends = IMMUNE if outcome.status[node] == VACCINATED else LATER
+        if outcome.status[node] == REACHED and outcome.infected_at[node] <= peak:
+            begins = int(outcome.infected_at[node] - peak)
+            ends = int(min(begins + tape.period[node], LATER))
+        days[node, BEGINS], days[node, ENDS], days[node, ANCHORED] = begins, ends, 0
+    for number in range(data.n_patients):
+        node = history.patients[number] = outcome.reached[number]
+        days[node, ANCHORED] = data.n_patients + data.given_patients.size + data.doses > 1
+    history.start = -int(peak)
+    count_sources(data, history)
+
+
+@lean
+def _draw_clocks(tape: Struct, data: Struct, edit: Struct, history: Struct) -> int:
+    """Draw a tape that has this history, and return the day on which it starts."""
+    days, first = history.days, _U(history.patients[0])
+    for node in range(_U(len(days))):
+        begins, ends = days[node, BEGINS], days[node, ENDS]
+        period = float(ends - begins)
+        if not IMMUNE < ends < LATER:
+            period = max(period - 1, 0) + _clock(edit, data.period_scale)
+        put(edit, tape.period, np.int64(node), period)
+        _draw_inward(tape, data, edit, days, node)
+        if IMMUNE < begins < days[first, BEGINS]:
+            first = node
+    if first != history.patients[0]:
+        place = 0
+        while tape.patients[place] != first:
+            place += 1
+        swap(edit, tape.patients, 0, place)
+    return days[first, BEGINS]
+
+
+@inlined
+def _draw_inward(tape: Struct, data: Struct, edit: Struct, days: np.ndarray, node: Any) -> None:
+    """Of the node's sources, at least one must arrive on its day. They try in turn."""
+    caught, left = days[node, BEGINS], days[node, SOURCES]
+    for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
+        other = days[data.neighbours[edge]]
+        delay = _clock(edit, data.delay_scale)
+        if left and is_source(other[BEGINS], other[ENDS], caught):
+            arrives = uniform(edit.stream) * data.infection_chance[left] < data.transmission
+            delay, left = (1.0, 0) if arrives or left == 1 else (delay + 1, left - 1)
+        delay += idle_days(other[BEGINS], other[ENDS], caught)
+        put(edit, tape.delay, data.reverse[edge], delay)
+
+
+@inlined
+def _clock(edit: Struct, scale: float) -> float:
+    return np.floor(exponential(edit.stream) * scale) + 1

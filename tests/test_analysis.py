@@ -118,7 +118,7 @@ def test_a_failed_fit_says_so():
 @pytest.fixture(scope="module")
 def tosses():
     grid = {"chance": np.linspace(0.1, 0.8, 15).round(2)}
-    return rev.sweep(rev.simulate, lambda chance: Coins(20, chance), grid, runs=20_000, seed=1)
+    return rev.sweep(rev.simulate, lambda chance: Coins(20, chance), grid, runs=100_000, seed=1)
 
 
 def test_the_variance_of_coins_peaks_at_one_half(tosses):

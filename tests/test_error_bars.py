@@ -12,7 +12,7 @@ from rareevent.tapes import Move, integer, put, uniform
 
 import exact
 from agreement import LARGEST_SCORE, assert_matches, scores
-from toys import FLAT, Coins, seven, tree
+from toys import FLAT, Coins, returned, seven, tree
 
 SEEDS = range(40)
 
@@ -139,6 +139,25 @@ def test_possible_bins_that_were_missed_are_reported(sampler):
     model = SIR(networks.complete(10), 0.9, 0.5, randomness="daily")
     with pytest.warns(rev.ConvergenceWarning, match="possible|rarer values"):
         assert rev.sample(model, "outbreak_size", sampler, seed=1).converged == 0
+
+
+class Cliff(Coins):
+    """Two rare tails, and below them a value that takes a coincidence which no move will find."""
+
+    @staticmethod
+    @rev.kernel
+    def run(tape, data, outcome):
+        hits = (tape.flips[:2] < 1e-3).sum()
+        return -1 if (tape.flips[2:] > 0.999).all() else 2 - hits
+
+
+def test_a_range_that_stops_at_a_cliff_says_so():
+    model = Cliff(12, 0.5)
+    value = rev.Observable(returned)
+    result = rev.sample(model, value, seed=1)
+    assert result.converged and "below 0 or above 2" in result.assumption
+    with pytest.warns(rev.ConvergenceWarning, match="ends at 0, short of the observable's low"):
+        rev.sample(model, attrs.evolve(value, low=-1, high=2), seed=1)
 
 
 def test_direct_runs_say_at_once_that_a_depth_is_out_of_reach():

@@ -213,3 +213,31 @@ class Unseeded(Gillespie):
 def test_wrong_samplers(kind, words):
     with pytest.raises(ConformanceError, match=words):
         check_sampler(kind(), depth=3)
+
+
+def _misspelt(tape, data, outcome):
+    return tape.flip.sum()
+
+
+def _halving(tape, data, outcome):
+    outcome.count += 0.5
+    return 0.0
+
+
+def _calling(tape, data, outcome):
+    return _misspelt(tape, data, outcome)
+
+
+@pytest.mark.parametrize(
+    ("members", "words"),
+    [
+        ({"run": _misspelt}, "there is no 'flip' here"),
+        ({"run": _halving}, "'count' was declared as a whole number"),
+        ({"run": rev.kernel(_calling)}, "calls _misspelt, which needs @rev.kernel too"),
+        ({"tape": lambda self: Uniform(3)}, "tape returns must be a rareevent.Randomness"),
+    ],
+)
+def test_a_beginners_mistake_is_named(members, words):
+    model = type("Mine", (Coins,), {"outcome": lambda self: {"count": 0}, **members})(3, 0.5)
+    with pytest.raises(Exception, match=words):
+        check_model(model)

@@ -76,6 +76,8 @@ def summary(result: "xr.Dataset", rows: int | None = _ROWS) -> str:
         lines.append(
             result[per_run].to_pandas().describe().T.to_string(float_format="{:.4g}".format)
         )
+    if "assumption" in result.attrs:
+        lines.append(result.attrs["assumption"])
     converged = result.attrs.get("converged")
     lines.append(
         "Converged." if converged else f"NOT converged. {result.attrs.get('problems', '')}"

@@ -71,6 +71,8 @@ class Linker:
         try:
             yield
         except _NotANumber as error:
+            if error.args[0] not in self._linked:
+                raise  # for another linker
             if self._raised:
                 raise self._raised.pop() from None
             role = self._linked[error.args[0]][0]

@@ -42,7 +42,10 @@ def _explain(role: str, function: Any, error: Exception) -> str:
     libraries = "numba", "llvmlite", "unknown location"
     own = (place for place in places if not any(name in place[0] for name in libraries))
     file, line = next(own, (code.co_filename, code.co_firstlineno))
-    reason = next((x for x in text.splitlines() if x.strip() and not x.startswith(_NOISE)), "")
+    lines = [x.strip() for x in text.splitlines() if x.strip() and not x.startswith(_NOISE)]
+    reason = " ".join(lines[: 2 if lines and lines[0].endswith(":") else 1])
+    if helper := re.match(r"Untyped global name '(\w+)'.*'function'", reason):
+        reason = f"it calls {helper[1]}, which needs @rev.kernel too"
     reason = re.sub(r"of type Struct_\w+", "(it is not declared; check its spelling)", reason)
     return (
         f"{role} ({function.__module__}, {file}, line {line}) cannot be compiled: {reason}\n"

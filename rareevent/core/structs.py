@@ -63,12 +63,20 @@ class Struct:
         if name in vars(self).get("_numbers", ()):
             return self._numbers[name].item()
         known = [member[0] for member in vars(self)["_numba_type_"].layout]
-        raise AttributeError(f"there is no {name!r} here; the members are {known}")
+        raise AttributeError(
+            f"there is no {name!r} here; the members are {known}. A model's attributes reach "
+            "`data` only if they are numbers or numpy arrays"
+        )
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name not in self._numbers:
             raise AttributeError(f"cannot assign {name!r}: declare it, and fill arrays in place")
-        self._numbers[name][0] = value
+        number = self._numbers[name]
+        if isinstance(value, float | np.floating) and number.dtype.kind == "i" and value % 1:
+            raise ValueError(
+                f"{name!r} was declared as a whole number, and got {value}; declare 0.0"
+            )
+        number[0] = value
 
 
 def handle(struct: Struct) -> int:

@@ -7,6 +7,8 @@ from rareevent import registry
 from rareevent.core.model import Model
 from rareevent.core.moves import Move, MoveSet
 from rareevent.core.observable import Observable
+from rareevent.core.process import Process
+from rareevent.core.randomness import Randomness
 from rareevent.core.sampler import Sampler
 from rareevent.core.validation import number, one_of, optional
 from rareevent.results.schema import LONG_NAMES
@@ -19,6 +21,8 @@ def check_kind(name: str, value: Any, kind: type) -> Any:
         raise TypeError(f"{name} must be an instance; write {value.__name__}(...)")
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be a rareevent.{kind.__name__}, got {value!r}")
+    if isinstance(value, Model) and not isinstance(value, Process):
+        check_kind(f"what {type(value).__name__}.tape returns", value.tape(), Randomness)
     return value
 
 

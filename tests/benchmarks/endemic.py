@@ -1,7 +1,6 @@
 """Benchmarks of SIS, SIV and the weighted ensemble."""
 
 import time
-import warnings
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from rareevent.core.streams import new_stream
 from rareevent.models import SIS, SIV
 from rareevent.samplers import Gillespie
 
-from measures import megabytes
+from measures import megabytes, timed
 
 
 def gamma_town(n=10_000, cov=1.5):
@@ -67,11 +66,7 @@ def siv_events():
 
 
 def timed_lifetime(model, sampler=None, **budget):
-    began = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rev.ConvergenceWarning)
-        result = rev.lifetime(model, sampler, progress=False, **{"seed": 1, **budget})
-    seconds = time.perf_counter() - began
+    result, seconds, _ = timed(rev.lifetime, model, sampler, **budget)
     if not result.converged:
         return f"not converged after {seconds:.1f} s", result
     return f"{result.log10_mte:.2f} +- {result.log10_mte_error:.2f} in {seconds:.1f} s", result

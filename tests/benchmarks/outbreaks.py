@@ -1,16 +1,13 @@
 """Benchmarks of SIR and the flat-histogram samplers."""
 
 import time
-import warnings
-
-import numpy as np
 
 import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIR
 from rareevent.samplers import Entropic
 
-from measures import megabytes
+from measures import cost, megabytes, timed
 
 
 def vaccinated_town(tape="clocks"):
@@ -18,37 +15,25 @@ def vaccinated_town(tape="clocks"):
     return SIR(network, 0.4, 0.14, patients=5, vaccination="random", doses=530, randomness=tape)
 
 
-def timed(model, observable, sampler=None, **budget):
-    """Return the seconds and the Markov steps of a run of fixed length."""
-    began = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rev.ConvergenceWarning)
-        result = rev.sample(model, observable, sampler, seed=1, progress=False, **budget)
-    return np.array([time.perf_counter() - began, result.steps])
+def threads():
+    """The first 50 rounds of the main job on one thread and on two."""
+    job = rev.sample, vaccinated_town(), "outbreak_size"
+    timed(*job, depth=80, rounds=1)
+    one, two = (timed(*job, depth=80, rounds=50, workers=workers)[1] for workers in (1, 2))
+    print(f"threads: one {one:.1f} s, two {two:.1f} s, ratio {one / two:.2f}")
 
 
 def step():
     """A Markov step among typical outbreaks, on one core, with moves of the size it picks."""
-    for observable in ("outbreak_size", "peak_infected"):
-        cost = {}
-        for tape in ("clocks", "daily"):
-            run = {"model": vaccinated_town(tape), "observable": observable, "workers": 1}
-            run["sampler"] = Entropic(support=(600, 601) if "peak" in observable else (2400, 2401))
-            timed(**run, rounds=1)  # compiles
-            seconds, steps = timed(**run, rounds=10) - timed(**run, rounds=1)
-            cost[tape] = 1e6 * seconds / steps
-        print(
-            f"step, {observable}: clocks {cost['clocks']:.1f} us, daily {cost['daily']:.0f} us, "
-            f"ratio {cost['daily'] / cost['clocks']:.0f}"
+    for observable, low in (("outbreak_size", 2400), ("peak_infected", 600)):
+        job = observable, Entropic(support=(low, low + 1))
+        clocks, daily = (
+            1e6 * cost("steps", 10, rev.sample, vaccinated_town(tape), *job)
+            for tape in ("clocks", "daily")
         )
-
-
-def threads():
-    """The first 50 rounds of the main job on one thread and on two."""
-    run = {"model": vaccinated_town(), "observable": "outbreak_size", "depth": 80}
-    timed(**run, rounds=1)
-    one, two = (timed(**run, rounds=50, workers=workers)[0] for workers in (1, 2))
-    print(f"threads: one {one:.1f} s, two {two:.1f} s, ratio {one / two:.2f}")
+        print(
+            f"step, {observable}: {clocks:.1f} against {daily:.0f} us, ratio {daily / clocks:.0f}"
+        )
 
 
 def main_job(seed=1):

@@ -16,16 +16,16 @@ def plus_minus(result, name, digits=4):
 
 
 def critical_transmission():
-    """The bootstrap is over 12 networks a size."""
+    """The bootstrap is over 24 networks a size."""
     sizes = [200, 400, 800, 1600, 3200]
-    towns = {(n, draw): networks.small_world(n, seed=draw) for n in sizes for draw in range(12)}
-    grid = {"n": sizes, "transmission": np.linspace(0.15, 0.21, 7).round(3), "draw": range(12)}
+    towns = {(n, draw): networks.small_world(n, seed=draw) for n in sizes for draw in range(24)}
+    grid = {"n": sizes, "transmission": np.linspace(0.15, 0.21, 13).round(3), "draw": range(24)}
 
     def model(n, transmission, draw):
         return SIR(towns[n, draw], transmission, 0.14)
 
     peak = analysis.variance_peak(
-        rev.sweep(rev.simulate, model, grid, runs=3000, **SIZES_ONLY), "transmission", over="draw"
+        rev.sweep(rev.simulate, model, grid, runs=2500, **SIZES_ONLY), "transmission", over="draw"
     )
     print("critical transmission by size:", plus_minus(peak, "critical"))
     print("  infinite:", plus_minus(analysis.fit_size(peak, exponent=1), "offset"))
@@ -33,13 +33,14 @@ def critical_transmission():
 
 def critical_doses():
     """On three networks of 3200 nodes."""
-    for strategy, middle in (("random", 0.36), ("degree", 0.14), ("adaptive_degree", 0.18)):
+    ranges = {"random": (0.3, 0.42), "degree": (0.11, 0.17), "adaptive_degree": (0.14, 0.22)}
+    for strategy, ends in ranges.items():
         towns = [networks.small_world(3200, seed=draw) for draw in (1, 2, 3)]
 
         def model(draw, vaccinated, strategy=strategy, towns=towns):
             return SIR(towns[draw], 0.4, 0.14, 5, strategy, round(3200 * vaccinated))
 
-        grid = {"draw": range(3), "vaccinated": (middle + np.linspace(-0.05, 0.05, 17)).round(5)}
+        grid = {"draw": range(3), "vaccinated": np.linspace(*ends, 41).round(5)}
         peak = analysis.variance_peak(
             rev.sweep(rev.simulate, model, grid, runs=2000, **SIZES_ONLY), "vaccinated"
         )

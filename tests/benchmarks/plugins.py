@@ -1,27 +1,16 @@
 """Benchmarks of plugins. The Ising one needs `pip install -e plugins/ising`."""
 
 import time
-import warnings
 
 import rareevent as rev
 from rareevent.tapes import Uniform, uniform, wait
 
-
-def cost(call, count, **budget):
-    """Return the seconds per step or event on one core, without the first rounds."""
-    found = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rev.ConvergenceWarning)
-        for rounds in (1, budget["rounds"] // 2, budget["rounds"]):
-            began = time.process_time()
-            result = call(precision=None, rounds=rounds, seed=1, workers=1, progress=False)
-            found.append((time.process_time() - began, result.attrs[count]))
-    return (found[2][0] - found[1][0]) / (found[2][1] - found[1][1])
+from measures import cost
 
 
 def ising_step(side):
     model = rev.registry.get("models", "Ising")(side)
-    return cost(lambda **k: rev.sample(model, "energy", "WangLandau", **k), "steps", rounds=40)
+    return cost("steps", 40, rev.sample, model, "energy", "WangLandau")
 
 
 def ising():
@@ -76,14 +65,10 @@ class FastColony(Colony):
 
 def decorating():
     """What `@rev.kernel` gains."""
-    plain, fast = (
-        cost(lambda m=m, **k: rev.sample(m, "value", depth=50, **k), "steps", rounds=6)
-        for m in (Walk(), FastWalk())
-    )
+    plain, fast = (cost("steps", 6, rev.sample, m, "value", depth=50) for m in (Walk(), FastWalk()))
     print(f"model: plain {plain * 1e6:.1f} us a step, compiled {plain / fast:.0f} times faster")
     plain, fast = (
-        cost(lambda m=m, **k: rev.lifetime(m, "Gillespie", **k), "events", rounds=4)
-        for m in (Colony(), FastColony())
+        cost("events", 4, rev.lifetime, m, "Gillespie") for m in (Colony(), FastColony())
     )
     print(f"process: plain {plain * 1e6:.1f} us an event, compiled {plain / fast:.0f} times faster")
 

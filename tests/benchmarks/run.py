@@ -6,14 +6,29 @@ Each runs in a process of its own, so that its peak memory is its own too.
 import multiprocessing
 import sys
 
+import cluster_jobs
 import endemic
+import growth
 import outbreaks
+import overhead
 import papers
+import peers
 import plugins
 import reading
 import scaling_out
 
-MODULES = outbreaks, endemic, plugins, reading, scaling_out, papers
+MODULES = (
+    peers,
+    overhead,
+    growth,
+    cluster_jobs,
+    outbreaks,
+    endemic,
+    plugins,
+    reading,
+    scaling_out,
+    papers,
+)
 BENCHMARKS = {each.__name__: each for module in MODULES for each in module.BENCHMARKS}
 
 if __name__ == "__main__":

@@ -2,13 +2,13 @@
 
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import rareevent as rev
 from rareevent.run import checkpoints, workers
 
 from endemic import gamma_town
+from measures import timed
 from outbreaks import vaccinated_town
 
 JOBS = {
@@ -17,12 +17,8 @@ JOBS = {
 }
 
 
-def timed(name, rounds, **how):
-    began = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rev.ConvergenceWarning)
-        JOBS[name](precision=None, rounds=rounds, seed=1, progress=False, **how)
-    return time.perf_counter() - began
+def seconds_of(name, rounds, **how):
+    return timed(JOBS[name], precision=None, rounds=rounds, **how)[1]
 
 
 def spying(kind, method, note):
@@ -46,7 +42,7 @@ def checkpoint():
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "run.checkpoint"
             spent.clear()
-            seconds, size = timed(name, 40, checkpoint=path), path.stat().st_size / 1e6
+            seconds, size = seconds_of(name, 40, checkpoint=path), path.stat().st_size / 1e6
         print(f"checkpoint, {name}: {size:.0f} MB, {sum(spent) / seconds:.1%} of {seconds:.0f} s")
 
 
@@ -61,8 +57,8 @@ def dask():
         for count in (1, 2):
             options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
             with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
-                timed(name, 2, executor=client)  # loads the compiled code
-                seconds.append(timed(name, rounds, executor=client))
+                seconds_of(name, 2, executor=client)  # loads the compiled code
+                seconds.append(seconds_of(name, rounds, executor=client))
         one, two = seconds
         print(
             f"dask, {name}: one worker {one:.0f} s, two {two:.0f} s, ratio {one / two:.2f}; "

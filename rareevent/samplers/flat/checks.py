@@ -13,6 +13,7 @@ PASSAGES = 4  # of each window, by the average replica; the slowest must make ha
 ROUND_TRIPS = 4  # of the whole range, over all replicas
 RENEWALS = 2  # of the average key of a process, per replica, in each zone
 END_VISITS = 20_000
+_STEEP = 2.5 * LN10  # from one bin to the next
 LARGEST_SCORE = 4.5  # standard errors
 LARGEST_EXCESS = 3.0  # of the variance between replicas over that within them
 
@@ -134,12 +135,39 @@ def lasting(job: Job, settings: Settings, state: State, estimate: Estimate) -> l
             "move; they have no value and may lie within the depth. The others are not affected. "
             "WeightedEnsemble may reach them."
         )
+    for end, side in short_ends(job, settings, state, estimate):
+        if side and _is_steep(estimate.ln_p.value, end):
+            problems.append(
+                f"The range ends at {state.ladder.keys[end]}, short of the observable's {side}, "
+                "with a step so steep that the next may be beyond any move. If it truly ends "
+                f"there, set {side} to that."
+            )
     if len(state.lost):
         problems.append(
             f"{len(state.lost)} possible bins could not be reached and have no value; "
             "use a smaller depth, wider bins or a move that leads there."
         )
     return problems
+
+
+def short_ends(
+    job: Job, settings: Settings, state: State, estimate: Estimate
+) -> list[tuple[int, str]]:
+    """Return the ends, 0 or -1, that are taken for those of the support only for want of a move.
+
+    With each comes the name of the bound that it falls short of, if the observable has one.
+    """
+    assert state.bins is not None
+    if job.observable.gapless_to is not None or not state.bins.integer:
+        return []
+    frontier = Frontier.of(job, settings, state)
+    is_open = frontier.open_ends(state.ladder.keys, estimate.ln_p.value, MARGIN)
+    sides = zip((0, -1), ("low", "high"), job.observable.bounds, is_open, strict=True)
+    return [(end, side if np.isfinite(bound) else "") for end, side, bound, short in sides if short]
+
+
+def _is_steep(ln_p: np.ndarray, end: int) -> bool:
+    return len(ln_p) > 2 and ln_p[1 + 3 * end] - ln_p[end] > _STEEP
 
 
 def _at_gaps(job: Job, settings: Settings, state: State) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 from rareevent.core.sampler import Job
 from rareevent.results import schema
 from rareevent.samplers.distribution import Axis
-from rareevent.samplers.flat import sizes
+from rareevent.samplers.flat import checks, sizes
 from rareevent.samplers.flat.estimate import Estimate
-from rareevent.samplers.flat.state import State
+from rareevent.samplers.flat.state import Settings, State
 from rareevent.samplers.histogram import LN10
 from rareevent.samplers.recording import recorded
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def report(job: Job, state: State, options: sizes.Options) -> "xr.Dataset":
+def report(job: Job, settings: Settings, state: State, options: sizes.Options) -> "xr.Dataset":
     """Return the best estimate so far. Until there is a fixed-weight one, that of direct runs."""
     assert state.bins is not None
     name, ladder, estimate = job.observable.name, state.ladder, Estimate.of(state)
@@ -42,6 +42,9 @@ def report(job: Job, state: State, options: sizes.Options) -> "xr.Dataset":
             "move": schema.text(options.names),
         }
     result = axis.dataset(keys, log10_p, error, state.direct, variables, coords, long_names)
+    if estimate is not None and (ends := checks.short_ends(job, settings, state, estimate)):
+        beyond = " or ".join(f"{'above' if end else 'below'} {ladder.keys[end]}" for end, _ in ends)
+        result.attrs["assumption"] = f"No move led {beyond}; such values are taken for impossible."
     return result.assign_attrs(steps=state.steps)
 
 

@@ -121,7 +121,7 @@ class FlatHistogram(Sampler[State]):
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
         if state.bins is None:
             return summarise_direct(job, None, state.direct, state.recorder)
-        return report(job, state, sizes.Options.of(job, self.move_size))
+        return report(job, self._settings, state, sizes.Options.of(job, self.move_size))
 
     def _scout(self, job: Job, state: State, options: sizes.Options) -> None:
         """Choose bins and first weights from direct runs, and give each replica a tape."""

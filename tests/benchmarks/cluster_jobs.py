@@ -1,0 +1,65 @@
+"""The jobs for which the papers needed a cluster, with default settings."""
+
+import numpy as np
+
+import rareevent as rev
+from rareevent import networks
+from rareevent.models import SIR
+from rareevent.samplers import WangLandau
+
+from endemic import gamma_town
+from measures import cost, megabytes, timed
+
+PAPERS_STEPS = 3.1e9
+
+
+def critical(n, **more):
+    return SIR(networks.small_world(n, seed=1), 0.1763, 0.14, **more)
+
+
+def report(job, result, seconds, cpu):
+    end = result.dropna(result.log10_p.dims[0], subset=["log10_p"])
+    print(
+        f"{job}: {seconds:.0f} s, {cpu:.0f} s of CPU, {megabytes():.0f} MB, converged "
+        f"{result.converged}; {end.log10_p.size} bins, the last {end.log10_p[-1]:.2f} +- "
+        f"{end.log10_p_error[-1]:.2f}, largest error {end.log10_p_error.max():.3f}"
+    )
+
+
+def sizes_6400():
+    """Beside the paper's steps, at our cost of a step on its tape."""
+    result, seconds, cpu = timed(rev.sample, critical(6400), "outbreak_size", seconds=3600)
+    report("sizes, N = 6400", result, seconds, cpu)
+    daily = critical(6400, randomness="daily"), "outbreak_size", WangLandau(support=(5000, 5400))
+    step = cost("steps", 12, rev.sample, *daily)
+    print(f"  daily step {step * 1e6:.0f} us, ratio {PAPERS_STEPS * step / cpu:.0f}")
+
+
+def peaks_800():
+    job = critical(800), "peak_infected"
+    report("peaks, N = 800", *timed(rev.sample, *job, precision=0.3, seconds=1800))
+
+
+def lifetime_10000():
+    result, seconds, cpu = timed(rev.lifetime, gamma_town(cov=0.1), precision=0.3, seconds=2700)
+    print(
+        f"lifetime, N = 10^4, cov 0.1: {seconds:.0f} s, {cpu:.0f} s of CPU, {megabytes():.0f} MB, "
+        f"converged {result.converged}; {result.log10_mte:.2f} +- {result.log10_mte_error:.2f}"
+    )
+
+
+def papers_method():
+    """The time to an error of 0.1. A run that is cut off is carried on as 1 / error^2."""
+    for n, seconds in ((200, 30), (400, 60), (800, 150)):
+        spent = []
+        for tape, sampler in (("clocks", None), ("daily", WangLandau(windows=4))):
+            job = critical(n, randomness=tape), "outbreak_size", sampler
+            timed(rev.sample, *job, rounds=2)  # compiles
+            result, _, cpu = timed(rev.sample, *job, seconds=seconds)
+            error = float(result.log10_p_error.fillna(np.inf)[1:].max())
+            spent.append(cpu * max(1, error / 0.1) ** 2)
+            print(f"N = {n}, {tape}: {error:.2f} in {cpu:.1f} CPU s, converged {result.converged}")
+        print(f"  ratio {spent[1] / spent[0]:.0f}")
+
+
+BENCHMARKS = sizes_6400, papers_method, peaks_800, lifetime_10000

@@ -105,7 +105,7 @@ def new_edit(tape: np.ndarray, stream: np.ndarray, values: int = 0) -> Struct:
 
 
 @inlined
-def put(edit: Struct, field: np.ndarray, index: int, value: float) -> None:
+def put(edit: Struct, field: np.ndarray, index: Any, value: float) -> None:
     """Set ``field[index] = value``, where `field` is a field of the tape, so it can be undone."""
     if np.uint64(index) >= np.uint64(field.size):
         raise IndexError("a move wrote outside its field")

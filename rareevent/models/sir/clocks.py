@@ -63,9 +63,9 @@ def find_size_by_keys(tape: Struct, data: Struct, outcome: Struct) -> None:
                 count += np.uint64(status[data.neighbours[edge]] == SUSCEPTIBLE)
         done = size
         for place in range(count):
-            edge = np.uint64(edges[place])
-            other = data.neighbours[edge]
-            delay = in_steps(data, exponential_at(delay_key, edge) * data.delay_scale)
+            link = np.uint64(edges[place])
+            other = data.neighbours[link]
+            delay = in_steps(data, exponential_at(delay_key, link) * data.delay_scale)
             before = status[other]
             caught = np.uint64((delay <= periods[place]) & (before == SUSCEPTIBLE))
             reached[size], status[other] = other, before | caught << one

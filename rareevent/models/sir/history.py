@@ -37,13 +37,13 @@ BEGINS, ENDS, SOURCES, ANCHORED = range(4)
 
 
 @inlined
-def idle_days(begins: int, ends: int, caught: int) -> int:
+def idle_days(begins: Any, ends: Any, caught: Any) -> int:
     """Return how often a node that is ill in this span failed to infect a neighbour."""
     return max(min(caught - 1, ends) - begins, 0)
 
 
 @inlined
-def is_source(begins: int, ends: int, caught: int) -> bool:
+def is_source(begins: Any, ends: Any, caught: Any) -> bool:
     return (begins < caught) & (caught <= min(ends, 0))
 
 
@@ -88,8 +88,8 @@ def wander(
 
 @inlined
 def _proposal(
-    data: Struct, stream: np.ndarray, word: Any, begins: int, ends: int
-) -> tuple[int, int, float]:
+    data: Struct, stream: np.ndarray, word: Any, begins: Any, ends: Any
+) -> tuple[Any, Any, float]:
     """Return new days, and the log of the ratio that the period adds.
 
     Five times in eight the first day moves a little. Otherwise the period is drawn anew, and half
@@ -106,7 +106,7 @@ def _proposal(
 
 
 @inlined
-def _ln_change(data: Struct, days: np.ndarray, node: Any, begins: int, ends: int) -> float:
+def _ln_change(data: Struct, days: np.ndarray, node: Any, begins: Any, ends: Any) -> float:
     """Return the change in the log likelihood of who caught the disease when."""
     old_begins, old_ends = np.int64(days[node, BEGINS]), np.int64(days[node, ENDS])
     ln_caught, ln_ratio, idle, sources = data.ln_caught, 0.0, 0, 0
@@ -126,7 +126,7 @@ def _ln_change(data: Struct, days: np.ndarray, node: Any, begins: int, ends: int
 
 
 @inlined
-def _change(data: Struct, days: np.ndarray, node: Any, begins: int, ends: int) -> None:
+def _change(data: Struct, days: np.ndarray, node: Any, begins: Any, ends: Any) -> None:
     old_begins, old_ends, sources = np.int64(days[node, BEGINS]), np.int64(days[node, ENDS]), 0
     for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
         other = days[data.neighbours[edge]]

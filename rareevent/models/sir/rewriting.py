@@ -79,7 +79,8 @@ def _read_history(tape: Struct, data: Struct, outcome: Struct, peak: float) -> N
 @lean
 def _draw_clocks(tape: Struct, data: Struct, edit: Struct, history: Struct) -> int:
     """Draw a tape that has this history, and return the day on which it starts."""
-    days, first = history.days, _U(history.patients[0])
+    days = history.days
+    first: Any = _U(history.patients[0])
     for node in range(_U(len(days))):
         begins, ends = days[node, BEGINS], days[node, ENDS]
         period = float(ends - begins)

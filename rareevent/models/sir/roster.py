@@ -44,7 +44,7 @@ def _slot(day: float) -> np.uint64:
 
 
 @inlined
-def save(roster: Struct, node: np.uint64) -> None:
+def save(roster: Struct, node: Any) -> None:
     """Enter a node in the journal, before it changes."""
     if not roster.saved[node]:
         roster.saved[node], roster.journal[_U(roster.entries)] = True, node
@@ -54,7 +54,7 @@ def save(roster: Struct, node: np.uint64) -> None:
 
 
 @inlined
-def enter(roster: Struct, node: np.uint64, begins: float, ends: float) -> None:
+def enter(roster: Struct, node: Any, begins: float, ends: float) -> None:
     """Set a node's days. Once it has left its first day, it must not return there."""
     save(roster, node)
     roster.moved += (roster.begins[node] == roster.old_begins[node]) & (
@@ -64,7 +64,7 @@ def enter(roster: Struct, node: np.uint64, begins: float, ends: float) -> None:
 
 
 @inlined
-def _tally(roster: Struct, node: np.uint64, begins: float, ends: float) -> None:
+def _tally(roster: Struct, node: Any, begins: float, ends: float) -> None:
     roster.cases[_slot(roster.begins[node])] -= 1
     roster.recoveries[_slot(roster.ends[node])] -= 1
     roster.cases[_slot(begins)] += 1

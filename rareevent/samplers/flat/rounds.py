@@ -13,7 +13,7 @@ from rareevent.core.streams import branch
 from rareevent.core.structs import Struct
 from rareevent.samplers.flat import sizes
 from rareevent.samplers.flat.state import State, Team
-from rareevent.samplers.flat.walk import walk
+from rareevent.samplers.flat.walk import MEMO, walk
 from rareevent.samplers.flat.windows import Windows
 from rareevent.samplers.recording import Order, Rows
 
@@ -160,6 +160,7 @@ def _chain(
         rank=np.searchsorted(plan["keys"], team.keys),
         sides=team.sides.copy(),
         cut_short=0,
+        memo=np.full((MEMO, 2), np.nan),
         # The haul.
         visits=np.zeros((2, n_bins), np.int64),
         cut_visits=np.zeros(n_bins, np.int64),

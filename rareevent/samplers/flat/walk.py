@@ -18,6 +18,7 @@ from rareevent.core.streams import uniform
 from rareevent.core.structs import Struct
 
 _U = np.uint64
+MEMO = 1024  # chances of acceptance that a chain keeps; a power of two
 
 
 @lean
@@ -63,8 +64,8 @@ def _turn(core: Struct, chain: Struct, window: int) -> None:
     for _ in range(chain.turn_steps[window]):
         if core.stop[0]:
             break
-        before, here = here, _step(core, chain, parity, here, low, high)
-        if here != before and chain.stretch[here] != noted:
+        here = _step(core, chain, parity, here, low, high)
+        if chain.stretch[here] != noted:
             noted = chain.stretch[here]
             _note_passages(chain, walker, window, np.int64(here))
         if low <= np.int64(here) <= high:  # a rejected move counts at the old bin
@@ -82,7 +83,8 @@ def _turn(core: Struct, chain: Struct, window: int) -> None:
 def _step(core: Struct, chain: Struct, parity: Any, here: Any, low: int, high: int) -> Any:
     """Propose a move, accept or undo it, and return the new rank."""
     stream, zone = core.edit.stream, _U(chain.zone[here])
-    option = _U(count_up_to(chain.option_limits[zone], uniform(stream)))
+    limits = chain.option_limits[zone]
+    option = _U(count_up_to(limits, uniform(stream)) if limits.size else 0)
     ln_ratio = propose(core, chain.moves[_U(chain.option_move[option])], chain.option_size[option])
     chain.move_counts[0, zone, option] += 1
     work = chain.option_work[option] + core.edit.work
@@ -127,15 +129,22 @@ def _accepts(
     tilt, start = chain.ln_weight[there] - chain.ln_weight[here], np.int64(here)
     inside = low <= start <= high  # a walker outside its window may only draw near, but freely
     ln_ratio += tilt if inside else max(tilt, 0.0)
-    chance = math.exp(ln_ratio) if ln_ratio < 0 else 1.0
+    chance = _chance(chain, (_U(16) * here + there) & _U(MEMO - 1), min(ln_ratio, 0.0))
     source, target = _U(chain.group[here]), _U(chain.group[there])
-    if inside and source != target:
-        chain.flows[source, target] += chance
-        if chain.ln_f.size:
-            chance = math.exp(ln_ratio + _bias(chain, parity, there) - _bias(chain, parity, here))
+    chain.flows[source, target] += chance * (inside & (source != target))
+    if chain.ln_f.size and inside and source != target:
+        chance = math.exp(ln_ratio + _bias(chain, parity, there) - _bias(chain, parity, here))
     end = np.int64(there)
-    allowed = (low <= end or start <= end) and (end <= high or end <= start)
-    return allowed and (chance >= 1 or uniform(stream) < chance)
+    allowed = ((low <= end) | (start <= end)) & ((end <= high) | (end <= start))
+    return allowed & (uniform(stream) < chance)
+
+
+@inlined
+def _chance(chain: Struct, slot: Any, ln_chance: float) -> float:
+    """Between two bins the chance is mostly the same as last time, so it is kept."""
+    if chain.memo[slot, 0] != ln_chance:
+        chain.memo[slot, 0], chain.memo[slot, 1] = ln_chance, math.exp(ln_chance)
+    return chain.memo[slot, 1]
 
 
 @inlined

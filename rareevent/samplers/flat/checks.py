@@ -15,6 +15,8 @@ RENEWALS = 2  # of the average key of a process, per replica, in each zone
 END_VISITS = 20_000
 _STEEP = 2.5 * LN10  # from one bin to the next
 LARGEST_SCORE = 4.5  # standard errors
+# A very short run has errors that can hide a fault. While going on is cheap, it must agree better.
+_SUSPECT_SCORE, _CHEAP_WORK = 3.0, 3e8
 LARGEST_EXCESS = 3.0  # of the variance between replicas over that within them
 
 _CHECK_MOVES = "If this persists, check that every move leaves the tape's law unchanged."
@@ -36,8 +38,12 @@ def verdict(job: Job, settings: Settings, state: State, estimate: Estimate) -> S
         tally.precision, tally.precise_at = job.precision, 0
     if imprecise and not stalled:  # the checks can wait
         return Status("sampling", error)
-    short, disputes = too_short(job, settings, state, estimate), disagreements(state, estimate)
+    scores = worst_scores(state, estimate)
+    short, disputes = too_short(job, settings, state, estimate), disagreements(estimate, scores)
     disputes += frozen_past(job, state)
+    suspect = _SUSPECT_SCORE < max(scores.values()) <= LARGEST_SCORE
+    if suspect and job.precision and state.work < _CHEAP_WORK * job.pace:
+        short.append("The run is too short to tell whether its estimates agree.")
     problems = (*short, *disputes, *lasting(job, settings, state, estimate))
     if stalled:
         problem = f"Thirty times the steps have hardly lowered the error. {_CHECK_MOVES}"
@@ -82,20 +88,24 @@ def too_few_passages(passages: np.ndarray) -> bool:
     return bool(windows.mean(axis=0).min() < PASSAGES or windows.min() < PASSAGES / 2)
 
 
-def disagreements(state: State, estimate: Estimate) -> list[str]:
-    """Checks that estimates which should agree do."""
-    problems = []
-    between, within = estimate.rises().variances
-    if estimate.complete and (between > LARGEST_EXCESS * within + 1e-20).any():
-        problems.append("Independent replicas disagree: some are stuck. More windows may help.")
+def worst_scores(state: State, estimate: Estimate) -> dict[str, float]:
+    """Return the largest difference, in standard errors, between estimates that should agree."""
     scores = {
         "The first and second half of the run": estimate.drift(),
         "The rates of moves and the visits": estimate.imbalance(),
         "Neighbouring windows": estimate.mismatch(),
         "The Markov chain and direct runs": against_direct(state, estimate),
     }
-    for who, score in scores.items():
-        worst = np.abs(score).max(initial=0)
+    return {who: float(np.abs(score).max(initial=0)) for who, score in scores.items()}
+
+
+def disagreements(estimate: Estimate, scores: dict[str, float]) -> list[str]:
+    """Checks that estimates which should agree do."""
+    problems = []
+    between, within = estimate.rises().variances
+    if estimate.complete and (between > LARGEST_EXCESS * within + 1e-20).any():
+        problems.append("Independent replicas disagree: some are stuck. More windows may help.")
+    for who, worst in scores.items():
         if worst > LARGEST_SCORE:
             problems.append(f"{who} disagree by {worst:.1f} standard errors. {_CHECK_MOVES}")
     return problems

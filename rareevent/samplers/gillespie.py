@@ -36,7 +36,7 @@ class _State:
 
 @attrs.frozen(kw_only=True)
 class Gillespie(Sampler[_State]):
-    """Direct, unbiased runs. They reach probabilities down to about 20 / runs.
+    """Direct, unbiased runs. They reach probabilities down to about 25 / runs.
 
     For `rareevent.lifetime`, each run goes on until it dies out.
 

@@ -51,9 +51,15 @@ class Histogram:
         return counts
 
     def estimate(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return log10 P of each bin and its binomial standard error, which is never zero."""
-        share = self.counts / max(1, self.runs)
-        return np.log10(share), np.sqrt((1 - share + 1 / max(1, self.runs)) / self.counts) / LN10
+        """Return log10 P of each bin and its standard error, which is never zero.
+
+        A few hits may be a fluke, and then the truth lies far below. So the error is half the way
+        to Poisson's lower limit at two sigma (by Wilson and Hilferty's formula), which for many
+        hits is the binomial error.
+        """
+        hits, runs = self.counts, max(1, self.runs)
+        spread = -1.5 * np.log10(1 - 1 / (9 * hits) - 2 / (3 * np.sqrt(hits)))
+        return np.log10(hits / runs), spread * np.sqrt(1 - (hits - 1) / runs)
 
 
 def sample_values(engine: Engine, runs: int) -> tuple[np.ndarray, np.ndarray]:

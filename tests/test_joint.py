@@ -67,7 +67,10 @@ def test_coverage_of_cells():
 @pytest.mark.slow
 def test_marginals_on_two_hundred_nodes():
     model = SIR(networks.small_world(200, seed=1), 0.1763, 0.14)
-    joint = rev.sample(model, PAIR, depth=22, precision=0.3, seed=1)
+    with pytest.warns(rev.ConvergenceWarning, match="too hard to reach") as warned:
+        joint = rev.sample(model, PAIR, depth=22, precision=0.3, seed=1)
+    print(warned[0].message)
+    assert "disagree" not in joint.problems
     for name in PAIR:
         alone, summed = rev.sample(model, name, depth=20, seed=1), analysis.marginal(joint, name)
         wanted = alone.log10_p > -19.8

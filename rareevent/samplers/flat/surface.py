@@ -31,6 +31,7 @@ _MOST_CELLS = 250_000
 _ROUND_WORK = 6e8
 _KNOWN = 8  # visits
 _FEWEST_EPOCHS = 4
+_RIM_SHARE, _RIM_PATIENCE = 0.03, 80 * _ROUND_WORK
 
 
 @attrs.define(eq=False)
@@ -54,6 +55,8 @@ class _State:
     found: np.ndarray = attrs.field(factory=lambda: np.empty(0, np.int64))
     calm: int = 0
     errors: list[float] = attrs.field(factory=list)
+    #: After each epoch, the cells within the depth that were not yet well measured.
+    lagging: list[int] = attrs.field(factory=list)
     status: Status = Status("surveying", problems=("The sampler was still surveying.",))
 
 
@@ -132,7 +135,18 @@ class Surface(Sampler[_State]):
             return Status(phase, problems=("The walkers were still finding new cells.",))
         error = largest_error(ln_p.value / LN10, ln_p.error / LN10, job.depth)
         within, problems = ln_p.value > -(job.depth or math.inf) * LN10, []
-        if ((visits.sum(axis=0) > 0).mean(axis=0)[within] < 0.75).any():
+        unsure = within & ~_well_visited(visits)
+        lagging = unsure | within & ~(ln_p.error / LN10 <= (job.precision or math.inf))
+        state.lagging.append(int(lagging.sum()))
+        hopeless = unsure.any() and _only_a_rim_lags(job, state, within.sum())
+        if hopeless:
+            problems.append(
+                f"{lagging.sum()} of {within.sum()} cells, the likeliest near "
+                f"1e{ln_p.value[lagging].max() / LN10:.0f}, are too hard to reach. They have no "
+                "value or a large error, and more may lie beyond them; the others are not "
+                "affected. Wider bins would take them in."
+            )
+        elif unsure.any():
             problems.append("Some cells have been visited by too few replicas.")
         # Bands of similar probability stand for the parts of the range.
         order = np.flatnonzero(within)[np.argsort(ln_p.value[within])]
@@ -157,7 +171,8 @@ class Surface(Sampler[_State]):
         stalled = len(state.errors) > 16 and (
             error > 0.6 * state.errors[-16] or error < 0.4 * (job.precision or 0)
         )
-        return Status(phase, error, tuple(problems), final=stalled and job.precision is not None)
+        final = (stalled or hopeless) and job.precision is not None
+        return Status(phase, error, tuple(problems), final=final)
 
     def status(self, job: Job, state: _State) -> Status:
         return state.status
@@ -171,7 +186,7 @@ class Surface(Sampler[_State]):
         )
         if epochs:
             keys, visits, ln_p = _estimate(epochs)
-            sure = ((visits.sum(axis=0) > 0).mean(axis=0) >= 0.75) & (ln_p.error < 1)
+            sure = _well_visited(visits) & (ln_p.error < 1)
             keys, counted = keys[sure], visits.sum(axis=(0, 1))[sure]
             log10_p, error = ln_p.value[sure] / LN10, ln_p.error[sure] / LN10
         axis = Axis(job.observable, Bins(), np.union1d(keys, direct.keys))
@@ -183,6 +198,20 @@ class Surface(Sampler[_State]):
 def _pair(job: Job) -> pairs.Pair:
     assert isinstance(job.observable.function, pairs.Pair)
     return job.observable.function
+
+
+def _well_visited(visits: np.ndarray) -> np.ndarray:
+    return (visits.sum(axis=0) > 0).mean(axis=0) >= 0.75
+
+
+def _only_a_rim_lags(job: Job, state: _State, cells: int) -> bool:
+    """Say whether a few cells have not been halved in number by twice the steps.
+
+    The support's rim can hold rows that only a coincidence leads to, such as large outbreaks with
+    never more than two ill at once.
+    """
+    counts, weary = state.lagging, state.chain.work > _RIM_PATIENCE * job.pace
+    return weary and len(counts) > 3 and counts[-4] / 2 < counts[-1] < _RIM_SHARE * cells
 
 
 def _scout(engine: "Engine", runs: int) -> tuple[Team, Histogram]:

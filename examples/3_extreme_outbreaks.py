@@ -22,13 +22,13 @@ result = rev.sample(model, "outbreak_size", ReplicaExchange(record=record), seed
 figure, axes = plt.subplots(2, 3, figsize=(14, 7.5), layout="constrained")
 rev.plot.curves(analysis.density(result), axes[0, 0])
 
-# Small outbreaks end soon, and so do the largest, which are fierce. Those between smoulder.
+# Small outbreaks end soon. Middling ones smoulder for as long as the largest, which are fierce.
 rev.plot.heat_map(analysis.conditional_density(result, "duration"), axes[0, 1])
 rev.plot.curves(analysis.conditional_mean(result, "peak_infected"), axes[0, 2])
 courses = analysis.courses(result).sel(outbreak_size=[n // 20, n // 3, 4 * n // 5, n])
 rev.plot.curves(courses.sel(time=slice(0, days // 3)), axes[1, 0])
 
-# The same three regimes show in how much the shapes of two outbreaks differ.
+# How much do the shapes of two outbreaks differ? From some 1600 nodes on, three regimes show.
 rev.plot.heat_map(analysis.disparity(result), axes[1, 1])
 
 # A pair of observables gives their joint distribution. It costs far more, so take a small town.

@@ -12,16 +12,16 @@ from rareevent.models import SIS
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--size", choices=["tiny", "small", "paper"], default="small")
 size = parser.parse_args().size
-n, r0 = {"tiny": (120, 1.3), "small": (600, 1.3), "paper": (10_000, 1.3)}[size]
-covs = [0.1, 0.5] if size == "tiny" else [0.05, 0.2, 0.4, 0.7, 1.0]
+n, degree = {"tiny": (120, 20), "small": (600, 60), "paper": (10_000, 100)}[size]
+r0, covs = 1.3, [0.1, 0.5] if size == "tiny" else [0.05, 0.15, 0.25, 0.4, 0.6]
 
 
 def spread_out(cov):
-    return SIS.from_r0(networks.configuration(n, "gamma", 20, cov, seed=1), r0)
+    return SIS.from_r0(networks.configuration(n, "gamma", degree, cov, seed=1), r0)
 
 
 def skewed(skewness):
-    network = networks.configuration(n, "two_gaussians", 20, 0.4, seed=1, skewness=skewness)
+    network = networks.configuration(n, "two_gaussians", degree, 0.4, seed=1, skewness=skewness)
     return SIS.from_r0(network, r0)
 
 
@@ -36,8 +36,8 @@ figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
 rev.plot.curves(by_spread, axes[0, 0], variable="log10_mte", label="weighted ensemble")
 rev.plot.curves(by_skewness, axes[0, 1], variable="log10_mte")
 
-# The theory is for many contacts that keep changing, so compare the fall rather than the height.
-weak = np.linspace(covs[0], 0.4)
+# The theory is for many contacts that differ little, so compare the first fall and not the height.
+weak = np.linspace(covs[0], 0.25)
 barriers = analysis.weakly_heterogeneous_barrier(r0, weak)
 theory = by_spread.log10_mte[0].item() + n * (barriers - barriers[0]) / np.log(10)
 axes[0, 0].plot(weak, theory, "k--", label="weak heterogeneity")

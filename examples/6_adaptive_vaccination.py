@@ -24,13 +24,13 @@ def policy(rewiring, pulse_rate):
 
 # The healthy rewire to each other, so a random dose tends to hit a hub.
 figure, axes = plt.subplots(2, 2, figsize=(11, 7), layout="constrained")
-one = rev.simulate(policy(0.04, 0.0005), 1, details=True, seed=1)
+one = rev.simulate(policy(0.04, 0.001), 1, times=range(0, 50_000, 250), details=True, seed=1)
 rev.plot.time_series(one, axes[0, 0], variable="node_fraction")
 rev.plot.time_series(one, axes[0, 1], variable="mean_degree")
 
 # The same lifetime then takes about a hundredth of the pulses.
 plain = {"runs": runs, "times": (), "seed": 1}
-for rewiring, rates in ((0.04, [3e-4, 5e-4, 1e-3, 2e-3]), (0, [0.06, 0.08, 0.12, 0.2])):
+for rewiring, rates in ((0.04, [8e-4, 1e-3, 1.5e-3, 2e-3]), (0, [0.06, 0.08, 0.12, 0.2])):
     found = rev.sweep(rev.simulate, policy, {"rewiring": [rewiring], "pulse_rate": rates}, **plain)
     lifetimes = analysis.moments(found, "vaccinated_lifetime")
     print(lifetimes[["mean", "mean_error"]].to_dataframe().round(-2))

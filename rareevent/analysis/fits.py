@@ -30,8 +30,8 @@ class FitError(ValueError):
 def vertex(x: np.ndarray, curves: np.ndarray, drop: float, what: str) -> tuple[float, float]:
     """Fit the top of the first curve; return its place, and the scatter of the others'.
 
-    The top reaches down by `drop`, or twice that if noise hides the peak. A parabola is pulled
-    toward the gentler side of a skewed peak, so from six points on it is a cubic.
+    The top reaches down by `drop`, or twice that if that is too little to fit. A parabola is
+    pulled toward the gentler side of a skewed peak, so from six points on it is a cubic.
     """
     first = curves[0]
     top = int(np.argmax(first)) if len(x) else 0
@@ -41,13 +41,15 @@ def vertex(x: np.ndarray, curves: np.ndarray, drop: float, what: str) -> tuple[f
         low = np.flatnonzero(first < floor)
         start, end = low[low < top].max(initial=-1) + 1, low[low > top].min(initial=len(x))
         if end - start < 4:
-            raise FitError(f"{what} has only {end - start} points near its peak; it takes 4")
+            continue
         terms = np.polyfit(x[start:end] - x[top], curves[:, start:end].T, 2 + (end - start >= 6))
         slope, bend, skew = terms[-2], terms[-3], terms[:-3].sum(axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
             places = x[top] + slope / (np.sqrt(bend**2 - 3 * skew * slope) - bend)
         if np.mean(np.isfinite(places)) >= 0.95 and x[start] < places[0] < x[end - 1]:
             return float(places[0]), _scatter(places[1:][np.isfinite(places[1:])])
+    if end - start < 4:
+        raise FitError(f"{what} has only {end - start} points near its peak; it takes 4")
     raise FitError(f"{what} has no clear peak; make more runs, or widen the range")
 
 

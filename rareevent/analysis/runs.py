@@ -91,9 +91,9 @@ def variance_peak(
 ) -> "xr.Dataset":
     """Return ``critical``: the value of a swept parameter at which the variance peaks.
 
-    A Gaussian is fitted where the variance is above 80% of its peak, which takes four points; with
-    six it may be skewed. The result also has the `moments`. With `over`, runs are pooled over that
-    dimension of networks, and the bootstrap resamples networks.
+    A Gaussian is fitted where the variance is above 80% of its peak (or failing that 64%), which
+    takes four points; with six it may be skewed. The result also has the `moments`. With `over`,
+    runs are pooled over that dimension of networks, and the bootstrap resamples networks.
     """
     groups = _grouped(runs, observable, over)
     groups = groups.sortby(one_of("dimension", along, groups.dims[:-2])).transpose(

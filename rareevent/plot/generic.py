@@ -99,6 +99,10 @@ def heat_map(result: "xr.Dataset", ax: Any = None, *, variable: str | None = Non
     mesh = ax.pcolormesh(
         across.values, up.values, cells, cmap="viridis", shading="nearest", rasterized=True
     )
-    ax.figure.colorbar(mesh, ax=ax).set_label(style.name_of(found), **style.AS_TEXT)
+    usual = np.quantile(cells.compressed(), 0.995) if cells.count() else 0
+    clipped = 0 < 2 * usual < cells.max() and cells.min() >= 0  # or a few cells take all the colour
+    mesh.set_clim(None, usual if clipped else None)
+    bar = ax.figure.colorbar(mesh, ax=ax, extend="max" if clipped else "neither")
+    bar.set_label(style.name_of(found), **style.AS_TEXT)
     style.label(ax, across, up)
     return ax

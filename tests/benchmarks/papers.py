@@ -66,7 +66,7 @@ def three_regimes(n=1600):
 
 
 def heterogeneity(n=1500):
-    """Lifetimes at R0 = 1.3 and mean degree 50."""
+    """Lifetimes at R0 = 1.3. The formula is for large degrees."""
 
     def lifetimes(name, values, *law, **more):
         def model(**point):
@@ -77,6 +77,7 @@ def heterogeneity(n=1500):
 
     covs = [0.02, 0.1, 0.2, 0.5, 1]
     lifetimes("cov", covs, "gamma", 50)
+    lifetimes("cov", covs[:3], "gamma", 400)
     barriers = analysis.weakly_heterogeneous_barrier(1.3, covs[:3])
     print("  its fall by the formula:", (n * (barriers - barriers[0]) / np.log(10)).round(2))
     lifetimes("skewness", [-1, 0.5, 2], "two_gaussians", 50, 0.4)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.core.kernels import inlined, lean
-from rareevent.core.streams import below, bits, exponential
+from rareevent.core.streams import bits, exponential
 from rareevent.core.structs import Struct
 
 LATER = 1
@@ -20,6 +20,7 @@ IMMUNE = -(2**30)  # both days of a vaccinated node
 ORPHAN = -1e6
 
 _U = np.uint64
+_SHIFTS = 3  # of the patients, in a sweep
 
 
 def new_history(n_nodes: int) -> Struct:
@@ -61,29 +62,60 @@ def count_sources(data: Struct, history: Struct) -> None:
 
 @lean
 def wander(
-    data: Struct, history: Struct, stream: np.ndarray, ln_weights: np.ndarray, steps: int
-) -> None:
-    """Make Metropolis steps under the history's law, times a weight by the number ill on day 0."""
-    days = history.days
+    data: Struct, history: Struct, stream: np.ndarray, ln_weights: np.ndarray, sweeps: int
+) -> int:
+    """Make Metropolis steps under the history's law, times a weight by the number ill on day 0.
+
+    Going through the nodes in order mixes faster than picking them at random. A coin decides the
+    direction, which makes the whole reversible. Returns the number of steps that were tried.
+    """
+    days, backward, tried = history.days, bits(stream) & _U(1), 0
     anchored = days[history.patients[0], ANCHORED]
-    for _ in range(steps):
-        node, word = below(stream, len(days)), bits(stream)
-        if anchored and word >> _U(54) == 0:
-            _shift_patients(data, history, stream)
-            continue
-        old_begins, old_ends = np.int64(days[node, BEGINS]), np.int64(days[node, ENDS])
-        begins, ends, ln_ratio = _proposal(data, stream, word, old_begins, old_ends)
-        possible = (begins < ends) | ((begins == LATER) & (ends == LATER))
-        possible &= (old_begins != IMMUNE) & ((begins != old_begins) | (ends != old_ends))
-        if anchored:
-            possible &= begins == old_begins if days[node, ANCHORED] else begins > history.start
-        if possible:
-            ill = history.ill + (begins < LATER == ends) - (old_begins < LATER == old_ends)
-            ln_ratio += ln_weights[_U(ill)] - ln_weights[_U(history.ill)]
-            ln_ratio += _ln_change(data, days, node, begins, ends)
-            if -exponential(stream) < ln_ratio < -ORPHAN / 2:  # more would leave no patient
-                _change(data, days, node, begins, ends)
-                history.ill = ill
+    places = len(days) + _SHIFTS * anchored
+    for _ in range(sweeps):
+        for place in range(places):
+            node = _U(places - 1 - place if backward else place)
+            if node >= _U(len(days)):
+                _shift_patients(data, history, stream)
+            elif _within_reach(data, days, node):
+                _try_node(data, history, stream, ln_weights, node, anchored)
+                tried += 1
+    return tried
+
+
+@inlined
+def _within_reach(data: Struct, days: np.ndarray, node: Any) -> bool:
+    if days[node, BEGINS] < LATER:
+        return days[node, BEGINS] != IMMUNE
+    near = False
+    for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
+        near |= days[data.neighbours[edge], BEGINS] < LATER
+    return near
+
+
+@inlined
+def _try_node(
+    data: Struct,
+    history: Struct,
+    stream: np.ndarray,
+    ln_weights: np.ndarray,
+    node: Any,
+    anchored: int,
+) -> None:
+    days = history.days
+    old_begins, old_ends = np.int64(days[node, BEGINS]), np.int64(days[node, ENDS])
+    begins, ends, ln_ratio = _proposal(data, stream, bits(stream), old_begins, old_ends)
+    possible = (begins < ends) | ((begins == LATER) & (ends == LATER))
+    possible &= (begins != old_begins) | (ends != old_ends)
+    if anchored:
+        possible &= begins == old_begins if days[node, ANCHORED] else begins > history.start
+    if possible:
+        ill = history.ill + (begins < LATER == ends) - (old_begins < LATER == old_ends)
+        ln_ratio += ln_weights[_U(ill)] - ln_weights[_U(history.ill)]
+        ln_ratio += _ln_change(data, days, node, begins, ends)
+        if -exponential(stream) < ln_ratio < -ORPHAN / 2:  # more would leave no patient
+            _change(data, days, node, begins, ends)
+            history.ill = ill
 
 
 @inlined

@@ -234,5 +234,6 @@ class SIR(Model):
         varied = 0 < self.transmission < 1 and self.recovery < 1
         if not (varied and needs == {"peak"} and self._peak_suffices(needs)):
             return self.moves()
-        rewrite = Move(rewriting.rewrite, 4.0, largest=27, reads_outcome=True)
+        weight = 3.0 if isinstance(self.patients, int) else 0.4  # its main use is to move patients
+        rewrite = Move(rewriting.rewrite, weight, largest=9, reads_outcome=True)
         return MoveSet([*self.moves(), rewrite])

@@ -33,13 +33,13 @@ from rareevent.models.sir.measures import peak_time
 from rareevent.models.sir.outbreak import REACHED, VACCINATED
 
 _U = np.uint64
-_STEP_WORK = 20  # of a step on the history
+_STEP_WORK = 25  # of a step on the history
 _LONGEST = 2**28  # days
 
 
 @lean
 def rewrite(tape: Struct, data: Struct, edit: Struct, outcome: Struct) -> float:
-    """Make ``edit.size`` steps for each node."""
+    """Make ``edit.size`` sweeps over the nodes."""
     history, ln_weights = outcome.history, edit.ln_weights
     if not ln_weights.size or math.isnan(ln_weights[0]):
         return 0.0
@@ -47,9 +47,9 @@ def rewrite(tape: Struct, data: Struct, edit: Struct, outcome: Struct) -> float:
     if peak_time(outcome, data) > _LONGEST:
         return 0.0
     _read_history(tape, data, outcome, peak_time(outcome, data))
-    before, steps = history.ill, edit.size * len(history.days)
-    wander(data, history, edit.stream, ln_weights, steps)
-    edit.work = _STEP_WORK * steps + 4 * edit.tape.size + 2 * outcome.work
+    before = history.ill
+    edit.work = _STEP_WORK * wander(data, history, edit.stream, ln_weights, edit.size)
+    edit.work += 2 * edit.size * len(history.days) + 4 * edit.tape.size + 2 * outcome.work
     ln_ratio = ln_weights[before] - ln_weights[history.ill]
     if not abs(ln_ratio) <= LARGEST_LN_RATIO:
         return 0.0

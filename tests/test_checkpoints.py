@@ -150,6 +150,7 @@ def test_a_full_disk_leaves_the_last_good_files(path, tmp_path):
 
 @pytest.mark.slow
 def test_ctrl_c_keeps_the_work(path, monkeypatch):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     note = checkpoints.Checkpoint.note
 
     def interrupt_soon(self, job, saved, last):

@@ -1,5 +1,7 @@
 """The jobs for which the papers needed a cluster, with default settings."""
 
+from pathlib import Path
+
 import numpy as np
 
 import rareevent as rev
@@ -8,7 +10,7 @@ from rareevent.models import SIR
 from rareevent.samplers import WangLandau
 
 from endemic import gamma_town
-from measures import cost, megabytes, timed
+from measures import SEED, cost, megabytes, timed
 
 PAPERS_STEPS = 3.1e9
 
@@ -18,6 +20,8 @@ def critical(n, **more):
 
 
 def report(job, result, seconds, cpu):
+    Path("build").mkdir(exist_ok=True)
+    rev.save(result, f"build/{result.observable}-{SEED}.nc")
     end = result.dropna(result.log10_p.dims[0], subset=["log10_p"])
     print(
         f"{job}: {seconds:.0f} s, {cpu:.0f} s of CPU, {megabytes():.0f} MB, converged "

@@ -1,10 +1,13 @@
 """What the benchmarks share."""
 
+import os
 import resource
 import time
 import warnings
 
 import rareevent as rev
+
+SEED = int(os.environ.get("SEED", "1"))
 
 
 def megabytes():
@@ -17,7 +20,7 @@ def timed(call, *arguments, **options):
     began = time.perf_counter(), time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rev.ConvergenceWarning)
-        result = call(*arguments, **{"seed": 1, "progress": False, **options})
+        result = call(*arguments, **{"seed": SEED, "progress": False, **options})
     return result, time.perf_counter() - began[0], time.process_time() - began[1]
 
 

@@ -1,6 +1,7 @@
 """Speed measurements. Run on a quiet machine: `python tests/benchmarks/run.py [name ...]`.
 
-Each runs in a process of its own, so that its peak memory is its own too.
+Each runs in a process of its own, so that its peak memory is its own too. The environment variable
+SEED changes the seed of the timed calls.
 """
 
 import multiprocessing

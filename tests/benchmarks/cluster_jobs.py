@@ -52,14 +52,14 @@ def lifetime_10000():
     )
 
 
-def papers_method():
+def papers_method(budgets=((200, 30), (400, 60), (800, 720))):
     """The time to an error of 0.1. A run that is cut off is carried on as 1 / error^2."""
-    for n, seconds in ((200, 30), (400, 60), (800, 150)):
+    for n, seconds in budgets:
         spent = []
         for tape, sampler in (("clocks", None), ("daily", WangLandau(windows=4))):
             job = critical(n, randomness=tape), "outbreak_size", sampler
             timed(rev.sample, *job, rounds=2)  # compiles
-            result, _, cpu = timed(rev.sample, *job, seconds=seconds)
+            result, _, cpu = timed(rev.sample, *job, seconds=seconds, workers=1)
             error = float(result.log10_p_error.fillna(np.inf)[1:].max())
             spent.append(cpu * max(1, error / 0.1) ** 2)
             print(f"N = {n}, {tape}: {error:.2f} in {cpu:.1f} CPU s, converged {result.converged}")

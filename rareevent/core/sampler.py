@@ -170,6 +170,11 @@ def is_compiled(model: Model, observable: Observable) -> bool:
     return is_jitted(run) and all(is_jitted(part.function) for part in parts)
 
 
+def stretched(usual: float, done: float) -> float:
+    """Return the work of a round. It grows in a long run, to spread the cost of distant workers."""
+    return min(max(usual, done / 8), 5 * usual)
+
+
 def largest_error(log10_p: np.ndarray, error: np.ndarray, depth: float | None) -> float:
     """Return the largest error among the measured values within `depth`."""
     within = log10_p >= (-math.inf if depth is None else -depth)

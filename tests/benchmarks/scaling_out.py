@@ -42,7 +42,7 @@ def checkpoint():
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "run.checkpoint"
             spent.clear()
-            seconds, size = seconds_of(name, 40, checkpoint=path), path.stat().st_size / 1e6
+            seconds, size = seconds_of(name, 30, checkpoint=path), path.stat().st_size / 1e6
         print(f"checkpoint, {name}: {size:.0f} MB, {sum(spent) / seconds:.1%} of {seconds:.0f} s")
 
 
@@ -52,7 +52,7 @@ def dask():
 
     sent = []
     spying(workers.Crew, "__call__", lambda crew, _: sent.append(crew.sent))
-    for name, rounds in (("outbreak", 70), ("lifetime", 75)):
+    for name, rounds in (("outbreak", 33), ("lifetime", 55)):
         seconds = []
         for count in (1, 2):
             options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}

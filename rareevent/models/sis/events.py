@@ -87,8 +87,9 @@ def advance(state: Struct, data: Struct, clock: Struct) -> None:
     stream, members, counts, reach = clock.stream, state.members, state.counts, state.reach
     while wait(clock, data.tick * reach[CLASSES - 1]):
         ticks, group = np.int64(below(stream, reach[CLASSES - 1])), _U(0)
-        for other in range(CLASSES - 1):
-            group += _U(ticks >= reach[other])
+        if reach[0] < reach[CLASSES - 1]:  # with one class, nothing need wait for this search
+            for other in range(CLASSES - 1):
+                group += _U(ticks >= reach[other])
         number, first = below(stream, state.rooms[group]), data.class_start[group]
         action = uniform(stream) - data.curing_share[group]
         if number >= counts[group]:

@@ -10,7 +10,7 @@ import numpy as np
 from rareevent.core.memory import require_memory
 from rareevent.core.observable import Observable
 from rareevent.core.process import Process
-from rareevent.core.sampler import Job
+from rareevent.core.sampler import Job, stretched
 from rareevent.core.stepper import state_words
 from rareevent.samplers.ensemble import tuning
 from rareevent.samplers.ensemble.herd import Herd, Notes, Plan, advance_herd
@@ -114,7 +114,8 @@ class Swarm:
         shortest = job.model.process_for(job.observable.needs).time_step
         interval = self.scheme.interval or max(shortest, min(longest, self._better_interval()))
         wanted = max(4, (self.time - self.began) / interval * self.stride)
-        intervals = max(1, int(min(wanted, ROUND_WORK * job.pace / self.work_per_interval)))
+        most = stretched(ROUND_WORK * job.pace, self.work) / self.work_per_interval
+        intervals = max(1, int(min(wanted, most)))
         until, step = self.time + intervals * interval, interval
         if until >= end - 1e-9 * interval:
             intervals = max(1, math.ceil((end - self.time) / interval - 1e-9))

@@ -11,7 +11,7 @@ from rareevent.core.bins import Bins
 from rareevent.core.direct import runs_per_task
 from rareevent.core.engine import Engine
 from rareevent.core.memory import require_memory
-from rareevent.core.sampler import Job, Sampler, Status
+from rareevent.core.sampler import Job, Sampler, Status, stretched
 from rareevent.core.validation import increasing, optional, setting, whole
 from rareevent.samplers.flat import checks, learning, measuring, sizes, survey
 from rareevent.samplers.flat.estimate import Estimate
@@ -84,7 +84,8 @@ class FlatHistogram(Sampler[State]):
         settings, options = self._settings, sizes.Options.of(job, self.move_size)
         if state.bins is None:
             self._scout(job, state, options)
-        work = min(_ROUND_WORK * job.pace, max(_FIRST_ROUND_WORK * job.pace, state.work / 4))
+        usual = stretched(_ROUND_WORK * job.pace, state.work)
+        work = min(usual, max(_FIRST_ROUND_WORK * job.pace, state.work / 4))
         goal = state.work + 0.8 * work
         while state.work < goal and state.setbacks <= learning.MOST_SETBACKS:
             if state.fronts:

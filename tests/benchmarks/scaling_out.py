@@ -52,7 +52,7 @@ def dask():
 
     sent = []
     spying(workers.Crew, "__call__", lambda crew, _: sent.append(crew.sent))
-    for name, rounds in (("outbreak", 33), ("lifetime", 55)):
+    for name, rounds in (("outbreak", 48), ("lifetime", 55)):
         seconds = []
         for count in (1, 2):
             options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}

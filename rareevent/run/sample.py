@@ -61,7 +61,7 @@ def sample(
         The run ends when every log10 value within `depth` has at most this standard error and the
         sampler's checks pass. With None, only `seconds` or `rounds` end it.
     seconds, rounds
-        End the run sooner. A round is about a second's work, the same on every machine.
+        End the run sooner. A round is up to some seconds' work, the same on every machine.
     seed
         The same seed gives the same numbers with any number of workers, unless `seconds` ends the
         run. None draws one, which the result records.

@@ -37,6 +37,7 @@ from rareevent.core import (
     member,
 )
 from rareevent.networks.network import as_network, from_positions
+from rareevent.networks.structure import require_plain
 from rareevent.results.binning import Binning
 from rareevent.results.bins import key_of
 from rareevent.results.errors import Jackknife, autocorrelation_time
@@ -98,6 +99,7 @@ __all__ = [
     "rate",
     "reject_move",
     "require_memory",
+    "require_plain",
     "save_tape",
     "set_time",
     "setting",

@@ -14,7 +14,8 @@ import numpy as np
 
 from rareevent._validation import number, positive, probability, whole
 from rareevent.networks import laws, mixing, swaps, wiring
-from rareevent.networks.network import Network, argument, as_network, edge_pairs, from_positions
+from rareevent.networks.network import Network, as_network, from_positions
+from rareevent.networks.structure import argument, edge_pairs, require_plain
 
 MOMENT_TOLERANCE = 0.05  # relative, for the mean and the standard deviation of the degrees
 SKEWNESS_TOLERANCE = 0.2  # relative; absolute for a skewness between -1 and 1
@@ -181,6 +182,7 @@ def with_assortativity(
         only part of the range from -1 to 1; the message says how near the swaps came.
     """
     network, generator = as_network(network), _seeded(seed)
+    require_plain(network, "with_assortativity")
     target = argument(number, "target", target, "a correlation from -1 to 1", lambda x: abs(x) <= 1)
     tolerance = argument(positive, "tolerance", tolerance)
     scores = mixing.end_scores(network.degrees)

@@ -1,26 +1,22 @@
-"""An undirected contact network, stored as adjacency arrays."""
+"""A contact network, and the ways to make and to save one."""
 
-import functools
-import hashlib
-import math
 import os
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from rareevent._validation import number
-from rareevent.networks import mixing, spectrum
-from rareevent.networks.labels import NO_NODES, index_edges, spelling
+from rareevent.networks.labels import NO_NODES, index_edges
+from rareevent.networks.structure import Structure, edge_pairs
 
 if TYPE_CHECKING:  # the readers are loaded on first use
     from rareevent.networks.reading.contents import Contents
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
-class Network:
-    """An undirected network without loops or double edges.
+class Network(Structure):
+    """A network without loops or double edges, which may have weights and directions.
 
     Make one with `read`, `from_edges`, `from_frame`, `from_sparse`, `from_networkx` or a generator
     in `rareevent.networks`.
@@ -30,18 +26,17 @@ class Network:
     labels
         The nodes' labels. Every array refers to a node by its position here.
     offsets, neighbours
-        The neighbours of node ``i`` are ``neighbours[offsets[i]:offsets[i + 1]]``, in order.
+        The neighbours of node ``i`` are ``neighbours[offsets[i]:offsets[i + 1]]``, in order. In a
+        directed network they are those whom it can infect.
+    link_weights
+        For each entry of `neighbours`, the weight of that edge; None if there are no weights.
+    directed
+        Whether an edge (a, b) lets only a infect b.
     rewired
         For each entry of `neighbours`, whether `small_world` rewired that edge.
     notes
         What `read`, `from_frame` or `from_sparse` did, in short sentences; otherwise empty.
     """
-
-    labels: tuple[Hashable, ...]
-    offsets: np.ndarray
-    neighbours: np.ndarray
-    rewired: np.ndarray
-    notes: tuple[str, ...] = ()
 
     @classmethod
     def read(
@@ -166,122 +161,6 @@ class Network:
 
         writing.write(path, self.labels, edge_pairs(self))
 
-    @property
-    def n_nodes(self) -> int:
-        return len(self.labels)
-
-    @property
-    def n_edges(self) -> int:
-        return self.neighbours.size // 2
-
-    @property
-    def degrees(self) -> np.ndarray:
-        """The number of neighbours of each node, in the order of `labels`."""
-        return np.diff(self.offsets.astype(np.int64))
-
-    def moment(self, order: float) -> float:
-        """Return the mean over nodes of ``degree ** order``, for an order of at least 0."""
-        order = argument(number, "order", order, "a finite number of at least 0", lambda x: x >= 0)
-        return float(np.mean(self.degrees.astype(float) ** order))  # whole numbers would overflow
-
-    @property
-    def mean_degree(self) -> float:
-        """The mean number of neighbours."""
-        return self.neighbours.size / self.n_nodes
-
-    @property
-    def cov(self) -> float:
-        """The standard deviation of the degrees over their mean; NaN without edges."""
-        return float(self.degrees.std() / self.mean_degree) if self.n_edges else math.nan
-
-    @property
-    def skewness(self) -> float:
-        """The third standardised moment of the degrees; NaN if they are all equal."""
-        degrees = self.degrees
-        if degrees.min() == degrees.max():
-            return math.nan
-        return float(np.mean(((degrees - degrees.mean()) / degrees.std()) ** 3))
-
-    @property
-    def assortativity(self) -> float:
-        """The correlation between the degrees at the two ends of an edge (Newman, 2002).
-
-        It is NaN if all nodes with neighbours have the same degree.
-        """
-        scores = mixing.end_scores(self.degrees)
-        if scores is None:
-            return math.nan
-        return float(
-            np.clip(np.sum(scores * (self.adjacency @ scores)) / (2 * self.n_edges), -1, 1)
-        )
-
-    @functools.cached_property
-    def largest_eigenvalue(self) -> float:
-        """The largest eigenvalue of `adjacency`; 0 without edges."""
-        return spectrum.largest_eigenvalue(self.adjacency)
-
-    @property
-    def adjacency(self) -> Any:
-        """The adjacency matrix in the order of `labels`, as a new scipy ``csr_array`` of floats."""
-        from scipy.sparse import csr_array
-
-        arrays = self.neighbours.astype(np.int32), self.offsets.astype(np.int32)
-        return csr_array((np.ones(self.neighbours.size), *arrays), shape=(self.n_nodes,) * 2)
-
-    @functools.cached_property
-    def components(self) -> np.ndarray:
-        """The number of each node's connected component, from 0."""
-        from scipy.sparse import csgraph
-
-        return csgraph.connected_components(self.adjacency, directed=False)[1]
-
-    @property
-    def edges(self) -> list[tuple[Hashable, Hashable]]:
-        """Each edge once, as a pair of labels."""
-        return self._labelled(edge_pairs(self))
-
-    @property
-    def rewired_edges(self) -> list[tuple[Hashable, Hashable]]:
-        """The edges that `small_world` rewired, as pairs of labels."""
-        return self._labelled(edge_pairs(self, self.rewired))
-
-    def positions(self, labels: Iterable[Hashable]) -> np.ndarray:
-        """Return where these labels stand in `labels`. An unknown label is an error."""
-        index = {label: position for position, label in enumerate(self.labels)}
-        found = []
-        for label in labels:
-            if not isinstance(label, Hashable) or label not in index:
-                some = ", ".join(map(repr, self.labels[:5]))
-                raise ValueError(f"unknown node label {label!r}; the network's begin with {some}")
-            found.append(index[label])
-        return np.array(found, np.int64)
-
-    def describe(self) -> dict[str, Any]:
-        """Return what a result records about the network."""
-        return {"n_nodes": self.n_nodes, "n_edges": self.n_edges, "sha256": self._digest}
-
-    def to_networkx(self) -> Any:
-        """Return the same network as a networkx graph."""
-        import networkx
-
-        graph = networkx.Graph()
-        graph.add_nodes_from(self.labels)
-        graph.add_edges_from(self.edges)
-        return graph
-
-    @functools.cached_property
-    def _digest(self) -> str:
-        digest = hashlib.sha256("\n".join(map(spelling, self.labels)).encode(errors="replace"))
-        for array in (self.offsets, self.neighbours, np.flatnonzero(self.rewired)):
-            digest.update(array.astype("<u4").tobytes())
-        return digest.hexdigest()
-
-    def _labelled(self, pairs: np.ndarray) -> list[tuple[Hashable, Hashable]]:
-        return [(self.labels[a], self.labels[b]) for a, b in zip(*pairs.T.tolist(), strict=True)]
-
-    def __repr__(self) -> str:
-        return f"Network({self.n_nodes} nodes, {self.n_edges} edges)"
-
 
 def as_network(value: Any) -> Network:
     """Accept a `Network` or a networkx graph."""
@@ -289,44 +168,46 @@ def as_network(value: Any) -> Network:
 
 
 def from_positions(
-    labels: Iterable[Hashable], pairs: np.ndarray, rewired: np.ndarray | None = None
+    labels: Iterable[Hashable],
+    pairs: np.ndarray,
+    rewired: np.ndarray | None = None,
+    *,
+    weights: np.ndarray | None = None,
+    directed: bool = False,
 ) -> Network:
-    """Build a network from pairs of positions, with an optional mark for each pair."""
+    """Build a network from pairs of positions, with an optional mark and weight for each pair.
+
+    Loops and pairs of weight 0 are dropped, and the weights of repeated pairs add up.
+    """
     labels = tuple(labels)
     n = len(labels)
     if not n:
         raise ValueError(NO_NODES)
     a, b = pairs.reshape(-1, 2).astype(np.int64, copy=False).T
-    keep = np.tile(a != b, 2)
-    codes = np.concatenate([a * n + b, b * n + a])[keep]
-    if rewired is None:
+    ways, sums = 1 if directed else 2, None
+    keep = np.tile(a != b if weights is None else (a != b) & (weights != 0), ways)
+    codes = np.concatenate([a * n + b, b * n + a][:ways])[keep]
+    if rewired is None and weights is None:
         codes.sort()  # in place, and many times faster than np.unique
         codes = np.delete(codes, np.flatnonzero(codes[1:] == codes[:-1]))
         marks = np.zeros(codes.size, bool)
     else:
-        codes, first = np.unique(codes, return_index=True)
-        marks = np.tile(rewired, 2)[keep][first]
+        values = np.tile(np.zeros(a.size) if weights is None else weights, ways)[keep]
+        order = np.lexsort((values, codes))  # so the order of the rows changes no sum's rounding
+        codes, first = np.unique(codes[order], return_index=True)
+        marks = np.tile(np.zeros(a.size, bool) if rewired is None else rewired, ways)[keep]
+        marks = marks[order[first]]
+        if weights is not None:
+            with np.errstate(over="ignore"):
+                sums = np.add.reduceat(values[order].astype(float), first)
+            if not (np.isfinite(sums).all() and (values > 0).all()):
+                raise ValueError("weights, and their sum for a pair, must be finite and at least 0")
     offsets = np.searchsorted(codes, np.arange(n + 1) * n)
     codes %= n
     arrays = offsets.astype(np.uint32), codes.astype(np.uint32), marks
-    for array in arrays:
-        array.flags.writeable = False
-    return Network(labels, *arrays)
-
-
-def edge_pairs(network: Network, chosen: np.ndarray | bool = True) -> np.ndarray:
-    """Return each edge once, as a pair of positions. `chosen` marks entries of `neighbours`."""
-    sources = np.repeat(np.arange(network.n_nodes, dtype=np.uint32), network.degrees)
-    once = chosen & (sources < network.neighbours)
-    return np.column_stack([sources[once], network.neighbours[once]])
-
-
-def argument(check: Callable[..., Any], name: str, value: Any, *more: Any) -> Any:
-    """Apply a check of `_validation`. Here a value of the wrong type is a ValueError too."""
-    try:
-        return check(name, value, *more)
-    except TypeError as error:
-        raise ValueError(str(error)) from None
+    for array in (*arrays, *[sums] * (sums is not None)):
+        array.flags.writeable = False  # type: ignore[union-attr]
+    return Network(labels, *arrays, link_weights=sums, directed=directed)
 
 
 def _from_contents(contents: "Contents", file_notes: Iterable[str] = ()) -> Network:

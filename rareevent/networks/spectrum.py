@@ -16,11 +16,12 @@ import numpy as np
 RESIDUAL = 1e-9  # relative; the error of the eigenvalue is about its square over the gap
 BRACKET = 1e-13  # relative width at which bisection ends
 PATIENCE = 50  # Lanczos steps before a band is looked for
+POWER_STEPS = 2000  # before inverse iteration takes over
 
 
 def largest_eigenvalue(adjacency: Any) -> float:
-    """Return the largest eigenvalue of a symmetric CSR matrix of zeros and ones."""
-    degrees = np.diff(adjacency.indptr)
+    """Return the largest eigenvalue of a symmetric CSR matrix with no negative entry."""
+    degrees = adjacency.sum(axis=1)
     if degrees.min() == degrees.max():
         return float(degrees[0])
     for step, (value, residual) in enumerate(_lanczos(adjacency)):
@@ -29,6 +30,42 @@ def largest_eigenvalue(adjacency: Any) -> float:
         if step == PATIENCE and (band := _narrow_band(adjacency)) is not None:
             return _bisect(band, value, float(degrees.max()))
     return value
+
+
+def perron_root(adjacency: Any) -> float:
+    """Return the largest eigenvalue of any CSR matrix with no negative entry and no diagonal.
+
+    It is the largest among the strongly connected components. On each, the ratios (A x) / x of a
+    positive vector bracket it, and Noda's (1971) inverse iteration closes the bracket.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    _, component = connected_components(adjacency, connection="strong")
+    order, sizes = np.argsort(component, kind="stable"), np.bincount(component)
+    groups = (nodes for nodes in np.split(order, np.cumsum(sizes)[:-1]) if len(nodes) > 1)
+    return max((_irreducible_root(adjacency[nodes][:, nodes]) for nodes in groups), default=0.0)
+
+
+def _irreducible_root(matrix: Any) -> float:
+    """Power iteration comes first: it is enough on large random networks, where factors fill in."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    vector, last = np.ones(matrix.shape[0]), math.inf
+    for step in itertools.count():
+        image = matrix @ vector
+        ratios = image / vector
+        low, high = float(ratios.min()), float(ratios.max())
+        stalled = step > POWER_STEPS and high >= last * (1 - BRACKET)
+        if high - low <= RESIDUAL * high or stalled:
+            break
+        if step < POWER_STEPS:
+            vector = image + vector * image.sum() / vector.sum() / 2  # the shift damps cycles
+        else:
+            shifted = high * (1 + BRACKET) * sparse.identity(len(vector)) - matrix
+            vector = spsolve(sparse.csc_matrix(shifted), vector)
+        vector, last = np.maximum(vector / vector.max(), 1e-280), high
+    return high
 
 
 def _lanczos(adjacency: Any) -> Iterator[tuple[float, float]]:
@@ -66,7 +103,7 @@ def _narrow_band(adjacency: Any) -> np.ndarray | None:
     if width**3 > n:  # Per node, bisection costs about width^2 and Lanczos n / width.
         return None
     band = np.zeros((width + 1, n), order="F")
-    band[below[below > 0], columns[below > 0]] = -1
+    band[below[below > 0], columns[below > 0]] = -adjacency.data[below > 0]
     return band
 
 

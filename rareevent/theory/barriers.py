@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rareevent.extend import require_plain
 from rareevent.theory.arrays import checked
 
 
@@ -113,6 +114,8 @@ def near_threshold_barrier(r0: ArrayLike, degrees: Any) -> float | np.ndarray:
         ``degrees``, such as a `Network`.
     """
     expected = "finite numbers of at least 0, or a Network"
+    if hasattr(degrees, "link_weights"):
+        require_plain(degrees, "near_threshold_barrier")
     degrees = checked("degrees", getattr(degrees, "degrees", degrees), expected, lambda x: x >= 0)
     if degrees.ndim != 1 or not degrees.any():
         raise ValueError(

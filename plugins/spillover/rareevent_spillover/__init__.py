@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import rareevent as rev
+from rareevent.extend import require_plain
 from rareevent.tapes import integer, uniform, wait
 
 __all__ = ["Spillover", "log10_chance"]
@@ -88,6 +89,8 @@ class Spillover(rev.Process):
         animal_recovery: float = 1.0,
         human_recovery: float = 1.0,
     ) -> None:
+        for network in (animals, people):
+            require_plain(network, "Spillover")
         self.animals, self.people, self.horizon = animals, people, horizon
         self.contacts = [tuple(pair) for pair in contacts]
         self.rates = {

@@ -17,6 +17,7 @@ from rareevent.extend import (
     positive,
     probability,
     rate,
+    require_plain,
     setting,
 )
 from rareevent.models import endemic
@@ -90,6 +91,7 @@ class SIV(Process):
     goes_on = True
 
     def __attrs_post_init__(self) -> None:
+        require_plain(self.network, type(self).__name__)
         object.__setattr__(self, "patients", endemic.checked_patients(self))
 
     @property

@@ -32,6 +32,11 @@ def _fresh(law: int, scale: float, stream: Any) -> float:
     return wait if law == _EXPONENTIAL else np.floor(wait) + 1
 
 
+@inline_kernel
+def _scale(data: Struct, index: Any) -> float:
+    return data.scales[index] if data.scales.size else data.scale
+
+
 @fast_kernel
 def _fill(tape: Struct, data: Struct, edit: Struct) -> None:
     law, scale, values = data.law, data.scale, tape.values
@@ -41,7 +46,7 @@ def _fill(tape: Struct, data: Struct, edit: Struct) -> None:
         return
     key = new_key(edit.stream)
     for place in range(np.uint64(values.size)):
-        wait = exponential_at(key, place) * scale
+        wait = exponential_at(key, place) * _scale(data, place)
         values[place] = wait if law == _EXPONENTIAL else np.floor(wait) + 1
 
 
@@ -55,38 +60,41 @@ def draw_key(tape: Struct, data: Struct, edit: Struct) -> None:
 
 @fast_kernel
 def _redraw(tape: Struct, data: Struct, edit: Struct) -> None:
-    law, scale, length = data.law, data.scale, tape.values.size
+    law, length = data.law, tape.values.size
     everything = edit.size >= length
     for turn in range(min(edit.size, length)):
         index = turn if everything else integer(edit.stream, length)
-        put(edit, tape.values, index, _fresh(law, scale, edit.stream))
+        put(edit, tape.values, index, _fresh(law, _scale(data, index), edit.stream))
 
 
 @inline_kernel
-def _rescaled(data: Struct, old: float, factor: float, stream: Any) -> tuple[float, float]:
+def _rescaled(
+    law: int, scale: float, old: float, factor: float, stream: Any
+) -> tuple[float, float]:
     """Return the new value and the ratio of the law's densities, Jacobian included, as a log."""
-    if data.law == _UNIFORM:  # the odds are rescaled
+    if law == _UNIFORM:  # the odds are rescaled
         stretch = 1 - old + old * factor
         new = old * factor / stretch
         return (new, math.log(factor / stretch**2)) if 0 < new < 1 else (old, -math.inf)
-    if data.law == _EXPONENTIAL:
-        new = old * factor
-    else:  # a whole number stands for a uniform point of the unit interval below it
-        new = np.floor((old - uniform(stream)) * factor) + 1
-    return (new, math.log(factor) - (new - old) / data.scale) if new > 0 else (old, -math.inf)
+    # A whole number stands for a uniform point of the unit interval below it.
+    new = old * factor if law == _EXPONENTIAL else np.floor((old - uniform(stream)) * factor) + 1
+    return (new, math.log(factor) - (new - old) / scale) if new > 0 else (old, -math.inf)
 
 
 @fast_kernel
 def _nudge(tape: Struct, data: Struct, edit: Struct) -> float:
     stream = edit.stream
     reach = 0.02 * 1200 ** uniform(stream)  # factors from 1.02 to 1e10
-    if data.scale > 10 and uniform(stream) < 0.5:  # often enough to bring a long wait down to 1
-        reach = math.log(data.scale) + 1
+    far = data.scale > 10 and uniform(stream) < 0.5  # often enough to bring a long wait down to 1
     ln_ratio = 0.0
     for _ in range(edit.size):
         index = integer(stream, tape.values.size)
-        factor = math.exp(reach * (2 * uniform(stream) - 1))
-        new, ln_change = _rescaled(data, tape.values[index], factor, stream)
+        scale = _scale(data, index)
+        if not 0 < scale < math.inf:
+            continue
+        span = math.log(scale) + 1 if far and scale > 10 else reach
+        factor = math.exp(span * (2 * uniform(stream) - 1))
+        new, ln_change = _rescaled(data.law, scale, tape.values[index], factor, stream)
         put(edit, tape.values, index, new)
         ln_ratio += ln_change
         if ln_ratio == -math.inf:
@@ -109,10 +117,10 @@ class _Independent(Field):
 
     def data(self) -> dict[str, Any]:
         law, scale = self._law()
-        return {"law": law, "scale": scale}
+        return {"law": law, "scale": scale, "scales": np.empty(0)}
 
     def moves(self) -> MoveSet:
-        law, scale = self._law()
+        law, scale = self.data()["law"], self.data()["scale"]
         if not self.size or scale in (0, math.inf):
             return MoveSet()
         redraw = Move(_redraw, 1 - _NUDGE_SHARE, largest=self.size)
@@ -138,9 +146,44 @@ class Integers(_Independent):
         return _INTEGERS, float(self.count)
 
 
+def _some_weights(weights: Any) -> np.ndarray | None:
+    if weights is None:
+        return None
+    values = np.array(weights, float)
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError(f"weights must be finite and at least 0, got {weights!r:.80}")
+    return values
+
+
 @attrs.frozen
-class Exponential(_Independent):
-    """`size` independent waiting times at a `rate`. Rate 0 gives infinity."""
+class _Waits(_Independent):
+    weights: np.ndarray | None = attrs.field(
+        default=None,
+        converter=_some_weights,
+        kw_only=True,
+        eq=lambda weights: None if weights is None else weights.tobytes(),
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.weights is not None and self.weights.shape != (self.size,):
+            raise ValueError(f"weights must be {self.size} numbers, got shape {self.weights.shape}")
+
+    def data(self) -> dict[str, Any]:
+        """With weights, ``scale`` is the longest of the finite ``scales``."""
+        data = super().data()
+        if self.weights is not None:
+            with np.errstate(all="ignore"):
+                scales = np.where(self.weights > 0, data["scale"] / self.weights, math.inf)
+            data |= {"scale": float(scales[scales < math.inf].max(initial=0)), "scales": scales}
+        return data
+
+
+@attrs.frozen
+class Exponential(_Waits):
+    """`size` independent waiting times at a `rate`. Rate 0 gives infinity.
+
+    `weights`, one for each, multiply the rate.
+    """
 
     rate: float = setting(rate, default=1.0)
 
@@ -149,10 +192,11 @@ class Exponential(_Independent):
 
 
 @attrs.frozen
-class Geometric(_Independent):
+class Geometric(_Waits):
     """`size` independent counts of trials up to the first success, from 1.
 
-    `probability` is the chance of success per trial; 0 gives infinity.
+    `probability` is the chance of success per trial; 0 gives infinity. With `weights`, one for
+    each, the chance is 1 - (1 - probability) ** weight.
     """
 
     probability: float = setting(probability)

@@ -5,7 +5,8 @@ They are found by Louvain's method, with two changes: a group stops
 moving once it can keep the disease, and all other groups end up in one that can.
 
 Throughout, x is a node's prevalence in the mean field of SIS, and `ratio` is transmission over
-recovery. SIS is self-dual, so x is also the chance that the line of infections from a node lasts.
+recovery. The chance y that the line of infections from a node lasts is its prevalence with all
+edges reversed, since SIS is self-dual. So y is x unless the edges are directed.
 """
 
 from typing import Any, NamedTuple
@@ -23,16 +24,17 @@ _ROUGH, _FINE = 20, 200  # iterations of the mean field, which is slow near thre
 class Communities(NamedTuple):
     """None, or at least two."""
 
-    #: For each node, its community, and its prevalence if the others were clear.
+    #: For each node, its community, and its x and y if the others were clear.
     of_node: np.ndarray
     prevalence: np.ndarray
+    survival: np.ndarray
     #: For each community, about the log of its lifetime, and its rate of reinfection by the others.
     barrier: np.ndarray
     reinfection: np.ndarray
 
 
 def mean_field(adjacency: Any, ratio: float, iterations: int = _ROUGH) -> np.ndarray:
-    """Return the odds x / (1 - x) that each node is infected."""
+    """Return the odds y / (1 - y) for each node; of the transposed matrix, those of x."""
     prevalence = np.ones(adjacency.shape[0])
     for _ in range(iterations):
         odds = ratio * (adjacency @ prevalence)
@@ -49,31 +51,47 @@ def find_communities(adjacency: Any, ratio: float) -> Communities:
     """Return the communities of the network with this sparse adjacency matrix."""
     from scipy.sparse.csgraph import connected_components
 
+    directed = (adjacency != adjacency.T).nnz > 0
+    inner = adjacency
+    if directed:  # what cannot infect each other is never one community
+        inner = _within(adjacency, connected_components(adjacency, connection="strong")[1])
     group = np.zeros(adjacency.shape[0], np.int64)
-    if barriers(mean_field(adjacency, ratio)).sum() > 2 * _LEAST_BARRIER:
-        group = _grown(adjacency, ratio, np.arange(len(group)), _ROUGH)
+    if barriers(mean_field(inner, ratio)).sum() > 2 * _LEAST_BARRIER:
+        group = _grown(inner, directed, ratio, np.arange(len(group)), _ROUGH)
     while group.any():
-        odds = mean_field(_within(adjacency, group), ratio, _FINE)
-        x, barrier = odds / (1 + odds), np.bincount(group, barriers(odds))
-        crossing = ratio * _between(adjacency, group, x)
-        _, merged = connected_components(crossing >= _TIGHT, directed=False)
-        merged = _grown(adjacency, ratio, merged[group].astype(np.int64), _FINE)
+        x, y, barrier = _apart(inner, directed, ratio, group, _FINE)
+        crossing = ratio * _between(adjacency, group, x, y)
+        _, merged = connected_components(crossing >= _TIGHT, connection="strong")
+        merged = _grown(inner, directed, ratio, merged[group].astype(np.int64), _FINE)
         if merged.max() == group.max():
             lasting = barrier >= _LEAST_BARRIER
             number = np.where(lasting, np.cumsum(lasting) - 1, 0)  # the rest are small components
-            reinfection = crossing.sum(axis=1)[lasting]
-            return Communities(number[group], x * lasting[group], barrier[lasting], reinfection)
+            x, y, reinfection = x * lasting[group], y * lasting[group], crossing.sum(axis=0)
+            return Communities(number[group], x, y, barrier[lasting], reinfection[lasting])
         group = merged
-    return Communities(0 * group, 0.0 * group, np.empty(0), np.empty(0))
+    return Communities(0 * group, 0.0 * group, 0.0 * group, np.empty(0), np.empty(0))
 
 
-def _grown(adjacency: Any, ratio: float, group: np.ndarray, iterations: int) -> np.ndarray:
+def _apart(
+    adjacency: Any, directed: bool, ratio: float, group: np.ndarray, iterations: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return x, y and the barrier of each group, without the edges between groups."""
+    inside = _within(adjacency, group)
+    onward = mean_field(inside, ratio, iterations)
+    odds = mean_field(inside.T, ratio, iterations) if directed else onward
+    barrier = np.bincount(group, barriers(np.sqrt(odds * onward)))
+    return odds / (1 + odds), onward / (1 + onward), barrier
+
+
+def _grown(
+    adjacency: Any, directed: bool, ratio: float, group: np.ndarray, iterations: int
+) -> np.ndarray:
     """Merge groups until each can keep the disease, or has no neighbour. If just one can, all."""
-    degrees = np.diff(adjacency.indptr).astype(float)
-    resolution, links = 1 / degrees.sum(), _between(adjacency, group, np.ones(len(group)))
+    either_way = (adjacency + adjacency.T).tocsr() if directed else adjacency
+    degrees = either_way.sum(axis=1)
+    resolution, links = 1 / degrees.sum(), _between(either_way, group)
     while group.any():
-        odds = mean_field(_within(adjacency, group), ratio, iterations)
-        weak = np.bincount(group, barriers(odds)) < _LEAST_BARRIER
+        weak = _apart(adjacency, directed, ratio, group, iterations)[2] < _LEAST_BARRIER
         moving = np.flatnonzero(weak & (np.diff(links.indptr) > 0))
         if not moving.size:
             return group * ((~weak).sum() > 1)
@@ -83,7 +101,7 @@ def _grown(adjacency: Any, ratio: float, group: np.ndarray, iterations: int) -> 
         kept, joined = np.unique(joined, return_inverse=True)
         if len(weak) - len(kept) < len(moving) / 2:
             resolution /= 4
-        group, links = joined[group], _between(links, joined, np.ones(len(joined)))
+        group, links = joined[group], _between(links, joined)
     return group
 
 
@@ -122,10 +140,11 @@ def _within(adjacency: Any, group: np.ndarray) -> Any:
     return inside
 
 
-def _between(adjacency: Any, group: np.ndarray, x: np.ndarray) -> Any:
-    """Return the sum of x_i x_j over the edges between each two groups."""
+def _between(adjacency: Any, group: np.ndarray, x: Any = 1.0, y: Any = 1.0) -> Any:
+    """Return the sum of x_i y_j times the weight, over the edges from each group to each other."""
     from scipy import sparse
 
-    members = sparse.csr_array((x, group, np.arange(len(group) + 1)))
-    sums = sparse.csr_array(members.T @ (adjacency @ members))
+    rows, ones = np.arange(len(group) + 1), np.ones(len(group))
+    sources, targets = (sparse.csr_array((each * ones, group, rows)) for each in (x, y))
+    sums = sparse.csr_array(sources.T @ (adjacency @ targets))
     return sums - sparse.diags_array(sums.diagonal())

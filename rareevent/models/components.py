@@ -2,7 +2,8 @@
 
 Components never infect each other, so the slowest to die out sets the decay rate of the whole, and
 is alone infected in its quasi-stationary state. Simulating them together would take as long to
-relax as the second one lasts.
+relax as the second one lasts. In a directed network, the disease leaves for good the nodes that no
+cycle leads to, so they are left out.
 """
 
 import functools
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import from_positions
+from rareevent.models.patients import reachable
 from rareevent.networks import Network
 
 
@@ -23,10 +25,15 @@ def enduring_components(
     if not transmission:
         yield from_positions(network.labels[:1], np.empty((0, 2))), -math.log10(recovery)
         return
-    component, degrees = network.components, network.degrees
+    if network.directed:
+        network, patients = _within_reach_of_cycles(network, patients), None
+    component, adjacency = network.components, network.adjacency
     if not component.any():
         yield network, math.inf
         return
+    # The disease lasts longer still if every edge has the top weight, in both directions.
+    degrees = np.diff((adjacency + adjacency.T).tocsr().indptr).astype(np.int64)
+    transmission *= adjacency.data.max(initial=0) or 1
     order = np.lexsort((degrees, component))
     groups = np.split(order, np.cumsum(np.bincount(component))[:-1])
     if isinstance(patients, tuple):
@@ -37,20 +44,44 @@ def enduring_components(
         return _log10_bound(np.frombuffer(sequence, np.int64), transmission, recovery)
 
     bounds = np.array([bound(degrees[group].tobytes()) for group in groups])
-    seen, adjacency = set(), network.adjacency
+    seen = set()
     for number in np.argsort(-bounds, kind="stable"):
-        nodes = np.sort(groups[number])
-        pairs = np.column_stack(adjacency[nodes][:, nodes].nonzero())
-        part = from_positions([network.labels[node] for node in nodes], pairs)
+        part = _among(network, adjacency, np.sort(groups[number]))
         if (shape := _shape(part)) not in seen:
             seen.add(shape)
             yield part, float(bounds[number])
 
 
+def _among(network: Network, adjacency: Any, nodes: np.ndarray) -> Network:
+    """Return the network among the nodes at these positions."""
+    entries = adjacency[nodes][:, nodes].tocoo()
+    once = network.directed | (entries.row < entries.col)
+    return from_positions(
+        [network.labels[node] for node in nodes],
+        np.column_stack([entries.row, entries.col])[once],
+        weights=None if network.link_weights is None else entries.data[once],
+        directed=network.directed,
+    )
+
+
+def _within_reach_of_cycles(network: Network, patients: Any) -> Network:
+    """With no cycle, the last case is at a dead end, and one node stands for that."""
+    from scipy.sparse.csgraph import connected_components
+
+    adjacency = network.adjacency
+    strong = connected_components(adjacency, connection="strong")[1]
+    on_cycle = np.bincount(strong)[strong] > 1
+    if isinstance(patients, tuple):
+        on_cycle &= reachable(network, network.positions(patients))
+    kept = reachable(network, np.flatnonzero(on_cycle)) if on_cycle.any() else [True]
+    return _among(network, adjacency, np.flatnonzero(kept))
+
+
 def _shape(part: Network) -> Any:
     """Return something that only isomorphic networks share, and all isomorphic small trees do."""
-    if part.n_edges >= part.n_nodes or part.n_nodes > 64:
-        return part.offsets.tobytes(), part.neighbours.tobytes()
+    plain = part.link_weights is None and not part.directed
+    if part.n_edges >= part.n_nodes or part.n_nodes > 64 or not plain:
+        return part.offsets.tobytes(), part.neighbours.tobytes(), part.adjacency.data.tobytes()
     lists = [each.tolist() for each in np.split(part.neighbours, part.offsets[1:-1])]
 
     def spell(node: int, parent: int) -> str:

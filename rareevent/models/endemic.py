@@ -10,7 +10,7 @@ import numpy as np
 from rareevent.extend import Observable, member, unchanged
 from rareevent.models.bounds import without_bounds
 from rareevent.models.communities import barriers, mean_field
-from rareevent.models.patients import Patients, as_patients, patient_count
+from rareevent.models.patients import Patients, as_patients, most_reachable, patient_count
 from rareevent.networks import Network
 
 Endemic = Any  # an SIS or an SIV
@@ -41,16 +41,18 @@ def patient_data(model: Endemic) -> dict[str, Any]:
 
 
 def edge_list(network: Network) -> np.ndarray:
-    """Return each edge once, as a pair of positions."""
+    """Return each edge once, as a pair of positions, in the order of ``network.edges``."""
     sources = np.repeat(np.arange(network.n_nodes), network.degrees)
-    return np.column_stack([sources, network.neighbours])[sources < network.neighbours]
+    return np.column_stack([sources, network.neighbours])[
+        network.directed | (sources < network.neighbours)
+    ]
 
 
 def observables(model: Endemic, log10_extinct: float) -> dict[str, Observable]:
     """Return the observables, given a generous guess of the chance of extinction by the horizon."""
     n, patients = model.network.n_nodes, _count(model)
     spreads = model.transmission > 0 and model.network.n_edges > 0
-    everywhere = spreads and not model.network.components.any()
+    everywhere = spreads and most_reachable(model.network, model.patients or n) == n
     # Runs that die out early pile up at 0, beyond a valley.
     dying = {0.0: log10_extinct} if model.recovery else {}
     count = functools.partial(

@@ -1,7 +1,7 @@
 """Coordinates that show how the disease stands in each community of a network.
 
-Its *hold* on a community is the sum of -ln(1 - x) over the infected nodes, which is minus the log
-of the chance that all their lines of infection die out. See `communities` for x.
+Its *hold* on a community is the sum of -ln(1 - y) over the infected nodes, which is minus the log
+of the chance that all their lines of infection die out. See `communities` for x and y.
 """
 
 import functools
@@ -36,7 +36,8 @@ class Holds:
         """`place` is the model's number for each node. Immunity leaves a `share` of the cases."""
         found = find_communities(adjacency, ratio)
         x, count = found.prevalence, len(found.barrier)
-        number, nodes, weights = found.of_node, np.arange(len(x)), -np.log1p(-x * (1 - 1e-12))
+        number, nodes = found.of_node, np.arange(len(x))
+        weights = -np.log1p(-found.survival * (1 - 1e-12))
         cases, usual = (np.bincount(number, each)[:count] for each in (x, x * weights))
         if 0 < count <= _MOST_APART:
             rows = [_with_stepping_stones(adjacency, ratio, found, c) for c in range(count)]
@@ -82,13 +83,13 @@ def _by_word(
 
 def _with_stepping_stones(adjacency: Any, ratio: float, found: Communities, c: int) -> np.ndarray:
     """Return the chance that a case sets off this community, with seldom infected outsiders too."""
-    chance = found.prevalence * (found.of_node == c)
+    chance = found.survival * (found.of_node == c)
     stones = np.flatnonzero(found.prevalence < _SELDOM)
-    stones = stones[(found.of_node[stones] != c) & (np.diff(adjacency.indptr)[stones] > 0)]
+    stones = stones[(chance[stones] == 0) & (np.diff(adjacency.indptr)[stones] > 0)]
     rows = adjacency[stones]
+    passing = ratio * rows.data / (1 + ratio * rows.data)
     for _ in range(_FARTHEST if stones.size else 0):
-        best = np.maximum.reduceat(chance[rows.indices], rows.indptr[:-1])
-        chance[stones] = ratio / (1 + ratio) * best
+        chance[stones] = np.maximum.reduceat(passing * chance[rows.indices], rows.indptr[:-1])
     return chance
 
 

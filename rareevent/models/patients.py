@@ -13,6 +13,8 @@ from rareevent.tapes import Move, Permutation, integer, swap
 
 Patients = int | tuple[Hashable, ...]
 
+_CANDIDATES = 256  # for the patient with the widest reach in a directed network
+
 
 def as_patients(value: Any, network: Network) -> Patients:
     """Check a count or a collection of labels against the network."""
@@ -53,16 +55,43 @@ def patient_count(patients: Patients) -> int:
     return patients if isinstance(patients, int) else len(patients)
 
 
+def reachable(network: Network, starts: np.ndarray) -> np.ndarray:
+    """Mark the nodes to which the disease can spread from these positions."""
+    from scipy.sparse.csgraph import dijkstra
+
+    return dijkstra(network.adjacency, indices=starts, unweighted=True, min_only=True) < math.inf
+
+
+def most_reachable(network: Network, patients: Patients) -> int:
+    """Return a number of nodes that the patients can reach: the most, unless edges are directed."""
+    from scipy.sparse.csgraph import connected_components
+
+    if not isinstance(patients, int):
+        return int(reachable(network, network.positions(patients)).sum())
+    if not network.directed:
+        return max(patients, int(np.sort(np.bincount(network.components))[-patients:].sum()))
+    # The best patients lie in strongly connected components that nobody else can infect.
+    adjacency = network.adjacency
+    component = connected_components(adjacency, connection="strong")[1]
+    sources, targets = (component[ends] for ends in adjacency.nonzero())
+    names, firsts = np.unique(component, return_index=True)
+    tops = np.setdiff1d(names, targets[sources != targets])
+    tops = tops[np.argsort(-np.bincount(component, network.degrees)[tops])][:_CANDIDATES]
+    reach = np.array([reachable(network, firsts[[top]]) for top in tops])
+    covered = np.zeros(network.n_nodes, bool)
+    for _ in range(min(patients, len(tops))):
+        covered |= reach[(reach & ~covered).sum(axis=1).argmax()]
+    return max(patients, int(covered.sum()))
+
+
 def patient_field(patients: Patients, network: Network) -> Permutation:
     """Return the tape's field ``patients``, which is empty if they are given."""
     return Permutation(network.n_nodes, patients) if isinstance(patients, int) else Permutation(0)
 
 
 def patient_data(patients: Patients, network: Network) -> dict[str, Any]:
-    """Return the members of ``data`` that the kernels here read."""
+    """Return the members of ``data`` that the kernels here read, beside those of `links`."""
     return {
-        "offsets": network.offsets,
-        "neighbours": network.neighbours,
         "n_patients": patient_count(patients),
         "given_patients": network.positions(() if isinstance(patients, int) else patients),
     }

@@ -87,8 +87,12 @@ def _held(model: Model) -> dict[str, Any]:
     held |= {f"data.{name}": value for name, value in model.data().items()}
     if not isinstance(model, Process):
         fields = model.tape().fields.items()
-        held["the tape's layout"] = [(name, x.size, x.data()) for name, x in fields]
+        held["the tape's layout"] = [(name, x.size, _filled(x.data())) for name, x in fields]
     return held
+
+
+def _filled(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in data.items() if np.size(value)}
 
 
 def _function(value: Any) -> Any:

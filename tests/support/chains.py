@@ -68,11 +68,12 @@ class Chain:
 
 
 def sis(edges, n, transmission, recovery=1, patients=None):
-    """SIS on any small graph with the nodes 0 to n - 1."""
+    """SIS on any small graph with the nodes 0 to n - 1. An edge (a, b, weight) is directed."""
+    arcs = [x for edge in edges for x in ([edge] if edge[2:] else [(*edge, 1), (*edge[::-1], 1)])]
 
     def moves(ill):
         yield from ((recovery, ill - {node}) for node in ill)
-        yield from ((transmission, ill | {a, b}) for a, b in edges if (a in ill) != (b in ill))
+        yield from ((transmission * w, ill | {b}) for a, b, w in arcs if a in ill)
 
     return Chain([frozenset(range(n) if patients is None else patients)], moves, len)
 

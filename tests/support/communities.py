@@ -32,16 +32,18 @@ def shuffled(graph, rng):
 
 
 def lumped(graph):
-    """Return the sizes of the classes of twins, and whether each two classes are in contact."""
-    classes = []
-    for node in graph:
+    """Return the sizes of the classes of twins, and the weight from each class to each."""
+    matrix, classes = nx.to_numpy_array(graph), []
+    for node in range(len(graph)):
         for members in classes:
-            if set(graph[node]) - {members[0]} == set(graph[members[0]]) - {node}:
+            order = np.arange(len(graph))
+            order[[node, members[0]]] = members[0], node
+            if np.array_equal(matrix[np.ix_(order, order)], matrix):
                 members.append(node)
                 break
         else:
             classes.append([node])
-    contact = [[graph.has_edge(one[0], other[-1]) for other in classes] for one in classes]
+    contact = [[matrix[one[0], other[-1]] for other in classes] for one in classes]
     return np.array(list(map(len, classes))), np.array(contact, float)
 
 

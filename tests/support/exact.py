@@ -41,15 +41,19 @@ def _subsets(chances):
 
 @functools.cache
 def small_graph(edges, transmission, recovery, patients, strategy=None, doses=0, continuous=False):
-    """Return the laws of outbreak size and peak from the master equation over all states."""
-    adjacency = collections.defaultdict(set)
-    for a, b in edges:
+    """Return the laws of outbreak size and peak from the master equation over all states.
+
+    An edge is a pair, or else a source, a target and a weight.
+    """
+    adjacency, weight = {end: set() for edge in edges for end in edge[:2]}, {}
+    for a, b, *given in edges:
+        weight |= {(a, b): given[0]} if given else {(a, b): 1, (b, a): 1}
+    for a, b in weight:
         adjacency[a].add(b)
-        adjacency[b].add(a)
     n = len(adjacency)
 
     def next_states(healthy, ill):
-        pressure = {node: len(adjacency[node] & ill) for node in healthy}
+        pressure = {node: sum(weight.get((i, node), 0) for i in ill) for node in healthy}
         if continuous:
             yield from (
                 (healthy - {j}, ill | {j}, k * transmission) for j, k in pressure.items() if k
@@ -68,8 +72,8 @@ def small_graph(edges, transmission, recovery, patients, strategy=None, doses=0,
         if not ill:
             law[0, 0] = 1
             return law
-        for next_healthy, next_ill, weight in next_states(healthy, ill):
-            law += weight * np.roll(future(next_healthy, next_ill), len(healthy - next_healthy), 0)
+        for next_healthy, next_ill, odds in next_states(healthy, ill):
+            law += odds * np.roll(future(next_healthy, next_ill), len(healthy - next_healthy), 0)
         law[:, len(ill)] += law[:, : len(ill)].sum(axis=1)
         law[:, : len(ill)] = 0
         return law / law.sum()
@@ -109,6 +113,29 @@ def tree_size(n, transmission, recovery, children=3):
         return law
 
     return below(0)
+
+
+def weighted_tree_size(graph, root, transmission, recovery, continuous):
+    """Return the size's law on a networkx tree, whose edges may have weights and directions."""
+    n = len(graph)
+    if continuous:  # the trapezoid rule in the logarithm of the period
+        times = np.exp(np.arange(-45, 7, 0.05)) / recovery
+        period, hazard = 0.05 * times * recovery * np.exp(-recovery * times), transmission
+    else:
+        times = np.arange(1, 3000)
+        period, hazard = stats.geom.pmf(times, recovery), -math.log1p(-transmission)
+
+    def below(node, parent):
+        laws = np.tile(np.eye(n + 1)[1], (len(times), 1))  # for each period
+        for kid in set(graph[node]) - {parent}:
+            dose = hazard * graph[node][kid].get("weight", 1) * times[:, None]
+            subtree, grown = below(kid, node), np.zeros_like(laws)
+            for size in np.flatnonzero(subtree):
+                grown[:, size:] += subtree[size] * laws[:, : n + 1 - size]
+            laws = np.exp(-dose) * laws - np.expm1(-dose) * grown
+        return period @ laws
+
+    return below(root, None)
 
 
 @functools.cache

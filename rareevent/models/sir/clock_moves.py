@@ -7,12 +7,14 @@ the time each tries the reverse, which is possible only where the coincidence ho
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from rareevent.extend import Data, Edit, Outcome, Tape, fast_kernel, inline_kernel
+from rareevent.models.links import weight
 from rareevent.models.patients import degree, patient, random_neighbour
-from rareevent.models.sir.clocks import in_steps
+from rareevent.models.sir.clocks import delay_scale, in_steps
 from rareevent.models.sir.outbreak import SUSCEPTIBLE
 from rareevent.tapes import exponential, integer, put, uniform
 
@@ -24,7 +26,7 @@ def reset_start(tape: Tape, data: Data, edit: Edit) -> None:
     put(edit, tape.period, node, _clock(data, data.period_scale, edit.stream))
     for edge in range(data.offsets[node], data.offsets[node + 1]):
         if uniform(edit.stream) < 0.5:
-            put(edit, tape.delay, edge, _clock(data, data.delay_scale, edit.stream))
+            put(edit, tape.delay, edge, _clock(data, delay_scale(data, edge), edit.stream))
 
 
 @fast_kernel
@@ -113,8 +115,10 @@ def _graft_along(
     target, period = data.neighbours[edge], tape.period[source]
     if (tape.delay[edge] <= period) == forward or not (forward or _is_silent(tape, data, target)):
         return 0.0
-    put(edit, tape.delay, edge, draw_delay(data, period, forward, not forward, edit.stream))
-    ln_odds = ln_open(data, period) + period / data.delay_scale
+    if weight(data, edge) == 0:
+        return 0.0
+    put(edit, tape.delay, edge, draw_delay(data, edge, period, forward, not forward, edit.stream))
+    ln_odds = ln_open(data, edge, period) + period / delay_scale(data, edge)
     ln_ratio = ln_odds + redraw_node(tape, data, edit, target, forward)
     return ln_ratio if forward else -ln_ratio
 
@@ -128,45 +132,52 @@ def shield(tape: Tape, data: Data, edit: Edit) -> float:
         period = tape.period[data.neighbours[edge]]
         if not forward and tape.delay[data.reverse[edge]] <= period:
             return 0.0
-        ln_chance -= period / data.delay_scale
+        ln_chance -= period / delay_scale(data, data.reverse[edge])
     for edge in range(data.offsets[node], data.offsets[node + 1]):
-        delay = draw_delay(data, tape.period[data.neighbours[edge]], False, forward, edit.stream)
-        put(edit, tape.delay, data.reverse[edge], delay)
+        link, period = data.reverse[edge], tape.period[data.neighbours[edge]]
+        put(edit, tape.delay, link, draw_delay(data, link, period, False, forward, edit.stream))
     return ln_chance if forward else -ln_chance
 
 
 @fast_kernel
 def redraw_node(tape: Tape, data: Data, edit: Edit, node: int, silent: bool) -> float:
     """Redraw a node's clocks, if `silent` given that it infects nobody; return ln P(that)."""
-    period = sparing_period(data, silent * degree(data, node), edit.stream)
+    strength = 0.0
+    for edge in range(data.offsets[node], data.offsets[node + 1]):
+        strength += weight(data, edge)
+    period = sparing_period(data, silent * strength, edit.stream)
     put(edit, tape.period, node, period)
     for edge in range(data.offsets[node], data.offsets[node + 1]):
-        put(edit, tape.delay, edge, draw_delay(data, period, False, silent, edit.stream))
-    return ln_spares(data, degree(data, node))
+        put(edit, tape.delay, edge, draw_delay(data, edge, period, False, silent, edit.stream))
+    return ln_spares(data, strength)
 
 
 @inline_kernel
-def draw_delay(data: Data, period: float, opened: bool, closed: bool, stream: np.ndarray) -> float:
+def draw_delay(
+    data: Data, link: Any, period: float, opened: bool, closed: bool, stream: np.ndarray
+) -> float:
     """Draw an edge's delay, perhaps given that it is within its source's period, or is not."""
-    wait = exponential(stream) * data.delay_scale
-    return in_steps(data, wait % period if opened else wait) + period * closed  # it has no memory
+    scale = delay_scale(data, link)
+    if opened:
+        return in_steps(data, -scale * math.log1p(uniform(stream) * math.expm1(-period / scale)))
+    return _clock(data, scale, stream) + period * closed  # it has no memory
 
 
 @inline_kernel
-def ln_open(data: Data, period: float) -> float:
-    """Return ln of the chance that a case with this period infects a given neighbour."""
-    return math.log(-math.expm1(-period / data.delay_scale))
+def ln_open(data: Data, link: Any, period: float) -> float:
+    """Return ln of the chance that a case with this period transmits along a link."""
+    return math.log(-math.expm1(-period / delay_scale(data, link)))
 
 
 @inline_kernel
-def sparing_period(data: Data, spared: int, stream: np.ndarray) -> float:
-    """Draw a case's period, given that it spares so many given neighbours."""
+def sparing_period(data: Data, spared: float, stream: np.ndarray) -> float:
+    """Draw a case's period, given that it spares neighbours of this summed weight."""
     return _clock(data, 1 / (1 / data.period_scale + spared / data.delay_scale), stream)
 
 
 @inline_kernel
-def ln_spares(data: Data, spared: int) -> float:
-    """Return ln of the chance that a case spares so many given neighbours."""
+def ln_spares(data: Data, spared: float) -> float:
+    """Return ln of the chance that a case spares neighbours of this summed weight."""
     ending, passing = 1 / data.period_scale, spared / data.delay_scale
     if data.discrete:
         return math.log(math.expm1(-ending) / math.expm1(-ending - passing)) - passing

@@ -7,6 +7,7 @@ sweep.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -63,12 +64,20 @@ def find_size_by_keys(tape: Tape, data: Data, outcome: Outcome) -> None:
         for place in range(count):
             link = np.uint64(edges[place])
             other = data.neighbours[link]
-            delay = in_steps(data, exponential_at(delay_key, link) * data.delay_scale)
+            delay = in_steps(data, exponential_at(delay_key, link) * delay_scale(data, link))
             before = status[other]
             caught = np.uint64((delay <= periods[place]) & (before == SUSCEPTIBLE))
             reached[size], status[other] = other, before | caught << one
             size += caught
     outcome.size = size
+
+
+@inline_kernel
+def delay_scale(data: Data, link: Any) -> float:
+    """Return one over the rate at which a link transmits."""
+    if not data.weights.size:
+        return data.delay_scale
+    return data.delay_scale / data.weights[link] if data.weights[link] else math.inf
 
 
 @inline_kernel

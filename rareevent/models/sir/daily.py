@@ -1,8 +1,9 @@
 """SIR from the papers' tape: two uniform numbers per node and day (Feld and Hartmann 2022).
 
 A susceptible node with k infected neighbours is infected if its ``infection`` number is below
-1 - (1 - transmission)^k. An infected node recovers if its ``recovery`` number is below `recovery`.
-Day 0 reads the row ``shift``, so rotating the tape changes one number.
+1 - (1 - transmission)^k; with weights, k is their sum. An infected node recovers if its
+``recovery`` number is below `recovery`. Day 0 reads the row ``shift``, so rotating the tape changes
+one number.
 """
 
 import math
@@ -10,6 +11,7 @@ import math
 import numpy as np
 
 from rareevent.extend import Data, Edit, Outcome, Tape, fast_kernel, inline_kernel
+from rareevent.models.links import weight
 from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin, note
 from rareevent.networks import Network
 from rareevent.tapes import integer, put, swap, uniform
@@ -30,9 +32,9 @@ def choose_days(network: Network, transmission: float, recovery: float) -> int:
     n, generator = network.n_nodes, np.random.default_rng(0)
     arrays = network.neighbours.astype(np.int32), network.offsets.astype(np.int32)
     typical_degree = max(1.0, float(network.degrees.mean()))
-    longest = 0.0
+    longest, spared = 0.0, (1 - transmission) ** network.adjacency.data
     for share in np.geomspace(0.5 / typical_degree, 1, _PILOTS if transmission else 0):
-        delays = generator.geometric(1 - (1 - transmission) * (1 - recovery), arrays[0].size)
+        delays = generator.geometric(1 - spared * (1 - recovery))
         lengths = np.where(generator.random(delays.size) < share, delays, np.inf)
         starts = generator.integers(n, size=4)
         arrivals = csgraph.dijkstra(csr_array((lengths, *arrays), shape=(n, n)), indices=starts)
@@ -82,21 +84,26 @@ def _activate(outcome: Outcome, node: int, place: int, day: int) -> None:
 @fast_kernel
 def _infect(tape: Tape, data: Data, outcome: Outcome, row: int, infected: int, size: int) -> int:
     """Append the day's new cases to ``reached``, and return its new length."""
-    pressure, exposed, n_exposed = outcome.scratch, outcome.event, 0
+    sources, pressure, exposed, n_exposed = outcome.scratch, outcome.event_time, outcome.event, 0
     for place in range(infected):
         node = outcome.active[place]
         for edge in range(data.offsets[node], data.offsets[node + 1]):
             other = data.neighbours[edge]
-            if outcome.status[other] == SUSCEPTIBLE:
+            if outcome.status[other] == SUSCEPTIBLE and weight(data, edge):
                 exposed[n_exposed] = other
-                n_exposed += pressure[other] == 0
-                pressure[other] += 1
+                n_exposed += sources[other] == 0
+                pressure[other] = weight(data, edge) + (pressure[other] if sources[other] else 0.0)
+                sources[other] += 1
     for place in range(n_exposed):
         node = exposed[place]
-        if tape.infection[row + node] < data.infection_chance[pressure[node]]:
+        if data.weights.size:
+            chance = -math.expm1(-pressure[node] / data.delay_scale)
+        else:
+            chance = data.infection_chance[sources[node]]
+        if tape.infection[row + node] < chance:
             outcome.status[node], outcome.reached[size] = REACHED, node
             size += 1
-        pressure[node] = 0
+        sources[node] = 0
     return size
 
 

@@ -25,6 +25,7 @@ from rareevent.extend import (
     whole,
 )
 from rareevent.models import patients as patient_zero
+from rareevent.models.links import Links
 from rareevent.models.sir import (
     clock_moves,
     clocks,
@@ -57,7 +58,8 @@ class SIR(Model):
     Parameters
     ----------
     network
-        A `Network` or a networkx graph.
+        A `Network` or a networkx graph. An edge's weight w multiplies the rate of transmission, or
+        makes the daily probability 1 - (1 - transmission) ** w.
     transmission, recovery
         Daily probabilities (the papers' lambda and mu), or rates in continuous time.
     patients
@@ -99,12 +101,14 @@ class SIR(Model):
     horizon: float | None = setting(positive, default=None, kw_only=True)
     days: int | None = setting(whole, 1, default=None, kw_only=True)
     _days: int = attrs.field(init=False, repr=False, default=0, alias="_days")
+    _links: Links = attrs.field(init=False, repr=False, eq=False, alias="_links")
 
     def __attrs_post_init__(self) -> None:
         check = probability if self.time == "discrete" else rate
         for name in ("transmission", "recovery"):
             object.__setattr__(self, name, check(name, getattr(self, name)))
         object.__setattr__(self, "patients", patient_zero.as_patients(self.patients, self.network))
+        object.__setattr__(self, "_links", Links.of(self.network))
         n = self.network.n_nodes
         if self.doses > n:
             raise ValueError(f"doses is {self.doses}, but the network has {n} nodes")
@@ -149,11 +153,16 @@ class SIR(Model):
             return Randomness(infection=numbers, recovery=numbers, shift=shift, **start)
         return Randomness(**self._clocks(), **start)
 
+    @property
+    def _law(self) -> Any:
+        return Geometric if self.time == "discrete" else Exponential
+
     def _clocks(self) -> dict[str, Field]:
-        law = Geometric if self.time == "discrete" else Exponential
+        links = self._links
+        weights = links.weights if links.weights.size else None
         return {
-            "delay": law(self.network.neighbours.size, self.transmission),
-            "period": law(self.network.n_nodes, self.recovery),
+            "delay": self._law(links.neighbours.size, self.transmission, weights=weights),
+            "period": self._law(self.network.n_nodes, self.recovery),
         }
 
     def data(self) -> dict[str, Any]:
@@ -165,9 +174,9 @@ class SIR(Model):
         return {
             **patient_zero.patient_data(self.patients, self.network),
             **outbreak.vaccination_data(self.vaccination, self.doses, degrees),
-            **{f"{name}_scale": field.data()["scale"] for name, field in self._clocks().items()},
-            **tree.tree_data(self.network.neighbours),
-            "rewired": self.network.rewired,
+            **self._links.data(),
+            "delay_scale": self._law(0, self.transmission).data()["scale"],  # at weight 1
+            "period_scale": self._law(0, self.recovery).data()["scale"],
             "discrete": self.time == "discrete",
             "horizon": horizon,
             "cut_at": float(self._days or horizon),
@@ -179,7 +188,7 @@ class SIR(Model):
         }
 
     def outcome(self) -> dict[str, Any]:
-        n, n_links = self.network.n_nodes, self.network.neighbours.size
+        n, n_links = self.network.n_nodes, self._links.neighbours.size
         return {
             **outbreak.new_outcome(n, n_links),
             "tree": tree.new_tree(n),
@@ -195,7 +204,8 @@ class SIR(Model):
     def specialise(self, needs: frozenset[str] | None) -> Specialisation:
         """The size is only reachability, and the peak in days only shortest paths."""
         n, whole_run = self.network.n_nodes, self.horizon is None
-        process: Process = Unfolding(n, self.time == "discrete", self.horizon)
+        weighted = self._links.weights.size > 0
+        process: Process = Unfolding(n, self.time == "discrete", self.horizon, weighted)
         if needs == {"size"} and whole_run:
             process = CaseByCase(n)
         if self.randomness == "daily" or needs is None or not whole_run:
@@ -214,6 +224,7 @@ class SIR(Model):
         weight = 3.0 if isinstance(self.patients, int) else 0.4  # its main use is to move patients
         rewrite = Move(rewriting.rewrite, weight, largest=9, reads_outcome=True, leaps=True)
         rewrites = needs == {"peak"} and 0 < self.transmission < 1 and self.recovery < 1
+        rewrites &= not weighted  # a history counts its sources, and cannot weigh them
         sprout = Move(clock_moves.sprout, 0.5, reads_outcome=True)
         sprouts = needs == {"size", "peak"} and 0 < self.transmission < 1
         return Specialisation(
@@ -230,8 +241,8 @@ class SIR(Model):
         """
         if not (self.recovery and edges_can_vary(self.transmission, self.time)):
             return []
-        degree = self.network.degrees.mean()
-        steep = degree * math.log1p(self.transmission / self.recovery) > _STEEP
+        degree, odds = self.network.degrees.mean(), self.transmission / self.recovery
+        steep = np.log1p(odds * self.network.adjacency.data).sum() > _STEEP * self.network.n_nodes
         weight = 0.5 if self.network.n_nodes <= _SMALL or steep or degree <= 2 else 0.02
         return [Move(recasting.recast, weight, largest=9, reads_outcome=True, leaps=True)]
 

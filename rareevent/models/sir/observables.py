@@ -8,7 +8,8 @@ import numpy as np
 
 from rareevent.extend import Observable
 from rareevent.models.bounds import without_bounds
-from rareevent.models.patients import patient_count
+from rareevent.models.links import strengths
+from rareevent.models.patients import most_reachable, patient_count
 from rareevent.models.sir import measures
 
 
@@ -76,11 +77,7 @@ def _surely_reachable(model: Any) -> int:
     """Return a number of people who can all be infected at once. Any fewer can be too."""
     if model.doses or model.horizon or (model.recovery == 1 and model.time == "discrete"):
         return patient_count(model.patients)
-    component = model.network.components
-    sizes = np.bincount(component)
-    if isinstance(model.patients, int):
-        return max(model.patients, int(np.sort(sizes)[-model.patients :].sum()))
-    return int(sizes[np.unique(component[model.network.positions(model.patients)])].sum())
+    return most_reachable(model.network, model.patients)
 
 
 def _log10_fizzle(model: Any) -> float:
@@ -88,20 +85,21 @@ def _log10_fizzle(model: Any) -> float:
 
     That makes a peak at tiny outbreaks, which with several patients is too rare for direct runs.
     """
-    degrees = model.network.degrees
+    degrees, strength = model.network.degrees, strengths(model.network)
     if model.vaccination == "random" or not model.doses:
         shielded = model.doses / degrees.size
     else:
         shielded = np.sort(degrees)[-model.doses :].sum() / max(1, degrees.sum())
     if not isinstance(model.patients, int):
-        degrees = degrees[model.network.positions(model.patients)]
+        given = model.network.positions(model.patients)
+        degrees, strength = degrees[given], strength[given]
     transmission, recovery = model.transmission * (1 - shielded), model.recovery
     tiny = np.finfo(float).tiny
     if model.time == "discrete":
-        quiet_day = (1 - transmission) ** degrees
+        quiet_day = (1 - transmission) ** strength
         infects_nobody = recovery * quiet_day / (1 - (1 - recovery) * quiet_day + tiny)
     else:
-        infects_nobody = recovery / (recovery + transmission * degrees + tiny)
+        infects_nobody = recovery / (recovery + transmission * strength + tiny)
     infects_nobody = np.clip(np.maximum(infects_nobody, shielded**degrees), tiny, 1)
     if isinstance(model.patients, int):
         return 0.7 * model.patients * math.log10(infects_nobody.mean())

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import Data, Outcome, Tape, fast_kernel, inline_kernel
-from rareevent.models.patients import degree, patient
+from rareevent.models.links import weight
+from rareevent.models.patients import patient
 
 SUSCEPTIBLE, VACCINATED, REACHED = range(3)
 STRATEGIES = (None, "random", "degree", "adaptive_degree")
@@ -47,6 +48,7 @@ def vaccination_data(strategy: str | None, doses: int, degrees: np.ndarray) -> d
     return {
         "strategy": STRATEGIES.index(strategy) if doses else 0,
         "doses": doses,
+        "degrees": degrees,
         "surely_chosen": np.flatnonzero(degrees > lowest),
         "tied": (degrees == lowest).astype(np.uint8),
     }
@@ -113,8 +115,7 @@ def _choose_adaptively(
 ) -> None:
     """Degrees only fall, so one pass through the order serves all nodes of the top degree."""
     for node in range(order.size):
-        chosen[node] = SUSCEPTIBLE
-        remaining[node] = degree(data, node)
+        chosen[node], remaining[node] = SUSCEPTIBLE, data.degrees[node]
     left = data.doses
     while left:
         top = 0
@@ -126,7 +127,7 @@ def _choose_adaptively(
                 chosen[pick], remaining[pick] = VACCINATED, -1
                 left -= 1
                 for edge in range(data.offsets[pick], data.offsets[pick + 1]):
-                    remaining[data.neighbours[edge]] -= 1
+                    remaining[data.neighbours[edge]] -= weight(data, data.reverse[edge]) > 0
     for node in range(order.size):
         remaining[node] = 0  # the daily tape counts on a clear array
 

@@ -9,7 +9,8 @@ along edges with no way round. A case with b outsiders and a such edges weighs
     E[q ** (b * period)] * (1 - q ** period) ** a,    q = 1 - transmission,
 
 and the Hastings ratio is the weight of the new clocks over that of the old (Rosenbluth and
-Rosenbluth, 1955). The move stands if the new clocks reach the whole cast.
+Rosenbluth, 1955). The move stands if the new clocks reach the whole cast. An edge of weight w has
+q ** w in place of q.
 """
 
 import math
@@ -17,6 +18,7 @@ import math
 import numpy as np
 
 from rareevent.extend import Data, Edit, Outcome, Struct, Tape, fast_kernel, inline_kernel
+from rareevent.models.links import weight
 from rareevent.models.patients import degree
 from rareevent.models.sir.clock_moves import (
     draw_delay,
@@ -130,29 +132,27 @@ def _ln_weight(
         done += 1
         edit.work += 2 + len(edges) * (1 + cast.concerned[node] * (1 + 4 * new))
         if cast.concerned[node]:
-            outsiders = 0
+            outsiders = 0.0
             for edge in edges:
-                outsiders += role[data.neighbours[edge]] == SUSCEPTIBLE
-                cast.beside[data.neighbours[edge]] = node
+                outsiders += weight(data, edge) * (role[data.neighbours[edge]] == SUSCEPTIBLE)
+                if weight(data, edge):
+                    cast.beside[data.neighbours[edge]] = node
             ln_weight += ln_spares(data, outsiders)
             if new:
                 put(edit, tape.period, node, sparing_period(data, outsiders, edit.stream))
         period = tape.period[node]
         for edge in edges:
             other = data.neighbours[edge]
-            due = (role[other] >= REACHED) & ~cast.found[other]
+            due = (role[other] >= REACHED) & ~cast.found[other] & (weight(data, edge) > 0)
             if cast.concerned[node]:
                 forced = due and not _has_way_round(data, cast, role, node, other)
                 if new:
                     closed = role[other] == SUSCEPTIBLE
-                    put(
-                        edit,
-                        tape.delay,
-                        edge,
-                        draw_delay(data, period, forced, closed, edit.stream),
-                    )
+                    delay = draw_delay(data, edge, period, forced, closed, edit.stream)
+                    put(edit, tape.delay, edge, delay)
                 if forced:
-                    ln_weight += ln_open(data, period) if tape.delay[edge] <= period else -math.inf
+                    is_open = tape.delay[edge] <= period
+                    ln_weight += ln_open(data, edge, period) if is_open else -math.inf
             if due & (tape.delay[edge] <= period):
                 cast.found[other], reached[count] = True, other
                 count += 1
@@ -161,9 +161,11 @@ def _ln_weight(
 
 @inline_kernel
 def _has_way_round(data: Data, cast: Struct, role: np.ndarray, node: int, other: int) -> bool:
-    """Say whether a third case is beside them both."""
+    """Say whether a third case leads from the node to the other."""
     for edge in range(_U(data.offsets[other]), _U(data.offsets[other + 1])):
         third = data.neighbours[edge]
-        if (cast.beside[third] == node) & (role[third] >= REACHED):
+        if (cast.beside[third] == node) & (role[third] >= REACHED) and weight(
+            data, data.reverse[edge]
+        ):
             return True
     return False

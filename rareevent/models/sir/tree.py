@@ -40,11 +40,6 @@ def new_tree(n_nodes: int) -> Struct:
     )
 
 
-def tree_data(neighbours: np.ndarray) -> dict[str, Any]:
-    """Return ``reverse``: for each directed edge, the one that runs the other way."""
-    return {"reverse": np.argsort(neighbours, kind="stable").astype(np.uint32)}
-
-
 @fast_kernel
 def update_size(tape: Tape, data: Data, outcome: Outcome, edit: Edit) -> None:
     """Bring ``outcome.size`` up to date with an edit of the tape, or with its undoing."""

@@ -25,6 +25,7 @@ from rareevent.extend import (
     member,
 )
 from rareevent.models.patients import degree
+from rareevent.models.sir.clocks import delay_scale, in_steps
 from rareevent.models.sir.measures import outbreak_size
 from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin, note
 from rareevent.tapes import exponential, integer, uniform, wait
@@ -40,15 +41,22 @@ def _draw_patients(state: State, data: Data, clock: Clock) -> None:
     state.size = begin(state, data, state)
 
 
+@inline_kernel
+def _passes(data: Data, link: Any, time: float, unweighted: float, clock: Clock) -> bool:
+    """Draw whether a link transmits within a time, given the chance of that at weight 1."""
+    chance = -math.expm1(-time / delay_scale(data, link)) if data.weights.size else unweighted
+    return uniform(clock.stream) < chance
+
+
 @fast_kernel
 def _follow_cases(state: State, data: Data, clock: Clock) -> None:
     while state.done < state.size and state.done + 1 <= clock.until:
-        node, period = state.reached[state.done], exponential(clock.stream) * data.period_scale
-        chance = -math.expm1(
-            -(np.floor(period) + 1 if data.discrete else period) / data.delay_scale
-        )
-        for other in data.neighbours[data.offsets[node] : data.offsets[node + 1]]:
-            if state.status[other] == SUSCEPTIBLE and uniform(clock.stream) < chance:
+        node = state.reached[state.done]
+        period = in_steps(data, exponential(clock.stream) * data.period_scale)
+        chance = -math.expm1(-period / data.delay_scale)
+        for link in range(data.offsets[node], data.offsets[node + 1]):
+            other = data.neighbours[link]
+            if state.status[other] == SUSCEPTIBLE and _passes(data, link, period, chance, clock):
                 state.status[other], state.reached[state.size] = REACHED, other
                 state.size += 1
         state.done += 1
@@ -77,6 +85,19 @@ def _infect(state: State, data: Data, node: int, time: float) -> None:
     state.ill += 1
     state.contacts += degree(data, node)
     state.infected_at[node], state.recovered_at[node] = time, math.inf
+    if state.exposure.size:
+        state.exposure[node] = _along_links(state, data, node, math.inf)[1]
+
+
+@inline_kernel
+def _along_links(state: State, data: Data, node: int, point: float) -> tuple[int, float]:
+    """Add up the weights to susceptible neighbours; return the link at `point`, or else -1."""
+    total = 0.0
+    for link in range(np.int64(data.offsets[node]), np.int64(data.offsets[node + 1])):
+        total += data.weights[link] * (state.status[data.neighbours[link]] == SUSCEPTIBLE)
+        if total > point:
+            return link, total
+    return -1, total
 
 
 @inline_kernel
@@ -104,8 +125,9 @@ def _take_turns(state: State, data: Data, clock: Clock) -> None:
             return
         node, clock.time = state.active[state.turn], time
         clock.events += 1 + degree(data, node) // 8
-        for other in data.neighbours[data.offsets[node] : data.offsets[node + 1]]:
-            if state.status[other] == SUSCEPTIBLE and uniform(clock.stream) < data.transmission:
+        for link in range(data.offsets[node], data.offsets[node + 1]):
+            other, chance = data.neighbours[link], data.transmission
+            if state.status[other] == SUSCEPTIBLE and _passes(data, link, 1.0, chance, clock):
                 _infect(state, data, other, tomorrow)
         if uniform(clock.stream) < data.recovery:
             _recover(state, data, node, tomorrow)
@@ -145,6 +167,38 @@ def _run_events(state: State, data: Data, clock: Clock) -> None:
 
 
 @fast_kernel
+def _run_weighted_events(state: State, data: Data, clock: Clock) -> None:
+    """A case's ``exposure`` is lowered to its weights to susceptibles whenever it wastes a try."""
+    active = state.active
+    while True:
+        rate = data.recovery * state.ill
+        for place in range(state.ill):
+            rate += data.transmission * state.exposure[active[place]]
+        clock.events += state.ill // 16
+        if not wait(clock, rate):
+            return
+        left, place = uniform(clock.stream) * rate, -1
+        while left >= 0 and place < state.ill - 1:
+            place += 1
+            own = data.recovery + data.transmission * state.exposure[active[place]]
+            left -= own
+        node = active[place]
+        if uniform(clock.stream) * own < data.recovery:
+            _recover(state, data, node, clock.time)
+            active[place] = active[state.ill]
+        else:
+            link, total = _along_links(
+                state, data, node, uniform(clock.stream) * state.exposure[node]
+            )
+            if link < 0:
+                state.exposure[node] = total
+                continue
+            active[state.ill], state.via[data.neighbours[link]] = data.neighbours[link], link
+            _infect(state, data, data.neighbours[link], clock.time)
+        _note(state, clock.time)
+
+
+@fast_kernel
 def _is_over(state: State, data: Data) -> float:
     return 1.0 if state.ill == 0 else 0.0
 
@@ -177,13 +231,16 @@ class Unfolding(Process):
     n_nodes: int
     discrete: bool
     horizon: float | None
+    weighted: bool
 
     start = staticmethod(_start)
     absorbed = staticmethod(_is_over)
 
     @property
     def advance(self) -> Callable[..., Any]:  # type: ignore[override]
-        return _take_turns if self.discrete else _run_events
+        if self.discrete:
+            return _take_turns
+        return _run_weighted_events if self.weighted else _run_events
 
     def state(self) -> dict[str, Any]:
         n = self.n_nodes
@@ -197,6 +254,7 @@ class Unfolding(Process):
             "times": np.zeros(2 * n + 1),
             "infected": np.zeros(2 * n + 1, np.int32),
             "cumulative": np.zeros(2 * n + 1, np.int32),
+            "exposure": np.zeros(n if self.weighted and not self.discrete else 0),
         }
 
     def workspace(self) -> dict[str, Any]:

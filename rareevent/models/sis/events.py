@@ -86,6 +86,17 @@ def unpack(state: State, data: Data) -> None:
     _set_rooms(state, data)
 
 
+@inline_kernel
+def _contact(data: Data, place: np.uint64, point: float) -> np.uint64:
+    """Return the number of a node's contact at this point of their summed weights."""
+    if not data.summed_weights.size:
+        return _U(int(point))
+    first = data.nodes[place, FIRST]
+    return _U(
+        np.searchsorted(data.summed_weights[first : first + data.nodes[place, DEGREE]], point)
+    )
+
+
 @fast_kernel
 def advance(state: State, data: Data, clock: Clock) -> None:
     stream, members, counts, reach = clock.stream, state.members, state.counts, state.reach
@@ -106,7 +117,7 @@ def advance(state: State, data: Data, clock: Clock) -> None:
             if counts[group] < state.least[group]:
                 _set_rooms(state, data)
             continue
-        contact = _U(int(action * data.class_contacts[group]))
+        contact = _contact(data, place, action * data.class_contacts[group])
         if contact < data.nodes[place, DEGREE]:
             place = _U(data.contacts[data.nodes[place, FIRST] + contact])
             if not _is_infected(state, place):
@@ -122,17 +133,22 @@ def advance(state: State, data: Data, clock: Clock) -> None:
 def replay(state: State, data: Data, clock: Clock) -> None:
     """Advance by events that pick a node or an edge whatever the state (uniformisation)."""
     curing = data.recovery * data.place.size
-    rate = curing + data.transmission * data.edges.shape[0]
+    summed = data.summed_edges
+    rate = curing + data.transmission * (summed[-1] if summed.size else data.edges.shape[0])
     while state.infected and wait(clock, rate):
         if uniform(clock.stream) * rate < curing:
             place = _U(data.place[integer(clock.stream, data.place.size)])
             if _is_infected(state, place):
                 _flip(state, data, place, -1)
         else:
-            edge = integer(clock.stream, data.edges.shape[0])
+            if summed.size:
+                edge = np.searchsorted(summed, uniform(clock.stream) * summed[-1])
+            else:
+                edge = integer(clock.stream, data.edges.shape[0])
             one, other = _U(data.edges[edge, 0]), _U(data.edges[edge, 1])
-            if _is_infected(state, one) != _is_infected(state, other):
-                _flip(state, data, other if _is_infected(state, one) else one, 1)
+            forward = _is_infected(state, one)
+            if forward != _is_infected(state, other) and (forward or not data.directed):
+                _flip(state, data, other if forward else one, 1)
 
 
 @fast_kernel

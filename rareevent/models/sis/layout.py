@@ -1,8 +1,9 @@
 """The network, rearranged so that an event costs the same whatever its size and degrees.
 
-An infected node of degree k acts at the rate ``recovery + transmission * k``. Nodes of similar rate
-form a *class*, and all act at the highest rate in it; the surplus events do nothing. Each class
-fills whole words of a bit set, and a node's *place* is the number of its bit.
+An infected node of degree k acts at the rate ``recovery + transmission * k``; with weights, k is
+their sum. Nodes of similar rate form a *class*, and all act at the highest rate in it; the surplus
+events do nothing. Each class fills whole words of a bit set, and a node's *place* is the number of
+its bit.
 """
 
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.models.communities import mean_field
+from rareevent.models.links import strengths
 from rareevent.networks import Network
 
 CLASSES = 8
@@ -24,7 +26,7 @@ def arrange(
 ) -> dict[str, Any]:
     """Return the members of ``data`` that describe the network."""
     degrees = network.degrees
-    rates = recovery + transmission * degrees
+    rates = recovery + transmission * strengths(network)
     tops = _class_tops(np.unique(rates))
     classes = np.searchsorted(tops, rates)
     sizes = np.bincount(classes, minlength=CLASSES)
@@ -40,6 +42,7 @@ def arrange(
         "place": place,
         "nodes": nodes,
         "contacts": place[network.neighbours].astype(np.min_scalar_type(max(starts[-1], 256))),
+        "summed_weights": _summed_by_node(network),
         "class_start": starts.astype(np.uint64),
         "word_class": np.repeat(np.arange(CLASSES, dtype=np.uint8), np.diff(starts) // 64),
         "class_ticks": ticks,
@@ -48,6 +51,15 @@ def arrange(
         "class_contacts": ticks * tick / max(transmission, 1e-18 * tick * max(ticks[-1], 1)),
         "tick": float(tick),
     }
+
+
+def _summed_by_node(network: Network) -> np.ndarray:
+    """Return each contact's weight plus those of the node's earlier ones; empty if unweighted."""
+    if network.link_weights is None:
+        return np.empty(0)
+    return np.concatenate(
+        [x.cumsum() for x in np.split(network.link_weights, network.offsets[1:-1])]
+    )
 
 
 def _class_tops(rates: np.ndarray) -> np.ndarray:
@@ -64,6 +76,12 @@ def _class_tops(rates: np.ndarray) -> np.ndarray:
         ratio *= 1.03
 
 
+def onward_contacts(network: Network) -> float:
+    """Return the mean summed weight out of the node at the end of an edge: <k^2> / <k>."""
+    strength = strengths(network)
+    return float((network.adjacency @ strength).sum() / strength.sum())
+
+
 def node_weights(network: Network, transmission: float, recovery: float) -> np.ndarray:
     """Return, as whole numbers, how much each infected node adds to the disease's hold.
 
@@ -72,9 +90,11 @@ def node_weights(network: Network, transmission: float, recovery: float) -> np.n
     of the chance of dying out. Near threshold they follow the degree, or rather the leading
     eigenvector; they grow more slowly for hubs that are nearly always infected.
     """
-    degrees = network.degrees.astype(float)
-    if np.ptp(degrees) == 0 or transmission * degrees.max() <= 0.05 * recovery:
-        return np.ones(network.n_nodes, np.int64)
-    ratio = max(transmission / (recovery or transmission), degrees.sum() / (degrees @ degrees))
+    strength, even = strengths(network), np.ones(network.n_nodes, np.int64)
+    if np.ptp(strength) == 0 or transmission * strength.max() <= 0.05 * recovery:
+        return even
+    ratio = max(transmission / (recovery or transmission), 1 / (onward_contacts(network) or 1))
     weights = np.log1p(mean_field(network.adjacency, ratio))
+    if not weights.any():  # a directed network without cycles
+        return even
     return np.clip(np.rint(weights * _MEAN_WEIGHT / weights.mean()), 1, 2**31).astype(np.int64)

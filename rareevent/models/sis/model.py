@@ -32,7 +32,7 @@ class SIS(Process):
     Parameters
     ----------
     network
-        A `Network` or a networkx graph.
+        A `Network` or a networkx graph. An edge's weight multiplies its rate of transmission.
     transmission
         The rate of infection along each edge from an infected to a susceptible node (beta).
     recovery
@@ -81,7 +81,8 @@ class SIS(Process):
 
         With `threshold` "degree", R0 = transmission <k^2> / (recovery <k>). With "spectral" it is
         transmission times the largest eigenvalue, over recovery, which also suits networks with
-        correlated degrees.
+        correlated degrees. With weights or directions, <k^2> / <k> is <in * out> / <out>, of the
+        summed weights into and out of a node.
         """
         network, r0, recovery = as_network(network), rate("r0", r0), positive("recovery", recovery)
         one_of("threshold", threshold, ("degree", "spectral"))
@@ -90,7 +91,11 @@ class SIS(Process):
         if threshold == "spectral":
             contacts = network.largest_eigenvalue
         else:
-            contacts = network.moment(2) / network.moment(1)
+            contacts = layout.onward_contacts(network)
+        if not contacts:
+            raise ValueError(
+                f"no transmission gives R0 = {r0:g} on a directed network without cycles"
+            )
         return cls(network, r0 * recovery / contacts, recovery, patients, horizon)
 
     @functools.cached_property
@@ -105,11 +110,14 @@ class SIS(Process):
 
     def data(self) -> dict[str, Any]:
         edges = endemic.edge_list(self.network) if self.horizon else np.empty((0, 2), int)
+        weights = self.network.weights if self.horizon else None
         return {
             **self._layout,
             **self._holds.data,
             **endemic.patient_data(self),
             "edges": self._layout["place"][edges],  # only tapes need them
+            "summed_edges": np.empty(0) if weights is None else np.cumsum(weights),
+            "directed": self.network.directed,
             "transmission": self.transmission,
             "recovery": self.recovery,
         }
@@ -142,5 +150,7 @@ class SIS(Process):
             yield attrs.evolve(self, network=part, patients=None, horizon=None), bound
 
     def expected_events(self) -> float:
-        rate = self.recovery * self.network.n_nodes + self.transmission * self.network.n_edges
+        weights = self.network.weights
+        contacts = self.network.n_edges if weights is None else float(weights.sum())
+        rate = self.recovery * self.network.n_nodes + self.transmission * contacts
         return rate * (self.horizon or 10 / self.recovery)

@@ -16,6 +16,7 @@ from rareevent.core import (
 from rareevent.networks import Network
 from rareevent.registry import register
 from rareevent.results.files import load, save
+from rareevent.results.tables import table
 from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.interrupts import Interrupted
 from rareevent.run.lifetime import lifetime
@@ -54,6 +55,7 @@ __all__ = [
     "save",
     "simulate",
     "sweep",
+    "table",
     "tapes",
     "theory",
 ]

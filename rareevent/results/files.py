@@ -1,11 +1,13 @@
-"""Results on disk: netCDF, written atomically."""
+"""Results on disk: whole as netCDF, or as a table; written atomically."""
 
 import contextlib
 import numbers
 import os
+import re
 import shutil
 import threading
 import uuid
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,12 +15,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rareevent.results import spreadsheets
 from rareevent.results.schema import FORMAT_VERSION
+from rareevent.results.tables import table
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _NETCDF = threading.Lock()  # the library underneath is not safe in two threads
+_OTHER_FORMAT = re.compile(
+    r"\.(xls[mb]?|ods|txt|tab|jsonl?|xml|html?|ya?ml|parquet|feather|arrow|pkl|pickle|np[yz]|mat"
+    r"|rds|rdata|dta|sav|zarr|png|pdf|svg|zip|gz|bz2|xz|zst)$",
+    re.IGNORECASE,
+)
 
 
 class _BadAttribute(TypeError, ValueError):
@@ -26,11 +35,47 @@ class _BadAttribute(TypeError, ValueError):
 
 
 def save(result: "xr.Dataset", path: str | os.PathLike[str]) -> None:
-    """Write a result as netCDF. If that fails, a file already at `path` is left as it was."""
+    """Write a result. If that fails, a file already at `path` is left as it was.
+
+    Parameters
+    ----------
+    result
+        Of a run, a sweep or an analysis.
+    path
+        A name that ends in .csv, .tsv or .xlsx gets the result's `table`. Any other, such as one in
+        .nc, gets the whole result as netCDF, which `load` reads.
+
+    Warns
+    -----
+    UserWarning
+        If the name promises another format, such as .json.
+    """
     import xarray as xr
 
-    if not isinstance(result, xr.Dataset):
+    suffix = spreadsheets.suffix_of(path) if isinstance(result, xr.Dataset | xr.DataArray) else None
+    if not (suffix or isinstance(result, xr.Dataset)):
         raise TypeError(f"save takes a result and then a path, got {type(result).__name__} first")
+    if suffix:
+        with replacing(path) as draft:
+            spreadsheets.write(table(result), draft, suffix)
+        return
+    if doubt := misnamed(path):
+        warnings.warn(doubt, stacklevel=2)
+    write_netcdf(result, path)
+
+
+def misnamed(path: str | os.PathLike[str]) -> str | None:
+    """Return a warning if the name promises a format that `save` does not write."""
+    if not (found := _OTHER_FORMAT.search(Path(path).name)):
+        return None
+    return (
+        f"{path} will hold netCDF, not {found[0]}; end the name in .nc for the whole result, "
+        "or in .csv, .tsv or .xlsx for a table"
+    )
+
+
+def write_netcdf(result: "xr.Dataset", path: str | os.PathLike[str]) -> None:
+    """Write the whole of a result, whatever the file is called."""
     stamped = result.assign_attrs({"format_version": FORMAT_VERSION, **result.attrs})
     packed = {
         name: {"zlib": True, "complevel": 1}
@@ -74,7 +119,7 @@ def _check_attributes(result: "xr.Dataset") -> None:
 
 
 def load(path: str | os.PathLike[str]) -> "xr.Dataset":
-    """Read a result that `save` wrote, whole, and close the file."""
+    """Read a result that `save` wrote as netCDF, whole, and close the file."""
     import xarray as xr
 
     path = Path(path).expanduser().absolute()  # so that it is never taken for a web address
@@ -86,6 +131,12 @@ def load(path: str | os.PathLike[str]) -> "xr.Dataset":
     except PermissionError:
         raise
     except (OSError, RuntimeError, ValueError) as error:
+        if spreadsheets.suffix_of(path) and not is_hdf5(path):
+            whole = whole_beside(path)
+            fix = f"the whole result is {whole}" if whole.exists() else "save a result as .nc"
+            raise ValueError(
+                f"{path} is a table, for pandas or a spreadsheet, and not a whole result; {fix}"
+            ) from None
         raise ValueError(f"{path} is not a netCDF file, or is cut short or damaged") from error
     version = result.attrs.get("format_version")
     if not str(version).isdecimal():
@@ -96,6 +147,17 @@ def load(path: str | os.PathLike[str]) -> "xr.Dataset":
             "upgrade rareevent"
         )
     return result
+
+
+def is_hdf5(path: Path) -> bool:
+    """Say whether a file begins as those of `write_netcdf` do."""
+    with path.open("rb") as opened:
+        return opened.read(4) == b"\x89HDF"
+
+
+def whole_beside(path: Path) -> Path:
+    """Return where ``rareevent run`` keeps the whole result, if it writes a table to `path`."""
+    return path.with_name(f"{path.name}.nc")
 
 
 @contextlib.contextmanager

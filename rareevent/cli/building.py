@@ -2,8 +2,10 @@
 
 import functools
 import inspect
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -11,9 +13,11 @@ import numpy as np
 
 from rareevent import networks, registry
 from rareevent._validation import one_of
+from rareevent.cli.advice import as_toml, in_toml
 from rareevent.cli.study import Study, call_with, known
-from rareevent.core import Model
+from rareevent.core import Model, Observable
 from rareevent.networks.network import Network, from_positions
+from rareevent.networks.structure import edge_pairs
 from rareevent.results import schema
 from rareevent.run.arguments import named_observable
 from rareevent.run.lifetime import lifetime
@@ -38,7 +42,7 @@ class Builder:
 
     study: Study
     stored: Network | None = None
-    _files: dict[str, Network] = attrs.field(factory=dict)
+    _kept: dict[str, Network] = attrs.field(factory=dict)
 
     @property
     def grid(self) -> dict[str, list[Any]]:
@@ -48,8 +52,36 @@ class Builder:
 
     @property
     def from_file(self) -> Network | None:
-        """The study's network, if it is one that was read."""
-        return self.stored or (next(iter(self._files.values())) if len(self._files) == 1 else None)
+        """The study's network, if it has just one and that was read."""
+        first, *others = self._network_points()
+        keys = self.study["network"] | first
+        alone = "file" in keys and "generator" not in keys and not others and "file" not in first
+        return self._network(keys) if alone else None
+
+    def _network_points(self) -> list[dict[str, Any]]:
+        swept = self.study["sweep"].get("network", {})
+        return [dict(zip(swept, each, strict=True)) for each in itertools.product(*swept.values())]
+
+    def about_networks(self) -> Iterator[str]:
+        """Yield the counts and the notes of each network that is read, or of the first drawn."""
+        for number, point in enumerate(self._network_points()):
+            keys = self.study["network"] | point
+            if not keys or (number and "generator" in keys):
+                return
+            shown = {key: Path(x).name if key == "file" else x for key, x in point.items()}
+            title = "Network" + " at" * bool(point)
+            title += ",".join(f" {key} = {as_toml(value)}" for key, value in shown.items())
+            try:
+                network = self._network(keys)
+            except (OSError, ValueError) as error:
+                if not number:
+                    raise
+                yield f"{title} fails: {error}"  # as will its points, while the others go on
+                continue
+            kinds = "weighted " * (network.weights is not None) + "directed " * network.directed
+            yield f"{title}: {network.n_nodes} nodes, {network.n_edges} {kinds}edges."
+            options = inspect.signature(Network.read).parameters
+            yield from (f"  {in_toml(note, '[network]', options)}" for note in network.notes)
 
     def model(self, **point: Any) -> Model:
         """Return the model at a point of the sweep."""
@@ -66,6 +98,14 @@ class Builder:
         return call_with(make, "[model]", keys, ["r0"] * hasattr(kind, "from_r0"))
 
     def _network(self, keys: dict[str, Any]) -> Network:
+        """Keep those that were read, and the first that was drawn; a sweep may draw many."""
+        name = json.dumps(keys, default=str)
+        network = self.stored or self._kept.get(name) or self._make_network(dict(keys))
+        if "generator" not in keys or not self._kept:
+            self._kept[name] = network
+        return network
+
+    def _make_network(self, keys: dict[str, Any]) -> Network:
         if "generator" in keys:
             name = one_of("generator", keys.pop("generator"), _GENERATORS)
             target = keys.pop("assortativity", None)
@@ -78,17 +118,12 @@ class Builder:
         if "file" not in keys:
             known("[network]", list(keys)[:1], ["file", "generator"])
             raise ValueError("[network] needs `file` or `generator`")
-        name = json.dumps(keys, default=str)
-        if not self.stored and name not in self._files:
-            options = {"path" if key == "file" else key: value for key, value in keys.items()}
-            self._files[name] = call_with(Network.read, "[network]", options)
-        return self.stored or self._files[name]
+        options = {"path" if key == "file" else key: value for key, value in keys.items()}
+        return call_with(Network.read, "[network]", options)
 
     def question(self) -> Callable[..., "xr.Dataset"]:
         """Check all that can be checked, and return the call that lacks only its workers."""
         study, grid, question = self.study, self.grid, self.study["question"]
-        if not all(grid.values()):
-            raise ValueError("a list in [sweep] is empty")
         first = self.model(**{key: each[0] for key, each in grid.items()})
         arguments = {key: None if x == "none" else x for key, x in study["budget"].items()}
         arguments.pop("workers", None)
@@ -99,30 +134,51 @@ class Builder:
         if "moves" in study:
             arguments["moves"] = study["moves"]
         if "name" in study["observable"]:
-            name, edges = study["observable"]["name"], study["observable"].get("edges")
-            observable = named_observable(first, name)
-            if edges is not None:  # bounds may differ from point to point
-                bare = attrs.evolve(
-                    observable, low=None, high=None, population=None, gapless_to=None
-                )
-                name = (bare if grid else observable).binned(edges)
-            arguments["observables" if question == "simulate" else "observable"] = name
+            key = "observables" if question == "simulate" else "observable"
+            arguments[key] = self._observables(first)
         arguments["seed"] = study["seed"]
         if grid:
             return functools.partial(sweep, _QUESTIONS[question], self.model, grid, **arguments)
         return functools.partial(_QUESTIONS[question], first, **arguments)
 
+    def _observables(self, model: Model) -> Any:
+        """Return the study's observable, or the list of them."""
+        names, edges = self.study["observable"]["name"], self.study["observable"].get("edges")
+        if not isinstance(names, list):
+            return self._observable(model, names, edges)
+        if not names or (self.study["question"] == "sample" and len(names) > 2):
+            raise ValueError(f"[observable] takes one name or a pair, got {as_toml(names)}")
+        edges = [[]] * len(names) if edges is None else edges
+        if not isinstance(edges, list) or list(map(type, edges)) != [list] * len(names):
+            raise ValueError(
+                "[observable] needs a list of edges for each name, empty to leave it to the "
+                f"sampler, as in edges = [[], [0, 10, 20]]; got {as_toml(edges)}"
+            )
+        return [
+            self._observable(model, x, own or None) for x, own in zip(names, edges, strict=True)
+        ]
+
+    def _observable(self, model: Model, name: str, edges: Any) -> str | Observable:
+        found = named_observable(model, name)
+        if edges is None:
+            return name
+        if self.grid:  # bounds may differ from point to point
+            found = attrs.evolve(found, low=None, high=None, population=None, gapless_to=None)
+        return found.binned(edges)
+
 
 def with_network(result: "xr.Dataset", network: Network) -> "xr.Dataset":
     """Return the result with a copy of its network."""
-    pairs = np.column_stack(network.adjacency.nonzero())
-    edges = pairs[pairs[:, 0] < pairs[:, 1]].astype(np.uint32)
     labels = schema.text(json.dumps(label) for label in network.labels)
     dims = "network_edge", "network_end"
-    return result.assign(
-        network_edges=(dims, edges, {"long_name": "nodes at the edge's ends"}),
+    about = {"long_name": "nodes at the edge's ends", "directed": int(network.directed)}
+    result = result.assign(
+        network_edges=(dims, edge_pairs(network).astype(np.uint32), about),
         network_labels=("network_node", labels, {"long_name": "label of the node, as JSON"}),
     )
+    if network.weights is not None:
+        result["network_weights"] = dims[0], network.weights, {"long_name": "weight of the edge"}
+    return result
 
 
 def network_in(result: "xr.Dataset") -> Network | None:
@@ -132,4 +188,6 @@ def network_in(result: "xr.Dataset") -> Network | None:
     labels, edges = list(map(json.loads, result.network_labels.values)), result.network_edges.values
     if edges.size and not 0 <= edges.min() <= edges.max() < len(labels):
         raise ValueError("the network in the result is damaged")
-    return from_positions(labels, edges)
+    weights = result["network_weights"].values if "network_weights" in result else None
+    directed = bool(result.network_edges.attrs.get("directed", 0))
+    return from_positions(labels, edges, weights=weights, directed=directed)

@@ -10,7 +10,8 @@ import click
 
 from rareevent import networks
 from rareevent.cli.failing import NOT_CONVERGED
-from rareevent.cli.showing import verdict, write_picture
+from rareevent.cli.showing import write_picture
+from rareevent.cli.summary import verdict
 from rareevent.models import SIR
 from rareevent.results.files import check_writable, save
 from rareevent.run.driver import ConvergenceWarning

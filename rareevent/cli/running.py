@@ -9,23 +9,28 @@ import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from rareevent.cli.advice import about_budget
 from rareevent.cli.building import Builder, network_in, with_network
 from rareevent.cli.failing import INTERRUPTED, NOT_CONVERGED, one_line_errors
-from rareevent.cli.showing import summary
 from rareevent.cli.study import Study, as_text, checked, read_study
-from rareevent.results.files import check_writable, load, save
+from rareevent.cli.summary import summary
+from rareevent.results import files, spreadsheets
 from rareevent.run.checkpoints import seed_in
 from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.interrupts import Interrupted
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _EXAMPLES = """\b
 Examples:
   rareevent run study.toml
   rareevent run study.toml --seed 2 --seconds 600 --output second.nc
+  rareevent run study.toml --output table.csv
   rareevent run study.toml --scheduler tcp://head-node:8786
   rareevent run earlier.nc --output again.nc
 
@@ -52,7 +57,9 @@ _PATH = click.Path(path_type=Path)
 @click.option(
     "--seconds", "--time", type=click.FloatRange(0, min_open=True), help="End after so long."
 )
-@click.option("--output", "-o", type=_PATH, help="The result's file.")
+@click.option(
+    "--output", "-o", type=_PATH, help="The result: .nc, or a table in .csv, .tsv or .xlsx."
+)
 @click.option("--checkpoint", type=_PATH, help="Where to keep the work, also after the end.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to work through.")
 @click.option("--force", is_flag=True, help="Start afresh, and overwrite the result.")
@@ -71,9 +78,9 @@ def run(file: Path, scheduler: str | None, force: bool, **changes: Any) -> None:
         if "seed" not in study:
             begun = None if spare else seed_in(checkpoint)
             study["seed"] = secrets.randbits(63) if begun is None else begun
+        for line in builder.about_networks():
+            click.echo(line, err=True)
         ask, status = builder.question(), 0
-        for note in getattr(builder.from_file, "notes", ()):
-            click.echo(note, err=True)
         if spare:
             _remove(checkpoint)
         options: dict[str, Any] = {"workers": None if scheduler else study["budget"].get("workers")}
@@ -88,21 +95,21 @@ def run(file: Path, scheduler: str | None, force: bool, **changes: Any) -> None:
             except KeyboardInterrupt:
                 click.echo("Interrupted before there was a result.", err=True)
                 raise SystemExit(INTERRUPTED) from None
+            except ValueError as error:
+                raise ValueError(about_budget(str(error))) from error
         result.attrs["study"] = as_text(study)
-        network = builder.from_file if "file" not in study["sweep"].get("network", {}) else None
-        save(with_network(result, network) if network else result, output)
-        click.echo(f"{summary(result)}\nWrote {output}.")
+        network = builder.from_file
+        _write(with_network(result, network) if network else result, output)
+        click.echo(f"{summary(result)}\nWrote {' and '.join(map(str, _written(output)))}.")
         if result.attrs["converged"] and not kept:
             _remove(checkpoint)
     raise SystemExit(status or (0 if result.attrs["converged"] else NOT_CONVERGED))
 
 
 def _open(file: Path) -> Builder:
-    with file.open("rb") as opened:
-        is_result = opened.read(4) == b"\x89HDF"
-    if not is_result:
+    if not (files.is_hdf5(file) or spreadsheets.suffix_of(file)):
         return Builder(read_study(file))
-    result = load(file)
+    result = files.load(file)
     if "study" not in result.attrs:
         raise ValueError(f"{file} was made from Python, and holds no study to run")
     study = checked(json.loads(result.attrs["study"]))
@@ -127,20 +134,45 @@ def _changed(
     return study
 
 
+def _written(output: Path) -> list[Path]:
+    """A table holds only a part of the result, so the whole is written beside it."""
+    return [output, files.whole_beside(output)] if spreadsheets.suffix_of(output) else [output]
+
+
 def _check_output(output: Path, checkpoint: Path, inputs: list[Any], force: bool) -> None:
     """An unfinished result may give way to the run that finishes it."""
-    check_writable(output)
-    if output.resolve() == checkpoint.resolve():
-        raise ValueError(f"{output} cannot be both the result and the checkpoint")
-    if not output.exists():
-        return
-    if any(output.samefile(each) for each in inputs if Path(each).exists()):
-        raise ValueError(f"{output} is an input of this run; give another with --output")
-    with contextlib.suppress(ValueError):
-        earlier = load(output).attrs
-        force |= not earlier.get("converged", 1) and earlier.get("seed") == str(seed_in(checkpoint))
-    if not force:
-        raise FileExistsError(f"{output} exists; give another with --output, or use --force")
+    for path in _written(output):
+        files.check_writable(path.resolve() if path.is_symlink() else path)
+        if path.resolve() == checkpoint.resolve():
+            raise ValueError(f"{path} cannot be both the result and the checkpoint")
+    existing = [path for path in _written(output) if path.exists()]
+    for path in existing:
+        if any(path.samefile(each) for each in inputs if Path(each).exists()):
+            raise ValueError(f"{path} is an input of this run; give another with --output")
+    if existing and not (force or _is_unfinished(existing[-1], checkpoint)):
+        raise FileExistsError(f"{existing[0]} exists; give another with --output, or use --force")
+    if doubt := files.misnamed(output):
+        click.echo(f"Warning: {doubt}", err=True)
+
+
+def _is_unfinished(path: Path, checkpoint: Path) -> bool:
+    try:
+        earlier = files.load(path).attrs
+    except ValueError:
+        return False
+    return not earlier.get("converged", 1) and earlier.get("seed") == str(seed_in(checkpoint))
+
+
+def _write(result: "xr.Dataset", output: Path) -> None:
+    whole = _written(output)[-1]
+    files.write_netcdf(result, whole)
+    if whole != output:
+        try:
+            files.save(result, output)
+        except (OSError, ValueError, MemoryError, ImportError) as error:
+            raise ValueError(
+                f"the result is safe in {whole}, but not in {output}: {error}"
+            ) from None
 
 
 def _remove(checkpoint: Path) -> None:

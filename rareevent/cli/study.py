@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from rareevent._validation import one_of
+from rareevent.cli.advice import in_toml
 from rareevent.networks.reading.decoding import GUESSED, check_guess, decode
 from rareevent.results.schema import FORMAT_VERSION
 
@@ -102,7 +103,7 @@ def checked(given: Mapping[str, Any]) -> Study:
     known("the file", study, _TOP)
     for table, short in _TABLES.items():
         value = study.setdefault(table, {})
-        if short and isinstance(value, str):
+        if short and isinstance(value, str | list if table == "observable" else str):
             study[table] = {short: value}
         elif not isinstance(value, dict):
             raise TypeError(f"{table} must be a table, written [{table}], got {value!r}")
@@ -144,6 +145,8 @@ def _swept(sweep: dict[str, Any]) -> dict[str, dict[str, list[Any]]]:
                 raise ValueError(
                     f"write [sweep] as model.name = [...] or network.name = [...], got {key!r}"
                 )
+            if not values:
+                raise ValueError(f"the list of {table}.{name} in [sweep] is empty")
             found.setdefault(table, {})[name] = values
     return found
 
@@ -177,7 +180,8 @@ def call_with(
     try:
         return function(**{names.get(key, key): value for key, value in keys.items()})
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{where}: {error}") from None
+        words = in_toml(str(error), where, names.values(), str(keys.get("path", "")))
+        raise ValueError(f"{where}: {words}") from None
 
 
 def as_text(study: Study) -> str:

@@ -1,4 +1,4 @@
-"""Checkpoints of format 1, from every sampler in every phase, resume to the right answer."""
+"""Released checkpoints resume to the right answer: of format 1 every phase, of 2 every sampler."""
 
 import importlib.util
 import shutil
@@ -39,7 +39,21 @@ def test_each_phase_resumes_to_the_right_answer(saved, tmp_path, monkeypatch):
         monkeypatch.syspath_prepend(FOLDER.parents[1] / "plugins" / "splitting")
         rev.register(importlib.import_module("rareevent_splitting").MultilevelSplitting)
     call, truth = RUNS[name]()
-    result = call(checkpoint=shutil.copy(saved, tmp_path))
+    assert_right(call, truth, shutil.copy(saved, tmp_path))
+
+
+@pytest.mark.parametrize("saved", sorted(FOLDER.glob("../format_2/*.zip")), ids=lambda x: x.stem)
+def test_format_2_resumes_to_the_right_answer(saved, tmp_path):
+    call, truth = RUNS[saved.stem.partition("-")[0]]()
+    copy = Path(shutil.copy(saved, tmp_path))
+    with pytest.warns(rev.ConvergenceWarning):
+        call(checkpoint=copy, rounds=1)
+    assert copy.read_bytes() == saved.read_bytes()  # a fresh start would have made a round
+    assert_right(call, truth, copy)
+
+
+def assert_right(call, truth, checkpoint):
+    result = call(checkpoint=checkpoint)
     assert result.seed == "1" and result.converged
     if "log10_mte" not in result:
         assert_matches(result, truth, call.keywords.get("depth", np.inf))

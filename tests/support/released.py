@@ -1,7 +1,7 @@
-"""The runs whose checkpoints are kept in ``tests/format_1``, and their exact answers.
+"""The runs whose checkpoints are kept in ``tests/format_*``, and their exact answers.
 
 Run as a script, with a folder, it saves each run's checkpoint the first time that the run is seen
-in each phase. The kept files were made so by the release that wrote format 1.
+in each phase. The kept files were made so by a release that wrote their format.
 """
 
 import functools
@@ -99,6 +99,7 @@ RUNS = {
     "entropic": lambda: _flat(Entropic(replicas=4)),
     "exchanging_coins": lambda: _coins(ReplicaExchange(windows=3, replicas=4), 70),
     "windowed_coins": lambda: _coins(WangLandau(windows=2, replicas=4), 70),
+    "classic": lambda: _coins(WangLandau(method="classic", replicas=4), 12),
     "recording": _recording,
     "given_weights": _given_weights,
     "chain_on_a_process": lambda: _process(Entropic(replicas=4)),

@@ -13,6 +13,7 @@ from rareevent.core import (
     Sampler,
     Status,
 )
+from rareevent.models.simulator.model import Simulator
 from rareevent.networks import Network
 from rareevent.registry import register
 from rareevent.results.files import load, save
@@ -39,6 +40,7 @@ __all__ = [
     "Process",
     "Randomness",
     "Sampler",
+    "Simulator",
     "Status",
     "analysis",
     "extend",

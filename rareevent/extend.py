@@ -5,7 +5,16 @@ The built-in models and the classic samplers are written with nothing else.
 
 from typing import TypeAlias
 
-from rareevent._jit import Struct, fast_kernel, inline_kernel, kernel, trailing_zeros
+from rareevent._jit import (
+    Struct,
+    betainc,
+    fast_kernel,
+    gammainc,
+    gammaincc,
+    inline_kernel,
+    kernel,
+    trailing_zeros,
+)
 from rareevent._overrides import unchanged
 from rareevent._runtime.chain import (
     accept_move,
@@ -80,12 +89,15 @@ __all__ = [
     "as_network",
     "autocorrelation_time",
     "below",
+    "betainc",
     "bits",
     "choose_move",
     "cut_short_problem",
     "exponential_at",
     "fast_kernel",
     "from_positions",
+    "gammainc",
+    "gammaincc",
     "increasing",
     "inline_kernel",
     "kernel",

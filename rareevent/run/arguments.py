@@ -6,6 +6,7 @@ from typing import Any
 from rareevent import registry
 from rareevent._validation import number, one_of, optional
 from rareevent.core import Model, Move, MoveSet, Observable, Sampler
+from rareevent.models.simulator.model import Simulator
 from rareevent.results.schema import LONG_NAMES
 from rareevent.run.driver import Budget
 from rareevent.run.members import check_members
@@ -21,7 +22,9 @@ def check_kind(name: str, value: Any, kind: type) -> Any:
 
 
 def check_model_argument(model: Any, name: str = "model") -> Model:
-    """Return the model, if it is one whose members are in order."""
+    """Return the model, if it is one whose members are in order. A function is wrapped."""
+    if callable(model) and not isinstance(model, Model | type):
+        return Simulator(model)
     check_members(check_kind(name, model, Model))
     return model
 

@@ -88,7 +88,7 @@ def sample(
     Interrupted
         At Ctrl-C, with the result so far.
     """
-    check_model_argument(model)
+    model = check_model_argument(model)
     sampler = named_sampler(sampler, ReplicaExchange)
     given = observable if isinstance(observable, tuple | list) else [observable]
     parts = tuple(map(check_name, model.select([named_observable(model, x) for x in given])))

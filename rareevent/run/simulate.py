@@ -57,7 +57,7 @@ def simulate(
     xarray.Dataset
         One variable per observable along ``run``, and ``count(run, time, compartment)``.
     """
-    check_model_argument(model)
+    model = check_model_argument(model)
     runs = whole("runs", runs, 1)
     names = model.observables() if observables is None else observables
     several = [names] if isinstance(names, str | Observable) or callable(names) else names

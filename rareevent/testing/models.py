@@ -45,7 +45,7 @@ def check_model(
     ConformanceError
         At the first fault.
     """
-    check_model_argument(model)
+    model = check_model_argument(model)
     names = model.observables() if observables is None else observables
     chosen = model.select([named_observable(model, each) for each in names])
     seed, more = whole("seed", seed), extra_moves(moves)

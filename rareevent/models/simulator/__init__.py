@@ -1,0 +1,1 @@
+"""Any function of a numpy generator, as a model."""

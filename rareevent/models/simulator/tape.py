@@ -1,0 +1,183 @@
+"""A simulator's tape: standard normal numbers, and where each draw finds its own.
+
+Each *family* of laws reads its own stretch of the tape in order, so that one more draw of one law
+does not shift the numbers of the others. The length of a stretch is the family's *room*. Past it,
+numbers are computed from their position and a *key*, so a run may draw any amount::
+
+    | uniform | normal | ... | permutation | other | seed | keys of the blocks past a room |
+
+From "other" on, only a number's bits are used, as a seed: any change of it is a complete change.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.extend import (
+    Data,
+    Edit,
+    MoveSet,
+    Tape,
+    exponential_at,
+    fast_kernel,
+    inline_kernel,
+    kernel,
+)
+from rareevent.tapes import Field, Move, exponential, put, uniform
+
+FAMILIES = 12
+(
+    UNIFORM,
+    NORMAL,
+    LOGNORMAL,
+    EXPONENTIAL,
+    GAMMA,
+    BETA,
+    POISSON,
+    BINOMIAL,
+    GEOMETRIC,
+    INTEGERS,
+    PERMUTATION,
+    OTHER,
+) = range(FAMILIES)
+
+KEYS = 256  # the first seeds the bit generator, and each of the rest has a block
+HEADROOM = 4  # a room is so many times the most draws seen
+USED_ROOM, UNUSED_ROOM = 256, 16  # the least rooms of a family that was, or was not, seen in use
+MOST_NUMBERS = 2**20  # in all rooms together
+_BLOCK_SHARE = 0.02  # of its position: the length of the first block past a room
+_THINNEST = 24  # decades by which the smallest drift may shrink further
+
+
+def fitted(rooms: Sequence[int]) -> tuple[int, ...]:
+    """Return these rooms, with the largest cut down if together they exceed `MOST_NUMBERS`."""
+    left, most = MOST_NUMBERS, 0
+    for smaller, room in enumerate(sorted(rooms)):
+        most = min(room, left // (FAMILIES - smaller))
+        left -= most
+    return tuple(min(room, most) for room in rooms)
+
+
+@inline_kernel
+def bits_of(number: float) -> np.int64:
+    """Return the 64 bits of a number of the tape, as a seed."""
+    return np.float64(number).view(np.int64)
+
+
+@fast_kernel
+def past_room(tape: np.ndarray, family: int, room: int, position: int) -> float:
+    """Return a family's number at a position past its room. Blocks grow ever faster."""
+    growth = math.log((position + 1) / (room + 1))
+    block = int((KEYS - 1) * growth / (growth + (KEYS - 1) * _BLOCK_SHARE))
+    key, index = bits_of(tape[tape.size - KEYS + 1 + block]), 2 * (position * FAMILIES + family)
+    angle = math.pi * math.exp(-exponential_at(key, index + 1))
+    return math.sqrt(2 * exponential_at(key, index)) * math.cos(angle)
+
+
+@kernel(checks=False)
+def stretch(
+    tape: np.ndarray, family: int, start: int, room: int, first: int, count: int
+) -> np.ndarray:
+    """Return so many of a family's numbers from a position on. They must not be changed."""
+    if first + count <= room:
+        return tape[start + first : start + first + count]
+    numbers = np.empty(count)
+    for index in range(count):
+        at = first + index
+        numbers[index] = tape[start + at] if at < room else past_room(tape, family, room, at)
+    return numbers
+
+
+class Reader:
+    """Hands the numbers of one run to plain Python. `drawn` counts them by family."""
+
+    __slots__ = "drawn", "starts", "tape"
+
+    def __init__(self, tape: np.ndarray, starts: list[int]) -> None:
+        self.tape, self.starts, self.drawn = tape, starts, [0] * FAMILIES
+
+    def one(self, family: int) -> float:
+        """Return a family's next number."""
+        position, start, end = self.drawn[family], self.starts[family], self.starts[family + 1]
+        self.drawn[family] = position + 1
+        if start + position < end:
+            return self.tape.item(start + position)
+        return past_room(self.tape, family, end - start, position)
+
+    def many(self, family: int, count: int) -> np.ndarray:
+        """Return a family's next numbers, which must not be changed."""
+        first, start, end = self.drawn[family], self.starts[family], self.starts[family + 1]
+        self.drawn[family] = first + count
+        if start + first + count <= end:
+            return self.tape[start + first : start + first + count]
+        return stretch(self.tape, family, start, end - start, first, count)
+
+
+@inline_kernel
+def _normal(stream: np.ndarray) -> float:
+    return math.sqrt(2 * exponential(stream)) * math.cos(math.pi * uniform(stream))
+
+
+@fast_kernel
+def _fill(tape: Tape, data: Data, edit: Edit) -> None:
+    for index in range(tape.values.size):
+        tape.values[index] = _normal(edit.stream)
+
+
+@fast_kernel
+def _redraw_from(first: int, values: np.ndarray, chance: float, edit: Edit) -> None:
+    """Redraw each number from `first` on with this chance, by skipping geometric gaps."""
+    gap, index = -1 / math.log1p(-chance), first - 1.0
+    while True:
+        index += 1 + np.floor(gap * exponential(edit.stream))
+        if index >= values.size:
+            return
+        put(edit, values, int(index), _normal(edit.stream))
+
+
+@fast_kernel
+def _redraw(tape: Tape, data: Data, edit: Edit) -> None:
+    _redraw_from(0, tape.values, min(edit.size / tape.values.size, 1.0), edit)
+
+
+@fast_kernel
+def _drift(tape: Tape, data: Data, edit: Edit) -> None:
+    """Preconditioned Crank-Nicolson: z becomes sqrt(1 - f) z + sqrt(f) times a fresh number."""
+    values = tape.values
+    share = min(edit.size / values.size, 1.0)
+    if edit.size == 1:
+        share *= 10.0 ** (-_THINNEST * uniform(edit.stream) ** 3)
+    kept, fresh = math.sqrt(1 - share), math.sqrt(share)
+    for index in range(data.first_seed):
+        put(edit, values, index, kept * values[index] + fresh * _normal(edit.stream))
+    _redraw_from(data.first_seed, values, share, edit)
+
+
+@attrs.frozen
+class Numbers(Field):
+    """The one field of the tape, with these `rooms` for the families."""
+
+    rooms: tuple[int, ...]
+    independent = True
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return sum(self.rooms) + KEYS
+
+    @property
+    def starts(self) -> np.ndarray:
+        """Where each family's stretch begins, and where the last ends."""
+        return np.cumsum([0, *self.rooms])
+
+    @property
+    def draw(self) -> Callable[..., Any]:
+        return _fill
+
+    def data(self) -> dict[str, Any]:
+        return {"first_seed": sum(self.rooms[:OTHER])}
+
+    def moves(self) -> MoveSet:
+        return MoveSet([Move(_drift, largest=self.size), Move(_redraw, largest=self.size)])

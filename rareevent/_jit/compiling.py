@@ -14,14 +14,16 @@ _PLACE = re.compile(r'File "([^"]+)", line (\d+):')
 # The last is all that numba says of `*=` on a read-only array.
 _WRITES = re.compile(r"setitem\(readonly|modify readonly|is read-only|no attribute 'args'")
 _NOISE = "Failed in ", "During: ", "File "
+#: Begins a line that says why, in an error of our own that numba wraps in its text.
+REFUSAL = "Not for kernels: "
 
 
 class KernelError(errors.TypingError):
     """numba cannot compile a kernel."""
 
 
-def compiled(role: str, function: Any, arguments: tuple[Any, ...], gives_number: bool) -> Any:
-    """Return the machine code of a kernel, which returns a float or nothing."""
+def compile_for(role: str, function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Return the machine code of a kernel for arguments of these types."""
     with global_compiler_lock:
         try:
             refresh(function)
@@ -33,7 +35,13 @@ def compiled(role: str, function: Any, arguments: tuple[Any, ...], gives_number:
             AttributeError,
         ) as error:
             raise KernelError(_explain(role, function.py_func, error), highlighting=False) from None
-        code = function.overloads[arguments]
+        return function.overloads[arguments]
+
+
+def compiled(role: str, function: Any, arguments: tuple[Any, ...], gives_number: bool) -> Any:
+    """Return the machine code of a kernel, which returns a float or nothing."""
+    with global_compiler_lock:
+        code = compile_for(role, function, arguments)
         kind = code.signature.return_type
         if kind == types.float64 or (kind == types.none and not gives_number):
             return code
@@ -60,6 +68,8 @@ def _explain(role: str, function: Any, error: Exception) -> str:
     reason = " ".join(lines[: 2 if lines and lines[0].endswith(":") else 1])
     if helper := re.match(r"Untyped global name '(\w+)'.*'function'", reason):
         reason = f"it calls {helper[1]}, which needs @rev.kernel too"
+    if refused := re.search(f"{REFUSAL}(.*)", text):
+        reason = refused[1]
     if _WRITES.search(text):
         reason = (
             "it writes to `data`, which is read-only; declare what changes in the outcome or state"

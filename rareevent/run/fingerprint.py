@@ -2,6 +2,7 @@
 
 A built-in model is known by its arguments. One of the user's is known by what it holds and by what
 it does: its attributes and closures, its data, its tape's layout, and its values on fixed tapes.
+A `Simulator` is known by the code and the variables of its function.
 """
 
 import contextlib
@@ -19,6 +20,8 @@ from rareevent._runtime import editing
 from rareevent._runtime.engine import Engine
 from rareevent._streams import new_stream
 from rareevent.core import Model, Observable, Process
+from rareevent.models.simulator.model import Simulator
+from rareevent.models.simulator.variables import variables
 
 # These fix the runs that are tried, and so are a part of the format.
 _DRAWS = 64  # whose extremes make the most unusual tapes
@@ -30,6 +33,8 @@ _HINTS = "long_name", "landmarks", "gapless_to", "needs"  # which a release may 
 def fingerprint(model: Model, observables: Iterable[Observable]) -> dict[str, Any]:
     """Return plain data that tell this model and these observables from others."""
     named = {each.name: each for each in observables}
+    if isinstance(model, Simulator):
+        return _simulator_marks(model, named)
     if is_ours(type(model)) and all(is_ours(each.function) for each in named.values()):
         return {}
     first, second = (_marks(model, named) for _ in range(2))
@@ -67,8 +72,22 @@ def _marks(model: Model, observables: dict[str, Observable]) -> dict[str, Any]:
     for name, observable in observables.items():
         engine.stream[:] = new_stream(0)
         values = [float(x) for x in trial(model, engine, observable)]
-        marks[f"{name} in some fixed runs"] = [x if math.isfinite(x) else str(x) for x in values]
+        marks[f"{name} in some fixed runs"] = _for_json(values)
     return marks
+
+
+def _simulator_marks(model: Simulator, observables: dict[str, Observable]) -> dict[str, Any]:
+    """A call may be slow, so the function is known by its code, its variables and its probes."""
+    held, values = model.identity()
+    for name, observable in observables.items():
+        if not is_ours(observable.function):
+            held |= {f"{name}: {key}": x for key, x in variables(observable.function).items()}
+    marks: dict[str, Any] = {name: _hash(value) for name, value in held.items()}
+    return marks | {"the result in some fixed runs": _for_json(values)}
+
+
+def _for_json(values: Iterable[float]) -> list[float | str]:
+    return [x if math.isfinite(x) else str(x) for x in values]
 
 
 def _held(model: Model) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What a result records about how it was made."""
 
+import functools
 import hashlib
 import importlib.metadata
 import json
@@ -11,6 +12,7 @@ import attrs
 import numpy as np
 
 from rareevent.core import Model, Sampler
+from rareevent.models.simulator.model import Simulator
 from rareevent.results.schema import FORMAT_VERSION
 
 _LONGEST_ARRAY = 1000
@@ -53,10 +55,19 @@ def describe(value: Any) -> Any:
         return [describe(item) for item in value]
     if isinstance(value, Set):
         return sorted(map(describe, value), key=repr)
+    if isinstance(value, Simulator):
+        return {"type": "Simulator", "function": _function(value.function)}
     if hasattr(value, "__qualname__"):
         return f"{value.__module__}.{value.__qualname__}"
     members = _members(value)
     return {"type": type(value).__qualname__, **describe(members)}
+
+
+def _function(function: Any) -> str:
+    """Name any callable without its address."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    return describe(function if hasattr(function, "__qualname__") else type(function))
 
 
 def _members(value: Any) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import multiprocessing
 import sys
 
 import cluster_jobs
+import draws
 import endemic
 import growth
 import outbreaks
@@ -26,6 +27,7 @@ MODULES = (
     outbreaks,
     endemic,
     plugins,
+    draws,
     reading,
     scaling_out,
     papers,

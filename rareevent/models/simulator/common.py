@@ -1,58 +1,33 @@
 """A numpy generator whose common laws read a tape."""
 
-import functools
-import hashlib
 import math
 from typing import Any
 
 import numpy as np
-from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from rareevent.models.simulator import laws
 from rareevent.models.simulator.laws import Law
-from rareevent.models.simulator.tape import OTHER, Reader
+from rareevent.models.simulator.readers import Reader, SpawnedReader, bit_generator
+from rareevent.models.simulator.tape import OTHER
 
 #: Judges unusual arguments, and gives a result's type and shape. Its numbers are never used.
 NUMPY = np.random.default_rng(0)
 
-_WHOLE = {int, bool, np.int64, np.int32}
-_SCALARS = {int: _WHOLE, float: {*_WHOLE, float, np.float64, np.float32}}
+WHOLE = {int, bool, np.int64, np.int32}
+_SCALARS = {int: WHOLE, float: {*WHOLE, float, np.float64, np.float32}}
 _INT64 = range(-(2**63), 2**63)
-
-
-class _Seed(ISpawnableSeedSequence):
-    """The seed sequence of one number of the tape. It puts off making numpy's, which is slow."""
-
-    def __init__(self, number: float) -> None:
-        self._number = number
-
-    @functools.cached_property
-    def full(self) -> np.random.SeedSequence:
-        return np.random.SeedSequence(int(np.float64(self._number).view(np.uint64)))
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
-        stream = hashlib.shake_128(self._number.hex().encode())
-        return np.frombuffer(stream.digest(n_words * np.dtype(dtype).itemsize), dtype).copy()
-
-    def spawn(self, n_children: int) -> Any:
-        return self.full.spawn(n_children)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(self.full, name)
 
 
 class CommonLaws(np.random.Generator):
     """The methods whose variates are each a rising function of one number of the tape."""
 
-    def __init__(self, reader: Reader, seed: float) -> None:
-        super().__init__(np.random.PCG64(_Seed(seed)))  # type: ignore[arg-type]
+    def __init__(self, reader: Reader | SpawnedReader, seed: float) -> None:
+        super().__init__(bit_generator(seed))
         self._reader = reader
 
     def _seeded(self) -> np.random.Generator:
         """Return an ordinary generator, seeded from the tape, for one call of any other law."""
-        return np.random.Generator(np.random.PCG64(_Seed(self._reader.one(OTHER))))  # type: ignore[arg-type]
+        return np.random.Generator(bit_generator(self._reader.one(OTHER)))
 
     def _draw(self, law: Law, size: Any, a: Any, b: Any = 0.0) -> Any:
         family, (first, second), one, alike, each = law
@@ -139,7 +114,7 @@ class CommonLaws(np.random.Generator):
         endpoint: bool = False,
     ) -> Any:
         least, end = (0, low) if high is None else (low, high)
-        if dtype is np.int64 and type(least) in _WHOLE and type(end) in _WHOLE:
+        if dtype is np.int64 and type(least) in WHOLE and type(end) in WHOLE:
             least, most = int(least), int(end) - (not endpoint)
             if least <= most and least in _INT64 and most in _INT64:
                 drawn = self._draw(laws.INTEGERS, size, least, most)

@@ -69,7 +69,7 @@ def _halley(excess: float, slope: float, bend: float) -> float:
 
 
 @fast_kernel
-def ln_gamma(z: float, shape: float, unused: float) -> float:
+def ln_gamma(z: float, shape: float) -> float:
     """Return the logarithm y of a gamma variate. Both tails are log-concave in y."""
     z = min(max(z, -FARTHEST), FARTHEST)
     if shape > _LARGE_SHAPE:  # the Cornish-Fisher series
@@ -107,7 +107,7 @@ def gamma(z: float, shape: float, scale: float) -> float:
         raise ValueError("shape < 0")
     if scale < 0:
         raise ValueError("scale < 0")
-    return scale * (math.exp(ln_gamma(z, shape, 0.0)) if 0 < shape < math.inf else shape)
+    return scale * (math.exp(ln_gamma(z, shape)) if 0 < shape < math.inf else shape)
 
 
 @inline_kernel

@@ -13,7 +13,7 @@ from rareevent.models.simulator.continuous import FARTHEST, exponential, tail, u
 from rareevent.models.simulator.tape import bits_of
 
 BULK = 4.0  # up to this z, sums of chances from below lose at most five digits of the upper tail
-_SMALL_MEAN = 60  # up to which adding chances from 0 is faster than a search
+SMALL_MEAN = 60  # up to which adding chances from 0 is faster than a search
 _LARGE_MEAN = 1e5  # from which a series gives a Poisson variate, more exactly than scipy's tails do
 _FINEST = 2**40  # the most whole numbers among which one z chooses evenly
 _LARGEST = 2**63 - 1
@@ -72,7 +72,7 @@ def poisson(z: float, lam: float, unused: float) -> int:
         raise ValueError("lam < 0 or lam is NaN")
     if lam > _MOST_POISSON:
         raise ValueError("lam value too large")
-    if lam == 0 or (lam < _SMALL_MEAN and z < BULK):
+    if lam == 0 or (lam < SMALL_MEAN and z < BULK):
         return _added_up(z, math.inf, lam, math.exp(-lam))
     # The series and its error bound are from Giles, ACM Trans. Math. Softw. 42, 7 (2016).
     z = min(max(z, -FARTHEST), FARTHEST)
@@ -94,7 +94,7 @@ def binomial(z: float, n: int, p: float) -> int:
         raise ValueError("n < 0")
     mirrored = p > 0.5
     z, p = (-z, 1 - p) if mirrored else (z, p)
-    if n * p == 0 or (n * p < _SMALL_MEAN and z < BULK):
+    if n * p == 0 or (n * p < SMALL_MEAN and z < BULK):
         k = _added_up(z, float(n), p, math.exp(n * math.log1p(-p)))
     else:
         guess = n * p + z * math.sqrt(n * p * (1 - p)) + (1 - 2 * p) * (z * z - 1) / 6 + 0.5

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rareevent.extend import kernel
-from rareevent.models.simulator import continuous, discrete, tape
+from rareevent.models.simulator import continuous, discrete, tables, tape
 
 
 class Law(NamedTuple):
@@ -23,7 +23,9 @@ class Law(NamedTuple):
     each: Callable[..., Any]
 
 
-def _law(family: int, one: Any, gives: type, kinds: Any = (float, float)) -> Law:
+def _law(
+    family: int, one: Any, gives: type, kinds: Any = (float, float), tabled: Any = None
+) -> Law:
     def alike(z: np.ndarray, a: Any, b: Any) -> np.ndarray:
         variates: np.ndarray = np.empty(z.size, gives)
         for index in range(z.size):
@@ -38,16 +40,18 @@ def _law(family: int, one: Any, gives: type, kinds: Any = (float, float)) -> Law
 
     for loop in (alike, each):
         loop.__qualname__ = f"{one.__name__}_{loop.__name__}"  # its name in the disk cache
-    return Law(family, kinds, one, kernel(alike, checks=False), kernel(each, checks=False))
+    return Law(
+        family, kinds, one, tabled or kernel(alike, checks=False), kernel(each, checks=False)
+    )
 
 
 UNIFORM = _law(tape.UNIFORM, continuous.uniform, np.float64)
 NORMAL = _law(tape.NORMAL, continuous.normal, np.float64)
 LOGNORMAL = _law(tape.LOGNORMAL, continuous.lognormal, np.float64)
 EXPONENTIAL = _law(tape.EXPONENTIAL, continuous.exponential, np.float64)
-GAMMA = _law(tape.GAMMA, continuous.gamma, np.float64)
-BETA = _law(tape.BETA, continuous.beta, np.float64)
-POISSON = _law(tape.POISSON, discrete.poisson, np.int64)
-BINOMIAL = _law(tape.BINOMIAL, discrete.binomial, np.int64, (int, float))
+GAMMA = _law(tape.GAMMA, continuous.gamma, np.float64, tabled=tables.gamma)
+BETA = _law(tape.BETA, continuous.beta, np.float64, tabled=tables.beta)
+POISSON = _law(tape.POISSON, discrete.poisson, np.int64, tabled=tables.poisson)
+BINOMIAL = _law(tape.BINOMIAL, discrete.binomial, np.int64, (int, float), tables.binomial)
 GEOMETRIC = _law(tape.GEOMETRIC, discrete.geometric, np.int64)
 INTEGERS = _law(tape.INTEGERS, discrete.integers, np.int64, (int, int))

@@ -1,83 +1,134 @@
 """`Simulator`: a function of a numpy generator, as a model."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
-from rareevent.extend import Data, Model, Observable, Outcome, Randomness, Tape
-from rareevent.models.simulator import results
+from rareevent.extend import Model, Observable, Randomness, is_kernel
+from rareevent.models.simulator import results, runs
 from rareevent.models.simulator.generator import TapeGenerator
 from rareevent.models.simulator.probes import Findings, probe
-from rareevent.models.simulator.tape import (
-    HEADROOM,
-    KEYS,
-    UNUSED_ROOM,
-    USED_ROOM,
-    Numbers,
-    Reader,
-    fitted,
-)
+from rareevent.models.simulator.readers import Reader
+from rareevent.models.simulator.tape import HEADROOM, UNUSED_ROOM, USED_ROOM, Numbers, fitted
+from rareevent.models.simulator.variables import variables
 
 
-@attrs.define
-class _Known:
+def _takes_a_generator(model: Any, field: Any, function: Any) -> None:
+    if not callable(function) or isinstance(function, type):
+        raise TypeError(f"Simulator takes a function of a numpy generator, got {function!r:.80}")
+    try:
+        inspect.signature(getattr(function, "py_func", function), follow_wrapped=False).bind(None)
+    except ValueError:  # it has no signature to go by
+        return
+    except TypeError as error:
+        raise TypeError(
+            f"{results.name_of(function)} must take one argument, a numpy generator: {error}. "
+            "Fix any others with functools.partial or a lambda"
+        ) from None
+
+
+@attrs.frozen
+class _Layout:
     findings: Findings
-    rooms: tuple[int, ...]
-    calls: int
-    flags: bool = False
+    numbers: Numbers
+    calls: int  # that it took to find
+    flags: bool = False  # whether a run past a room counts as cut short
 
 
 @attrs.frozen(slots=False)
 class Simulator(Model):
-    """A model from a function that draws from a numpy generator."""
+    """A model from a function that draws all its random numbers from a numpy generator.
 
-    function: Callable[[np.random.Generator], Any]
+    Every call that takes a model wraps a bare function in this itself. On first use the function
+    is called four times, to learn what it returns and about how much it draws.
 
-    @functools.cached_property
-    def _known(self) -> _Known:
-        found = probe(self.function, self._call)
-        rooms = [max(USED_ROOM, HEADROOM * n) if n else UNUSED_ROOM for n in found.drawn]
-        return _Known(found, fitted(rooms), found.calls)
+    Parameters
+    ----------
+    function
+        ``function(rng)`` returns a number, which is the observable "value", or a dict of numbers,
+        whose keys are the observables. It may be plain Python or a `kernel`.
+
+    Examples
+    --------
+    >>> def claims(rng):
+    ...     sizes = rng.lognormal(0, 0.5, rng.poisson(10))
+    ...     return {"loss": sizes.sum(), "count": sizes.size}
+    >>> list(Simulator(claims).observables())
+    ['loss', 'count']
+    """
+
+    function: Callable[[np.random.Generator], Any] = attrs.field(validator=_takes_a_generator)
 
     @property
     def probes(self) -> int:
         """How many calls were made to get to know the function."""
-        return self._known.calls
-
-    def _call(self, tape: np.ndarray, starts: np.ndarray) -> tuple[Any, Any]:
-        reader = Reader(tape, starts.tolist())
-        return self.function(TapeGenerator(reader, tape.item(-KEYS))), reader.drawn
+        return self._layout.calls
 
     def tape(self) -> Randomness:
-        return Randomness(numbers=Numbers(self._known.rooms))
+        return Randomness(numbers=self._layout.numbers)
 
     def data(self) -> dict[str, Any]:
-        return {"starts": Numbers(self._known.rooms).starts, "flags": int(self._known.flags)}
+        return {"flags": int(self._layout.flags)}
 
     def outcome(self) -> dict[str, Any]:
-        return {"returned": np.zeros(len(self._known.findings.names))}
+        return runs.new_outcome(len(self._layout.findings.names), self._layout.numbers.starts)
 
     def observables(self) -> dict[str, Observable]:
-        return {x: results.observable(x, at) for at, x in enumerate(self._known.findings.names)}
+        return {x: results.observable(x, at) for at, x in enumerate(self._layout.findings.names)}
 
-    def run(self, tape: Tape, data: Data, outcome: Outcome) -> float:  # type: ignore[override]
-        result, drawn = self._call(tape.numbers, data.starts)
-        found = results.named_numbers(self.function, result, self._known.findings.names)
-        outcome.returned[:] = list(found.values())
-        over = any(n > room for n, room in zip(drawn, self._known.rooms, strict=True))
-        outcome.cut_short, outcome.work = int(data.flags and over), tape.numbers.size + sum(drawn)
-        return outcome.returned[0]
+    @functools.cached_property
+    def run(self) -> Callable[..., float]:  # type: ignore[override]
+        make = runs.compiled_run if is_kernel(self.function) else runs.plain_run
+        return make(self.function, self._layout.findings.names)
 
     def with_room_for(self, tape: np.ndarray | None = None) -> "Simulator":
-        """Return the same model, which sets ``cut_short`` when a run reads past a family's room."""
-        known = self._known
-        wanted, calls = list(known.rooms), known.calls
+        """Return the same model, but one that sets ``cut_short`` in a run that reads past a room.
+
+        Given a tape, it calls the function on that, and enlarges the rooms that were too small.
+        Once the tape is as long as it may be, ``cut_short`` stays 0.
+
+        :meta private:
+        """
+        layout = self._layout
+        wanted, calls = layout.numbers.rooms, layout.calls
         if tape is not None:
-            drawn, calls = self._call(np.array(tape, float), self.data()["starts"])[1], calls + 1
-            wanted = [HEADROOM * n if n > x else x for n, x in zip(drawn, wanted, strict=True)]
-        rooms, grown = fitted(wanted), Simulator(self.function)
-        vars(grown)["_known"] = _Known(known.findings, rooms, calls, list(rooms) == wanted)
+            if np.shape(tape) != (layout.numbers.size,):
+                size = layout.numbers.size
+                raise ValueError(f"tape must be {size} numbers, got the shape {np.shape(tape)}")
+            reader, calls = Reader(np.array(tape, float), layout.numbers.starts), calls + 1
+            self._call(TapeGenerator.on(reader))
+            pairs = zip(reader.arrays[2].tolist(), wanted, strict=True)
+            wanted = tuple(HEADROOM * drawn if drawn > room else room for drawn, room in pairs)
+        numbers, grown = Numbers(fitted(wanted)), attrs.evolve(self)
+        vars(grown).update(
+            vars(self),
+            run=self.run,
+            _layout=_Layout(layout.findings, numbers, calls, not numbers.is_full),
+        )
         return grown
+
+    def identity(self) -> tuple[dict[str, Any], tuple[float, ...]]:
+        """Return what tells this model from others: things by name, and its values in the probes.
+
+        :meta private:
+        """
+        findings, named = self._layout.findings, variables(self.function)
+        held = {name: value for name, value in named.items() if name not in findings.scratch}
+        return {**held, "the tape's layout": self._layout.numbers.rooms}, findings.values
+
+    @functools.cached_property
+    def _call(self) -> Callable[[Any], Any]:
+        return runs.compiled_call(self.function) if is_kernel(self.function) else self.function
+
+    @functools.cached_property
+    def _layout(self) -> _Layout:
+        found = probe(self.function, self._call)
+        rooms = [max(USED_ROOM, HEADROOM * n) if n else UNUSED_ROOM for n in found.drawn]
+        return _Layout(found, Numbers(fitted(rooms)), found.calls)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("run", "_call")}

@@ -10,6 +10,8 @@ import numpy as np
 
 from rareevent.extend import Data, Observable, Outcome, fast_kernel
 
+EXPECTED = "it must return one real number, or a dict of them by name"
+
 
 def name_of(function: Any) -> str:
     """Return what to call a function in a message."""
@@ -21,10 +23,7 @@ def named_numbers(function: Any, result: Any, names: Any = None) -> dict[str, fl
     """Return a result as floats by name. It must have the `names`, if any are given."""
     found = result if isinstance(result, Mapping) else {"value": result}
     if not found or not all(map(_is_number, found.values())):
-        raise TypeError(
-            f"{name_of(function)} returned {result!r:.80}; it must return one real number, or a "
-            "dict of them by name"
-        )
+        raise TypeError(f"{name_of(function)} returned {result!r:.80}; {EXPECTED}")
     if names is None:
         for name in found:
             if not (isinstance(name, str) and name.isidentifier()):

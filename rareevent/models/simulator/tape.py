@@ -91,31 +91,6 @@ def stretch(
     return numbers
 
 
-class Reader:
-    """Hands the numbers of one run to plain Python. `drawn` counts them by family."""
-
-    __slots__ = "drawn", "starts", "tape"
-
-    def __init__(self, tape: np.ndarray, starts: list[int]) -> None:
-        self.tape, self.starts, self.drawn = tape, starts, [0] * FAMILIES
-
-    def one(self, family: int) -> float:
-        """Return a family's next number."""
-        position, start, end = self.drawn[family], self.starts[family], self.starts[family + 1]
-        self.drawn[family] = position + 1
-        if start + position < end:
-            return self.tape.item(start + position)
-        return past_room(self.tape, family, end - start, position)
-
-    def many(self, family: int, count: int) -> np.ndarray:
-        """Return a family's next numbers, which must not be changed."""
-        first, start, end = self.drawn[family], self.starts[family], self.starts[family + 1]
-        self.drawn[family] = first + count
-        if start + first + count <= end:
-            return self.tape[start + first : start + first + count]
-        return stretch(self.tape, family, start, end - start, first, count)
-
-
 @inline_kernel
 def _normal(stream: np.ndarray) -> float:
     return math.sqrt(2 * exponential(stream)) * math.cos(math.pi * uniform(stream))
@@ -166,6 +141,11 @@ class Numbers(Field):
     @property
     def size(self) -> int:  # type: ignore[override]
         return sum(self.rooms) + KEYS
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the rooms can grow no further."""
+        return sum(self.rooms) > MOST_NUMBERS - FAMILIES
 
     @property
     def starts(self) -> np.ndarray:

@@ -1,0 +1,172 @@
+"""Python objects whose methods kernels can call, and functions that depend on argument types."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba import literal_unroll
+from numba.core import cgutils, errors, imputils, types
+from numba.core.typing import templates
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    make_attribute_wrapper,
+    models,
+    overload,
+    overload_method,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+
+from rareevent._jit.compiling import REFUSAL, compile_for
+
+
+class _ObjectType(types.Type):
+    def __init__(self, name: str, arrays: Any) -> None:
+        self.arrays = arrays
+        super().__init__(name)
+
+
+@register_model(_ObjectType)
+class _ObjectModel(models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("arrays", kind.arrays)])
+
+
+make_attribute_wrapper(_ObjectType, "arrays", "_arrays")
+
+
+def _holding(context: Any, builder: Any, kind: Any, arrays: Any) -> Any:
+    thing = cgutils.create_struct_proxy(kind)(context, builder)
+    thing.arrays = arrays
+    return thing._getvalue()
+
+
+@unbox(_ObjectType)
+def _unbox(kind: Any, thing: Any, c: Any) -> Any:
+    arrays = c.pyapi.object_getattr_string(thing, "_arrays")
+    native = c.unbox(kind.arrays, arrays)
+    c.pyapi.decref(arrays)
+    return NativeValue(_holding(c.context, c.builder, kind, native.value), native.is_error)
+
+
+class KernelClass:
+    """What the instances of a class are to a kernel: their tuple ``_arrays``, and some methods.
+
+    Parameters
+    ----------
+    example
+        An instance. The arrays of all others have the types of its own.
+    methods
+        A class of functions that numba can compile. They are compiled when first used.
+    advice
+        What to tell someone who calls any other.
+    """
+
+    def __init__(self, example: Any, methods: type, advice: str) -> None:
+        own = type("_OwnType", (_ObjectType,), {})
+        register_model(own)(_ObjectModel)
+        unbox(own)(_unbox)
+        kind = self._kind = own(type(example).__name__, numba.typeof(example._arrays))
+        typeof_impl.register(type(example))(lambda value, context: kind)
+        offered = {name: x for name, x in vars(methods).items() if inspect.isfunction(x)}
+        for name, method in offered.items():
+            overload_method(own, name)(_offering(method, advice))
+
+        @templates.infer_getattr
+        class Others(templates.AttributeTemplate):
+            key = own
+
+            def generic_resolve(self, thing: Any, name: str) -> None:
+                if name not in offered and name != "_arrays":
+                    known = ", ".join(offered)
+                    raise _refusal(f"a kernel cannot use .{name}, only {known}. {advice}")
+
+        @intrinsic
+        def new(typing_context: Any, arrays: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+                thing = _holding(context, builder, kind, given[0])
+                return imputils.impl_ret_borrowed(context, builder, kind, thing)
+
+            return kind(kind.arrays), generate
+
+        #: In a kernel, ``new(arrays)`` makes an instance.
+        self.new = new
+
+    def returns(self, role: str, function: Any) -> str:
+        """Compile a kernel that takes one instance, and return the kind of its result."""
+        return _kind_of(compile_for(role, function, (self._kind,)).signature.return_type)
+
+
+def _refusal(message: str) -> Exception:
+    return errors.TypingError(REFUSAL + message)
+
+
+def _offering(method: Any, advice: str) -> Any:
+    signature = inspect.signature(method)
+
+    @functools.wraps(method)
+    def choose(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            signature.bind(*arguments, **keywords)
+        except TypeError as error:
+            taken = ", ".join(list(signature.parameters)[1:])
+            message = f"in a kernel, .{method.__name__} takes ({taken}): {error}. {advice}"
+            raise _refusal(message) from None
+        return method
+
+    return choose
+
+
+def _kind_of(kind: Any) -> str:
+    kind = types.unliteral(kind) if not isinstance(kind, types.LiteralStrKeyDict) else kind
+    if isinstance(kind, types.Omitted):
+        return _kind_of(numba.typeof(kind.value))
+    if isinstance(kind, types.Integer | types.Boolean):
+        return "int"
+    if isinstance(kind, types.LiteralStrKeyDict):
+        return "dict" if {*map(_kind_of, kind.types)} <= {"int", "float"} else str(kind)
+    if isinstance(kind, types.DictType) and kind.key_type == types.unicode_type:
+        return "dict" if _kind_of(kind.value_type) in ("int", "float") else str(kind)
+    names = {types.Float: "float", types.Array: "array", types.NoneType: "None"}
+    return next((name for base, name in names.items() if isinstance(kind, base)), str(kind))
+
+
+def by_kind(choose: Callable[..., Any]) -> Any:
+    """Make a function for kernels, which does what `choose` returns for its arguments' kinds.
+
+    A kind is "int", "float", "array", "None", "dict" (of numbers by name), or numba's word for
+    another type. `choose` returns a function with the same arguments, or raises a `TypeError`.
+    """
+
+    @functools.wraps(choose)
+    def chosen(*arguments: Any) -> Any:
+        try:
+            return choose(*map(_kind_of, arguments))
+        except TypeError as error:
+            raise _refusal(str(error)) from None
+
+    overload(chosen, strict=False)(chosen)
+    return chosen
+
+
+def as_floats(result: Any) -> Any:
+    """In a kernel, return a number as a float, and a dict of numbers as a dict of floats."""
+
+
+@overload(as_floats, strict=False)
+def _as_floats(result: Any) -> Any:
+    def of_mixed(result: Any) -> Any:
+        floats, place = {names[0]: 0.0}, 0
+        for value in literal_unroll(result.values()):
+            floats[names[place]] = value * 1.0
+            place += 1  # noqa: SIM113, since numba cannot enumerate mixed types
+        return floats
+
+    if isinstance(result, types.LiteralStrKeyDict):
+        names = tuple(result.fields)
+        return of_mixed
+    return (lambda result: result) if _kind_of(result) == "dict" else (lambda result: result * 1.0)

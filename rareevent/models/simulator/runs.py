@@ -1,0 +1,128 @@
+"""One run of a simulator, plain or compiled, and what is noted down after it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rareevent.extend import Data, Outcome, Tape, as_floats, by_kind, fast_kernel, kernel
+from rareevent.models.simulator import results
+from rareevent.models.simulator.compiled import GENERATOR
+from rareevent.models.simulator.discrete import scrambled
+from rareevent.models.simulator.generator import TapeGenerator
+from rareevent.models.simulator.readers import Reader
+from rareevent.models.simulator.tape import FAMILIES, KEYS, bits_of
+
+MEND = (
+    "Draw every random number from the generator that it is given: write rng.normal() for "
+    "np.random.normal() or random.gauss(), pass random_state=rng to scipy's rvs, and seed any "
+    "other generator from rng. It must also keep nothing from one call to the next"
+)
+SLACK = 1e-6  # by which a result may differ on the same numbers, as a sum over threads does
+_NOT_REPEATED = f"the simulator gave two results for the same random numbers. {MEND}"
+_REMEMBERED = 1024  # runs
+_WORK_PER_DRAW = 8  # numbers that could be read in the time of one variate
+_new_generator = GENERATOR.new
+
+
+def new_outcome(names: int, starts: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the arrays of a run that returns so many numbers."""
+    return {
+        "returned": np.zeros(names),
+        "starts": starts,
+        "drawn": np.zeros(FAMILIES, np.int64),
+        "past_marks": np.zeros(_REMEMBERED, np.uint64),
+        "past_results": np.zeros((_REMEMBERED, names)),
+    }
+
+
+@fast_kernel
+def _note(tape: np.ndarray, drawn: np.ndarray, flags: int, outcome: Outcome) -> float:
+    """Fill in the rest of the outcome, and compare it with any recent run on the same numbers.
+
+    Markov chains often return to a tape, so this catches a foreign draw in a rare branch, without
+    a further call.
+    """
+    mark, overflowed, outcome.work = np.uint64(0), False, tape.size
+    for family in range(FAMILIES):
+        start, end = outcome.starts[family], outcome.starts[family + 1]
+        mark = _marked(
+            mark + np.uint64(drawn[family]), tape, start, min(start + drawn[family], end)
+        )
+        overflowed |= start + drawn[family] > end
+        outcome.work += _WORK_PER_DRAW * drawn[family]
+    first_key = tape.size - KEYS
+    mark = _marked(mark, tape, first_key, tape.size if overflowed else first_key + 1)
+    slot = mark % np.uint64(_REMEMBERED)
+    for place in range(outcome.returned.size):
+        now, then = outcome.returned[place], outcome.past_results[slot, place]
+        if np.isnan(now):
+            raise ValueError("the simulator returned NaN; every run must give a number")
+        if mark == outcome.past_marks[slot] and abs(now - then) > SLACK * min(abs(now), abs(then)):
+            raise ValueError(_NOT_REPEATED)
+        outcome.past_results[slot, place] = now
+    outcome.past_marks[slot], outcome.cut_short = mark, flags * overflowed
+    return outcome.returned[0]
+
+
+@fast_kernel
+def _marked(mark: np.uint64, tape: np.ndarray, start: int, end: int) -> np.uint64:
+    mark = total = scrambled(mark)
+    for index in range(start, end):
+        total += scrambled(np.uint64(bits_of(tape[index])) ^ (mark * np.uint64(2 * index + 1)))
+    return total
+
+
+def plain_run(function: Any, names: tuple[str, ...]) -> Callable[..., float]:
+    """Return the `run` of a plain function."""
+    single = names == ("value",)
+
+    def run(tape: Tape, data: Data, outcome: Outcome) -> float:
+        reader = Reader(tape.numbers, outcome.starts)
+        result = function(TapeGenerator.on(reader))
+        if single and isinstance(result, float | int) and result == result:
+            outcome.returned[0] = result
+        else:
+            outcome.returned[:] = [*results.named_numbers(function, result, names).values()]
+        return _note(tape.numbers, reader.arrays[2], data.flags, outcome)
+
+    return run
+
+
+def compiled_call(function: Any) -> Callable[..., Any]:
+    """Return a kernel that gives a compiled function's result in a form that Python can take."""
+    name = results.name_of(function)
+    kind = GENERATOR.returns(name, function)
+    if kind not in ("int", "float", "dict"):
+        raise TypeError(f"{name} returns {kind}; {results.EXPECTED}")
+    return _as_users(lambda rng: as_floats(function(rng)), function)
+
+
+def compiled_run(function: Any, names: tuple[str, ...]) -> Callable[..., float]:
+    """Return the `run` of a compiled function."""
+    changed = f"{results.name_of(function)} must return {list(names)} in every run"
+
+    def store_all(result: Any, returned: np.ndarray) -> None:
+        for place, name in enumerate(names):
+            if len(result) != len(names) or name not in result:
+                raise ValueError(changed)
+            returned[place] = result[name]
+
+    def store_one(result: Any, returned: np.ndarray) -> None:
+        returned[0] = result
+
+    store = by_kind(lambda result, returned: store_all if result == "dict" else store_one)
+
+    def run(tape: Tape, data: Data, outcome: Outcome) -> float:
+        outcome.drawn[:] = 0
+        rng = _new_generator((tape.numbers, outcome.starts, outcome.drawn))
+        store(as_floats(function(rng)), outcome.returned)
+        return _note(tape.numbers, outcome.drawn, data.flags, outcome)
+
+    return _as_users(run, function)
+
+
+def _as_users(wrapper: Any, function: Any) -> Any:
+    """Compile a wrapper as the user's own kernel: not kept on disk, and renewed after an edit."""
+    wrapper.__module__, wrapper.__name__ = function.__module__, "simulator"
+    return kernel(wrapper)

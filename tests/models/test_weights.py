@@ -76,11 +76,12 @@ def test_direct_outbreaks_have_the_exact_law(arcs, how, strategy):
     ids=lambda sampler: type(sampler).__name__,
 )
 def test_every_sampler_honours_weights_and_directions(sampler, name, time):
-    model = SIR(small(ARCS), 0.03, 0.4, time=time)
-    result = rev.sample(model, name, sampler, precision=0.02, seed=2, progress=False)
-    assert_matches(
-        result, exact.small_graph(ARCS, 0.03, 0.4, 1, continuous=time != "discrete")[name]
-    )
+    # The last step of the peak is a coincidence that costs 3.7 decades even at 0.2.
+    transmission, precision = (0.2, 0.1) if name == "peak_infected" else (0.03, 0.02)
+    laws = exact.small_graph(ARCS, transmission, 0.4, 1, continuous=time != "discrete")
+    model = SIR(small(ARCS), transmission, 0.4, time=time)
+    result = rev.sample(model, name, sampler, precision=precision, seed=2, progress=False)
+    assert_matches(result, laws[name])
 
 
 @pytest.mark.parametrize(

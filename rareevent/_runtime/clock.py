@@ -4,18 +4,15 @@ import math
 
 import numpy as np
 
-from rareevent._jit import Struct, call, fast_kernel, inline_kernel, no_call
+from rareevent._jit import Struct, fast_kernel, inline_kernel
 from rareevent._streams import exponential
 
 ENDLESS = 2**62  # events
-SELDOM = 255  # a mask on the count of events: `wait` looks up after one in 256
+_SELDOM = 255  # a mask on the count of events: `wait` looks up after one in 256
 
 
 def new_clock(stop: np.ndarray, most_events: int = ENDLESS) -> Struct:
-    """Return a clock. `wait` gives up when `stop` is set, and fails after `most_events`.
-
-    With a `mask` of 0 it also asks `absorbed` before each event, and ends the run if that holds.
-    """
+    """Return a clock. `wait` gives up when `stop` is set, and fails after `most_events`."""
     return Struct(
         stream=np.zeros(4, np.uint64),
         time=0.0,
@@ -25,8 +22,6 @@ def new_clock(stop: np.ndarray, most_events: int = ENDLESS) -> Struct:
         due=0.0,
         due_rate=math.nan,
         stop=stop,
-        mask=SELDOM,
-        absorbed=no_call(),
     )
 
 
@@ -51,7 +46,7 @@ def wait(clock: Struct, rate: float) -> bool:
             due = math.inf
         else:
             raise ValueError("wait needs a finite total rate of at least 0")
-    if (clock.events & clock.mask == clock.mask and _must_stop(clock)) or due >= clock.until:
+    if (clock.events & _SELDOM == _SELDOM and _must_stop(clock)) or due >= clock.until:
         clock.due, clock.due_rate = due, rate
         return False
     set_time(clock, due)
@@ -66,7 +61,4 @@ def _must_stop(clock: Struct) -> bool:
             "a run shows no sign of ending; give the model a horizon, or ask rev.lifetime how "
             "long it lasts"
         )
-    if not clock.mask and call(clock.absorbed):
-        clock.until = clock.time
-        return True
     return clock.stop[0]

@@ -64,6 +64,7 @@ def _run(
         if reader.lazy_run[0] and not reader.fill[0] and run + 1 < numbers.size:
             for field in range(len(reader.lazy_draws)):
                 call(reader.lazy_draws[field])
+            reader.evaluations[0] += 1
             reader.value[0] = call(reader.lazy_run)
             for index in range(len(reader.measures)):
                 values[run, index] = call(reader.measures[index])

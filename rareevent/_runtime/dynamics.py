@@ -8,7 +8,7 @@ import attrs
 
 from rareevent._jit import is_kernel
 from rareevent._overrides import still_holds
-from rareevent._runtime.pairs import Pair
+from rareevent._runtime import composite
 from rareevent._runtime.revealing import Revealing
 from rareevent.core import Model, Move, Observable, Process
 
@@ -39,8 +39,7 @@ class Dynamics:
 
     def is_compiled(self, observable: Observable) -> bool:
         """Say whether a run and its measurement are free of plain Python, which is far slower."""
-        parts = observable.function.parts if isinstance(observable.function, Pair) else [observable]
-        return is_kernel(self.run) and all(is_kernel(part.function) for part in parts)
+        return is_kernel(self.run) and composite.is_compiled(observable.function)
 
     def _ask(self, name: str) -> Any:
         if still_holds(self.model, name):

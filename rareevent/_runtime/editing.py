@@ -41,6 +41,7 @@ def draw(core: Struct) -> None:
 @inline_kernel
 def evaluate(core: Struct) -> float:
     """Run the model on the tape and return the observable."""
+    core.reader.evaluations[0] += 1
     core.reader.value[0] = call(core.reader.run)
     return call(core.reader.measures[0])
 
@@ -64,6 +65,7 @@ def reevaluate(core: Struct) -> float:
     """Return the observable after `propose`, or NaN if the model's update refused the move."""
     reader = core.reader
     core.edit.undoing = core.edit.refused = 0
+    reader.evaluations[0] += 1
     reader.work[0] = 8 * core.edit.count if reader.update[0] else core.tape.size
     reader.value[0] = call(reader.update if reader.update[0] else reader.run)
     return np.nan if core.edit.refused else call(reader.measures[0])
@@ -94,6 +96,7 @@ def undo(core: Struct, reevaluated: bool) -> None:
 @fast_kernel
 def read(reader: Struct, values: np.ndarray, counts: np.ndarray) -> None:
     """Run the model on the tape; store a reader's observables and its flattened counts."""
+    reader.evaluations[0] += 1
     reader.value[0] = call(reader.run)
     for index in range(values.size):
         values[index] = call(reader.measures[index])

@@ -17,6 +17,7 @@ from rareevent._jit import ROW, Linker, ReadOnly, Struct, cell, is_kernel, is_ou
 from rareevent._runtime import editing, stepper
 from rareevent._runtime.chain import walk_tapes
 from rareevent._runtime.clock import ENDLESS
+from rareevent._runtime.composite import measuring
 from rareevent._runtime.dynamics import Dynamics
 from rareevent._runtime.fields import Exponential, Geometric, draw_key
 from rareevent._runtime.revealing import Revealing, revealing_stepper
@@ -77,6 +78,7 @@ class Engine:
         counted = observable.population if edits and observable.integer else None
         self._edit = editing.new_edit(self.tape, self.stream, counted + 1 if counted else 0)
         self._readers: dict[Any, Struct] = {}
+        self._evaluations, self._steppers = np.zeros(1, np.int64), list[Struct]()
         self._updated: tuple[Struct, ...] = ()  # the outcome, if an update keeps it in step
         self._draws = {
             name: Move(field.draw, field=name, data=field.data(), name=f"draw {name}")
@@ -89,6 +91,11 @@ class Engine:
             draws=self.rows_of(list(self._draws.values())),
             reader=self._new_reader([observable], (), updating=True),
         )
+
+    @property
+    def evaluations(self) -> int:
+        """How often it has run the model, updated it, or advanced a run under way."""
+        return int(self._evaluations[0] + sum(each.evaluations[0] for each in self._steppers))
 
     def generator(self) -> np.random.Generator:
         """Return a new numpy generator, seeded from the task's stream."""
@@ -212,6 +219,7 @@ class Engine:
             else:
                 parts = process, self._linker, self._data, self._stop
                 self._readers[key] = stepper.new_stepper(*parts, observables=observables)[0]
+            self._steppers.append(self._readers[key])
         self._readers[key].clock.stream[:] = self.stream
         return self._readers[key]
 
@@ -225,6 +233,7 @@ class Engine:
         stream, self.stream[:] = self.stream.copy(), new_stream(0)
         tapes, _ = self.draw(1)
         self.stream[:] = stream
+        self._evaluations[0] -= 1  # so that the count does not depend on the workers
         if not np.array_equal(tapes[0], self.tape, equal_nan=True):
             raise ValueError(
                 f"{type(self._model).__name__}.run changed its tape; copy what it needs to change "
@@ -246,7 +255,8 @@ class Engine:
         return Struct(
             **{role: rows.get(role, no_call()) for role in ("run", "update", "fill", "lazy_run")},
             lazy_draws=rows.get("lazy_draws", self.rows_of([])),
-            measures=stepper.measuring(self._linker, functions, outcome, self._data),
+            evaluations=self._evaluations,
+            measures=measuring(self._linker, functions, outcome, self._data),
             count=count.reshape(-1),
             **{name: cell(outcome, name) for name in ("value", "work", "cut_short")},
         )

@@ -29,13 +29,25 @@ class Engines:
     ) -> None:
         self.parts = model, observable, edits, moves
         self.stop = np.zeros(1, np.bool_)
-        self._local = threading.local()
+        self._local, self._all = threading.local(), list[Engine]()
+        self.evaluated_elsewhere = 0
+
+    @property
+    def evaluations(self) -> int:
+        """How often the model has been run for this job, here and by distant workers."""
+        return self.evaluated_elsewhere + sum(engine.evaluations for engine in self._all)
+
+    def counted_work(self, call: Call) -> tuple[Any, int]:
+        """Carry out a call, and also return its evaluations."""
+        before = self._local.engine.evaluations if hasattr(self._local, "engine") else 0
+        return self.work(call), self._local.engine.evaluations - before
 
     def work(self, call: Call) -> Any:
         """Carry out a call. Its result depends on nothing else."""
         (function, task, identity), (model, observable, edits, moves) = call, self.parts
         if not hasattr(self._local, "engine"):
             self._local.engine = Engine(model, observable, self.stop, edits, moves)
+            self._all.append(self._local.engine)
         engine = self._local.engine
         engine.check_time()
         engine.stream[:] = new_stream(*identity)
@@ -105,6 +117,11 @@ class Job:
     def pace(self) -> float:
         """About how much of a compiled model's work this one gets done in the same time."""
         return 1.0 if self.dynamics.is_compiled(self.observable) else _PLAIN_PACE
+
+    @property
+    def evaluations(self) -> int:
+        """How often the model has been run for this job since the program began."""
+        return self._engines.evaluations
 
     def begin_round(self, number: int) -> None:
         """Give the tasks that follow the streams of this round."""

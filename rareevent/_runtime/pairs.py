@@ -1,11 +1,13 @@
 """Two observables as one, whose value is a whole number that names the *cell* of their two bins."""
 
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from rareevent._jit import Struct, call, fast_kernel
+from rareevent._runtime.composite import Composite
 from rareevent.core import Observable
 from rareevent.results.bins import Bins, key_of
 
@@ -13,11 +15,15 @@ _SIDE = 2**26
 
 
 @attrs.frozen(eq=False)
-class Pair:
-    """Stands for the function of the joint observable. An engine links it as `cell_of`."""
+class Pair(Composite):
+    """Stands for the function of the joint observable."""
 
     parts: tuple[Observable, Observable]
     bins: tuple[Bins, Bins]
+
+    def kernel(self, rows: np.ndarray, outcome: Struct) -> tuple[Callable[..., Any], Struct]:
+        first, second = (bins.struct() for bins in self.bins)
+        return _cell_of, Struct(rows=rows, first=first, second=second)
 
     def __call__(self, outcome: Any, data: Any) -> float:
         values = (part.function(outcome, data) for part in self.parts)
@@ -45,7 +51,7 @@ def split(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @fast_kernel
-def cell_of(pair: Struct) -> float:
+def _cell_of(pair: Struct) -> float:
     first, second = key_of(pair.first, call(pair.rows[0])), key_of(pair.second, call(pair.rows[1]))
     if max(abs(first), abs(second)) >= _SIDE // 2:
         raise ValueError("an observable of a pair has too many bins; give it edges")

@@ -22,8 +22,10 @@ from rareevent._jit import (
     no_call,
 )
 from rareevent._overrides import owner, still_holds, unchanged
-from rareevent._runtime.clock import ENDLESS, SELDOM, new_clock, set_time
-from rareevent._runtime.pairs import Pair, cell_of
+from rareevent._runtime.clock import ENDLESS, new_clock, set_time
+from rareevent._runtime.composite import Composite, link, measuring
+from rareevent._runtime.states import advance_to, copy_in, is_absorbed, load, store
+from rareevent._runtime.watching import SEARCHED, UNWATCHED, WATCHED, step_by_events
 from rareevent._streams import new_stream, scramble
 from rareevent.core import Observable, Process
 
@@ -70,25 +72,25 @@ def new_stepper(
     state, numbers, words = new_state(process)
     clock, name = new_clock(stop, most_events), type(process).__name__
 
-    def row(role: str, *structs: Struct, gives_number: bool = False) -> np.ndarray:
+    def row(role: str, *structs: Struct) -> np.ndarray:
         function = getattr(process, role)
-        if function is None:
-            return no_call()
-        return linker.link(f"{name}.{role}", function, *structs, gives_number=gives_number)
+        return no_call() if function is None else linker.link(f"{name}.{role}", function, *structs)
 
     replaying = replaying and process.replay is not None and still_holds(process, "replay")
     rows = {
         "start": row("start", state, data, clock),
         "advance": row("replay" if replaying else "advance", state, data, clock),
         "unpack": row("unpack", state, data),
-        "absorbed": row("absorbed", state, data, gives_number=True),
     }
+    if process.absorbed:
+        rows["absorbed"] = link(linker, f"{name}.absorbed", process.absorbed, state, data)
     measures = measuring(linker, {each.name: each.function for each in observables}, state, data)
     stepper = assemble(rows, measures, clock, cell(state, "time"), numbers, words)
-    if process.absorbed and not unchanged(process, _author(process, "advance"), "absorbed"):
-        # `advance` was written for another end, so this one is looked for at every step.
-        clock.mask, clock.absorbed[:] = 0, rows["absorbed"]
-        stepper.stride = float(process.time_step or math.inf)
+    stepper.time_step = float(process.time_step)
+    if isinstance(process.absorbed, Composite):
+        stepper.watching = SEARCHED
+    elif process.absorbed and not unchanged(process, _author(process, "advance"), "absorbed"):
+        stepper.watching = WATCHED  # as `advance` was written for another end
     return stepper, state
 
 
@@ -111,7 +113,11 @@ def assemble(
         **{role: rows.get(role, no_call()) for role in roles},
         measures=measures,
         clock=clock,
-        stride=math.inf,  # the longest that one call of `advance` may take
+        watching=UNWATCHED,
+        time_step=0.0,
+        saved=np.zeros(numbers.size + words.size, np.int64),
+        saved_stream=np.zeros(4, np.uint64),
+        evaluations=np.zeros(1, np.int64),
         time=time,
         numbers=numbers,
         words=words,
@@ -119,63 +125,11 @@ def assemble(
     )
 
 
-def measuring(
-    linker: Linker, functions: Mapping[str, Any], outcome: Struct, data: Struct
-) -> np.ndarray:
-    """Return rows that call these functions on an outcome."""
-    rows = []
-    for name, function in functions.items():
-        arguments: tuple[Struct, ...] = outcome, data
-        if isinstance(function, Pair):
-            both = measuring(
-                linker, {part.name: part.function for part in function.parts}, *arguments
-            )
-            first, second = (bins.struct() for bins in function.bins)
-            function, arguments = cell_of, (Struct(rows=both, first=first, second=second),)
-        rows.append(linker.link(f"observable {name!r}", function, *arguments, gives_number=True))
-    return np.array(rows, np.int64).reshape(-1, ROW)
-
-
-@inline_kernel
-def _copy_in(stepper: Struct, row: np.ndarray) -> None:
-    numbers, words = stepper.numbers, stepper.words
-    for index in range(numbers.size):
-        numbers[index] = row[index]
-    rest = row[numbers.size :]
-    for index in range(words.size):
-        words[index] = rest[index]
-
-
-@inline_kernel
-def load(stepper: Struct, row: np.ndarray, time: float) -> None:
-    """Take up a stored state at this time."""
-    _copy_in(stepper, row)
-    set_time(stepper.clock, time)
-    stepper.time[0] = time
-    if stepper.unpack[0]:
-        call(stepper.unpack)
-
-
-@inline_kernel
-def store(stepper: Struct, row: np.ndarray) -> None:
-    """Copy the state into a row."""
-    numbers, words = stepper.numbers, stepper.words
-    for index in range(numbers.size):
-        row[index] = numbers[index]
-    rest = row[numbers.size :]
-    for index in range(words.size):
-        rest[index] = words[index]
-
-
-@inline_kernel
-def is_absorbed(stepper: Struct) -> bool:
-    return stepper.absorbed[0] != 0 and call(stepper.absorbed) != 0
-
-
 @fast_kernel
 def begin(stepper: Struct) -> bool:
     """Start a run, and say whether it is alive."""
-    _copy_in(stepper, stepper.blank)
+    copy_in(stepper, stepper.blank)
+    stepper.evaluations[0] += 1
     set_time(stepper.clock, 0.0)
     stepper.time[0] = 0.0
     call(stepper.start)
@@ -187,14 +141,8 @@ def begin(stepper: Struct) -> bool:
 @inline_kernel
 def step(stepper: Struct, until: float) -> bool:
     """Advance a live run, and say whether it still is."""
-    clock = stepper.clock
-    while True:
-        clock.until = pause = min(until, clock.time + stepper.stride)
-        call(stepper.advance)
-        alive = not is_absorbed(stepper)
-        stepper.time[0] = clock.time = pause if alive else clock.time
-        if not alive or pause >= until or clock.stop[0]:
-            return alive
+    stepper.evaluations[0] += 1
+    return step_by_events(stepper, until) if stepper.watching else advance_to(stepper, until)
 
 
 class Runs(NamedTuple):
@@ -244,14 +192,12 @@ def run_slices(tape: Struct, stepper: Struct, course: Struct) -> None:
                 _count(course, point)
                 point += 1
         alive = alive and step(stepper, end)
-    mask, clock.mask = clock.mask, SELDOM
     for rest in range(point, course.times.size):
         if course.goes_on and not alive and course.times[rest] > clock.time:
             clock.until = course.times[rest]
             call(stepper.advance)
             clock.time = clock.until
         _count(course, rest)
-    clock.mask = mask
     if course.watch_end[0]:
         call(course.watch_end)
     course.work[0] = 8.0 * (clock.events + slices)

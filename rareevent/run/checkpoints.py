@@ -53,6 +53,7 @@ class Saved:
     rounds: int
     status: Status
     judged_by: tuple[float | None, bool]
+    evaluations: int = 0
 
 
 class _Pace:

@@ -108,6 +108,7 @@ class Driver:
         if self._checkpoint:
             self._checkpoint.seed = self.seed
         self.interrupted, self._began = False, time.monotonic()
+        self.evaluations = 0
 
     @contextlib.contextmanager
     def open_job(self, model: Model, observable: Observable, **details: Any) -> Iterator[Job]:
@@ -129,6 +130,7 @@ class Driver:
                 raise KeyboardInterrupt from None
             finally:
                 job.stop()
+                self.evaluations += job.evaluations
 
     def run(
         self, model: Model, observable: Observable, sampler: Sampler, budget: Budget, **details: Any
@@ -148,9 +150,10 @@ class Driver:
         self, job: Job, sampler: Sampler, budget: Budget, bar: Progress
     ) -> tuple[Any, Ending]:
         state, rounds, status, stopped = sampler.start(job), 0, None, False
-        judged_by, checkpoint = (budget.precision, budget.limited), self._checkpoint
+        judged_by, checkpoint, earlier = (budget.precision, budget.limited), self._checkpoint, 0
         if saved := checkpoint and checkpoint.restore(job, sampler, state):
-            state, rounds = saved.state, saved.rounds
+            state, rounds, earlier = saved.state, saved.rounds, saved.evaluations
+            self.evaluations += earlier
             status = (
                 saved.status
                 if saved.judged_by == judged_by
@@ -174,7 +177,8 @@ class Driver:
                 status = returned(sampler, "status", job, state)
                 bar.show(status)
                 if checkpoint and not stopped:
-                    checkpoint.note(job, Saved(state, rounds, status, judged_by), is_over())
+                    now = Saved(state, rounds, status, judged_by, earlier + job.evaluations)
+                    checkpoint.note(job, now, is_over())
         assert status is not None
         problems = budget.problems(status)
         if self.interrupted:
@@ -192,6 +196,7 @@ class Driver:
             converged=int(not problems),
             problems=problems,
             rounds=ending.rounds,
+            evaluations=self.evaluations,
         )
         if self.interrupted:
             raise Interrupted(result)

@@ -177,7 +177,7 @@ def carry_out(token: str, parts: bytes | None, call: bytes) -> bytes:
                     _jobs.popitem(last=False)
             _jobs.move_to_end(token)
             engines, functions = _jobs[token]
-        return _Homeward.packed(engines.work(_unpacked(call, observable)))
+        return _Homeward.packed(engines.counted_work(_unpacked(call, observable)))
     except Exception as error:
         try:
             packed = _Homeward.packed(error)

@@ -75,7 +75,8 @@ class TaskSender:
             packed = {n: call for n, call in packed.items() if isinstance(results[n], ModelMissing)}
             workers = len({results[number].worker for number in packed})
             with_model = list(packed)[: workers if attempt < _TRIES else None]
-        return [results[number] for number in range(len(calls))]
+        engines.evaluated_elsewhere += sum(count for _, count in results.values())
+        return [results[number][0] for number in range(len(calls))]
 
     def _submit(self, call: bytes, with_model: bool) -> futures.Future:
         from rareevent.run.shipping import carry_out

@@ -7,7 +7,8 @@ import numpy as np
 from rareevent._jit import Struct, call, fast_kernel
 from rareevent._runtime import direct
 from rareevent._runtime.dynamics import Dynamics
-from rareevent._runtime.stepper import begin, load, step, store
+from rareevent._runtime.states import load, store
+from rareevent._runtime.stepper import begin, step
 from rareevent._streams import new_stream
 from rareevent.core import Observable, Process
 from rareevent.testing.failure import new_engine, require, same_law

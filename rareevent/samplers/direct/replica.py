@@ -11,7 +11,8 @@ import numpy as np
 
 from rareevent._jit import Struct, call, fast_kernel, inline_kernel
 from rareevent._runtime.engine import Engine
-from rareevent._runtime.stepper import begin, load, step, store
+from rareevent._runtime.states import load, store
+from rareevent._runtime.stepper import begin, step
 from rareevent.core import Observable
 from rareevent.results.bins import Bins, key_of
 from rareevent.samplers.common import weight_sums

@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from rareevent._jit import Struct, call, fast_kernel, inline_kernel
-from rareevent._runtime.stepper import begin, is_absorbed, load, step, store
+from rareevent._runtime.states import is_absorbed, load, store
+from rareevent._runtime.stepper import begin, step
 from rareevent.results.bins import key_of
 from rareevent.samplers.common import weight_sums
 from rareevent.samplers.ensemble import tuning

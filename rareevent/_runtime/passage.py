@@ -1,0 +1,142 @@
+"""Any process, made to end at the moment when an observable first meets a bound."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent._jit import Struct, call, cell, fast_kernel, inline_kernel
+from rareevent._overrides import still_holds
+from rareevent._runtime.composite import Composite
+from rareevent._runtime.event import Event, score
+from rareevent.core import Observable, Process
+
+_NEAREST = "nearest_to_the_bound"  # the one number that is added to the state
+
+
+class Absorbed(ValueError):
+    """A run was absorbed before it met the bound."""
+
+    def __str__(self) -> str:
+        return (
+            "the process can be absorbed before it meets the bound, so the mean time to meet it is "
+            "infinite. For the chance that it does, use rev.probability with ever=True"
+        )
+
+
+@inline_kernel
+def _distance(watch: Struct) -> float:
+    return watch.event.goal - score(watch.event, call(watch.rows[0]))
+
+
+@fast_kernel
+def _present_distance(watch: Struct) -> float:
+    return _distance(watch)
+
+
+@fast_kernel
+def _least_distance(watch: Struct) -> float:
+    return min(watch.nearest[0], _distance(watch))
+
+
+@fast_kernel
+def _is_over(watch: Struct) -> float:
+    """It is asked after every event, and so keeps the least distance up to date."""
+    watch.nearest[0] = min(watch.nearest[0], _distance(watch))
+    if watch.nearest[0] == 0:
+        return 1.0
+    absorbed = len(watch.rows) > 1 and call(watch.rows[1]) != 0
+    if absorbed and watch.must_pass:
+        raise Absorbed
+    return 1.0 if absorbed else 0.0
+
+
+@attrs.frozen(eq=False)
+class _Watch(Composite):
+    function: Callable[..., Any]
+    parts: tuple[Observable, ...]  # the observable, and then any `absorbed`
+    event: Event
+    must_pass: bool
+
+    def kernel(self, rows: np.ndarray, outcome: Struct) -> tuple[Callable[..., Any], Struct]:
+        nearest, event = cell(outcome, _NEAREST), self.event.struct()
+        watch = Struct(rows=rows, nearest=nearest, event=event, must_pass=int(self.must_pass))
+        return self.function, watch
+
+
+def _from_the_process(name: str) -> Any:
+    return property(lambda self: getattr(self.process, name))
+
+
+@attrs.frozen(slots=False, eq=False)
+class Passage(Process):
+    """The runs of `process`, each absorbed once the `watched` observable is in the `event`.
+
+    Its observables are the ``distance`` to the event, and the ``nearest`` that a run has come. If
+    it `must_pass`, it has no horizon, and any other absorption is an error. `landmarks` are
+    distances at which it is known to linger.
+    """
+
+    process: Process
+    watched: Observable
+    event: Event
+    must_pass: bool
+    landmarks: tuple[float, ...] = ()
+
+    start = _from_the_process("start")
+    advance = _from_the_process("advance")
+    unpack = _from_the_process("unpack")
+    time_step = _from_the_process("time_step")
+    data = _from_the_process("data")
+    workspace = _from_the_process("workspace")
+    memory = _from_the_process("memory")
+    expected_events = _from_the_process("expected_events")
+
+    @property
+    def horizon(self) -> float | None:  # type: ignore[override]
+        return None if self.must_pass else self.process.horizon
+
+    @property
+    def replay(self) -> Any:  # type: ignore[override]
+        return self.process.replay if still_holds(self.process, "replay") else None
+
+    @property
+    def absorbed(self) -> Any:  # type: ignore[override]
+        return self._watch(_is_over)
+
+    def _watch(self, function: Callable[..., Any]) -> _Watch:
+        own = self.process.absorbed
+        ends = (Observable(own, f"{self.watched.name}_is_absorbed"),) if own else ()
+        return _Watch(function, (self.watched, *ends), self.event, self.must_pass)
+
+    def state(self) -> Mapping[str, Any]:
+        return {**self.process.state(), _NEAREST: math.inf}
+
+    def observables(self) -> Mapping[str, Observable]:
+        if "_offered" not in vars(self):  # samplers tell functions apart by identity
+            bounds = (x for x in (self.event.low, self.event.high) if math.isfinite(x))
+            whole = False if any(x % 1 for x in bounds) else self.watched.integer
+            about: dict[str, Any] = {"integer": whole, "low": 0}
+            marks = dict.fromkeys(self.landmarks, 0.0)
+            vars(self)["_offered"] = {
+                "distance": Observable(
+                    self._watch(_present_distance), "distance", landmarks=marks, **about
+                ),
+                "nearest": Observable(self._watch(_least_distance), "nearest", **about),
+            }
+        return vars(self)["_offered"]
+
+    def coordinates(self) -> Sequence[Observable]:
+        """Those of the process fall toward its own end, which may not be this way."""
+        first = next(iter(self.process.observables().values()), None)
+        falling = math.isinf(self.event.low) and first and first.function is self.watched.function
+        own = self.process.coordinates() if falling else ()
+        return [
+            *(x for x in own if x.function is not self.watched.function),
+            self.observables()["distance"],
+        ]
+
+    def compartments(self) -> Mapping[str, Callable[..., Any]]:
+        return {}

@@ -60,7 +60,7 @@ SIZED = {
     "standard_normal": [()],
     "standard_t": [(3,)],
     "triangular": [(1, 2, 5), (0, [0, 1], 1)],
-    "uniform": [(), (-1, [2, 5])],
+    "uniform": [(-1, 4), (), (-1, [2, 5])],
     "vonmises": [(1, 2)],
     "wald": [(2, 3)],
     "weibull": [(1.7,), ([0, 0.5],)],
@@ -248,6 +248,9 @@ def variates(law, a, b):
 
 
 def nearer_tail(exact, x):
+    if exact.dist.name == "beta" and exact.args == (1e6, 7):  # where scipy's cdf underflows early
+        ln_terms = stats.binom.logpmf(10**6 + np.arange(7)[:, None], 10**6 + 6, x.clip(0, 1))
+        return np.where(Z > 0, exact.sf(x), np.exp(special.logsumexp(ln_terms, 0)))
     return np.where(Z > 0, exact.sf(x), exact.cdf(x))
 
 
@@ -257,7 +260,10 @@ def nearer_tail(exact, x):
         (laws.UNIFORM, 0.0, 1.0, stats.uniform()),
         (laws.EXPONENTIAL, 2.0, 0.0, stats.expon(0, 2)),
         (laws.LOGNORMAL, 0.0, 0.5, stats.lognorm(0.5)),
-        *[(laws.GAMMA, a, 1.0, stats.gamma(a)) for a in (1e-6, 0.01, 0.3, 1.0, 2.5, 80.0, 9e4, 2e5)],
+        *[
+            (laws.GAMMA, a, 1.0, stats.gamma(a))
+            for a in (1e-6, 0.01, 0.3, 1.0, 2.5, 80.0, 9e4, 2e5)
+        ],
         *[
             (laws.BETA, a, b, stats.beta(a, b))
             for a, b in itertools.product((0.002, 0.5, 1.0, 1.01, 7.0, 300.0, 1e6), repeat=2)
@@ -287,6 +293,11 @@ def test_discrete_tails(law, a, b, exact):
     ends = [nearer_tail(exact, k - 1), nearer_tail(exact, k)]
     wrong = (np.min(ends, 0) > wanted * (1 + 1e-4)) | (np.max(ends, 0) < wanted * (1 - 1e-4))
     assert not wrong.any(), Z[wrong]
+
+
+def test_the_bulk_is_exact_to_rounding():
+    assert np.allclose(laws.UNIFORM.alike(Z, 0.0, 1.0), special.ndtr(Z), 1e-12, 0)
+    assert np.allclose(laws.EXPONENTIAL.alike(Z, 1.0, 0.0), -special.log_ndtr(-Z), 1e-12, 0)
 
 
 def test_the_ends_of_the_range():

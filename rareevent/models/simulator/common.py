@@ -8,14 +8,13 @@ import numpy as np
 from rareevent.models.simulator import laws
 from rareevent.models.simulator.laws import Law
 from rareevent.models.simulator.readers import Reader, SpawnedReader, bit_generator
-from rareevent.models.simulator.tape import OTHER
+from rareevent.models.simulator.tape import INTEGERS, OTHER
 
 #: Judges unusual arguments, and gives a result's type and shape. Its numbers are never used.
 NUMPY = np.random.default_rng(0)
 
 WHOLE = {int, bool, np.int64, np.int32}
 _SCALARS = {int: WHOLE, float: {*WHOLE, float, np.float64, np.float32}}
-_INT64 = range(-(2**63), 2**63)
 
 
 class CommonLaws(np.random.Generator):
@@ -116,9 +115,10 @@ class CommonLaws(np.random.Generator):
         least, end = (0, low) if high is None else (low, high)
         if dtype is np.int64 and type(least) in WHOLE and type(end) in WHOLE:
             least, most = int(least), int(end) - (not endpoint)
-            if least <= most and least in _INT64 and most in _INT64:
-                drawn = self._draw(laws.INTEGERS, size, least, most)
-                return np.int64(drawn) if size is None else drawn
+            if -(2**63) <= least <= most < 2**63:
+                if size is None:
+                    return np.int64(laws.INTEGERS.one(self._reader.one(INTEGERS), least, most))
+                return self._draw(laws.INTEGERS, size, least, most)
         like = NUMPY.integers(low, high, size, dtype, endpoint)
         if not np.size(like):
             return like

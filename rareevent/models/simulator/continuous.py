@@ -6,28 +6,15 @@ parameters, as numpy's method of the same name does, and refuses those that nump
 
 import math
 
-from rareevent.extend import betainc, fast_kernel, gammainc, gammaincc, inline_kernel
+from rareevent.extend import fast_kernel, gammainc, gammaincc, inline_kernel
+from rareevent.models.simulator.tails import BULK, FARTHEST, beta_below, tail, unit, wait
 
-FARTHEST = 37.0  # a little further out, the chance of a tail is too small for a float
-_BELOW_ONE = 1 - 2.0**-53
 _LARGE_SHAPE = 1e5  # from which a series gives a gamma variate, more exactly than scipy's tails do
 _LN_TINY = -700.0  # below which a variate is given by the first term of its tail
 _CLOSE = 1e-5  # a step of Halley's method, in spreads, that leaves an error of about its cube
 
 
 @inline_kernel
-def tail(z: float) -> float:
-    """Return the chance of the nearer tail, Phi(-|z|)."""
-    return 0.5 * math.erfc(min(abs(z), FARTHEST) * math.sqrt(0.5))
-
-
-@inline_kernel
-def unit(z: float) -> float:
-    """Return Phi(z), above 0 and below 1."""
-    return min(0.5 * math.erfc(-max(z, -FARTHEST) * math.sqrt(0.5)), _BELOW_ONE)
-
-
-@fast_kernel
 def uniform(z: float, low: float, high: float) -> float:
     if not math.isfinite(high - low):
         raise OverflowError("high - low range exceeds valid bounds")
@@ -50,15 +37,11 @@ def lognormal(z: float, mean: float, sigma: float) -> float:
     return math.exp(mean + sigma * z)
 
 
-@fast_kernel
+@inline_kernel
 def exponential(z: float, scale: float, unused: float) -> float:
     if scale < 0:
         raise ValueError("scale < 0")
-    if z < FARTHEST:
-        return -scale * (math.log1p(-tail(z)) if z < 0 else math.log(tail(z)))
-    r = 1 / (z * z)
-    mills = 1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r)))
-    return scale * (z * z / 2 + math.log(z * math.sqrt(2 * math.pi) / mills))
+    return scale * wait(z)
 
 
 @inline_kernel
@@ -88,7 +71,10 @@ def ln_gamma(z: float, shape: float) -> float:
         y = min(y, math.log(shape - ln_tail + math.sqrt(-2 * shape * ln_tail)))
     for _ in range(200):
         x = math.exp(y)
-        chance = gammainc(shape, x) if z < 0 else gammaincc(shape, x)
+        if z < BULK:  # scipy's upper tail is the slower one
+            chance = gammainc(shape, x) if z < 0 else 1 - gammainc(shape, x)
+        else:
+            chance = gammaincc(shape, x)
         if chance < 1e-307:  # too far out to be told from 0
             y += (math.log(shape + 1) - y) / 32
             continue
@@ -132,7 +118,10 @@ def log_odds_beta(z: float, a: float, b: float) -> float:
         y = min(max(least, math.log(a / b) - 2 * w), most)
     for _ in range(200):
         x, rest = from_log_odds(y), from_log_odds(-y)
-        chance = betainc(a, b, x) if rest > 1e-4 or z > 5 else 1 - betainc(b, a, rest)
+        if rest < (1e-4 if z < BULK else 1e-14):  # of which x keeps too few digits
+            chance = 1 - beta_below(b, a, rest)
+        else:
+            chance, y = beta_below(a, b, x), math.log(x / (1 - x)) if rest < 1e-4 else y
         least, most = (y, most) if chance < math.exp(ln_tail) else (least, y)
         step = math.inf
         if chance > 1e-307:

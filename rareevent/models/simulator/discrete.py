@@ -8,11 +8,10 @@ import math
 
 import numpy as np
 
-from rareevent.extend import betainc, fast_kernel, gammainc, gammaincc, inline_kernel
-from rareevent.models.simulator.continuous import FARTHEST, exponential, tail, unit
+from rareevent.extend import fast_kernel, gammainc, gammaincc, inline_kernel
+from rareevent.models.simulator.tails import BULK, FARTHEST, beta_below, tail, unit, wait
 from rareevent.models.simulator.tape import bits_of
 
-BULK = 4.0  # up to this z, sums of chances from below lose at most five digits of the upper tail
 SMALL_MEAN = 60  # up to which adding chances from 0 is faster than a search
 _LARGE_MEAN = 1e5  # from which a series gives a Poisson variate, more exactly than scipy's tails do
 _FINEST = 2**40  # the most whole numbers among which one z chooses evenly
@@ -34,9 +33,9 @@ def chance(k: int, n: float, p: float, above: bool) -> float:
     if n == math.inf:
         return gammainc(k + 1.0, p) if above else gammaincc(k + 1.0, p)
     if above:
-        return betainc(k + 1.0, n - k, p)
+        return beta_below(k + 1.0, n - k, p)
     rounding = (1 - (1 - p)) - p  # which matters if there are very many trials
-    return betainc(n - k, k + 1.0, 1 - p) * math.exp(rounding * max(n - k / p, 0.0))
+    return beta_below(n - k, k + 1.0, 1 - p) * math.exp(rounding * max(n - k / p, 0.0))
 
 
 @fast_kernel
@@ -102,15 +101,15 @@ def binomial(z: float, n: int, p: float) -> int:
     return n - k if mirrored else k
 
 
-@fast_kernel
+@inline_kernel
 def geometric(z: float, p: float, unused: float) -> int:
     if not 0 < p <= 1:
         raise ValueError("p <= 0, p > 1 or p contains NaNs")
-    trials = exponential(z, -1 / math.log1p(-p), 0.0)
+    trials = wait(z) / -math.log1p(-p)
     return int(trials) + 1 if trials < 2.0**63 else _LARGEST
 
 
-@fast_kernel
+@inline_kernel
 def integers(z: float, low: int, high: int) -> int:
     """Both ends are included. In a vast range, as for a seed, z only seeds the choice."""
     if low > high:

@@ -60,6 +60,24 @@ class TapeGenerator(DerivedLaws):
         shuffle: bool = True,
     ) -> Any:
         pool = np.asarray(a)
+        if size is None and replace and pool.ndim < 2 and axis == 0:
+            items = len(pool) if pool.ndim else a
+            if type(items) in WHOLE and (picked := self._pick(int(items), p)) >= 0:
+                return pool[picked] if pool.ndim else picked
+        return self._choice(a, pool, size, replace, p, axis, shuffle)
+
+    def _pick(self, items: int, p: Any) -> Any:
+        """The fast way to a single pick. It returns -1 if the arguments are unusual."""
+        if not 0 < items < 2**63:
+            return -1
+        if p is None:
+            return laws.INTEGERS.one(self._reader.one(INTEGERS), 0, items - 1)
+        p = np.ascontiguousarray(p, float)
+        return picks.one(self._reader.one(INTEGERS), p) if p.shape == (items,) else -1
+
+    def _choice(
+        self, a: Any, pool: np.ndarray, size: Any, replace: bool, p: Any, axis: Any, shuffle: bool
+    ) -> Any:
         try:
             items = pool.shape[axis] if pool.ndim else operator.index(pool.item())
             shape = () if size is None else np.empty(size, bool).shape
@@ -72,11 +90,8 @@ class TapeGenerator(DerivedLaws):
             like = NUMPY.choice(a, size, replace, p, axis, shuffle)  # it allows float32 more slack
             if not count:
                 return like
-        if size is None and replace and p is None:
-            picked = self._draw(laws.INTEGERS, None, 0, items - 1)
-        else:
-            picked = self._picks(items, count, replace, chances)
-            picked = picked.item() if size is None else picked.reshape(shape)
+        picked: Any = self._picks(items, count, replace, chances)
+        picked = picked.item() if size is None else picked.reshape(shape)
         if not pool.ndim:
             return picked
         if pool.ndim > 1:

@@ -6,7 +6,7 @@ Chances `p` that are empty stand for equal ones.
 import numpy as np
 
 from rareevent.extend import fast_kernel, kernel
-from rareevent.models.simulator import continuous, discrete
+from rareevent.models.simulator import discrete, tails
 
 _SLACK = 2.0**-26  # by which numpy lets chances miss a sum of 1
 
@@ -32,7 +32,7 @@ def weighted(z: np.ndarray, p: np.ndarray) -> np.ndarray:
         sums[0, item], sums[1, item] = from_first, from_last
     picks = np.empty(z.size, np.int64)
     for i in range(z.size):
-        end, wanted = int(z[i] > 0), continuous.tail(z[i]) * from_first
+        end, wanted = int(z[i] > 0), tails.tail(z[i]) * from_first
         found, left = 0, p.size
         while left > 1:
             half = left >> 1
@@ -40,6 +40,19 @@ def weighted(z: np.ndarray, p: np.ndarray) -> np.ndarray:
             left -= half
         picks[i] = found + end * (last - 2 * found)
     return picks
+
+
+@fast_kernel
+def one(z: float, p: np.ndarray) -> int:
+    """Return the one pick of `weighted`, or -1 if these are no chances."""
+    if not possible(p.size, 1, True, p):
+        return -1
+    item, step = (p.size - 1, -1) if z > 0 else (0, 1)
+    wanted, passed = tails.tail(z) * p.sum(), p[item]
+    while passed < wanted:
+        item += step
+        passed += p[item]
+    return item
 
 
 @fast_kernel
@@ -53,7 +66,7 @@ def waits(z: np.ndarray, p: np.ndarray) -> np.ndarray:
     """Return a wait for each item. Their rising order is that of picks without replacement."""
     times = z.copy()
     for item in range(p.size):
-        times[item] = continuous.exponential(z[item], 1.0, 0.0) / abs(p[item])
+        times[item] = tails.wait(z[item]) / abs(p[item])
     return times
 
 

@@ -10,29 +10,38 @@ import numpy as np
 
 from rareevent.extend import kernel
 from rareevent.models.simulator import continuous, discrete
-from rareevent.models.simulator.discrete import BULK
+from rareevent.models.simulator.tails import BULK, unit
 
-FEWEST = 64  # variates that repay a table
-_TERMS = 48  # of a Chebyshev series
+_FEWEST = 64  # variates that repay a table of chances
+_TERMS, _MORE_TERMS = 40, 160  # of a Chebyshev series; shapes below 1 make a sharp bend
 _NEGLIGIBLE = 1e-11  # a term of the series, which is for a logarithm
 _CHUNK = 256  # numbers that go through the series side by side
 _ENTRIES_PER_VARIATE = 8  # the longest table of chances that is worth making
 
-_ANGLES = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
-_NODES = BULK * np.cos(_ANGLES)
-_TRANSFORM = np.cos(np.outer(_ANGLES, np.arange(_TERMS))) * 2 / _TERMS
+
+@kernel(checks=False)
+def _nodes(least_shape: float, variates: int) -> np.ndarray:
+    """Return where to work out a law exactly. There are none if a table would not pay."""
+    count = _TERMS if least_shape >= 1 else _MORE_TERMS
+    nodes = np.empty(count if least_shape > 0 and variates > count else 0)
+    for node in range(nodes.size):
+        nodes[node] = BULK * math.cos(math.pi * (node + 0.5) / count)
+    return nodes
 
 
 @kernel(checks=False)
-def _interpolate(at_nodes: np.ndarray, z: np.ndarray, values: np.ndarray) -> bool:
+def _interpolate(nodes: np.ndarray, exact: np.ndarray, z: np.ndarray, values: np.ndarray) -> bool:
     """Fill `values` from the Chebyshev series through the nodes, if that series has converged."""
-    terms, used = np.zeros(_TERMS), _TERMS
-    for node in range(_TERMS):
-        for order in range(_TERMS):
-            terms[order] += at_nodes[node] * _TRANSFORM[node, order]
+    terms, used = np.zeros(nodes.size), nodes.size
+    for node in range(nodes.size):
+        x, weight = nodes[node] / BULK, 2 * exact[node] / nodes.size
+        now, then = 1.0, x
+        for order in range(nodes.size):
+            terms[order] += weight * now
+            now, then = 2 * x * now - then, now
     while used > 1 and abs(terms[used - 1]) < _NEGLIGIBLE:
         used -= 1
-    if used > _TERMS - 3:
+    if used > nodes.size - 3:
         return False
     last, before = np.empty(_CHUNK), np.empty(_CHUNK)
     for start in range(0, z.size, _CHUNK):  # Clenshaw's recurrence
@@ -49,11 +58,11 @@ def _interpolate(at_nodes: np.ndarray, z: np.ndarray, values: np.ndarray) -> boo
 
 @kernel(checks=False)
 def gamma(z: np.ndarray, shape: float, scale: float) -> np.ndarray:
-    values, at_nodes = np.empty(z.size), np.empty(_TERMS)
-    tabled = z.size >= FEWEST and 0 < shape < math.inf and scale >= 0
-    for node in range(_TERMS if tabled else 0):
-        at_nodes[node] = continuous.ln_gamma(_NODES[node], shape)
-    tabled = tabled and _interpolate(at_nodes, z, values)
+    nodes = _nodes(shape if shape < math.inf and scale >= 0 else 0.0, z.size)
+    values, exact = np.empty(z.size), np.empty(nodes.size)
+    for node in range(nodes.size):
+        exact[node] = continuous.ln_gamma(nodes[node], shape)
+    tabled = _interpolate(nodes, exact, z, values)
     for i in range(z.size):
         inside = tabled and abs(z[i]) < BULK
         values[i] = scale * math.exp(values[i]) if inside else continuous.gamma(z[i], shape, scale)
@@ -62,11 +71,11 @@ def gamma(z: np.ndarray, shape: float, scale: float) -> np.ndarray:
 
 @kernel(checks=False)
 def beta(z: np.ndarray, a: float, b: float) -> np.ndarray:
-    values, at_nodes = np.empty(z.size), np.empty(_TERMS)
-    tabled = z.size >= FEWEST and 0 < a < math.inf and 0 < b < math.inf
-    for node in range(_TERMS if tabled else 0):
-        at_nodes[node] = continuous.log_odds_beta(_NODES[node], a, b)
-    tabled = tabled and _interpolate(at_nodes, z, values)
+    nodes = _nodes(min(a, b) if a + b < math.inf else 0.0, z.size)
+    values, exact = np.empty(z.size), np.empty(nodes.size)
+    for node in range(nodes.size):
+        exact[node] = continuous.log_odds_beta(nodes[node], a, b)
+    tabled = _interpolate(nodes, exact, z, values)
     for i in range(z.size):
         inside = tabled and abs(z[i]) < BULK
         values[i] = continuous.from_log_odds(values[i]) if inside else continuous.beta(z[i], a, b)
@@ -89,7 +98,7 @@ def _look_up(z: np.ndarray, n: float, p: float, low: int, high: int, counts: np.
             k += 1
         guide[share] = k
     for i in range(z.size):
-        chance = continuous.unit(z[i])
+        chance = unit(z[i])
         k = guide[int(chance * guide.size)]
         while at_most[k] < chance:
             k += 1
@@ -98,7 +107,7 @@ def _look_up(z: np.ndarray, n: float, p: float, low: int, high: int, counts: np.
 
 @kernel(checks=False)
 def poisson(z: np.ndarray, lam: float, unused: float) -> np.ndarray:
-    counts, tabled = np.empty(z.size, np.int64), z.size >= FEWEST and lam < discrete.SMALL_MEAN
+    counts, tabled = np.empty(z.size, np.int64), z.size >= _FEWEST and lam < discrete.SMALL_MEAN
     if tabled:
         low, high = discrete.poisson(-BULK, lam, 0.0), discrete.poisson(BULK, lam, 0.0)
         _look_up(z, math.inf, lam, low, high, counts)
@@ -110,7 +119,7 @@ def poisson(z: np.ndarray, lam: float, unused: float) -> np.ndarray:
 
 @kernel(checks=False)
 def binomial(z: np.ndarray, n: int, p: float) -> np.ndarray:
-    counts, tabled = np.empty(z.size, np.int64), z.size >= FEWEST and 0 < p < 1
+    counts, tabled = np.empty(z.size, np.int64), z.size >= _FEWEST and 0 < p < 1
     if tabled:
         low, high = discrete.binomial(-BULK, n, p), discrete.binomial(BULK, n, p)
         tabled = high - low < _ENTRIES_PER_VARIATE * z.size and n < 2**53

@@ -21,6 +21,8 @@ from rareevent.results.tables import table
 from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.interrupts import Interrupted
 from rareevent.run.lifetime import lifetime
+from rareevent.run.passage_time import passage_time
+from rareevent.run.probability import probability
 from rareevent.run.provenance import version as _version
 from rareevent.run.sample import sample
 from rareevent.run.simulate import simulate
@@ -49,7 +51,9 @@ __all__ = [
     "load",
     "models",
     "networks",
+    "passage_time",
     "plot",
+    "probability",
     "register",
     "registry",
     "sample",

@@ -160,7 +160,7 @@ class Engine:
     def _move_runs(
         self, count: int, states: Any, observables: Sequence[Observable], *span: float
     ) -> Runs:
-        moving = self.stepper(observables or [self._observable])
+        moving = self.stepper(observables or None)
         runs = Runs(
             np.zeros((count, moving.blank.size), np.int64),
             np.zeros((count, len(moving.measures))),
@@ -209,8 +209,9 @@ class Engine:
             self._readers[key] = self._new_reader(observables, times)
         return self._readers[key]
 
-    def stepper(self, observables: Sequence[Observable]) -> Struct:
-        """Return a process's stepper, which measures these observables, set to the stream."""
+    def stepper(self, observables: Sequence[Observable] | None = None) -> Struct:
+        """Return a process's stepper, set to the stream. By default it measures the observable."""
+        observables = [self._observable] if observables is None else observables
         key = "stepper", tuple((each.name, each.function) for each in observables)
         if key not in self._readers:
             process = self._dynamics.process

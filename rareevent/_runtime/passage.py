@@ -126,6 +126,8 @@ class Passage(Process):
                 ),
                 "nearest": Observable(self._watch(_least_distance), "nearest", **about),
             }
+            for name, observable in self.process.observables().items():  # to serve as coordinates
+                vars(self)["_offered"].setdefault(name, observable)
         return vars(self)["_offered"]
 
     def coordinates(self) -> Sequence[Observable]:

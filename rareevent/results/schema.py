@@ -44,6 +44,14 @@ LONG_NAMES = {
     "count": "nodes in the compartment",
 }
 
+#: Of the answers about one event.
+EVENT_NAMES = {
+    "evaluations": "calls of the model",
+    "level_value": "value of the observable at the level",
+    "level_log10_p": "log10 of the probability of getting past the level",
+    "log10_time_error": "standard error of log10_time",
+}
+
 LIFETIME_NAMES = {
     "log10_p": "log10 of the quasi-stationary probability per bin",
     "log10_mte": "log10 of the mean time to extinction",
@@ -51,6 +59,9 @@ LIFETIME_NAMES = {
     "log10_flux": "log10 of the rate at which surviving runs die out",
     "relaxation_time": "time before which nothing is counted",
     "replica_log10_mte": "log10_mte from one replica alone",
+    "state_landmark": "value of each coordinate in the long-lived state",
+    "state_log10_mte": "log10 of the mean time to extinction from the long-lived state",
+    "state_log10_mte_error": "standard error of state_log10_mte",
     "interval": "time between resamplings",
     "walkers": "walkers at the end",
     "extinctions": "extinctions that were counted",

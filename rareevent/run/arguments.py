@@ -46,6 +46,13 @@ def named_observable(model: Model, which: Any) -> Observable:
     return registry.get("observables", which)
 
 
+def one_observable(model: Model, which: Any) -> Observable:
+    """Return the observable of a question about one number."""
+    if isinstance(which, list | tuple):
+        raise TypeError(f"a bound is on one observable, got {which!r:.80}")
+    return named_observable(model, which)
+
+
 def extra_moves(moves: Any) -> tuple[Move, ...]:
     """Return moves that are given as objects or by their registered names."""
     several = [moves] if isinstance(moves, str | Move) else moves

@@ -16,7 +16,7 @@ from rareevent.results.binning import Binning
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram
 from rareevent.results.states import Layout, fields_of
-from rareevent.samplers.common import recording
+from rareevent.samplers.common import levels, recording
 from rareevent.samplers.direct import gillespie
 from rareevent.samplers.direct import lifetime as direct_lifetime
 from rareevent.samplers.direct import replica as direct_replica
@@ -32,6 +32,9 @@ from rareevent.samplers.ensemble import (
 )
 from rareevent.samplers.flat_histogram import multicanonical, state
 from rareevent.samplers.flat_histogram.classic.state import Run as ClassicRun
+from rareevent.samplers.passage import direct as passage
+from rareevent.samplers.subset import population, walk
+from rareevent.samplers.subset import sampler as subsets
 
 FORMAT = 2
 
@@ -103,6 +106,17 @@ RECORDS: dict[str, tuple[type, str]] = {
         "settings axes horizon words bins direct duration shortest refinement excess ensemble "
         "found blocks first_counted work events",
     ),
+    "levels.run": (levels.State, "inner waited"),
+    "passage.tally": (passage.Tally, "sums work start"),
+    "subsets.run": (subsets.State, "population finished steps leaps ln_ratios doubts"),
+    "subsets.finished": (subsets.Finished, "chains stride variance slowness levels ln_p"),
+    "subsets.population": (
+        population.Population,
+        "stride moves tapes scores candidates next_level samples cursor spread cut_short cut_tape "
+        "levels ln_p hits parents independent arrived",
+    ),
+    "subsets.candidates": (population.Candidates, "tapes scores chains counts"),
+    "subsets.moves": (walk.Moves, "weights largest sizes record"),
 }
 _PUBLIC = "rareevent", "rareevent.models", "rareevent.samplers", "rareevent.tapes"
 

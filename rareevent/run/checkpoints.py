@@ -100,7 +100,8 @@ class Checkpoint:
         states.encode(fresh, lambda thing: _refer(thing, named), stored_as)
         for name in COORDINATES_1:
             named.setdefault(name, attrs.evolve(job.observable, name=name))
-        classes = classes_for(*type(sampler).__mro__, type(fresh))
+        inner = getattr(sampler, "sampler", sampler)  # if it only wraps another
+        classes = classes_for(*type(inner).__mro__, type(getattr(fresh, "inner", fresh)))
         data, arrays = self._jobs[str(job.number)]
         try:
             return Saved(**states.decode(data, [x.copy("K") for x in arrays], named, classes))

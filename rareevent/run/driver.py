@@ -6,8 +6,8 @@ import secrets
 import threading
 import time
 import warnings
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
@@ -26,6 +26,8 @@ from rareevent.run.workers import TaskSender, as_executor, available_cores, thre
 
 if TYPE_CHECKING:
     import xarray as xr
+
+T = TypeVar("T")
 
 _FAR_OFF = 300  # times as long as a run was given, which is more than to "allow it more"
 
@@ -131,6 +133,15 @@ class Driver:
             finally:
                 job.stop()
                 self.evaluations += job.evaluations
+
+    def prepare(
+        self, model: Model, observable: Observable, budget: Budget, look: Callable[[Job], T]
+    ) -> T | Ending:
+        """Return what a short first look shows, as job 1; or an ending, if the time ran out."""
+        with self.open_job(model, observable, editing=False, number=1) as job:
+            with _alarm(job, budget.seconds, self._began), contextlib.suppress(Stopped):
+                return look(job)
+        return Ending(0, ("The run ended during its first look at the model; allow it more.",))
 
     def run(
         self, model: Model, observable: Observable, sampler: Sampler, budget: Budget, **details: Any

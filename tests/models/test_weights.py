@@ -1,5 +1,6 @@
 """SIR and SIS on networks with weights and directions, against exact answers."""
 
+import communities
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,7 +11,6 @@ from rareevent.models import SIR, SIRV, SIS, SIV
 from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
 
 import chains
-import communities
 import exact
 from agreement import SMALLEST_P_VALUE, assert_lifetime, assert_matches, fit, lifetime_score
 

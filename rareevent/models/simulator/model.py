@@ -7,13 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.extend import Data, Model, Observable, Outcome, Randomness, Tape
-from rareevent.models.simulator import results
+from rareevent.extend import Data, Model, MoveSet, Observable, Outcome, Randomness, Tape
+from rareevent.models.simulator import leaps, results
 from rareevent.models.simulator.generator import TapeGenerator
 from rareevent.models.simulator.probes import Findings, probe
 from rareevent.models.simulator.tape import (
     HEADROOM,
     KEYS,
+    OTHER,
     UNUSED_ROOM,
     USED_ROOM,
     Numbers,
@@ -53,6 +54,14 @@ class Simulator(Model):
 
     def tape(self) -> Randomness:
         return Randomness(numbers=Numbers(self._known.rooms))
+
+    def moves(self) -> MoveSet:
+        known = self._known
+        stretches = zip(
+            self.data()["starts"][:OTHER], known.findings.drawn, known.rooms, strict=False
+        )
+        read = np.concatenate([start + np.arange(min(n, room)) for start, n, room in stretches])
+        return self.tape().moves() + leaps.moves(read)
 
     def data(self) -> dict[str, Any]:
         return {"starts": Numbers(self._known.rooms).starts, "flags": int(self._known.flags)}

@@ -39,20 +39,39 @@ def is_complete(ln_moves: np.ndarray, milestones: Milestones, quick: float) -> b
     return bool((down & up)[np.isfinite(np.diagonal(ln_moves))].all())
 
 
-def quasi_stationary(ln_moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log of each label's weight, and of the rate of absorption.
+def _eliminated(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the log rates once each label's successors are taken out, and that of leaving it.
 
-    This is inverse iteration, with the elimination known as GTH: it never
-    subtracts, so rates of any size keep their precision.
+    This elimination is known as GTH. It never subtracts, so rates of any size keep their precision.
     """
-    rates = ln_rates(ln_moves)
     k, dying = rates[..., :-1].copy(), np.maximum(rates[..., -1], _NEVER)
-    size, leaving = k.shape[-1], np.empty_like(dying)
-    for n in reversed(range(size)):
+    leaving = np.empty_like(dying)
+    for n in reversed(range(k.shape[-1])):
         leaving[..., n] = np.logaddexp(_sum(k[..., n, :n], axis=-1), dying[..., n])
         through = k[..., :n, n] - leaving[..., n, None]
         k[..., :n, :n] = np.logaddexp(k[..., :n, :n], through[..., None] + k[..., None, n, :n])
         dying[..., :n] = np.logaddexp(dying[..., :n], through + dying[..., n, None])
+    return k, leaving
+
+
+def mean_times(ln_moves: np.ndarray) -> np.ndarray:
+    """Return the log of the mean time to absorption from each label; NaN if it has no weight."""
+    k, leaving = _eliminated(ln_rates(ln_moves))
+    seen = np.isfinite(np.diagonal(ln_moves, axis1=-2, axis2=-1))
+    times = np.where(seen, 0, -np.inf)
+    for n in reversed(range(k.shape[-1])):
+        spent = k[..., :n, n] + (times[..., n] - leaving[..., n])[..., None]
+        times[..., :n] = np.logaddexp(times[..., :n], spent)
+    for n in range(k.shape[-1]):
+        later = _sum(k[..., n, :n] + times[..., :n], axis=-1)
+        times[..., n] = np.logaddexp(times[..., n], later) - leaving[..., n]
+    return np.where(seen, times, np.nan)
+
+
+def quasi_stationary(ln_moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the log of each label's weight, and of the rate of absorption: inverse iteration."""
+    rates = ln_rates(ln_moves)
+    (k, leaving), size = _eliminated(rates), rates.shape[-2]
     p = np.diagonal(ln_moves, axis1=-2, axis2=-1).copy()
     for _ in range(tuning.MOST_ITERATIONS):
         before = p.copy()

@@ -38,6 +38,8 @@ class Estimate:
     p: Average
     #: Marks the bins that the walkers were meant to cover.
     sought: np.ndarray
+    #: If there are several labels, the mean time to absorption from each.
+    mean_times: Average | None = None
 
     @classmethod
     def of(
@@ -49,11 +51,12 @@ class Estimate:
         moves = [each.ln_moves[:, 0] for each in stretches if each.ln_moves is not None]
         if moves:
             parts = (Average.of(each, efforts) for each in (np.array(moves), ln_p[:, :, 3:]))
-            rate, p = _from_the_chain(*parts)
+            rate, p, times = _from_the_chain(*parts)
         else:
             ln_flux = np.array([each.ln_flux[:, 0] for each in stretches])
             rate, p = Average.of(ln_flux, efforts), Average.of(ln_p[:, :, 0], efforts)
-        return cls(rate if flux else None, keys, p, sought(p.ln_mean))
+            times = None
+        return cls(rate if flux else None, keys, p, sought(p.ln_mean), times)
 
     @property
     def measured(self) -> np.ndarray:
@@ -101,8 +104,8 @@ class Estimate:
         return max(float(each.gap(first, second).max(initial=0)) for each in averages)
 
 
-def _from_the_chain(moves: Average, by_label: Average) -> tuple[Average, Average]:
-    """Return the flux and the distribution with the labels' weights from the `coarse` chain.
+def _from_the_chain(moves: Average, by_label: Average) -> tuple[Average, Average, Average]:
+    """Return the flux, the distribution and each label's mean time from the `coarse` chain.
 
     What a replica's stretch would have given alone is found to first order (the delta method), by
     adding a little of it to the mean.
@@ -123,4 +126,5 @@ def _from_the_chain(moves: Average, by_label: Average) -> tuple[Average, Average
     ln_p = nudged(by_label)
     totals = np.logaddexp.reduce(ln_p, axis=-1)
     ln_p += (ln_weights - np.where(np.isfinite(totals), totals, 0))[..., None]
-    return average(ln_flux), average(np.logaddexp.reduce(ln_p, axis=1))
+    times = coarse.mean_times(nudged(moves))
+    return average(ln_flux), average(np.logaddexp.reduce(ln_p, axis=1)), average(times)

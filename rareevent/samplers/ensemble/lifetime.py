@@ -5,7 +5,7 @@ which needs a much shorter interval, but for a much shorter time.
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -17,6 +17,7 @@ from rareevent.samplers.common.lifetimes import Lifetime
 from rareevent.samplers.ensemble import checks, tuning
 from rareevent.samplers.ensemble.ensemble import Settings, axes_for
 from rareevent.samplers.ensemble.estimate import INCOMPLETE
+from rareevent.samplers.ensemble.history import Average
 from rareevent.samplers.ensemble.milestones import Milestones
 from rareevent.samplers.ensemble.pilot import Pilot
 from rareevent.samplers.ensemble.steady_state import Goal, SteadyState
@@ -134,4 +135,17 @@ class EnsembleLifetime(Sampler[State]):
             replica_log10_mte=("replica", found.log10_mte - np.log10(ratios)),
             interval=("replica", main.ensemble.interval / self.settings.halvings),
             walkers=("replica", [len(replica) for replica in main.ensemble.replicas]),
+            **_by_state(main.ensemble.milestones, estimate.mean_times, _doubt(state.statuses[0])),
         )
+
+
+def _by_state(stones: Milestones, times: Average | None, doubt: float) -> dict[str, Any]:
+    """Return where each long-lived state lies, and the mean time to extinction from there."""
+    if times is None:
+        return {}
+    places = stones.table[np.arange(len(stones.shape)), stones.numbers + 1]
+    return {
+        "state_landmark": (("state", "axis"), np.where(np.isfinite(places), places, np.nan)),
+        "state_log10_mte": ("state", times.ln_mean / LN10),
+        "state_log10_mte_error": ("state", times.error / LN10 + doubt),
+    }

@@ -1,0 +1,155 @@
+"""`passage_time`: how soon a process first meets a bound."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from rareevent._runtime.event import Event
+from rareevent._runtime.passage import Passage
+from rareevent.core import Model, Observable, Process, Sampler
+from rareevent.results import schema
+from rareevent.run.arguments import (
+    check_budget,
+    check_model_argument,
+    named_sampler,
+    one_observable,
+)
+from rareevent.run.driver import Budget, Driver, Ending
+from rareevent.run.members import returned
+from rareevent.samplers import Gillespie, WeightedEnsemble
+from rareevent.samplers.passage.direct import DirectPassage, Remainder
+from rareevent.samplers.passage.survey import Survey, survey
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SHARES = 0.95, 0.5, 0.2  # of the precision, that the lifetime gets in each try
+
+
+def passage_time(
+    process: Model,
+    observable: str | Observable,
+    *,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    sampler: Sampler | str | None = None,
+    precision: float | None = 0.1,
+    seconds: float | None = None,
+    rounds: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    checkpoint: Any = None,
+) -> "xr.Dataset":
+    """Estimate the mean time from the start of a process until it first meets a bound.
+
+    Parameters
+    ----------
+    process
+        Any `Process`. Its horizon plays no part.
+    observable
+        A name that the process offers, or an `Observable`. It is read after every event.
+    at_least, at_most
+        The bounds, which are inclusive. Both together give an interval.
+    sampler
+        ``WeightedEnsemble()`` or ``Gillespie()``. The default is the first, unless direct runs
+        soon pass by themselves.
+    precision
+        The run ends when ``log10_time`` has at most this standard error and the checks pass.
+    seconds, rounds, seed, workers, executor, progress, checkpoint
+        As for `sample`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The numbers ``log10_time`` and ``log10_time_error``. The first is infinite if the
+        observable's bounds rule the passage out, and NaN if it was not reached. Trust it only if
+        its attribute ``converged`` is 1.
+
+    Raises
+    ------
+    ValueError
+        If the process can be absorbed first, so that some runs never pass. Then ask
+        `probability`, with ``ever=True``.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run did not converge. The message says what to change.
+    """
+    event, model = Event.of(at_least, at_most), check_model_argument(process, "process")
+    if not isinstance(model, Process):
+        raise TypeError(
+            f"a passage time needs a Process, and {type(model).__name__} gives only the outcome "
+            "of a whole run. Let the run return that time, and use rev.sample or rev.probability"
+        )
+    given = None if sampler is None else named_sampler(sampler, WeightedEnsemble)
+    solver = returned(given or WeightedEnsemble(), "for_lifetime")
+    budget = check_budget(solver, precision, seconds, rounds)
+    watched = one_observable(model, observable)
+    question = {"model": model, "observable": watched, "event": event, "sampler": given}
+    driver = Driver(question, seed, workers, executor, progress, checkpoint, [watched])
+    if (verdict := event.verdict(watched)) is None:
+        passage = Passage(model, watched, event, must_pass=True)
+        found, ending = _measure(driver, passage, given, solver, budget)
+    else:
+        found, ending = (-math.inf if verdict else math.inf, 0.0), Ending(0, ())
+    words = f"mean time until {event.words(watched.name)}"
+    variables = dict(zip(("log10_time", "log10_time_error"), found, strict=True))
+    names = {**schema.EVENT_NAMES, "log10_time": f"log10 of the {words}"}
+    result = schema.dataset(variables | {"evaluations": driver.evaluations}, {}, names)
+    result.attrs["observable"] = watched.name
+    return driver.conclude(result, f"The {words}", ending, budget=budget)
+
+
+def _measure(
+    driver: Driver, passage: Passage, given: Sampler | None, solver: Sampler, budget: Budget
+) -> tuple[tuple[float, float], Ending]:
+    seen: Survey | Ending = driver.prepare(passage, passage.observable("distance"), budget, survey)
+    if isinstance(seen, Ending):
+        return (math.nan, math.nan), seen
+    if seen.bulk is not None and seen.trap is not None:
+        passage = attrs.evolve(passage, landmarks=(seen.bulk, seen.trap))
+    distance = passage.observable("distance")
+    if seen.bulk is None and seen.trap is None and isinstance(given, Gillespie | None):
+        nothing = Remainder(math.inf, (distance,), np.empty((0, 1)), np.empty(0), np.empty(0))
+        direct = DirectPassage(nothing, seen.return_time, given and given.runs)
+        result, ending = driver.run(passage, distance, direct, budget, number=2)
+        return _numbers(result), ending
+    for attempt, share in enumerate(_SHARES, 1):
+        # With no precision to end it, the lifetime would take all the time from the direct runs.
+        finer = attrs.evolve(budget, precision=share * (budget.precision or 0.1))
+        finer = budget if solver.ends_itself else finer
+        lifetime, ending = driver.run(passage, distance, solver, finer, number=2 * attempt)
+        if ending.problems:
+            return (_numbers(lifetime)[0], math.inf), ending
+        rest = _remainder(lifetime, passage, getattr(given, "coordinate", None))
+        enough = attrs.evolve(budget, precision=budget.precision or 0.1, rounds=None)
+        result, last = driver.run(
+            passage, distance, DirectPassage(rest, 0.0), enough, number=2 * attempt + 1
+        )
+        ending = attrs.evolve(last, rounds=ending.rounds + last.rounds)
+        if len(ending.problems) != 1 or budget.limited or solver.ends_itself:
+            break
+    return _numbers(result), ending
+
+
+def _numbers(result: "xr.Dataset") -> tuple[float, float]:
+    return result["log10_mte"].item(), result["log10_mte_error"].item()
+
+
+def _remainder(lifetime: "xr.Dataset", passage: Passage, coordinate: Any) -> Remainder:
+    """Read off a lifetime how long runs last once they have relaxed, from each state it knows."""
+    after, axes = lifetime["relaxation_time"].item(), tuple(passage.coordinates())
+    if "state_log10_mte" not in lifetime:
+        times, errors = np.reshape(_numbers(lifetime), (2, 1))
+        return Remainder(after, axes[-1:], np.full((1, 1), math.nan), times, errors)
+    states = lifetime.isel(state=np.isfinite(lifetime["state_log10_mte"].values))
+    own = attrs.evolve(passage.observable(coordinate or axes[-1]), name="coordinate")
+    axes = axes if coordinate is None else (own, axes[-1])
+    names = "state_landmark", "state_log10_mte", "state_log10_mte_error"
+    places, times, errors = (states[name].values for name in names)
+    return Remainder(after, axes[-places.shape[1] :], places, times, errors)

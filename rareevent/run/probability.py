@@ -1,0 +1,218 @@
+"""`probability`: how likely it is that an observable meets a bound."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from rareevent._runtime import direct
+from rareevent._runtime.dynamics import Dynamics
+from rareevent._runtime.event import Event
+from rareevent._runtime.job import Job
+from rareevent._runtime.passage import Passage
+from rareevent.core import Model, Observable, Process, Sampler
+from rareevent.models.simulator.model import Simulator
+from rareevent.results import schema
+from rareevent.run.arguments import (
+    check_budget,
+    check_model_argument,
+    named_sampler,
+    one_observable,
+)
+from rareevent.run.driver import Budget, Driver, Ending
+from rareevent.samplers import Gillespie, ReplicaExchange, WeightedEnsemble
+from rareevent.samplers.common import levels
+from rareevent.samplers.subset.sampler import SubsetSimulation
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_COMMON = 1e-2  # a probability from which direct runs are the cheapest way
+_CHAIN_LEVELS, _OTHER_LEVELS = 4000, 48  # a chain climbs by levels; others only count in them
+_UNLIKELY_PEAK = -30  # log10 P: a peak below it is passed over, unless the answer is that small
+_NEGLIGIBLE = 2  # decades below the answer
+
+_Answer = tuple["xr.Dataset", Ending]
+
+
+def probability(
+    model: Model | Callable[[np.random.Generator], Any],
+    observable: str | Observable = "value",
+    *,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    ever: bool = False,
+    sampler: Sampler | str | None = None,
+    precision: float | None = 0.1,
+    seconds: float | None = None,
+    rounds: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    checkpoint: Any = None,
+) -> "xr.Dataset":
+    """Estimate the probability that an observable meets a bound, however small that is.
+
+    Parameters
+    ----------
+    model
+        A model, or a function of a numpy generator; see `Simulator`.
+    observable
+        A name that the model offers, or an `Observable`. "value" is what a function returns.
+    at_least, at_most
+        The bounds, which are inclusive. Both together give an interval.
+    ever
+        For a `Process`: whether the bound may be met at any moment up to the horizon, or with no
+        horizon before absorption. Otherwise it is the value at the horizon that counts.
+    sampler
+        One of `rareevent.samplers`, or a registered name. The default is subset simulation for a
+        function or a model in plain Python, the weighted ensemble for a process, and replica
+        exchange for other models; or direct runs, if the event is common.
+    precision
+        The run ends when ``log10_p`` has at most this standard error and the checks pass.
+    seconds, rounds, seed, workers, executor, progress, checkpoint
+        As for `sample`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The numbers ``log10_p``, ``log10_p_error`` and ``evaluations``. ``log10_p`` is minus
+        infinity if the observable's bounds rule the event out, and NaN if it was not reached.
+        Trust it only if its attribute ``converged`` is 1.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run did not converge. The message says what to change.
+
+    Examples
+    --------
+    >>> result = probability(lambda rng: rng.exponential(), at_least=10, seed=1)
+    >>> round(result.log10_p.item())
+    -4
+    """
+    event, model = Event.of(at_least, at_most), check_model_argument(model)
+    given = None if sampler is None else named_sampler(sampler, ReplicaExchange)
+    if getattr(given, "record", None) is not None:
+        raise ValueError("a probability records no runs; drop record=, or use rev.sample")
+    budget = check_budget(given or ReplicaExchange(), precision, seconds, rounds)
+    _check_kind(model, ever, given)
+    watched = one_observable(model, observable)
+    question = {"model": model, "observable": watched, "event": event, "ever": ever}
+    how = seed, workers, executor, progress, checkpoint
+    driver = Driver({**question, "sampler": given}, *how, [watched])
+    asked = _Asked(driver, model, watched, event, budget)
+    if isinstance(model, Process) and ever:
+        passage = Passage(model, watched, event, must_pass=False)
+        nearest = passage.observable("nearest")
+        asked = _Asked(driver, passage, nearest, Event(-math.inf, 0.0), budget)
+    verdict = event.verdict(watched)
+    if verdict is not None:
+        result, ending = _scalars(0.0 if verdict else -math.inf, 0.0, "bounds"), Ending(0, ())
+    elif given is None and asked.counts_calls:
+        result, ending = asked.by_subsets()
+    else:
+        result, ending = asked.by_levels(given)
+    driver.evaluations += asked.model.probes if isinstance(asked.model, Simulator) else 0
+    words = event.words(watched.name) + " at any time" * ever
+    result["evaluations"] = (), driver.evaluations, {"long_name": schema.EVENT_NAMES["evaluations"]}
+    result["log10_p"].attrs["long_name"] = f"log10 of the probability that {words}"
+    result.attrs["observable"] = watched.name
+    return driver.conclude(result, f"The probability that {words}", ending, budget=budget)
+
+
+def _check_kind(model: Model, ever: Any, sampler: Sampler | None) -> None:
+    name = type(model).__name__
+    if not isinstance(ever, bool):
+        raise TypeError(f"ever must be True or False, got {ever!r}")
+    if not isinstance(model, Process):
+        if ever:
+            raise TypeError(
+                f"ever=True needs a Process, and {name} gives only the outcome of a whole run; "
+                "ask for the largest value in a run, such as 'peak_infected'"
+            )
+    elif model.horizon is None:
+        if not (ever and model.absorbed):
+            raise ValueError(
+                f"give {name} a horizon, the time at which runs are cut. Without one, ask "
+                "rev.passage_time how soon the bound is met"
+                + ", or with ever=True whether that is before absorption"
+                * bool(model.absorbed)
+            )
+        if sampler and sampler.edits_tapes:
+            raise ValueError(
+                f"{type(sampler).__name__} needs runs of a fixed length; give {name} a horizon, "
+                "or use WeightedEnsemble"
+            )
+
+
+@attrs.define
+class _Asked:
+    """A question, and the two ways to answer it. `jobs` is the number of the last job."""
+
+    driver: Driver
+    model: Model
+    observable: Observable
+    event: Event
+    budget: Budget
+    jobs: int = 1
+
+    @property
+    def counts_calls(self) -> bool:
+        """Whether calls of the model are too dear for a Markov chain to make millions."""
+        compiled = Dynamics(self.model, self.observable.needs).is_compiled(self.observable)
+        return isinstance(self.model, Simulator) or not (
+            compiled or isinstance(self.model, Process)
+        )
+
+    def by_subsets(self) -> _Answer:
+        """A simulator's tape is lengthened until it holds all that the rare runs draw."""
+        tape = None
+        while True:
+            if isinstance(self.model, Simulator):
+                self.model = self.model.with_room_for(tape)
+            result, ending = self._run(self.observable, SubsetSimulation(self.event))
+            if "cut_tape" not in result or not isinstance(self.model, Simulator):
+                return result.drop_vars("cut_tape", errors="ignore"), ending
+            tape = result["cut_tape"].values
+
+    def by_levels(self, sampler: Sampler | None) -> _Answer:
+        values = self.driver.prepare(self.model, self.observable, self.budget, _direct_values)
+        if isinstance(values, Ending):
+            return _scalars(math.nan, math.nan, "none"), values
+        if sampler is None:
+            common = self.event.contains(values).sum() >= max(8, _COMMON * len(values))
+            usual = WeightedEnsemble if isinstance(self.model, Process) else ReplicaExchange
+            sampler = Gillespie() if common else usual()
+        most = _CHAIN_LEVELS if sampler.edits_tapes else _OTHER_LEVELS
+        most *= not isinstance(sampler, Gillespie)
+        marks = self.observable.landmarks if sampler.edits_tapes else {}
+        peaks = {
+            at: guess for at, guess in marks.items() if self.event.low <= at <= self.event.high
+        }
+        for floor in (_UNLIKELY_PEAK, -math.inf):
+            sought = [at for at, guess in peaks.items() if guess >= floor]
+            binned = levels.with_levels(self.observable, self.event, values, most, sought)
+            found, ending = self._run(binned, levels.UntilReached(sampler, self.event))
+            log10_p, error = levels.of_the_event(found, self.event)
+            passed_over = [guess for guess in peaks.values() if guess < floor]
+            if not any(guess > log10_p - _NEGLIGIBLE for guess in passed_over):
+                break
+        return _scalars(log10_p, error, type(sampler).__name__), ending
+
+    def _run(self, observable: Observable, sampler: Sampler) -> _Answer:
+        self.jobs += 1
+        return self.driver.run(self.model, observable, sampler, self.budget, number=self.jobs)
+
+
+def _direct_values(job: Job) -> np.ndarray:
+    runs = min(128, direct.runs_per_task(job) // 4)
+    return np.concatenate([values for values, _ in job.map(direct.sample_values, [runs] * 8)])
+
+
+def _scalars(log10_p: float, error: float, method: str) -> "xr.Dataset":
+    variables = {"log10_p": log10_p, "log10_p_error": error}
+    return schema.dataset(variables, {}, {}).assign_attrs(method=method)

@@ -1,0 +1,122 @@
+"""The probability of one event from any sampler of distributions.
+
+The observable gets bins, the *levels*, that lead from the bulk to the event. All that lies on the
+other side is one bin, and so is the event, unless it is known to hold a separate peak.
+"""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from rareevent._runtime.event import Event
+from rareevent._runtime.job import Job
+from rareevent.core import Observable, Sampler, Status
+from rareevent.results.bins import Bins
+from rareevent.results.histogram import LN10
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PASSED = 0.25  # of the direct runs, that get past the first level
+_EVEN = 1000  # levels of one width, after which they widen with the distance
+_PER_FOLD = 3  # levels for each factor e on the way to 0, or to a bound of the observable
+_PATIENCE = 24  # further rounds for a sampler that is content, and has not seen the event
+
+
+def with_levels(
+    observable: Observable, event: Event, direct: np.ndarray, most: int, peaks: list[float]
+) -> Observable:
+    """Return the observable with at most so many levels, given its values in some direct runs.
+
+    They go on through the event to any `peaks` in it: as one bin, the event would trap a chain.
+    """
+    bins = Bins.choose(attrs.evolve(observable, edges=None), direct)
+    width, rising = bins.width or 1.0, np.median(direct) <= event.high
+    first = float(np.quantile(direct, 1 - _PASSED if rising else _PASSED, method="nearest"))
+    near = event.low if rising else event.high
+    last = (max if rising else min)([x for x in (near, *peaks) if math.isfinite(x)], default=first)
+    grid = np.empty(0)
+    if most and (last > first if rising else last < first):
+        grid = _grid(first, last, width, observable.bounds[int(rising)], most)
+    cuts = np.array([event.low, math.nextafter(event.high, math.inf)])
+    cuts = cuts[np.isfinite(cuts)]
+    if bins.integer:
+        grid = np.round(grid) + (-0.5 if rising else 0.5)
+        grid = grid[abs(grid[:, None] - cuts).min(axis=1) > 0.75]
+    else:
+        grid = grid[:-1]
+    edges = np.union1d(grid, cuts)
+    if len(edges) < 2:
+        edges = np.union1d(edges, edges + (-1 if rising else 1) * max(width, 1e-6 * abs(edges[0])))
+    edges[-1] = math.nextafter(edges[-1], -math.inf)  # as the last bin would include that edge
+    return attrs.evolve(observable, edges=edges, landmarks={}, gapless_to=None)
+
+
+def _grid(first: float, last: float, width: float, bound: float, most: int) -> np.ndarray:
+    """Return levels that suit a light tail, a heavy one, and the approach to a limit alike."""
+    way, reach = math.copysign(1, last - first), abs(last - first)
+    points = first + way * np.append(0, np.geomspace(min(width, reach) / 8, reach, 8 * _EVEN))
+    limit = 0.0 if first * last > 0 and abs(last) < abs(first) else bound
+    folds: Any = 0
+    if math.isfinite(limit) and way * (limit - last) > 0:
+        nearing = limit - way * np.geomspace(abs(limit - first), abs(limit - last), _EVEN)
+        points = np.union1d(points[:-1], nearing)[:: int(way)]
+        folds = np.log(abs(limit - first) / abs(limit - points))
+    count = _EVEN * np.arcsinh(abs(points - first) / (_EVEN * width)) + _PER_FOLD * folds
+    steps = min(most, max(1, math.ceil(count[-1] - 1e-6)))
+    return np.interp(np.linspace(0, count[-1], steps + 1), count, points)
+
+
+def of_the_event(result: "xr.Dataset", event: Event) -> tuple[float, float]:
+    """Return log10 P and its error from a result on levels. Bins count as fully correlated."""
+    centres = result[result["log10_p"].dims[0]].values
+    slack = Event(math.nextafter(event.low, -math.inf), math.nextafter(event.high, math.inf))
+    inside = slack.contains(centres) & np.isfinite(result["log10_p"].values)
+    if not inside.any():
+        return math.nan, math.nan
+    ln_p = result["log10_p"].values[inside] * LN10
+    total = np.logaddexp.reduce(ln_p)
+    shares = np.exp(ln_p - total)
+    error = shares[shares > 0] @ result["log10_p_error"].values[inside][shares > 0]
+    return min(float(total) / LN10, 0.0), float(error)
+
+
+@attrs.define(eq=False)
+class State:
+    inner: Any
+    waited: int = 0
+
+
+@attrs.frozen
+class UntilReached(Sampler[State]):
+    """A sampler on levels, which is not done before it has a value for the event."""
+
+    sampler: Sampler
+    event: Event
+
+    @property
+    def edits_tapes(self) -> bool:
+        return self.sampler.edits_tapes
+
+    def start(self, job: Job) -> State:
+        return State(self.sampler.start(job))
+
+    def advance(self, job: Job, state: State) -> State:
+        state.inner = self.sampler.advance(job, state.inner)
+        return state
+
+    def status(self, job: Job, state: State) -> Status:
+        status = self.sampler.status(job, state.inner)
+        if (status.problems or status.error > (job.precision or math.inf)) and not status.final:
+            return status
+        if not math.isnan(of_the_event(self.summarise(job, state), self.event)[0]):
+            return status
+        state.waited += 1
+        final = status.final or (state.waited > _PATIENCE and not job.limited)
+        problem = "The event was not reached. It may be impossible, or too rare for this sampler."
+        return Status(status.phase, problems=(problem, *status.problems), final=final)
+
+    def summarise(self, job: Job, state: State) -> "xr.Dataset":
+        return self.sampler.summarise(job, state.inner)

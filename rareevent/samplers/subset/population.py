@@ -1,0 +1,146 @@
+"""One population's way from fresh tapes to the event, level by level.
+
+The next level is the score that as many samples exceed as there are chains. Samples that tie with
+it do not pass, which keeps the estimate unbiased (Bréhier and others, 2016). If ties leave too few,
+as on a plateau of the score, the chains go on until enough have passed.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from rareevent._runtime.engine import Engine
+from rareevent._runtime.event import Event
+from rareevent._runtime.job import Job
+from rareevent.samplers.subset import genealogy, tuning
+from rareevent.samplers.subset.walk import Moves, Plan, Walked, walk
+
+
+@attrs.frozen(eq=False)
+class Candidates:
+    """Tapes that may start the next level's chains. Each stands for `counts` samples of a chain."""
+
+    tapes: np.ndarray
+    scores: np.ndarray
+    chains: np.ndarray
+    counts: np.ndarray
+
+    def plus(self, other: "Candidates") -> "Candidates":
+        columns = zip(attrs.astuple(self), attrs.astuple(other), strict=True)
+        return Candidates(*map(np.concatenate, columns))
+
+    def above(self, level: float) -> "Candidates":
+        return Candidates(*(column[self.scores > level] for column in attrs.astuple(self)))
+
+
+@attrs.define(eq=False)
+class Population:
+    """The chains at the present level, and what the levels below gave."""
+
+    stride: int
+    moves: Moves
+    tapes: np.ndarray
+    scores: np.ndarray
+    candidates: Candidates
+    #: The level to pass. It rises while the first samples come in, and is then fixed.
+    next_level: float = -math.inf
+    samples: int = 0  # that every chain has taken at this level
+    cursor: int = 0  # the chains before it have taken the next `batch` too
+    spread: float = 1.0
+    cut_short: int = 0  # chains at this level whose run outlasted its tape
+    cut_tape: np.ndarray | None = None
+    #: For each level that was passed: it, its ln P, and the chains' hits and parents.
+    levels: list[float] = attrs.field(factory=list)
+    ln_p: list[float] = attrs.field(factory=list)
+    hits: list[np.ndarray] = attrs.field(factory=list)
+    parents: list[np.ndarray] = attrs.field(factory=list)
+    independent: float = 0.0  # the variance of ln P if all samples had been independent
+    arrived: bool = False
+
+    @classmethod
+    def of(cls, job: Job, chains: int, stride: int) -> "Population":
+        tapes, none = np.zeros((chains, job.model.tape().size)), np.empty(0, np.int64)
+        candidates = Candidates(tapes[:0], np.empty(0), none, none)
+        return cls(stride, Moves.of(job.moves), tapes, np.zeros(chains), candidates)
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    @property
+    def batch(self) -> int:
+        """The samples that a chain takes at a time."""
+        return max(1, self.samples // 8)
+
+    @property
+    def steps(self) -> int:
+        """The steps of all chains at this level."""
+        return self.samples * len(self) * (self.stride if self.levels else 1)
+
+    @property
+    def variance(self) -> float:
+        """That of the last ln P. No sample can rule out a share of one over their number."""
+        return genealogy.variance(self.hits, self.parents) + (len(self) * tuning.SAMPLES) ** -2.0
+
+    def advance(self, job: Job, event: Event, steps: float) -> int:
+        """Make about so many steps, but no more than a batch for each chain. Return how many."""
+        level, each = (self.levels[-1], self.stride) if self.levels else (None, 1)
+        plan = Plan(event, level, self.next_level, self.batch, each, self.spread, self.moves)
+        count = max(tuning.TASKS, int(steps) // (each * self.batch))
+        rows = np.arange(self.cursor, min(len(self), self.cursor + count))
+        shares = np.array_split(rows, min(len(rows), tuning.TASKS))
+        parts, records = zip(
+            *job.map(walk, [(plan, self.tapes[x], self.scores[x]) for x in shares]), strict=True
+        )
+        walked = Walked(*map(np.concatenate, zip(*parts, strict=True)))
+        self.tapes[rows], self.scores[rows], hit = walked.tapes, walked.scores, walked.hits > 0
+        self.moves.learn(np.sum(records, axis=0), len(rows) / len(self))
+        found = Candidates(walked.hit_tapes, walked.hit_scores[hit], rows[hit], walked.hits[hit])
+        self._add(found, event)
+        if walked.cut_short.any():
+            self.cut_short += int(walked.cut_short.sum())
+            self.cut_tape = walked.tapes[walked.cut_short.argmax()]
+        self.cursor = (rows[-1] + 1) % len(self)
+        self.samples += 0 if self.cursor else plan.samples
+        return len(rows) * each * plan.samples
+
+    def _add(self, found: Candidates, event: Event) -> None:
+        self.candidates = self.candidates.plus(found)
+        if self.samples < tuning.SAMPLES and len(self.candidates.scores) > len(self):
+            beaten = np.sort(self.candidates.scores)[-1 - len(self)]
+            self.next_level = min(float(beaten), math.nextafter(event.goal, -math.inf))
+            self.candidates = self.candidates.above(self.next_level)
+
+    @property
+    def has_enough(self) -> bool:
+        """Whether the level is measured, and enough samples have passed it."""
+        measured = not self.cursor and self.samples >= tuning.SAMPLES
+        return measured and 2 * self.candidates.counts.sum() >= len(self)
+
+    def climb(self, job: Job, event: Event) -> None:
+        """Note the share that passed, and start the next level's chains from them."""
+        passed, chains = self.candidates, len(self)
+        [offset] = job.map(_uniform, [None])
+        share = passed.counts.sum() / (chains * self.samples)
+        self.levels.append(self.next_level)
+        self.ln_p.append(sum(self.ln_p[-1:]) + math.log(share))
+        self.hits.append(np.bincount(passed.chains, passed.counts, chains))
+        self.independent += (1 - share) / passed.counts.sum()
+        self.arrived = math.nextafter(self.next_level, math.inf) >= event.goal
+        if self.arrived:
+            return
+        order = np.argsort(passed.chains, kind="stable")  # systematic resampling
+        marks = (np.arange(chains) + offset) * passed.counts.sum() / chains
+        seeds = order[np.searchsorted(np.cumsum(passed.counts[order]), marks)]
+        self.tapes, self.scores = passed.tapes[seeds], passed.scores[seeds]
+        self.parents.append(passed.chains[seeds])
+        low, high = np.quantile(self.scores, [0.1, 0.7])
+        self.spread = float(high - low or min(high - self.next_level, 1e300))
+        self.next_level, self.cut_short = self.levels[-1], 0
+        ones = np.ones(chains, np.int64)  # a chain's first sample is where it starts
+        self.candidates = Candidates(self.tapes.copy(), self.scores.copy(), np.arange(chains), ones)
+        self.samples = 1
+
+
+def _uniform(engine: Engine, _: None) -> float:
+    return engine.generator().random()

@@ -1,0 +1,185 @@
+"""Independent populations of growing size, pooled until the precision is reached."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import attrs
+import numpy as np
+
+from rareevent._runtime.direct import shares
+from rareevent._runtime.event import Event
+from rareevent._runtime.job import Job
+from rareevent.core import Sampler, Status
+from rareevent.results import schema
+from rareevent.results.histogram import LN10, cut_short_problem
+from rareevent.samplers.subset import leaps, tuning
+from rareevent.samplers.subset.population import Population
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@attrs.frozen(eq=False)
+class Finished:
+    """What a population found. Its effort is its chains times their stride."""
+
+    chains: int
+    stride: int
+    variance: float
+    #: How many of its samples were worth one independent one.
+    slowness: float
+    levels: np.ndarray
+    ln_p: np.ndarray
+
+
+@attrs.define(eq=False)
+class State:
+    population: Population | None = None
+    finished: list[Finished] = attrs.field(factory=list)
+    steps: int = 0
+    leaps: int = 0
+    ln_ratios: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # of the leaps that hit
+    doubts: int = 0  # populations in a row after which a check failed
+
+
+class Pooled(NamedTuple):
+    ln_p: float
+    variance: float
+    effort: int
+    problems: list[str]
+
+
+@attrs.frozen
+class SubsetSimulation(Sampler[State]):
+    """What `rareevent.probability` uses where the cost is the number of calls."""
+
+    event: Event
+
+    def start(self, job: Job) -> State:
+        return State()
+
+    def advance(self, job: Job, state: State) -> State:
+        steps = min(max(tuning.TASKS, state.steps // 16), int(tuning.PATIENCE * job.pace))
+        if state.population is None and (due := self._leaps_due(job, state)):
+            count, moves = min(due, steps), np.flatnonzero([move.leaps for move in job.moves])
+            tasks = [(self.event, moves, n) for n in shares(count, -(-count // tuning.TASKS))]
+            state.ln_ratios = np.concatenate([state.ln_ratios, *job.map(leaps.leap, tasks)])
+            state.leaps += count
+            return state
+        population = state.population = state.population or self._new_population(job, state)
+        state.steps += population.advance(job, self.event, steps)
+        if population.has_enough and not _cut_short(job, population):
+            population.climb(job, self.event)
+        if population.arrived:
+            slowness = population.variance / (population.independent or math.inf)
+            found = population.variance, slowness, *np.array([population.levels, population.ln_p])
+            state.finished.append(Finished(len(population), population.stride, *found))
+            state.population = None
+        return state
+
+    def _leaps_due(self, job: Job, state: State) -> int:
+        """They are made while a level could be missed, which takes more than one."""
+        if not (state.finished and any(move.leaps for move in job.moves)):
+            return 0
+        rare = len(state.finished[-1].levels) > 1
+        return rare * (int(tuning.LEAP_SHARE * state.steps) - state.leaps)
+
+    def _new_population(self, job: Job, state: State) -> Population:
+        effort, stride = float(tuning.FIRST_CHAINS), 1
+        if state.finished:
+            pooled, last = _pooled(state), state.finished[-1]
+            needed = pooled.variance / (LN10 * job.precision) ** 2 if job.precision else 2.0
+            precise = needed <= 1
+            state.doubts = state.doubts + 1 if pooled.problems and precise else 0
+            more = tuning.GROWTH if pooled.problems else tuning.SPARE * needed - 1
+            effort = pooled.effort * min(max(more, 0.25), tuning.GROWTH)
+            stride = last.stride * (2 if last.slowness > tuning.SLOW and more > 2 else 1)
+        room = tuning.MEMORY // (32 * job.model.tape().size + 1)
+        chains = int(max(tuning.FIRST_CHAINS, min(effort / stride, room)))
+        return Population.of(job, chains, max(stride, round(effort / chains)))
+
+    def status(self, job: Job, state: State) -> Status:
+        phase, population = f"{state.steps + state.leaps} calls", state.population
+        if population is not None:
+            phase += f", at 1e{sum(population.ln_p[-1:]) / LN10:.0f}"
+            if problem := _cut_short(job, population) or self._out_of_reach(job, population):
+                return Status(phase, problems=problem, final=True)
+        if not state.finished:
+            problem = f"The event has not been reached yet: {self._reached(job, population)}."
+            return Status(phase, problems=problem)
+        pooled = _pooled(state)
+        error, problems = math.sqrt(pooled.variance) / LN10, pooled.problems
+        final = bool(problems) and state.doubts >= tuning.MOST_DOUBTS and population is None
+        if len(state.finished) < 2 or (population is None and self._leaps_due(job, state)):
+            return Status(phase, error, (*problems, "The estimate has not been checked yet."))
+        return Status(phase, error, tuple(problems), final and job.precision is not None)
+
+    def _reached(self, job: Job, population: Population | None) -> str:
+        if not (population and population.levels):
+            return "no level has been passed"
+        level, ln_p = self.event.sign * population.levels[-1], population.ln_p[-1]
+        return f"it is rarer than the level {level:.6g}, which has about 1e{ln_p / LN10:.1f}"
+
+    def _out_of_reach(self, job: Job, population: Population) -> str:
+        if sum(population.ln_p[-1:]) < tuning.DEEPEST:
+            return f"The event was not reached: {self._reached(job, population)}."
+        patience = tuning.PATIENCE * job.pace * population.stride
+        passed = population.candidates.counts.sum()
+        hopeless = population.steps * len(population) > 2 * passed * tuning.HOPELESS * patience
+        if job.limited or population.samples <= tuning.SAMPLES:
+            return ""
+        if population.steps < patience or not hopeless:
+            return ""
+        return (
+            f"The event was not reached: only {passed} of {population.steps} steps got past "
+            f"{job.observable.name} = {self.event.sign * population.next_level:.6g}. Either "
+            "nothing lies beyond, or the value gives no sign of how near a run came; then return "
+            "one that does, such as the load in place of whether it broke."
+        )
+
+    def summarise(self, job: Job, state: State) -> "xr.Dataset":
+        ln_p, variance = _pooled(state)[:2] if state.finished else (math.nan, math.nan)
+        population = state.population
+        best = max(state.finished, key=lambda each: each.chains, default=population)
+        levels, at_levels = (best.levels, best.ln_p) if best is not None else ([], [])
+        variables = {
+            "log10_p": ln_p / LN10,
+            "log10_p_error": math.sqrt(variance) / LN10,
+            "level_value": ("level", self.event.sign * np.array(levels, float)),
+            "level_log10_p": ("level", np.array(at_levels, float) / LN10),
+        }
+        if population is not None and _cut_short(job, population):
+            variables["cut_tape"] = "number", population.cut_tape
+        return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method="subsets")
+
+
+def _cut_short(job: Job, population: Population) -> str:
+    share = population.cut_short / (len(population) * max(population.samples, tuning.SAMPLES))
+    return "".join(cut_short_problem(share, job.precision))
+
+
+def _pooled(state: State) -> Pooled:
+    """Average the populations' probabilities by their efforts, and compare them.
+
+    A disagreement widens the error to cover it.
+    """
+    efforts = np.array([each.chains * each.stride for each in state.finished])
+    counted = np.flatnonzero(efforts >= tuning.LEAST_SHARE * efforts.sum())
+    counted = np.arange(min(counted, default=0), len(efforts))
+    ln_ps, variances = np.array([(x.ln_p[-1], x.variance) for x in state.finished])[counted].T
+    weights = efforts[counted] / efforts[counted].sum()
+    ln_p = float(np.logaddexp.reduce(ln_ps + np.log(weights)))
+    variance = float(np.maximum(weights, weights * np.exp(ln_ps - ln_p)) * weights @ variances)
+    problems = []
+    gaps = ln_ps - weights @ ln_ps
+    scores = abs(gaps) / np.sqrt(variances * (1 - 2 * weights) + weights**2 @ variances + 1e-12)
+    if scores.max() > tuning.LARGEST_SCORE:
+        variance = max(variance, float(weights @ gaps**2))
+        problems.append(f"Independent populations disagree by {scores.max():.1f} standard errors.")
+    bound = leaps.lower_bound(state.ln_ratios, state.leaps)
+    if bound > ln_p + 2 * math.sqrt(variance) + math.log(tuning.LEAP_EXCESS):
+        problems.append(
+            f"One unlikely draw alone leads to the event, with a chance of 1e{bound / LN10:.1f} or "
+            "more, and the chains miss that way. Ask for each such case by itself, and add them up."
+        )
+    return Pooled(ln_p, variance, int(efforts[counted].sum()), problems)

@@ -1,0 +1,30 @@
+"""The tuning numbers of subset simulation. They set its speed and caution, not its answer."""
+
+from rareevent.results.histogram import LN10
+
+# Populations
+SAMPLES = 4  # of each chain at a level, of which about one in all goes on to the next
+FIRST_CHAINS = 32  # few, since a call may take a second
+GROWTH = 4  # the most that a population's effort may exceed that of all before it
+SPARE = 1.15  # on the effort that the precision seems to need, to save a further population
+LEAST_SHARE = 1 / 16  # of the effort, below which a population is too noisy to count
+SLOW = 10  # samples that are worth one independent one; beyond it, chains take longer strides
+MEMORY = 2**29  # bytes that the tapes may take
+TASKS = 32  # in a round
+
+# Moves
+ACCEPTANCE = 0.3  # at which a move changes most per call (Papaioannou and others, 2015: 0.3 to 0.5)
+EXPLORATION = 0.15  # of the steps, shared by the moves' own weights, so that a better one can show
+FADING = 0.7  # of a move's record in each round of samples, since the levels change
+
+# Giving up
+PATIENCE = 3e6  # steps of a compiled model at one level, with none above it
+HOPELESS = 30  # times that, which it would take to gather enough above it
+DEEPEST = -320 * LN10  # below this ln P, a simulator's draws no longer follow their laws
+MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
+
+# Checks
+LARGEST_SCORE = 3.5  # standard errors between a population and the others
+LEAP_SHARE = 0.06  # of the calls
+LEAP_EXCESS = 3.0  # of the leaps' estimate over the upper end of the error bar
+LUCKY_LEAPS = 2  # the heaviest, which are left out, since so few may be luck

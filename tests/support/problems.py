@@ -1,0 +1,72 @@
+"""Simulators with rare events of known probability: a function, its bounds, and log10 P."""
+
+import math
+
+import numpy as np
+from scipy import integrate, special, stats
+
+
+def _log10_tail(z):
+    return special.log_ndtr(-z) / math.log(10)
+
+
+def rp107(rng):
+    return rng.normal(size=10).sum()
+
+
+def rp110(rng):
+    """The way that pays first, through y, is a hundred times rarer than that through x."""
+    x, y = rng.normal(size=2)
+    return min(0.85 - 0.1 * x if x <= 3.5 else 4 - x, 2.3 - y if y <= 2 else 0.5 - 0.1 * y)
+
+
+def rp111(rng):
+    return abs(rng.normal() * rng.normal())
+
+
+def fifty(rng):
+    return rng.normal(size=50).sum()
+
+
+def branching(rng):
+    total = alive = 1
+    while alive:
+        alive = rng.poisson(0.5, alive).sum()
+        total += alive
+    return total
+
+
+def loss(rng):
+    return rng.lognormal(0, 0.5, rng.poisson(10)).sum()
+
+
+def _borel_tail(least, mean=0.5):
+    n = np.arange(least, 40 * least)
+    terms = -mean * n + (n - 1) * np.log(mean * n) - special.gammaln(n + 1)
+    return special.logsumexp(terms) / math.log(10)
+
+
+def _loss_tail(least, step=0.02):
+    """Panjer's recursion, which only adds positive terms."""
+    places = np.arange(int(2 * least / step))
+    claims = -np.diff(stats.lognorm(0.5).sf((np.append(0, places + 0.5)) * step))
+    total = np.zeros(places.size)
+    total[0] = math.exp(10 * (claims[0] - 1))
+    for n in places[1:]:
+        total[n] = 10 / n * (places[1 : n + 1] * claims[1 : n + 1]) @ total[n - 1 :: -1]
+    first = round(least / step)
+    return math.log10(total[first:].sum() - total[first] / 2)
+
+
+def _product_tail(least):
+    return math.log10(2 / math.pi * integrate.quad(special.k0, least, np.inf, epsabs=0)[0])
+
+
+SIMULATORS = {
+    "rp107": (rp107, {"at_least": 5 * math.sqrt(10)}, lambda: _log10_tail(5)),
+    "rp110": (rp110, {"at_most": 0}, lambda: math.log10(stats.norm.sf([4, 5]).sum())),
+    "rp111": (rp111, {"at_least": 12.5}, lambda: _product_tail(12.5)),
+    "fifty": (fifty, {"at_least": 60}, lambda: _log10_tail(60 / math.sqrt(50))),
+    "branching": (branching, {"at_least": 125}, lambda: _borel_tail(125)),
+    "loss": (loss, {"at_least": 80}, lambda: _loss_tail(80)),
+}

@@ -1,6 +1,8 @@
-"""The labels of nodes: their order, their positions and their spelling."""
+"""Edges as the caller lists them, and their labels: order, positions and spelling."""
 
-from collections.abc import Hashable, Iterable, Sequence, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,17 +11,59 @@ NO_NODES = "a network needs at least one node; got no edges and no nodes"
 
 
 def index_edges(edges: Any, nodes: Any) -> tuple[list[Any], np.ndarray]:
-    """Return the labels and the pairs of their positions; see `Network.from_edges`."""
+    """Return the labels and the pairs of their positions, with -1 for nobody."""
     ends: list[Hashable] = []
     for edge in as_list("edges", edges):
         if isinstance(edge, str | bytes) or not hasattr(edge, "__len__") or len(edge) != 2:
-            raise ValueError(f"an edge must be a pair of node labels, got {edge!r}")
+            raise ValueError(
+                f"an edge must be a pair of node labels, got {edge!r}; pass any weights apart"
+            )
         ends += map(native, edge)
     first = [] if nodes is None else as_list("nodes", nodes)
-    labels, positions = indexed(ends, ordered(first) if isinstance(nodes, Set) else first)
-    if any(label != label for label in labels):
-        raise ValueError("a node's label is NaN; drop the rows with missing values")
+    if any(map(is_nobody, first)):
+        raise ValueError("nodes holds None or NaN, which cannot be a node's label")
+    absent = {id(end) for end in distinct(ends) if is_nobody(end)}
+    known = np.array([id(end) not in absent for end in ends], bool)
+    if absent:
+        ends = [whole(end) for end in ends if id(end) not in absent]
+    positions = np.full(len(known), -1)
+    labels, positions[known] = indexed(ends, ordered(first) if isinstance(nodes, Set) else first)
     return labels, positions.reshape(-1, 2)
+
+
+def edge_weights(
+    weights: Any, labels: list[Any], pairs: np.ndarray, known: np.ndarray
+) -> np.ndarray:
+    """Return the weights of the pairs that are `known` to have two ends."""
+    if isinstance(weights, Mapping | Set):
+        raise TypeError(
+            f"weights must be in the order of the edges, got a {type(weights).__name__}"
+        )
+    given = as_list("weights", weights)
+    if len(given) != len(pairs):
+        raise ValueError(f"expected a weight for each of {len(pairs)} edges, got {len(given)}")
+    values = np.array(
+        [x if isinstance(x, Real | Decimal | np.bool_) else np.nan for x in given], float
+    )
+    for at in np.flatnonzero(known & ~(np.isfinite(values) & (values >= 0)))[:1]:
+        raise ValueError(
+            f"row {at}, the edge {tuple(labels[end] for end in pairs[at])!r}, has the weight "
+            f"{given[at]!r}; expected a finite number of at least 0"
+        )
+    return values[known]
+
+
+def is_nobody(label: Any) -> bool:
+    """Say if a label is None, NaN, or pandas' NA or NaT."""
+    if isinstance(label, float | np.floating):
+        return bool(label != label)
+    return label is None or type(label).__name__ in ("NAType", "NaTType")
+
+
+def whole(label: Any) -> Any:
+    """Turn a whole float back into the int that it was before its column had a missing value."""
+    label = native(label)
+    return int(label) if isinstance(label, float) and label.is_integer() else label
 
 
 def indexed(mentions: Sequence[Any], first: Iterable[Any] = ()) -> tuple[list[Any], np.ndarray]:

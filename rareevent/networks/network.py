@@ -1,17 +1,20 @@
 """A contact network, and the ways to make and to save one."""
 
 import os
+import sys
+import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from rareevent.networks.labels import NO_NODES, index_edges
-from rareevent.networks.structure import Structure, edge_pairs
+from rareevent.networks.labels import NO_NODES, edge_weights, index_edges
+from rareevent.networks.reading.options import Options, checked
+from rareevent.networks.structure import Structure
 
 if TYPE_CHECKING:  # the readers are loaded on first use
-    from rareevent.networks.reading.contents import Contents
+    from rareevent.networks.reading.ties import Edges
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -35,7 +38,7 @@ class Network(Structure):
     rewired
         For each entry of `neighbours`, whether `small_world` rewired that edge.
     notes
-        What `read`, `from_frame` or `from_sparse` did, in short sentences; otherwise empty.
+        What was made of the file, frame, matrix or graph, in short sentences.
     """
 
     @classmethod
@@ -48,27 +51,45 @@ class Network(Structure):
         format: str | None = None,
         encoding: str | None = None,
         member: str | None = None,
+        sheet: str | int | None = None,
+        missing: Sequence[str | int] | None = None,
+        tie: str | int | None = None,
+        weight: str | int | None = None,
+        directed: bool = False,
     ) -> "Network":
-        """Read a network from a file, going by its content and not its name.
+        """Read a network from a file, going by its content.
 
-        It may be an edge or contact list, an adjacency matrix, Matrix Market, Pajek, GML, GraphML
-        or GEXF, plain or compressed. `notes` says what was done with it.
+        It may be a table of contacts or an adjacency matrix, as text, Excel or Parquet; or an
+        adjacency list, Matrix Market, Pajek, GML, GraphML, GEXF or node-link JSON; plain or
+        compressed. `notes` says what was done with it. All options but `weight` and `directed` are
+        needed only where an error asks for them.
 
         Parameters
         ----------
         path
             The file.
         columns
-            The two columns of a table that hold the nodes: names in any letter case, or positions
-            from 0. This and the other options are needed only where an error asks for them.
+            The two columns that hold the nodes, or that of a person and then those of their
+            contacts: names in any letter case, or positions from 0.
         header
             Whether the first row of a table names its columns.
         format
-            Whether a table is a list of "edges" or a "matrix".
+            Whether a table lists "edges", is a "matrix", or gives each node's "neighbours".
         encoding
             The code page of a file without a byte-order mark, such as "cp1251".
         member
             The file to read in a zip archive of several.
+        sheet
+            The sheet of a workbook, by name or position.
+        missing
+            All that stands for nobody in a table, beside an empty cell, such as ``["NA", 999]``.
+        tie
+            The column or attribute in which 0 means no edge, or False if every pair is an edge.
+        weight
+            The column or attribute with the weights, "count" for the number of times that a pair
+            is listed, or True for the entries of a matrix. Repeated pairs add up.
+        directed
+            Whether a pair (a, b) lets only a infect b. An undirected edge goes both ways.
 
         Raises
         ------
@@ -79,78 +100,138 @@ class Network(Structure):
         """
         from rareevent.networks.reading import formats
 
-        return _from_contents(*formats.read(path, columns, header, format, encoding, member))
+        given = columns, header, format, encoding, member, sheet, missing, tie, weight, directed
+        return _from_edges(formats.read(path, checked(Options(*given))), directed)
 
     @classmethod
     def from_edges(
-        cls, edges: Iterable[Sequence[Hashable]], nodes: Iterable[Hashable] | None = None
+        cls,
+        edges: Iterable[Sequence[Hashable]],
+        nodes: Iterable[Hashable] | None = None,
+        *,
+        weights: Iterable[float] | None = None,
+        directed: bool = False,
     ) -> "Network":
         """Build a network from pairs of labels.
 
         Parameters
         ----------
         edges
-            Pairs of hashable labels. Loops and repeated edges are dropped.
+            Pairs of hashable labels. Loops and repeated edges are dropped. None or NaN is nobody,
+            and leaves the other of its pair as a node.
         nodes
             Labels to put first, in this order; this is how isolated nodes get in. Other labels
             follow, sorted, so the order of the edges makes no difference.
+        weights
+            One for each pair. Those of repeated pairs add up, and 0 is no edge.
+        directed
+            Whether a pair (a, b) lets only a infect b.
         """
-        return from_positions(*index_edges(edges, nodes))
+        directed = bool(checked(Options(directed=directed)).directed)
+        labels, pairs = index_edges(edges, nodes)
+        known = pairs.min(axis=1) >= 0
+        values = None if weights is None else edge_weights(weights, labels, pairs, known)
+        return from_positions(labels, pairs[known], weights=values, directed=directed)
 
     @classmethod
-    def from_networkx(cls, graph: Any) -> "Network":
-        """Build a network from an undirected networkx graph. Weights are ignored."""
-        import networkx
+    def from_networkx(
+        cls,
+        graph: Any,
+        *,
+        tie: str | bool | None = None,
+        weight: str | bool | None = None,
+        directed: bool | None = None,
+    ) -> "Network":
+        """Build a network from a networkx graph, with its nodes in their order.
 
-        if not isinstance(graph, networkx.Graph):
-            raise TypeError(
-                f"expected a Network or a networkx graph, got {type(graph).__name__}; "
-                + _constructor_for(graph)
+        Parameters
+        ----------
+        graph
+            A graph or multigraph.
+        tie, weight
+            Attributes of the edges, as for `read`. A weight of "count" counts parallel edges.
+        directed
+            Whether to keep the directions, which a directed graph needs to be told. If True, each
+            edge of an undirected graph goes both ways.
+        """
+        from rareevent.networks.reading import graphs, ties
+
+        given = checked(Options(tie=tie, weight=weight, directed=directed))
+        contents = graphs.from_networkx(graph)
+        if graph.is_directed() and directed is None:
+            raise ValueError(
+                "the graph is directed; pass it to Network.from_networkx with directed=True to let "
+                "an edge (a, b) carry infection only from a to b, or use graph.to_undirected()"
             )
-        if graph.is_directed():
-            raise ValueError("contacts have no direction here; pass graph.to_undirected()")
-        return cls.from_edges(graph.edges(), list(graph))
+        return _from_edges(ties.settle(contents, given), directed)
 
     @classmethod
-    def from_sparse(cls, matrix: Any, labels: Iterable[Hashable] | None = None) -> "Network":
+    def from_sparse(
+        cls,
+        matrix: Any,
+        labels: Iterable[Hashable] | None = None,
+        *,
+        weight: str | bool | None = None,
+        directed: bool = False,
+    ) -> "Network":
         """Build a network from an adjacency matrix.
 
         Parameters
         ----------
         matrix
-            A square scipy sparse matrix or dense array. An entry other than 0, on either side of
-            the diagonal, is an edge.
+            A square scipy sparse matrix or dense array. An entry other than 0 is an edge.
         labels
             One label for each row. The default is 0 to n - 1.
+        weight
+            True takes the entries as weights. They must be symmetric unless `directed`.
+        directed
+            Whether the entry (a, b) lets only a infect b.
         """
-        from rareevent.networks.reading import matrices
+        from rareevent.networks.reading import matrices, ties
 
-        return _from_contents(matrices.from_matrix(matrix, labels, ["Read an adjacency matrix."]))
+        given = checked(Options(weight=weight, directed=directed))
+        contents = matrices.from_matrix(matrix, labels, ["Read an adjacency matrix."])
+        return _from_edges(ties.settle(contents, given), directed)
 
     @classmethod
-    def from_frame(cls, frame: Any, columns: Sequence[str | int] | None = None) -> "Network":
+    def from_frame(
+        cls,
+        frame: Any,
+        columns: Sequence[str | int] | None = None,
+        *,
+        format: str | None = None,
+        missing: Sequence[str | int] | None = None,
+        tie: str | int | None = None,
+        weight: str | int | None = None,
+        directed: bool = False,
+    ) -> "Network":
         """Build a network from a pandas data frame.
 
         Parameters
         ----------
         frame
-            One edge in each row, or an adjacency matrix whose index and columns are the labels.
-        columns
-            The two columns that hold the nodes, as for `read`.
+            An edge or a person in each row, or an adjacency matrix whose index and columns are
+            the labels.
+        columns, format, missing, tie, weight, directed
+            As for `read`.
         """
-        from rareevent.networks.reading import frames
+        from rareevent.networks.reading import frames, ties
 
-        return _from_contents(frames.from_frame(frame, columns))
+        given = Options(columns, None, format, missing=missing, tie=tie, weight=weight)
+        given = checked(given._replace(directed=directed))
+        return _from_edges(ties.settle(frames.from_frame(frame, given), given), directed)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file from which `read` gives the same labels and edges.
+
+        Weights come back with ``weight="weight"``, and directions with ``directed=True``.
 
         Parameters
         ----------
         path
             Its extension gives the format: .graphml, .csv, .tsv, or .txt, .edges or .edgelist for
-            a plain edge list, each with or without .gz. Only GraphML keeps the order of `labels`.
-            A file already there is replaced, or left as it was if writing fails.
+            a plain edge list, each with or without .gz. A file already there is replaced, or left
+            as it was if writing fails.
 
         Raises
         ------
@@ -159,12 +240,23 @@ class Network(Structure):
         """
         from rareevent.networks import writing
 
-        writing.write(path, self.labels, edge_pairs(self))
+        writing.write(path, self)
 
 
 def as_network(value: Any) -> Network:
-    """Accept a `Network` or a networkx graph."""
-    return value if isinstance(value, Network) else Network.from_networkx(value)
+    """Accept a `Network`, or a networkx graph with a warning if it has weights."""
+    if isinstance(value, Network):
+        return value
+    from rareevent.networks.reading.ties import UNTIED, UNUSED
+
+    network = Network.from_networkx(value)
+    if notes := [note for note in network.notes if note.startswith((UNTIED, UNUSED))]:
+        level, frame = 1, sys._getframe()
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("rareevent."):
+            level, frame = level + 1, frame.f_back
+        advice = "Such options go to Network.from_networkx, whose network every model takes."
+        warnings.warn(" ".join([*notes, advice]), UserWarning, level)
+    return network
 
 
 def from_positions(
@@ -210,18 +302,12 @@ def from_positions(
     return Network(labels, *arrays, link_weights=sums, directed=directed)
 
 
-def _from_contents(contents: "Contents", file_notes: Iterable[str] = ()) -> Network:
-    network = from_positions(contents.labels, contents.pairs)
-    notes = *contents.notes, *contents.dropped(network.n_edges), *file_notes
-    return attrs.evolve(network, notes=notes)
-
-
-def _constructor_for(value: Any) -> str:
-    if isinstance(value, str | os.PathLike):
-        return "for a file use Network.read"
-    if hasattr(value, "iloc"):
-        return "for a data frame use Network.from_frame"
-    if hasattr(value, "tocsr"):
-        return "for an adjacency matrix use Network.from_sparse"
-    matrix = ", and for an adjacency matrix Network.from_sparse" * isinstance(value, np.ndarray)
-    return f"for a list of edges use Network.from_edges{matrix}"
+def _from_edges(edges: "Edges", directed: bool | None) -> Network:
+    network = from_positions(
+        edges.labels, edges.pairs, weights=edges.weights, directed=bool(directed)
+    )
+    notes = list(edges.notes)
+    if edges.repeats and (count := len(edges.pairs) - network.n_edges):
+        done = "Dropped" if edges.weights is None else "Added up"
+        notes.append(f"{done} {count} duplicate edge{'s' * (count > 1)}.")
+    return attrs.evolve(network, notes=tuple(notes))

@@ -145,7 +145,7 @@ def test_undefined_statistics_are_nan():
         (lambda: Network.from_edges([(1, 2, 0.5)]), "pair of node labels"),
         (lambda: Network.from_edges(["ab"]), "pair of node labels"),
         (lambda: Network.from_edges([([1], 2)]), "hashable"),
-        (lambda: Network.from_edges([(1, float("nan"))]), "NaN"),
+        (lambda: Network.from_edges([(1, 2)], [float("nan")]), "NaN"),
         (lambda: Network.from_edges([(0, 1)], nodes=3), "nodes must be a collection"),
         (lambda: Network.from_networkx(nx.DiGraph([(0, 1)])), "to_undirected"),
         (lambda: networks.small_world(4), "at least 5"),

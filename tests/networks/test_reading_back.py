@@ -91,7 +91,11 @@ def test_from_sparse():
     matrix = sparse.csr_array(([2.0, 0.0, 1.0], ([0, 1, 2], [1, 2, 2])), shape=(3, 3))
     small = Network.from_sparse(matrix, np.array(["c", "a", "b"]))
     assert (small.labels, small.edges, matrix.nnz) == (("c", "a", "b"), [("c", "a")], 3)
-    assert small.notes[1:] == ("Ignored the weights.", "Ignored the directions.", "Dropped 1 loop.")
+    assert small.notes[1:] == (
+        "Ignored the weights; weight=True uses them.",
+        "Ignored the directions; directed=True keeps them.",
+        "Dropped 1 loop.",
+    )
 
 
 def test_from_frame():
@@ -117,7 +121,6 @@ def test_from_frame():
         (lambda: Network.from_sparse(np.eye(2), ["a", "a"]), "2 different labels"),
         (lambda: Network.from_sparse("file.csv"), "array of numbers"),
         (lambda: Network.from_frame([(1, 2)]), "DataFrame"),
-        (lambda: Network.from_frame(pd.DataFrame({"i": [1, 2], "j": [2, None]})), "row 1 lacks"),
         (lambda: Network.from_frame(pd.DataFrame([(1, 2, 3), (2, 3, 4)])), "ambiguous.*columns="),
         (lambda: as_network("file.csv"), "Network.read"),
         (lambda: as_network(pd.DataFrame()), "Network.from_frame"),

@@ -123,11 +123,10 @@ def test_archives(read):
 
 @pytest.mark.parametrize("name", DECLARING)
 def test_notes_name_the_format_and_what_was_ignored(read, name):
-    assert read(DECLARING[name]).notes[:3] == (
-        f"Read a {name} file.",
-        "Ignored the weights.",
-        "Ignored the directions.",
-    )
+    format, weights, directions = read(DECLARING[name]).notes[:3]
+    assert format == f"Read a {name} file."
+    assert f'weight="{"value" if name == "GML" else "weight"}"' in weights
+    assert directions == "Ignored the directions; directed=True keeps them."
 
 
 @pytest.mark.parametrize(
@@ -220,8 +219,9 @@ BAD = [
     (gzip.compress(CSV.encode())[:-5], "cut short"),
     (zipped({"a": CSV})[:-30], "cut short"),
     (zipped({}), "empty"),
-    (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), "save the sheet as CSV"),
-    ('{"nodes": [], "links": []}', "JSON"),
+    (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), "workbook is damaged"),
+    (zipped({"mimetype": "", "content.xml": ""}), "save the sheet as CSV"),
+    ('{"nodes": [], "links": []}', "at least one node"),
     ("digraph G {\n a -> b\n}", "DOT"),
     ("<!DOCTYPE html>\n<html><body>Not found</body></html>", "HTML"),
     (MARKET[:-6], "declares 3 entries, but 2"),

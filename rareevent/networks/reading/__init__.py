@@ -1,9 +1,9 @@
-"""Labels and edges from files, matrices and data frames.
+"""Labels and edges from files, matrices, data frames and graphs.
 
-Every reader returns `contents.Contents`, from which `Network` is built. `formats.read` unpacks a
-file, decodes it and picks a reader by its content. A reader raises ValueError with the line and
-the cause, and `formats.read` adds the path.
+Every reader returns `contents.Contents`, and `ties` then decides which of its pairs are edges and
+what they weigh. `formats.read` unpacks a file, picks a reader and adds the path to its errors.
 
-A table is split into rows by `dialects` and sampled by `table`. It is then a matrix (`grids`) or a
-list of edges (`edge_lists`), for which `headers` finds the first edge and `node_columns` its ends.
+Text, sheets and frames all become a `table.Table`. That is a matrix (`grids`) or rows of contacts
+(`edge_lists`), for which `headers` finds the first row, `node_columns` and `neighbours` the cells
+with nodes, `ends` their labels, and `nobody` those that name no one.
 """

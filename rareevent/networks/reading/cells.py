@@ -1,34 +1,48 @@
 """What a cell of a table holds: a number, a date, a word or nothing."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 
-MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
-NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+# Marks for a missing value: those that can be nothing else, and words that may be a label too.
+BLANK = re.compile(r"[-.?*_\u2013\u2014]*|#n/?[av]|#null!|n/a|n\.a\.?|<na>|\\n|\(blank\)", re.I)
+ABSENT = re.compile(r"na[nt]?|null|nil|no[ -]?(ne|one|body|contacts?)|missing|unknown", re.I)
+TRUTH = dict.fromkeys(("true", "yes", "y"), 1.0) | dict.fromkeys(("false", "no", "n"), 0.0)
+_NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
     r"|\d\d?[- ][A-Z][a-z]{2}[- ]\d{2,4})([ T]\d\d?:.*)?|\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?"
 )
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,99})\.0+|-?[0-9](\.[0-9]{1,30})?[eE]\+[0-9]{2}")
+_FRACTION = re.compile(r"-?[0-9]+\.0*[1-9][0-9]*")
 
 
 def is_number(cell: str) -> bool:
     """Say if a cell is a number, with a decimal point or comma."""
-    return NUMBER.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Say if a cell is empty, or a mark for a value that is missing or infinite."""
+    return bool(BLANK.fullmatch(cell) or ABSENT.fullmatch(cell)) or cell.lower() in ("inf", "-inf")
 
 
 def is_word(cell: str) -> bool:
-    """Say if a cell is neither a number, nor a date or time, nor a mark for a missing value."""
-    return not (is_number(cell) or cell.lower() in MISSING or _DATE.fullmatch(cell))
+    """Say if a cell is neither a number, nor a date or time, nor missing."""
+    return not (is_number(cell) or is_missing(cell) or _DATE.fullmatch(cell))
 
 
 def value(cell: str) -> float:
-    """Return the value of a cell that `is_number`."""
-    return float(cell.replace(",", "."))
+    """Return a cell's number, 1 or 0 for yes or no, and otherwise NaN."""
+    return float(cell.replace(",", ".")) if is_number(cell) else TRUTH.get(cell.lower(), math.nan)
 
 
 def kind(column: Sequence[str]) -> str:
     """Say what a column holds: "whole" numbers, "text", or a "measure" that labels no node."""
-    cells = [cell for cell in list(dict.fromkeys(column))[:2000] if cell.lower() not in MISSING]
+    cells = [cell for cell in list(dict.fromkeys(column))[:2000] if not is_missing(cell)]
     numbers = [value(cell) for cell in cells if is_number(cell)]
     words = sum(map(is_word, cells))
     if not any(column) or 2 * (len(numbers) + words) < len(cells):
@@ -37,3 +51,20 @@ def kind(column: Sequence[str]) -> str:
         return "text"
     fractions = sum(not number.is_integer() for number in numbers)
     return "measure" if 10 * fractions > len(numbers) else "whole"
+
+
+def from_spellings(spellings: Sequence[str]) -> list[int | str]:
+    """Turn whole numbers into ints, and leave all else as text, with its accents composed.
+
+    1.0 and 1e+05 are whole numbers, unless labels such as 1.1 stand beside them; 007 is text.
+    """
+    floats = not any(map(_FRACTION.fullmatch, spellings))
+    return [_label(text, floats) for text in spellings]
+
+
+def _label(text: str, floats: bool) -> int | str:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if floats and _WHOLE.fullmatch(text) and (number := Decimal(text)) == int(number):
+        return int(number)
+    return unicodedata.normalize("NFC", text)

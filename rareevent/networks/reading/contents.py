@@ -1,86 +1,124 @@
-"""What every reader returns, and the steps towards it that several readers share."""
+"""What every reader returns, and how formats that declare their nodes arrive at it."""
 
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
-_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,99})\.0+|-?[0-9](\.[0-9]{1,30})?[eE]\+[0-9]{2}")
-_FRACTION = re.compile(r"-?[0-9]+\.0*[1-9][0-9]*")
+from rareevent.networks.labels import is_nobody, whole
+from rareevent.networks.reading.cells import from_spellings, is_missing, value
+from rareevent.networks.reading.names import meaning
+
+
+@attrs.frozen(slots=False)
+class Column:
+    """A column or an attribute, whose cell for pair ``i`` is ``words[codes[i]]``."""
+
+    name: str
+    meaning: str  # see `names.meaning`
+    words: Sequence[str]
+    codes: np.ndarray
+    position: int | None = None
+
+    def __str__(self) -> str:
+        if self.position is None:
+            return f"the attribute {self.name!r}"
+        return f"column {self.position}" + f" ({self.name})" * bool(self.name)
+
+    @property
+    def key(self) -> str | int | None:
+        """What the caller would call it."""
+        return self.name or self.position
+
+    @functools.cached_property
+    def numbers(self) -> np.ndarray:
+        """The number for each pair, or NaN."""
+        return np.array([value(word) for word in self.words])[self.codes]
+
+    @property
+    def numeric(self) -> bool:
+        """Whether most of the values that it has are numbers."""
+        known = [np.isfinite(value(word)) for word in self.words[:2000] if not is_missing(word)]
+        return 2 * sum(known) > len(known)
 
 
 class Contents(NamedTuple):
-    """The labels, a pair of their positions for each edge, and notes on what was done.
+    """The labels, pairs of their positions with any loops and repeats, and notes on what was done.
 
-    The pairs may hold loops and repeats. `mirrored` ones, a matrix's, repeat by their nature.
+    `where` names the row of a pair. `arrows` says which pairs have a direction, or is None if the
+    data do not say. A matrix gives its entries as `entries`, in place of `columns`.
     """
 
     labels: Sequence[Any]
     pairs: np.ndarray
     notes: list[str]
-    mirrored: bool = False
-
-    def dropped(self, n_edges: int) -> list[str]:
-        """Return the notes on the pairs that a network of this many edges has left out."""
-        loops = int(np.count_nonzero(self.pairs[:, 0] == self.pairs[:, 1]))
-        repeats = len(self.pairs) - loops - n_edges
-        notes = [f"Dropped {counted(loops, 'loop')}."] if loops else []
-        if repeats and not self.mirrored:
-            notes.append(f"Dropped {counted(repeats, 'duplicate edge')}, in either direction.")
-        return notes
+    where: Callable[[int], str]
+    columns: Sequence[Column] = ()
+    arrows: Any = None
+    entries: np.ndarray | None = None
 
 
-def from_spellings(spellings: Sequence[str]) -> list[int | str]:
-    """Turn whole numbers into ints, and leave all else as text, with its accents composed.
+@attrs.define
+class Graph:
+    """Collects declared nodes, and edges between their ids."""
 
-    1.0 and 1e+05 are whole numbers, unless labels such as 1.1 stand beside them; 007 is text.
-    """
-    floats = not any(map(_FRACTION.fullmatch, spellings))
-    return [_label(text, floats) for text in spellings]
+    names: dict[Any, str | None] = attrs.Factory(dict)
+    edges: list[tuple[Any, Any, bool, str]] = attrs.Factory(list)
+    fields: list[Mapping[Any, Any]] = attrs.Factory(list)
+
+    def node(self, id: Any, name: str | None, where: str) -> None:
+        """Declare a node."""
+        if id is None or id in self.names:
+            raise ValueError(f"{where}: a node needs an id that no other has")
+        self.names[id] = name
+
+    def edge(self, a: Any, b: Any, fields: Mapping[Any, Any], arrow: bool, where: str) -> None:
+        """Declare an edge, with its attributes and whether it has a direction."""
+        self.edges.append((a, b, arrow, where))
+        self.fields.append(fields)
+
+    def contents(self, format: str, labels: Sequence[Any] | None = None) -> Contents:
+        """Label the nodes as given, or by their names if that tells them apart, or by their ids."""
+        notes, index = [f"Read {format}."], {id: at for at, id in enumerate(self.names)}
+        for a, b, _, where in self.edges:
+            if a not in index or b not in index:
+                end = b if a in index else a
+                raise ValueError(f"{where}: an edge ends at {end!r}, which is no declared node")
+        pairs = np.array([(index[a], index[b]) for a, b, _, _ in self.edges], np.int64)
+        arrows = np.array([edge[2] for edge in self.edges], bool)
+        labels = declared(self.names, notes) if labels is None else labels
+        columns = attributes(self.fields)
+        return Contents(
+            labels, pairs.reshape(-1, 2), notes, lambda at: self.edges[at][3], columns, arrows
+        )
 
 
-def declared(ids: Sequence[str], names: Sequence[str | None], notes: list[str]) -> list[int | str]:
-    """Label declared nodes by their names if that tells them apart, and otherwise by their ids."""
-    spellings = [(name or "").strip() or each for each, name in zip(ids, names, strict=True)]
-    if len(set(spellings)) < len(ids):
+def declared(names: Mapping[str, str | None], notes: list[str]) -> list[int | str]:
+    """Label nodes by their names if that tells them apart, and otherwise by their ids."""
+    spellings = [(name or "").strip() or id for id, name in names.items()]
+    if len(set(spellings)) < len(names):
         notes.append("Labelled the nodes by their ids, because some share a name.")
-        spellings = list(ids)
+        spellings = list(names)
     labels = from_spellings(spellings)
     return labels if len(set(labels)) == len(labels) else list(spellings)
 
 
-def by_ids(
-    nodes: dict[str, int], edges: Iterable[tuple[str | None, str | None, int]]
-) -> np.ndarray:
-    """Return the positions of the ends of edges, each given as source, target and line."""
-    pairs = []
-    for source, target, line in edges:
-        for end in (source, target):
-            if end is None:
-                raise ValueError(f"line {line}: an edge needs a source and a target")
-            if end not in nodes:
-                raise ValueError(f"line {line}: an edge ends at {end!r}, which is no declared node")
-            pairs.append(nodes[end])
-    return np.array(pairs, np.int64).reshape(-1, 2)
+def attributes(fields: Sequence[Mapping[Any, Any]]) -> list[Column]:
+    """Turn each edge's attributes into columns."""
+    keys, rows = dict.fromkeys(key for each in fields for key in each), np.arange(len(fields))
+    return [
+        Column(str(key), meaning(str(key)), [spelt(each.get(key)) for each in fields], rows)
+        for key in keys
+    ]
 
 
-def ignored(*, weights: bool, directions: bool) -> list[str]:
-    """Return the notes on what a network cannot hold."""
-    return ["Ignored the weights."] * weights + ["Ignored the directions."] * directions
+def spelt(cell: Any) -> str:
+    """Return a value as a table would spell it, with all its digits."""
+    return cell.strip() if isinstance(cell, str) else "" if is_nobody(cell) else str(whole(cell))
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: Any, noun: str) -> str:
     """Return "1 loop" or "2 loops"."""
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def _label(text: str, floats: bool) -> int | str:
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    if floats and _WHOLE.fullmatch(text) and (value := Decimal(text)) == int(value):
-        return int(value)
-    return unicodedata.normalize("NFC", text)
+    return f"{count} {noun}{'s' * int(count != 1)}"

@@ -54,7 +54,7 @@ def check_guess(text: str) -> None:
         )
         raise ValueError(
             f"it is not UTF-8, and {GUESSED} gives {word!r}; save it as UTF-8, or name its code "
-            "page with encoding=, such as 'cp1250', 'cp1251' or 'cp932'"
+            'page, as in encoding="cp1250", encoding="cp1251" or encoding="cp932"'
         )
 
 
@@ -98,5 +98,5 @@ def _as(data: bytes, encoding: str) -> str:
         line = len(re.findall(r"\r\n?|\n", data[: error.start].decode(encoding, "replace"))) + 1
         raise ValueError(
             f"line {line} is not valid {encoding}: the file is cut short, damaged or in another "
-            "encoding; save it as UTF-8, or pass encoding="
+            'encoding; save it as UTF-8, or name its encoding as in encoding="cp1252"'
         ) from None

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 
 from rareevent.networks.reading import limits
-from rareevent.networks.reading.contents import Contents, by_ids, declared, ignored
+from rareevent.networks.reading.contents import Contents, Graph
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -18,27 +18,21 @@ _ENTITY = re.compile(r"&#?\w{1,10};")
 
 def read(text: str) -> Contents:
     """Read a GML file. Nodes have their label or name if they have one, and otherwise their id."""
-    nodes: dict[str, int] = {}
-    names, edges = [], []
-    graphs, weights, directions = 0, False, False
+    graph, edges, arrows = Graph(), [], []
     for path, line, fields in _lists(text):
         if path == ("graph", "node"):
-            if "id" not in fields or fields["id"] in nodes:
-                raise ValueError(f"line {line}: a node needs an id that no other has")
-            nodes[fields["id"]] = len(nodes)
-            names.append(fields.get("label", fields.get("name")))
+            graph.node(fields.get("id"), fields.get("label", fields.get("name")), f"line {line}")
         elif path == ("graph", "edge"):
-            edges.append((fields.get("source"), fields.get("target"), line))
-            weights |= "weight" in fields or "value" in fields
+            edges.append((fields.pop("source", None), fields.pop("target", None), fields, line))
         elif path == ("graph",):
-            graphs, directions = graphs + 1, fields.get("directed", "0") != "0"
-            if graphs > 1:
+            arrows.append(fields.get("directed", "0") != "0")
+            if arrows[1:]:
                 raise ValueError(f"line {line}: a second graph begins; keep one in a file")
         elif path[-1] in ("node", "edge") and path[-2:-1] in ((), ("node",), ("edge",)):
             raise ValueError(f"line {line}: this {path[-1]} is misplaced; check the brackets above")
-    notes = ["Read a GML file.", *ignored(weights=weights, directions=directions)]
-    found = declared(list(nodes), names, notes)
-    return Contents(found, by_ids(nodes, edges), notes)
+    for a, b, fields, line in edges:
+        graph.edge(a, b, fields, arrows[0], f"line {line}")
+    return graph.contents("a GML file")
 
 
 def _lists(text: str) -> Iterator[tuple[tuple[str, ...], int, dict[str, str]]]:

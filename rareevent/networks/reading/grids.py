@@ -1,93 +1,63 @@
 """Adjacency matrices written as tables, and how they differ from short edge lists."""
 
-import itertools
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from rareevent.networks.reading import headers, names
-from rareevent.networks.reading.cells import MISSING, is_number, is_word, value
-from rareevent.networks.reading.contents import Contents, from_spellings
-from rareevent.networks.reading.dialects import Row
+from rareevent.networks.reading.cells import from_spellings, is_missing, is_number, is_word, value
+from rareevent.networks.reading.contents import Contents
 from rareevent.networks.reading.matrices import from_matrix
+from rareevent.networks.reading.options import Options
 from rareevent.networks.reading.table import Table
 
-_ZEROS = {"", "0", "0.0", "false", "False", "FALSE"}
-_TRUE = {"true", "True", "TRUE"}
 
-
-class Grid(NamedTuple):
-    """The place in the sample of a matrix's first row, and the labels that it has."""
-
-    top: int
-    across: list[str] | None
-    down: bool
-
-
-def recognise(table: Table, header: bool | None, *, told: bool) -> Grid | None:
-    """Return how a table is laid out as a matrix, or None for an edge list.
-
-    If `told` that it is a matrix, only its labels remain to be found.
-    """
-    top = _top(table)
-    first, *rest = table.sample[top:]
-    width = max(row.filled for row in table.sample[top:])
-    cells = (first.cells + [""] * width)[:width]
-    if rest and header is not False:
-        across = first.cells[: first.filled] if len(first.cells) == table.width - 1 else cells[1:]
-        if _labels_rows(table, across, first, rest, told):
-            return Grid(top + 1, across, True)
-        made_up = ["", *(f"V{at}" for at in range(1, width))]  # the names that R gives columns
-        if width > 2 and cells == made_up and len(rest) == width - 1:
-            return Grid(top + 1, [row.cells[0] for row in rest], True)
-    names_ends = width <= 8 and names.pairs(cells)
-    if not told and names_ends and (width == 2 or any(map(names.is_known, cells))):
+def read(table: Table, options: Options) -> Contents | None:
+    """Read a table as a matrix, or return None if it is not one. Unlabelled nodes count from 0."""
+    told, top = options.format == "matrix", headers.first_row(table)
+    if top and table.sizes[top - 1] == table.width - 1 and table.row(top)[0] in table.row(top - 1):
+        top -= 1  # a header without a cell above the rows' labels
+    width, below = int(table.filled[top:].max()), len(table) - top - 1
+    if below > 2 * width and not told:
         return None
-    if not all(_entries(row.cells[1:]) for row in rest[:3]):
-        return Grid(top, None, False) if told else None
-    down = bool(rest) and all(is_word(row.cells[0]) and not _entries(row.cells[:1]) for row in rest)
-    worded = not _entries(cells[down:])
-    spare = (len(rest) == width or not table.complete) and width > 2 - told and not down
-    numbered = spare and len(set(cells)) == width and (told or _names_columns(cells, rest))
-    if header or (header is None and (worded or numbered)):
-        grid = Grid(top + 1, cells[down:], down)
-    else:
-        grid = Grid(top, None, down)
-    return grid if told or _is_matrix(table, grid, width) else None
-
-
-def read(table: Table, grid: Grid) -> Contents:
-    """Read a table as a matrix. Without labels, its nodes are numbered from 0."""
-    from scipy import sparse
-
-    rows = table.sample[grid.top :]
-    if not rows:
-        raise ValueError("it has a header and no rows")
-    n = len(grid.across) if grid.across else max(row.filled for row in rows) - grid.down
-    down, entries = [], []
-    for at, row in enumerate(table.rows(rows[0].start)):
-        cells = row.cells[grid.down :]
-        if len(cells) < n or any(cells[n:]):
-            raise table.error(row, f"has {len(cells)} entries, but the matrix has {n} columns")
-        down.append(row.cells[0])
-        own = grid.across.index(down[-1]) if grid.across and down[-1] in grid.across else at
-        entries.append(_nonzero(table, row, cells, own if grid.down else at))
-    if len(entries) != n:
-        raise ValueError(
-            f"an adjacency matrix must be square, got {len(entries)} rows of {n} entries; "
-            "is the file cut short? If it lists edges, pass columns="
+    first = (table.row(top) + [""] * width)[:width]
+    down = table.spell(table.column(0, slice(top + 1, None)))
+    inner = set(
+        table.spell(
+            np.unique([table.column(at, slice(top + 1, top + 11)) for at in range(1, width)])
         )
-    starts = np.cumsum([0, *map(len, entries)])
-    values = [number for row in entries for number in row.values()]
-    places = np.fromiter(itertools.chain(*entries), np.int64)
-    matrix = sparse.csr_array((values, places, starts), shape=(n, n), dtype=float)
-    spellings = down if grid.down else grid.across
-    found = from_spellings(spellings) if spellings else None
-    if found and grid.down and grid.across:
-        matrix = matrix[:, _order(found, grid.across)]
-    notes = headers.title(table, grid.top - bool(grid.across), check=False)
-    kind = "with labels" if found else "without labels, numbering the nodes from 0"
-    return from_matrix(matrix, found, [f"Read an adjacency matrix {kind}.", *notes])
+    )
+    across = first[:-1] if table.sizes[top] == table.width - 1 else first[1:]
+    if first == ["", *(f"V{at}" for at in range(1, width))] and below == width - 1 > 1:
+        across = down  # in place of the names that R makes up
+    if options.header is not False and _labels_both(first[0], across, down, inner, told):
+        return _matrix(table, options, top + 1, across, labelled=True)
+    paired = width <= 8 and names.pairs(first) and (width == 2 or any(map(names.is_known, first)))
+    if not told and (paired or names.series(first, contacts=True) or not _are_entries(inner)):
+        return None
+    labelled = bool(down) and not any(_are_entries([cell]) or not is_word(cell) for cell in down)
+    counting = first in ([str(at + start) for at in range(width)] for start in (0, 1))
+    numbered = below == width > 2 - told and not labelled and len(set(first)) == width
+    numbered &= told or counting or {*inner, *down} <= {"", "0", "1", "0.0", "1.0"}
+    headed = (
+        numbered or not _are_entries(first[labelled:]) if options.header is None else options.header
+    )
+    top, n = top + headed, width - labelled
+    if not told:
+        if len(table) - top != n or n < 2 or (table.sizes[top:].min() < width and n <= 3):
+            return None
+        square = np.nan_to_num(_square(table, top, labelled, n))
+        found = verdict(square) or (
+            None if headed and n == 2 and _is_plain(square) else verdict(square)
+        )
+        if found is None:
+            raise ValueError(
+                f"it is ambiguous: {n} rows of {n} numbers may be an adjacency matrix or a list of "
+                'edges; pass format="matrix", or name the columns of nodes as in columns=(0, 1)'
+            )
+        if not found:
+            return None
+    return _matrix(table, options, top, first[labelled:] if headed else None, labelled=labelled)
 
 
 def verdict(square: np.ndarray) -> bool | None:
@@ -105,94 +75,82 @@ def verdict(square: np.ndarray) -> bool | None:
     return None if hollow or symmetric or n > 5 or np.sum(square == 0) > n else False
 
 
-def _top(table: Table) -> int:
-    """Find the first row, which may be a header without a cell above the rows' labels."""
-    top = headers.first_row(table)
-    if top:
-        above = table.sample[top - 1].cells
-        if len(above) == table.width - 1 and table.sample[top].cells[0] in above:
-            return top - 1
-    return top
+def _is_plain(square: np.ndarray) -> bool:
+    return not square.diagonal().any() and np.array_equal(square, square.T)
 
 
-def _labels_rows(table: Table, across: list[str], first: Row, rest: list[Row], told: bool) -> bool:
+def _are_entries(cells: Sequence[str] | set[str]) -> bool:
+    return all(is_number(x) or is_missing(x) or x.lower() in ("true", "false") for x in cells)
+
+
+def _labels_both(
+    corner: str, across: list[str], down: list[str], inner: set[str], told: bool
+) -> bool:
     """Say if the rows begin with the labels that the first row has."""
-    known = set(from_spellings(across))
-    down = from_spellings([row.cells[0] for row in rest])
-    if not known or len(known) < len(across) or len(set(down)) < len(down):
+    columns, rows = set(from_spellings(across)), set(from_spellings(down))
+    if not down or len(columns) < len(across) or len(rows) < len(down):
         return False
-    cornered = len(first.cells) > len(across) and is_number(first.cells[0])
-    shared = len(known.intersection(down))
-    if any(map(is_word, across)) and not cornered:
-        if len(across) == 1 and first.cells[0]:
-            return told
-        cells = [cell for row in rest[:10] for cell in row.cells[1:]]
-        mostly = all(map(is_word, across)) and 2 * sum(map(is_word, cells)) < len(cells)
-        return 2 * shared > len(down) and (mostly or _entries(cells))
-    if shared < len(down) or (table.complete and shared < len(known)):
-        return False
-    if not all(_entries(row.cells[1:]) for row in rest):
-        return False
-    if cornered:
-        return len(known) > 2 and all({*row.cells[1:]} <= {"0", "1", ""} for row in rest)
-    diagonal = {cell for at, row in enumerate(rest) for cell in row.cells[at + 1 : at + 2]}
-    return told or len(known) > 2 or diagonal <= _ZEROS
-
-
-def _names_columns(numbers: list[str], rest: list[Row]) -> bool:
-    """Say if a first row of numbers counts the columns, or stands over nothing but 0 and 1."""
-    counting = [[str(at + first) for at in range(len(numbers))] for first in (0, 1)]
-    return numbers in counting or all({*row.cells} <= {*_ZEROS, "1", "1.0"} for row in rest)
-
-
-def _entries(cells: list[str]) -> bool:
-    return all(
-        is_number(x) or x.lower() in MISSING or x in _ZEROS or x in _TRUE for x in set(cells)
-    )
-
-
-def _is_matrix(table: Table, grid: Grid, width: int) -> bool:
-    rows, n = table.sample[grid.top :], width - grid.down
-    if not table.complete:
-        return n > 100
-    if len(rows) != n or n < 2 or not all(_entries(row.cells[grid.down :]) for row in rows):
-        return False
-    if any(len(row.cells) < width for row in rows):
-        return n > 3  # so that the short row is named
-    square = np.array([[_value(x) for x in row.cells[grid.down : width]] for row in rows])
-    found = verdict(square)
-    if grid.across and n == 2 and not square.diagonal().any() and square[0, 1] == square[1, 0]:
-        found = None  # the header's names would be the labels
-    if found is None:
-        raise ValueError(
-            f"it is ambiguous: {n} rows of {n} numbers may be an adjacency matrix or a list of "
-            "edges; pass format='matrix', or name the two columns of nodes with columns="
+    if any(map(is_word, across)) and not (is_number(corner) and corner not in across):
+        entries = _are_entries(inner) or (
+            all(map(is_word, across)) and sum(map(is_word, inner)) < 2
         )
-    return found
+        return (
+            2 * len(columns & rows) > len(rows)
+            and entries
+            and (told or len(across) > 1 or not corner)
+        )
+    if columns != rows or not _are_entries(inner):
+        return False
+    if is_number(corner) and across[0] != corner:
+        return len(rows) > 2 and inner <= {"", "0", "1"}
+    return told or len(rows) > 2 or bool(inner & {"", "0", "0.0"})
 
 
-def _value(cell: str) -> float:
-    return min(max(value(cell), -1e100), 1e100) if is_number(cell) else float(cell in _TRUE)
+def _square(table: Table, top: int, labelled: bool, n: int) -> np.ndarray:
+    """Return the entries, with 0 for an empty cell and NaN for one that is no number."""
+    codes = np.array([table.column(at + labelled, slice(top, None)) for at in range(n)]).T
+    return np.array([0, *map(value, table.words[1:])]).clip(-1e308, 1e308)[codes]
 
 
-def _nonzero(table: Table, row: Row, cells: list[str], own: int) -> dict[int, float]:
-    entries = {at: cell for at, cell in enumerate(cells) if cell not in _ZEROS}
-    for at, cell in entries.items():
-        if not (is_number(cell) or cell in _TRUE or (at == own and not is_word(cell))):
-            raise table.error(row, f"has {cell!r} where the matrix needs a number")
-    return {at: number for at, cell in entries.items() if (number := _value(cell))}
+def _matrix(
+    table: Table, options: Options, top: int, across: list[str] | None, *, labelled: bool
+) -> Contents:
+    options.refuse("a matrix", "missing")
+    n = len(across) if across else int(table.filled[top:].max(initial=0)) - labelled
+    for at in np.flatnonzero((table.sizes < n + labelled) | (table.filled > n + labelled)):
+        if at >= top:
+            problem = f"has {table.sizes[at] - labelled} entries, but the matrix has {n} columns"
+            raise table.error(at, problem)
+    if len(table) - top != n or not n:
+        raise ValueError(
+            f"an adjacency matrix must be square, got {len(table) - top} rows of {n} entries; "
+            "is the file cut short? If it lists edges, name the nodes as in columns=(0, 1)"
+        )
+    spellings = table.spell(table.column(0, slice(top, None))) if labelled else across
+    labels = from_spellings(spellings) if spellings else None
+    order = _order(labels, across) if labels and labelled and across else list(range(n))
+    square = _square(table, top, labelled, n)[:, order]
+    for row, column in np.argwhere(np.isnan(square)):
+        cell, square[row, column] = table.row(top + row)[order[column] + labelled], 0
+        if row != column or is_word(cell):
+            raise table.error(top + row, f"has {cell!r} where the matrix needs a number")
+    kind = "with labels" if labels else "without labels, numbering the nodes from 0"
+    notes = [
+        f"Read an adjacency matrix {kind}.",
+        *headers.title(table, top - bool(across), headed=True),
+    ]
+    contents = from_matrix(square, labels, notes)
+    return contents._replace(where=lambda at: table.where(top + contents.pairs[at, 0]))
 
 
 def _order(down: list[int | str], across: list[str]) -> list[int]:
-    """Return where each row's label stands among the columns'."""
-    found = from_spellings(across)
-    index = {label: at for at, label in enumerate(found)}
-    folded = {str(label).casefold(): at for at, label in enumerate(found)}
-    if folded.keys() == {str(label).casefold() for label in down} and len(folded) == len(down):
-        return [folded[str(label).casefold()] for label in down]
-    if stray := [label for label in down if label not in index]:
-        raise ValueError(
-            f"the rows and columns of an adjacency matrix must have the same labels, "
-            f"but no column is labelled {stray[0]!r}"
-        )
-    return [index[label] for label in down]
+    """Return where each row's label stands among the columns', in any letter case if need be."""
+    for spell in (str, lambda label: str(label).casefold()):
+        index = {spell(label): at for at, label in enumerate(from_spellings(across))}
+        if len(index) == len(down) and index.keys() == set(map(spell, down)):
+            return [index[spell(label)] for label in down]
+    stray = next((label for label in down if str(label).casefold() not in index), down[0])
+    raise ValueError(
+        "the rows and columns of an adjacency matrix must have the same labels, "
+        f"but no one column is labelled {stray!r}"
+    )

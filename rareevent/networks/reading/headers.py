@@ -1,230 +1,195 @@
-"""Where the rows of an edge list begin: below any title, and below a header if there is one."""
+"""Where the rows of a table begin: below any title, and below a header if there is one."""
 
-import itertools
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from rareevent.networks.reading import names
 from rareevent.networks.reading.cells import is_number, is_word, kind, value
-from rareevent.networks.reading.dialects import Row
-from rareevent.networks.reading.node_columns import matches
+from rareevent.networks.reading.options import NEIGHBOURS, Options
 from rareevent.networks.reading.table import Table
 
 _TITLE_ROWS = 30
 
 
 class Layout(NamedTuple):
-    """The columns' names if known, the sampled rows of edges, and notes on what lies above."""
+    """The columns' names if known, the first row of data, and notes on what lies above it."""
 
     names: list[str] | None
-    body: list[Row]
+    top: int
     notes: list[str]
 
 
-def find(table: Table, columns: tuple[Any, Any] | None, header: bool | None) -> Layout:
-    """Tell title, header and edges apart, or raise if the file leaves that open."""
-    wanted = [each for each in columns or () if isinstance(each, str)]
-    rows = table.sample
-    top = None if header is False else _named_row(table, wanted)
-    commented = None
-    if top is not None:
-        header = True
-    else:
+def find(table: Table, options: Options) -> Layout:
+    """Tell title, header and data apart, or raise if the table leaves that open."""
+    wanted = [each for each in options.columns or () if isinstance(each, str)]
+    top = None if options.header is False else _named_row(table, wanted)
+    if top is None:
         top, commented = first_row(table), _commented(table, wanted)
-        if commented is not None:
-            header = False
-        elif header is None:
-            header = bool(wanted) or _is_header(table, top)
-    notes = title(table, top, check=not header)
-    if not header:
-        return Layout(commented, rows[top:], notes)
-    if not rows[top + 1 :]:
-        raise table.error(rows[top], "is a header with no edges below it")
-    notes.append(f"Took line {table.line(rows[top])} as the header.")
-    return Layout(_aligned(table, rows[top]), rows[top + 1 :], notes)
+        asked = options.header if options.header is not None else bool(wanted) or None
+        if commented or asked is False or not (asked or _is_header(table, top)):
+            return Layout(commented, top, title(table, top, headed=False))
+    if top + 1 == len(table):
+        raise table.error(top, "is a header with no edges below it")
+    notes = [*title(table, top, headed=True), f"Took line {table.lines[top]} as the header."]
+    return Layout([""] * _lacks_corner(table, top) + table.row(top), top + 1, notes)
 
 
 def first_row(table: Table) -> int:
-    """Return the place in the sample of the first row that is shaped like the rest."""
-    for at, row in enumerate(table.sample[:_TITLE_ROWS]):
-        fits = row.filled <= table.width <= len(row.cells) or _lacks_corner(table, row)
-        if fits and sum(map(bool, row.cells)) > 1 and not row.cells[0].endswith(":"):
+    """Return the first row that is shaped like the rest."""
+    for at in range(min(len(table), _TITLE_ROWS)):
+        cells = table.row(at)
+        fits = table.filled[at] <= table.width <= len(cells) or _lacks_corner(table, at)
+        if fits and sum(map(bool, cells)) > 1 and not cells[0].endswith(":"):
             return at
     return 0
 
 
-def title(table: Table, top: int, *, check: bool) -> list[str]:
-    """Note the rows above `top` as a title. With `check`, refuse one that may be a broken edge."""
-    for row in table.sample[:top]:
-        if _is_data(table, row, top, thorough=check):
-            raise table.error(
-                row, "is unlike the rows below it; mend it, or put # before it if it is a title"
-            )
-    lines = [str(table.line(row)) for row in table.sample[:top]]
-    return [f"Skipped the title on line{'s' * (top > 1)} {', '.join(lines)}."] * bool(top)
+def title(table: Table, top: int, *, headed: bool) -> list[str]:
+    """Note the rows above `top` as a title. Without a header, refuse one that may be data."""
+    known = set(table.spell(table.codes[table.starts[top] :][: 10**5])) if top else set()
+    for at in range(top):
+        cells = table.row(at)
+        parts = re.findall(r"[^\s,;|]+", " ".join(cells))
+        alone = len(parts) == 1 < len(cells) and any(map(is_word, table.row(top)[:1]))
+        data = all(map(is_number, parts)) or any(is_word(x) and x in known for x in parts + cells)
+        if _is_data(table, at) if headed else data or alone:
+            fix = f"mend it, put # before it if it is a title, or {NEIGHBOURS}"
+            raise table.error(at, f"is unlike the rows below it; {fix}")
+    lines = ", ".join(map(str, table.lines[:top]))
+    return [f"Skipped the title on line{'s' * (top > 1)} {lines}."] * bool(top)
 
 
-def recurs(table: Table, row: Row, cells: list[str]) -> bool:
-    """Say if one of these cells is a label further down, in a row that is not a copy of `row`."""
-    for cell in filter(None, cells):
-        for other in itertools.islice(table.holding(cell, row.end), 1000):
-            near = [each for each, own in zip(other.cells, row.cells, strict=False) if own in cells]
-            if other.cells != row.cells and cell in near:
-                return True
-    return False
+def recurs(table: Table, row: int, places: list[int]) -> bool:
+    """Say if a word in one of these columns comes again there, in a row that is not a copy."""
+    own = [table.column(at, row) for at in places]
+    below = np.column_stack([table.column(at, slice(row + 1, None)) for at in places])
+    words = [code for code in own if code and not is_number(table.words[code])]
+    again = row + 1 + np.flatnonzero(np.isin(below, words).any(axis=1))
+    return any(table.row(at) != table.row(row) for at in again[:1000])
 
 
 def _named_row(table: Table, wanted: list[str]) -> int | None:
     """Find a header by its names: those that the caller gave, or the usual ones."""
-    for at, row in enumerate(table.sample[:_TITLE_ROWS]):
-        if wanted:
-            if all(matches(name, row.cells) for name in wanted):
-                return at
-        elif _is_usual(table, at):
-            later = table.sample[at + 1 : at + 2]
-            return at + bool(later and not names.pairs(row.cells) and _is_usual(table, at + 1))
-        if _is_data(table, row, at + 1, thorough=False):
+    for at in range(min(len(table), _TITLE_ROWS)):
+        if wanted and all(names.matches(name, table.row(at)) for name in wanted):
+            return at
+        if not wanted and _is_usual(table, at):
+            weak = at + 1 < len(table) and not names.pairs(table.row(at))
+            return at + (
+                weak and (_is_usual(table, at + 1) or _over_numbers(table, at + 1)[:2] == [0, 1])
+            )
+        if _is_data(table, at):
             break
     return None
 
 
 def _is_usual(table: Table, at: int) -> bool:
-    row = table.sample[at]
-    pairs, filled = names.pairs(row.cells), [cell for cell in row.cells if cell]
-    if pairs:
-        ends = [row.cells[each] for each in pairs[0]]
-        if table.spaced and len(row.cells) > table.width and pairs[0] != (0, 1):
+    """Say if a row has the usual names of columns, and they are not labels like those near them."""
+    cells = table.row(at)
+    places = [each for each, cell in enumerate(cells) if cell]
+    if pairs := names.pairs(cells):
+        places = sorted(pairs[0])
+        if table.spaced and len(cells) > table.width and places != [0, 1]:
             return False  # a title such as "Contacts from May to June"
-        if frozenset(map(str.lower, ends)) in names.ROLES:
+        if frozenset(cells[each].lower() for each in places) in names.ROLES:
             return True
-    elif len(row.cells) == table.width and len(filled) > 1 and all(map(names.is_known, filled)):
-        ends = filled
     else:
-        return False
-    below = table.sample[at + 1 : at + 200]
-    if any(map(is_number, filled)) and not _headed(row, table.columns(below)):
-        return False
-    if not below:
-        return all(len(end) > 2 for end in ends)
-    alike = _resembles(ends, row, below) or _resembles(ends, row, table.sample[:at])
-    return not recurs(table, row, ends) and (not alike or bool(_headed(row, table.columns(below))))
+        adjacent = table.lines[at] + 1 in table.lines[at + 1 : at + 2]  # as a title need not be
+        series = adjacent and any(names.series(cells, contacts=True))
+        known = len(places) > 1 and all(names.is_known(cells[each]) for each in places)
+        fits = len(cells) == table.width or (series and not table.spaced)
+        if not (fits and (known or (series and not any(map(is_number, cells))))):
+            return False
+    if at + 1 == len(table):
+        return all(len(cells[each]) > 2 for each in places)
+    plain = not any(map(is_number, cells)) and not _resembles(table, at, places)
+    return not recurs(table, at, places) and (plain or bool(_over_numbers(table, at)))
 
 
 def _commented(table: Table, wanted: list[str]) -> list[str] | None:
     """Find a header in the last comments above the rows, as SNAP and numpy write it."""
-    for line in reversed(table.comments()[-3:]):
+    for line in reversed(table.comments[-3:]):
         cells = re.split(r"\s*[,;\t]\s*|\s+", line.lstrip("#%/ \t").strip())
-        named = all(matches(x, cells) for x in wanted) if wanted else names.pairs(cells)
+        named = all(names.matches(x, cells) for x in wanted) if wanted else names.pairs(cells)
         if named and len(cells) == table.width:
             return cells
     return None
 
 
 def _is_header(table: Table, top: int) -> bool:
-    """Decide on a first row without the usual names."""
-    row, below = table.sample[top], table.sample[top + 1 :]
-    columns = table.columns(below)
+    """Words above numbers are a header. Labels that come again, or look alike, are an edge."""
+    columns = table.sample(top + 1)
     if not columns:
         return False
-    if _lacks_corner(table, row) or (not row.cells[0] and _counts_up(columns[0])):
+    cells = table.row(top)[: len(columns)]
+    made_up = cells == [str(at) for at in range(len(cells))]  # as pandas names columns
+    if made_up and all(map(is_word, columns[0] + columns[1])):
         return True
-    cells = row.cells[: len(columns)]
-    counting = cells == [str(at) for at in range(len(cells))]
-    if counting and all(map(is_word, columns[0] + columns[1])):
-        return True  # the names that pandas makes up
-    words = [cell for cell in cells if is_word(cell)]
-    ends = [cell for cell in cells[:3] if cell and not is_number(cell)][:2]
-    if recurs(table, row, ends) or (cells[2:] and is_word(cells[2]) and cells[2] in columns[0]):
+    if _lacks_corner(table, top) or (not cells[0] and _is_index(table, top + 1)):
+        return True
+    ends = [at for at, cell in enumerate(cells[:3]) if cell and not is_number(cell)][:2]
+    if (ends and recurs(table, top, ends)) or any(is_word(x) and x in columns[0] for x in cells):
         return False
-    headed = _headed(row, columns)
-    if headed and len(words) == sum(map(bool, cells)):
+    headed = _over_numbers(table, top)
+    if headed and all(is_word(cell) for cell in cells if cell):
         return True
-    if _holds_counts(table, row, columns):
-        raise table.error(
-            row,
-            "is ambiguous: it may be an edge, or the numbers of nodes and edges; "
-            "pass header=False to read it as an edge, or header=True to skip it",
-        )
+    counts = len(cells) == 2 and cells[1] == str(len(table) - top - 1) and len(columns[0]) > 3
+    if counts:  # as in "34 78"
+        labels = set(map(value, columns[0] + columns[1]))
+        counts = value(cells[0]) in (len(labels), max(labels), max(labels) + 1)
     numbers = any(
         cell and not is_word(cell) and not all(map(is_word, column))
         for cell, column in zip(cells, columns, strict=False)
     )
-    if not any(at < 2 for at in headed) and (numbers or _resembles(ends, row, below[:200])):
+    if not counts and not {0, 1} & {*headed} and (numbers or _resembles(table, top, ends)):
         return False
     raise table.error(
-        row,
-        "is ambiguous: it may be a header or the first edge; pass header=True or header=False, "
-        "or give its names as columns=",
+        top,
+        f"is ambiguous: it may be {'the numbers of nodes and edges' if counts else 'a header'} or "
+        "the first edge; pass header=True or header=False, or name two columns as in "
+        'columns=("a", "b")',
     )
 
 
-def _headed(row: Row, columns: list[list[str]]) -> list[int]:
+def _over_numbers(table: Table, row: int) -> list[int]:
     """Return the columns of numbers or dates above which this row has a word."""
+    both = enumerate(zip(table.row(row), table.sample(row + 1), strict=False))
     return [
-        at
-        for at, (cell, column) in enumerate(zip(row.cells, columns, strict=False))
-        if is_word(cell) and any(column) and kind(column) != "text"
+        at for at, (cell, below) in both if is_word(cell) and any(below) and kind(below) != "text"
     ]
 
 
-def _resembles(ends: list[str], row: Row, others: list[Row]) -> bool:
-    """Say if two cells are spelt like labels near them, as T12 is like T7 and a is like c."""
-    places = [row.cells.index(end) for end in ends]
-    near = [other for other in others if other.cells != row.cells]
-    shapes = {_shape(other.cells[at]) for other in near for at in places if at < len(other.cells)}
-    return any(_shape(end) in shapes for end in ends)
+def _resembles(table: Table, row: int, places: list[int]) -> bool:
+    """Say if cells are spelt like others in their columns, as T12 is like T7 and a is like c."""
+    near = [at for at in range(min(row + 200, len(table))) if table.row(at) != table.row(row)]
+    shapes = {_shape(cell) for at in places for cell in table.spell(table.column(at, near))}
+    return any(_shape(table.row(row)[at]) in shapes for at in places)
 
 
 def _shape(cell: str) -> str:
-    if len(cell) == 1 and cell.isalpha():
-        return "letter"
-    return re.sub(r"\d+|(?<=[ _-])[^\W\d]$", "0", cell)
+    return re.sub(r"\d+|(?<=[ _-])[^\W\d]$", "0", re.sub(r"^[^\W\d]$", "letter", cell))
 
 
-def _is_data(table: Table, row: Row, top: int, *, thorough: bool) -> bool:
-    """Say if a row above `top` holds numbers only, or labels that come again below."""
-    parts = [cell for cell in row.cells if cell]
-    if thorough:
-        parts += re.findall(r"[^\s,;|]+", " ".join(parts))
-    elif len(parts) < 2:
+def _is_data(table: Table, row: int) -> bool:
+    """Say if a row holds numbers only, or two labels that come again below."""
+    cells = [cell for cell in table.row(row) if cell]
+    below = {x for at in (0, 1) for x in table.spell(table.column(at, slice(row + 2, 10**4)))}
+    words = [cell in below for cell in cells if is_word(cell)]
+    return len(cells) > 1 and (all(map(is_number, cells)) or words[:2] == [True, True])
+
+
+def _is_index(table: Table, top: int) -> bool:
+    """Say if each row from `top` on begins with a number of its own."""
+    first = table.spell(table.column(0, slice(top, top + 10**4)))
+    return all(map(str.isdecimal, first)) and len(set(first)) == len(first)
+
+
+def _lacks_corner(table: Table, row: int) -> bool:
+    """Say if a header has no cell above the rows' numbers: R quotes it, and pandas indents it."""
+    if not 1 < table.sizes[row] == table.width - 1 or row + 1 == len(table):
         return False
-    if all(map(is_number, parts[len(row.cells) :] or parts)):
-        return True
-    labels = {cell for other in table.sample[top + 1 - thorough :] for cell in other.cells[:2]}
-    found = [part in labels for part in parts if is_word(part)]
-    return any(found) if thorough else len(found) > 1 and all(found[:2])
-
-
-def _holds_counts(table: Table, row: Row, columns: list[list[str]]) -> bool:
-    """Say if a row gives the numbers of nodes and edges, as in "34 78"."""
-    if len(columns) != 2 or not table.complete or row.cells[1:2] != [str(len(columns[0]))]:
-        return False
-    cells = [row.cells[0], *columns[0], *columns[1]]
-    if len(columns[0]) < 4 or not all(map(is_number, cells)):
-        return False
-    nodes, *ends = map(value, cells)
-    return nodes in (len(set(ends)), max(ends), max(ends) + 1)
-
-
-def _counts_up(column: list[str]) -> bool:
-    return all(map(str.isdecimal, column)) and len(set(column)) == len(column)
-
-
-def _lacks_corner(table: Table, row: Row) -> bool:
-    """Say if this is a header as R writes it: quoted, and with no cell above the rows' names."""
-    quoted = table.text.startswith('"', row.start) and table.text.startswith('"', row.end)
-    return quoted and len(row.cells) > 1 and _above_index(table, row)
-
-
-def _above_index(table: Table, row: Row) -> bool:
-    """Say if the rows below this one have a cell more, and begin with their own number."""
-    below = (other.cells[0] for other in table.sample if other.start > row.start)
-    return len(row.cells) == table.width - 1 and _counts_up(list(below))
-
-
-def _aligned(table: Table, row: Row) -> list[str]:
-    """Return the header's names, each in the place of its column."""
-    indented = table.spaced and table.text.startswith(" ", row.start)  # as pandas writes it
-    if _lacks_corner(table, row) or (indented and _above_index(table, row)):
-        return ["", *row.cells]
-    return row.cells
+    quoted = table.line(row)[0] == table.line(row + 1)[0] == '"'
+    indented = table.spaced and table.line(row)[0] == " " and not is_number(table.row(row)[0])
+    return (quoted or indented) and _is_index(table, row + 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rareevent.networks.labels import as_list, distinct, native
 from rareevent.networks.reading import limits
-from rareevent.networks.reading.contents import Contents, ignored
+from rareevent.networks.reading.contents import Contents
 from rareevent.networks.reading.decoding import line_at
 
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
@@ -37,13 +37,17 @@ def from_matrix(matrix: Any, labels: Iterable[Hashable] | None, notes: list[str]
     names = range(n) if labels is None else _checked(labels, n)
     matrix = sparse.csr_array(matrix.astype(np.result_type(matrix.dtype, np.float32)))
     matrix.sum_duplicates()
-    if np.isnan(matrix.data).any():
-        raise ValueError("the matrix holds NaN; put 0 where there is no edge")
     matrix.eliminate_zeros()
-    weights = bool(np.any(matrix.data != 1))
-    linked = matrix.astype(bool)
-    notes = notes + ignored(weights=weights, directions=bool((linked != linked.T).nnz))
-    return Contents(names, np.column_stack(linked.nonzero()), notes, mirrored=True)
+    entries, linked = matrix.tocoo(), matrix.astype(bool)
+    pairs = np.column_stack([entries.row, entries.col]).astype(np.int64)
+
+    def where(at: Any) -> str:
+        return f"row {names[pairs[at, 0]]!r}, column {names[pairs[at, 1]]!r}"
+
+    if np.isnan(entries.data).any():
+        at = np.isnan(entries.data).argmax()
+        raise ValueError(f"the matrix holds NaN in {where(at)}; put 0 where there is no edge")
+    return Contents(names, pairs, notes, where, (), (linked != linked.T).nnz > 0, entries.data)
 
 
 def read_market(text: str) -> Contents:

@@ -6,21 +6,40 @@ from collections.abc import Sequence
 
 from rareevent.networks.reading.cells import is_number
 
+
+def _set(words: str) -> set[str]:
+    return set(words.split())
+
+
 _ROLES = """source/target src/dst src/dest src/tgt src/trg src/target source/destination source/dest
     from/to sender/receiver sender/recipient ego/alter origin/destination tail/head actor/recipient
     actor/receiver infector/infectee von/nach quelle/ziel source/cible origen/destino"""
-_COUNTERS = "1/2 0/1 a/b i/j u/v x/y one/two first/second left/right"
-_NODES = """id ids node nodes vertex v n p name person people individual ind user participant
-    subject contact friend partner neighbor neighbour actor agent animal student patient member
-    author character employee household case protein gene tag badge player who whom"""
-_OTHERS = """t ts time times timestamp datetime date day hour week month year duration seconds w
-    weight weights count value strength frequency distance score rating type kind label index
-    unnamed age sex gender group class role status color colour notes comment comments"""
-
 ROLES = {frozenset(pair.split("/")) for pair in _ROLES.split()}
-COUNTERS = {frozenset(pair.split("/")) for pair in _COUNTERS.split()}
-NODES, OTHERS = set(_NODES.split()), set(_OTHERS.split())
-_KNOWN = NODES.union(OTHERS, *ROLES)
+_COUNTING = _set("1/2 0/1 a/b i/j u/v x/y one/two first/second left/right")
+_COUNTERS = {frozenset(pair.split("/")) for pair in _COUNTING}
+_ORDINALS = _set("""a b c d e one two three first second third fourth fifth st nd rd th best
+    other""")
+_NODES = _set("""id ids node nodes vertex v n p name person people individual ind user participant
+    subject contact friend partner neighbor neighbour actor agent animal student patient member
+    author character employee household case protein gene tag badge player who whom respondent
+    pupil""")
+_CONTACTS = _set("""contact friend partner neighbor neighbour alter nomination nominee peer
+    kontakt""")
+_SEVERAL = {f"{word}s" for word in _CONTACTS} | _set("kontakte targets connections adjacent")
+_OTHERS = _set("""t ts time times timestamp datetime date day hour week month year duration seconds
+    w weight weights count value strength frequency distance score rating type kind label index
+    unnamed age sex gender group class role status color colour notes comment comments hours minutes
+    tie knows met""")
+_KNOWN = _NODES.union(_OTHERS, _SEVERAL, *ROLES)
+# What numbers beside a pair may be: its tie, the length of a contact, or no amount of contact.
+_TIES = _set("""tie ties tied w weight weights strength value count counts freq frequency link
+    linked edge connected connection adjacent contact contacts friend friends friendship know knows
+    known met nominated interaction interactions interacted present n gewicht poids peso""")
+_FILLERS = _set("is are has had num number no of total")
+_LENGTHS = _set("duration seconds sec secs s")
+_FACTS = _set("""t ts time timestamp datetime date day hour week month year wave step start end
+    onset delay lag distance dist length km m cm metres meters id key index unnamed type kind label
+    age sex gender male female group class role status color colour x y lat lon""")
 
 
 def _words(name: str) -> list[str]:
@@ -30,42 +49,72 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", spaced)
 
 
+def matches(name: str, header: Sequence[str]) -> list[int]:
+    """Return where a header has this name: exactly if it can, or else in any letter case."""
+    exact = [at for at, each in enumerate(header) if each == name]
+    folded = name.strip().casefold()
+    return exact or [at for at, each in enumerate(header) if each.strip().casefold() == folded]
+
+
 def is_known(name: str) -> bool:
     """Say if a name is made of words that headers use."""
-    parts = _words(name)
-    return bool(parts) and all(part in _KNOWN for part in parts)
+    return bool(parts := _words(name)) and _KNOWN.issuperset(parts)
 
 
 def is_other(name: str) -> bool:
     """Say if a name is that of a weight, a time, an attribute or an unnamed index."""
     parts = _words(name)
-    return not parts or parts[-1] in OTHERS or parts[0] in ("unnamed", "time", "weight")
+    return not parts or parts[-1] in _OTHERS or parts[0] in ("unnamed", "time", "weight")
+
+
+def is_contact(name: str, *, several: bool = False) -> bool:
+    """Say if a name is that of someone's contact, or with `several` that of a list of them."""
+    parts = set(_words(name))
+    fits = _SEVERAL if several else _SEVERAL | _CONTACTS | {"infector"}
+    return bool(parts & fits) and not is_other(name) and not parts & {"n", "num", "number", "total"}
+
+
+def meaning(name: str) -> str:
+    """Say what numbers under this name are: "tie", "length", "other", or "" if it does not tell."""
+    parts = set(_words(name)) - _FILLERS
+    if parts and parts <= _TIES:
+        return "tie"
+    return "other" if parts & _FACTS else "length" if parts & _LENGTHS else ""
+
+
+def series(header: Sequence[str], *, contacts: bool = False) -> list[int]:
+    """Return columns named alike but for a counter, or one of lists; if asked, of `contacts`."""
+    stems: dict[tuple[str, ...], list[int]] = {}
+    for at, name in enumerate(header):
+        if not is_other(name) and (is_contact(name) or not contacts):
+            stem = (word for word in _words(name) if word not in _ORDINALS and not word.isdecimal())
+            stems.setdefault(tuple(stem), []).append(at)
+    found = [x for x in stems.values() if x[1:] or is_contact(header[x[0]], several=True)]
+    return max(found, key=lambda each: (is_contact(header[each[0]]), len(each)), default=[])
 
 
 def pairs(header: Sequence[str]) -> list[tuple[int, int]]:
     """Return the pairs of columns that are named as the two ends of an edge."""
-    if len(header) > 100:
-        return []
-    split = [_words(name) for name in header]
+    split = [_words(name) for name in header] if len(header) <= 100 else []
     found = [
-        (a, b)
-        for a, b in itertools.combinations(range(len(header)), 2)
+        (a, b) if _is_first(split[a], split[b]) else (b, a)
+        for a, b in itertools.combinations(range(len(split)), 2)
         if _are_ends(split[a], split[b], split) and not is_number(header[a])
     ]
-    plain = [(a, b) for a, b in found if {*split[a], *split[b]} == {"source", "target"}]
-    return plain or found
+    return [(a, b) for a, b in found if {*split[a], *split[b]} == {"source", "target"}] or found
+
+
+def _is_first(one: list[str], other: list[str]) -> bool:
+    """Say if an edge points from the first of two ends: not in target, source."""
+    return not any(f"{y}/{x}" in _ROLES.split() for x, y in zip(one, other, strict=True))
 
 
 def _are_ends(first: list[str], second: list[str], everyone: list[list[str]]) -> bool:
     """Say if two names differ in one telling word, as id1 and id2 do unless there is an id3."""
-    if len(first) != len(second):
-        return False
-    differing = [at for at in range(len(first)) if first[at] != second[at]]
-    if len(differing) != 1:
+    differing = [at for at, (x, y) in enumerate(zip(first, second, strict=False)) if x != y]
+    if len(first) != len(second) or len(differing) != 1:
         return False
     at = differing[0]
     pair, before, after = frozenset((first[at], second[at])), first[:at], first[at + 1 :]
-    if not NODES.issuperset(before + after):
-        return False
-    series = any([*before, third, *after] in everyone for third in {"2", "3", "c", "z"} - pair)
-    return pair in ROLES or (pair in COUNTERS and not series)
+    more = any([*before, third, *after] in everyone for third in {"2", "3", "c", "z"} - pair)
+    return _NODES.issuperset(before + after) and (pair in ROLES or (pair in _COUNTERS and not more))

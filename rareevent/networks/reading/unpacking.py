@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from rareevent.networks.reading import limits
+from rareevent.networks.reading.options import keyword
 
 _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -23,19 +24,21 @@ _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|Thumbs\.db$|desktop\.ini$)", re.
 _PAPERS = re.compile(r"read_?me|licen[cs]e|copying|citation", re.I)
 
 
-def unpack(path: Path, member: str | None) -> tuple[bytes, list[str]]:
-    """Return the content of a plain or packed file, and notes on how it was packed."""
+def unpack(path: Path, member: str | None) -> tuple[bytes, str, list[str]]:
+    """Return the content of a plain or packed file, its extension, and notes on its packing."""
     data, notes = _load(path), list[str]()
-    zipped = False
+    name, zipped = path.name, False
     while True:
-        kind = next((name for name, (mark, _) in _STREAMS.items() if re.match(mark, data)), None)
+        kind = next((each for each, (mark, _) in _STREAMS.items() if re.match(mark, data)), None)
         if kind is None and not data.startswith((b"PK\3\4", b"PK\5\6")):
             break
         if len(notes) == limits.ARCHIVES:
             raise ValueError(f"archives are nested past the limit of {limits.ARCHIVES}")
         try:
             if kind is None:
-                data, name = _unzip(data, None if zipped else member)
+                if (inner := _unzip(data, None if zipped else member)) is None:
+                    break
+                data, name = inner
                 notes.append(f"Unpacked {name} from a zip archive.")
                 zipped = True
             else:
@@ -44,10 +47,10 @@ def unpack(path: Path, member: str | None) -> tuple[bytes, list[str]]:
         except _DAMAGE:
             raise ValueError(f"the {kind or 'zip'} archive is cut short or damaged") from None
     if member is not None and not zipped:
-        raise ValueError(f"member={member!r} names a file in a zip archive, and this is none")
+        raise ValueError(f"{keyword('member', member)} is for a zip archive, and this is none")
     if data[257:263] in (b"ustar\0", b"ustar "):
         raise ValueError("it is a tar archive; unpack it and read the file with the edges")
-    return data, notes
+    return data, Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix, notes
 
 
 def _load(path: Path) -> bytes:
@@ -79,11 +82,15 @@ def _inflate(stream: IO[bytes], declared: int = 0) -> bytes:
         return stream.read()
 
 
-def _unzip(data: bytes, member: str | None) -> tuple[bytes, str]:
+def _unzip(data: bytes, member: str | None) -> tuple[bytes, str] | None:
+    """Return the content and the name of a member, or None if the archive is a workbook."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except (ValueError, NotImplementedError) as error:
         raise zipfile.BadZipFile from error
+    if "xl/workbook.xml" in archive.namelist():
+        _inflate(io.BytesIO(), sum(each.file_size for each in archive.infolist()))
+        return None
     name = _choose([name for name in archive.namelist() if not name.endswith("/")], member)
     try:
         return _inflate(archive.open(name), archive.getinfo(name).file_size), name
@@ -95,7 +102,7 @@ def _unzip(data: bytes, member: str | None) -> tuple[bytes, str]:
 
 def _choose(names: list[str], member: str | None) -> str:
     if "[Content_Types].xml" in names or {"mimetype", "content.xml"} <= set(names):
-        raise ValueError("it is a workbook or an office document; save the sheet as CSV")
+        raise ValueError("it is an office document such as .ods; save the sheet as CSV or .xlsx")
     names = [name for name in names if not _CLUTTER.search(name)]
     if not names:
         raise ValueError("the zip archive is empty")
@@ -107,6 +114,6 @@ def _choose(names: list[str], member: str | None) -> str:
         chosen = [name for name in names if PurePosixPath(name).name == member]
     if len(chosen) != 1:
         held = ", ".join(map(repr, names[:10])) + (" and more" if names[10:] else "")
-        got = "" if member is None else f", not {member!r}"
-        raise ValueError(f"the zip archive holds {held}; name one with member={got}")
+        example = keyword("member", (chosen or names)[0])
+        raise ValueError(f"the zip archive holds {held}; name one of them, as in {example}")
     return chosen[0]

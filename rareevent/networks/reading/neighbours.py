@@ -1,0 +1,155 @@
+"""One row for each person: adjacency lists, several columns of contacts, or several in a cell."""
+
+import itertools
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from rareevent.networks.reading import names
+from rareevent.networks.reading.cells import is_missing, kind
+from rareevent.networks.reading.dialects import MARKS
+from rareevent.networks.reading.node_columns import pool
+from rareevent.networks.reading.options import keyword
+from rareevent.networks.reading.table import Table, from_rows
+
+_HEADED = re.compile(r"\s*([^:,;{\t]+?)\s*:(\s*)([^:]*)")
+_LISTED = re.compile(r"[\[{].*[]}]|c\(.*\)", re.S)
+_JOINS = r"\s*[;|\n]\s*", r"\s*,\s*", r"\s*/\s*|\s+(?:&|and)\s+", r"\s+"
+
+
+def with_colons(text: str) -> Table | None:
+    """Return lines such as ``a: b c`` as a table, or None if the text is not like that."""
+    if not any(_HEADED.fullmatch(line) for line in text[: 2**16].split("\n")[-3:]):
+        return None
+    lines = ["" if x.lstrip().startswith(MARKS) else x.strip() for x in text.split("\n")]
+    found = [_HEADED.fullmatch(line) for line in lines]
+    rows = [each for each in found if each]
+    if not rows or len(rows) < sum(map(bool, lines)):
+        return None
+    heads = {each[1].strip("\"'") for each in rows}
+    spaces = any(" " in head for head in heads)
+    join = r"[,;|\t]" if spaces or any(re.search("[,;|]", each[3]) for each in rows) else r"\s+"
+    cells = [[x[1].strip("\"'"), *_parts(x[3], join)] if x else [] for x in found]
+    plain = not spaces and all(each[2] or not each[3] for each in rows)
+    timed = (
+        all(re.search(r"\d:\d\d\b", each[0]) for each in rows)
+        and len({*map(len, cells)} - {0}) == 1
+    )
+    known = len(heads) == len(rows) and any(heads.intersection(row[1:]) for row in cells)
+    return (
+        from_rows("a list of neighbours", cells, text) if plain or (known and not timed) else None
+    )
+
+
+def multiline(table: Table) -> np.ndarray | None:
+    """Return the row of each row's node, if this is networkx's multiline format."""
+    heads = np.flatnonzero(table.filled == 2)
+    if table.filled.max() > 2 or not 0 < len(heads) < len(table) or heads[0]:
+        return None
+    sizes = np.diff(heads, append=len(table))
+    fits = table.spell(table.column(1, heads)) == [str(size - 1) for size in sizes]
+    return np.repeat(heads, sizes) if fits else None
+
+
+def is_closed(table: Table, top: int) -> bool:
+    """Say if each row begins with a node of its own, and goes on with others that have a row."""
+    if table.filled[top:].max(initial=0) < 3:
+        return False
+    first, codes = table.column(0, slice(top, None)), table.codes[table.starts[top] :]
+    if not first.all() or np.bincount(first).max() > 1:
+        return False
+    strange = table.spell(np.setdiff1d(codes, first))
+    own = np.repeat(first, np.diff(table.starts[top:], append=len(table.codes))) == codes
+    return all(map(is_missing, strange)) and own.sum() == len(first)
+
+
+def in_columns(table: Table, top: int, header: list[str]) -> list[int] | None:
+    """Return the column of persons and those of their contacts, if the header shows such."""
+    series, paired = names.series(header), names.pairs(header)
+    if not series or (paired and not any({*pair} & {*series} for pair in paired)):
+        return None
+    contact = names.is_contact(header[series[0]])
+    while contact and header[series[-1] + 1 :][:1] == [""]:
+        series.append(series[-1] + 1)  # only the first of them has a name
+    columns = [table.spell(table.column(at, slice(top, top + 10**4))) for at in range(len(header))]
+    cells = {cell for at in series for cell in pool(columns[at])}
+    named = cells.union(*(_parts(cell, r"[\s,;|]") for cell in cells))
+    persons = [
+        at
+        for at, name in enumerate(header)
+        if at not in series and (not names.is_other(name) if name else kind(columns[at]) == "text")
+    ]
+    if not persons or (len(series) == 1 < len(persons) and all(map(str.isdecimal, cells))):
+        return None  # beside two other columns, "contacts" may be a count
+    person = max(persons, key=lambda at: len(named & {*columns[at]}))
+    own, name = set(columns[person]), header[person].lower()
+    unique = len(own) == len(columns[person])
+    amount = person > series[0] and (names.meaning(name) == "tie" or not names.is_known(name))
+    if paired and (amount or re.search("row|edge|link|pair|event|couple", name)):
+        return None
+    selfish = any(
+        x == y for at in series for x, y in zip(columns[person], columns[at], strict=True)
+    )
+    shown = named & own and (not paired or (unique and not selfish))
+    if contact and (shown or (persons == [0] and not paired)):
+        return [person, *series]
+    numbered = paired and (
+        name == "id" or not names.is_known(name)
+    )  # as edges are, beside id1, id2
+    alike = unique and 2 * len(named & own) > len(named)
+    if (contact and named & own) or (not numbered and (alike or (contact and person < series[0]))):
+        wide = tuple(header[at] or at for at in (person, *series))
+        raise ValueError(
+            "it is ambiguous whether a row is a person with contacts or an edge; pass "
+            f"{keyword('columns', wide)}, or two as in {keyword('columns', wide[-2:])}"
+        )
+    return None
+
+
+def in_cells(
+    words: list[str], pairs: np.ndarray, *, told: bool
+) -> tuple[list[str], np.ndarray, list[int]] | None:
+    """Split cells of several contacts, into new words and pairs and how many each pair became."""
+    if not re.search(r"[\s;|,/&\[{]", "".join(words)):
+        return None
+    persons, cells = ([words[at] for at in np.flatnonzero(np.bincount(x))] for x in pairs.T)
+    if (join := _join(persons, [x for x in cells if not is_missing(x)], told)) is None:
+        return None
+    index: dict[str, int] = defaultdict(itertools.count().__next__)
+    rows = [(words[a], _parts(words[b], join)) for a, b in pairs.tolist()]
+    pairs = np.array([(index[a], index[b]) for a, parts in rows for b in parts])
+    return list(index), pairs, [len(parts) for _, parts in rows]
+
+
+def _join(persons: list[str], cells: list[str], told: bool) -> str | None:
+    """Return what stands between the contacts in a cell, or None if each cell is one label.
+
+    A mark that no person's label has divides a cell if we are `told` of lists, or if the parts are
+    labels themselves. Parts that are labels only here and there leave it open.
+    """
+    known, everyone = {*persons, *cells}, "\0".join(persons)
+    lists = any(map(_LISTED.fullmatch, cells)) and not any(map(_LISTED.fullmatch, persons))
+    joins = [join for join in _JOINS if not re.search(join, everyone)]
+    for at, join in enumerate(joins):
+        several = list(filter(re.compile(join).search, cells))
+        parts = [_parts(cell, join) for cell in several]
+        some = any(known.intersection(each) for each in parts)
+        whole = (all if join == _JOINS[-1] else any)(
+            all(x in known or x.isdecimal() for x in each) for each in parts
+        )
+        if several and (lists or (told and join in _JOINS[:2]) or (some and (told or whole))):
+            return "|".join(joins[: at + 1])
+        if several and (told or whole or join == _JOINS[0] or (some and join != _JOINS[-1])):
+            raise ValueError(
+                f"it is ambiguous whether {several[0]!r} is one label or several; pass "
+                'format="edges" for one, or put semicolons between and pass format="neighbours"'
+            )
+    return "," if lists else None
+
+
+def _parts(cell: str, join: str) -> list[str]:
+    """Split a cell, which may be a list as Python or R prints it."""
+    if _LISTED.fullmatch(cell):
+        return [x.strip().strip("\"'") for x in re.split(join, cell.removeprefix("c")[1:-1])]
+    return [cell] if is_missing(cell) else [part.strip() for part in re.split(join, cell)]

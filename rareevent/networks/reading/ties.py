@@ -1,0 +1,191 @@
+"""Which pairs are edges, what they weigh, and which way they point.
+
+A tie of 0 is no edge, while a distance or a time of 0 is a contact. A column's name tells which it
+holds. Failing that, 0 and 1 against every possible pair are ties, and the times in a log of
+contacts are not. Any other 0 in a table is refused.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rareevent.networks.reading import names
+from rareevent.networks.reading.contents import Column, Contents, counted
+from rareevent.networks.reading.options import Options, keyword
+
+UNUSED, UNTIED = "Ignored the weights", "Took 0 as no edge"  # how two of the notes begin
+EXPECTED = "expected a finite number of at least 0"
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_CLOCK = 1e8  # numbers that are all beyond this are timestamps
+
+
+class Edges(NamedTuple):
+    """The arguments of `from_positions`, the notes, and whether to note repeated pairs."""
+
+    labels: Sequence[Any]
+    pairs: np.ndarray
+    weights: np.ndarray | None
+    notes: list[str]
+    repeats: bool
+
+
+def settle(contents: Contents, options: Options) -> Edges:
+    """Apply the options `tie`, `weight` and `directed`."""
+    pairs, notes, directed = contents.pairs, list(contents.notes), bool(options.directed)
+    keep, matrix = pairs[:, 0] != pairs[:, 1], contents.entries is not None
+    loops = [] if keep.all() else [f"Dropped {counted(np.sum(~keep), 'loop')}."]
+    keep, weights = (_from_entries if matrix else _from_columns)(contents, options, keep, notes)
+    listed = contents.arrows is None or (directed and matrix)
+    arrows = np.broadcast_to(listed or contents.arrows, keep.shape)[keep]
+    pairs, weights = pairs[keep], None if weights is None else weights[keep]
+    if directed and not arrows.all():
+        notes.append("Gave each undirected edge both directions.")
+        pairs = np.concatenate([pairs, pairs[~arrows, ::-1]])
+        weights = None if weights is None else np.concatenate([weights, weights[~arrows]])
+    elif not directed and arrows.any():
+        notes.append(f"Ignored {'any' if listed else 'the'} directions; directed=True keeps them.")
+    summed = weights is not None and len(pairs) and not directed
+    if summed and np.array_equal(_distinct(pairs), _distinct(pairs[:, ::-1])):
+        notes.append("Every pair is listed in both directions, and the two were added up.")
+    return Edges(contents.labels, pairs, weights, notes + loops, not matrix)
+
+
+def _from_entries(
+    contents: Contents, options: Options, keep: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the entries of a matrix to keep, and their weights. Its halves do not add up."""
+    entries, (a, b) = np.asarray(contents.entries), contents.pairs.T
+    options.refuse("a matrix, in which 0 is no edge", "tie")
+    if options.weight is None:
+        notes += [f"{UNUSED}; weight=True uses them."] * bool(np.any(entries[keep] != 1))
+        return keep, None
+    if options.weight is not True and str(options.weight).lower() != "weight":
+        raise ValueError(f"a matrix has no {options.weight!r}; weight=True takes its entries")
+    _check(contents, entries, keep, lambda at: str(entries[at]))
+    there, back = entries[np.lexsort((b, a))], entries[np.lexsort((a, b))]
+    if not options.directed and (contents.arrows or not np.allclose(there, back, 1e-12, 0)):
+        raise ValueError(
+            "the matrix is not symmetric, so a pair has two weights; pass directed=True "
+            "to let each row infect its columns, or make it symmetric"
+        )
+    return keep & (bool(options.directed) | (a < b)), entries.real.astype(float)
+
+
+def _from_columns(
+    contents: Contents, options: Options, keep: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the pairs to keep, and their weights."""
+    weight, count = options.weight, str(options.weight).lower() == "count"
+    if not keep.any():
+        return keep, None if weight is None else np.zeros(len(keep))
+    counting = count and not names.matches("count", [each.name for each in contents.columns])
+    column = None if weight is None or counting else _find(contents, "weight", weight)
+    if (tie := _tie(contents, options, column, keep)) and (none := keep & tie[1]).any():
+        keep, pairs = keep & ~none, counted(none.sum(), "pair")
+        notes.append(f"{UNTIED} for {pairs}, in {tie[0]}; tie=False keeps them.")
+    if counting:
+        notes.append("Weighted each pair by the number of times that it is listed.")
+        return keep, np.ones(len(keep))
+    if column is None:
+        for each in _amounts(contents):
+            if np.any(abs(each.numbers[keep] - 1) > 0) and not np.all(each.numbers > _CLOCK):
+                notes.append(f"{UNUSED} in {each}; {keyword('weight', each.key)} uses them.")
+                break
+        return keep, None
+    _check_commas(contents, column)
+    _check(contents, column.numbers, keep, lambda at: repr(column.words[column.codes[at]]))
+    notes.append(f"Took the weights from {column}{', not from the number of rows' * count}.")
+    if zeros := np.sum(keep & (column.numbers == 0)):
+        if options.tie is False:
+            raise ValueError("an edge cannot have a weight of 0; leave out tie=False")
+        notes.append(f"{UNTIED} for {counted(zeros, 'pair')}.")
+    return keep & (column.numbers != 0), column.numbers
+
+
+def _amounts(contents: Contents) -> list[Column]:
+    """Return the columns that may be weights, the likeliest first."""
+    found = [each for each in contents.columns if each.meaning != "other" and each.numeric]
+    return sorted(found, key=lambda each: (each.name.lower() != "weight", each.meaning != "tie"))
+
+
+def _find(contents: Contents, option: str, key: str | int) -> Column:
+    """Return the column that an option names. True stands for the only one that may be meant."""
+    columns = contents.columns
+    if key is True:
+        found = [each for each in columns if each.name.lower() == "weight"] or _amounts(contents)
+    elif isinstance(key, int):
+        found = [each for each in columns if each.position == key]
+    else:
+        found = [columns[at] for at in names.matches(key, [each.name for each in columns])]
+    if len(found) != 1:
+        others = [keyword(option, each.key) for each in columns[:10]]
+        others.append('weight="count"' if option == "weight" else "tie=False")
+        raise ValueError(
+            f"{keyword(option, key)} fits {'more than one' if found else 'no'} column or "
+            f"attribute beside the nodes; pass {' or '.join(others)}"
+        )
+    return found[0]
+
+
+def _tie(
+    contents: Contents, options: Options, weight: Column | None, keep: np.ndarray
+) -> tuple[Column, np.ndarray] | None:
+    """Return the column in which 0 is no edge, if there is one, and the pairs that it rules out."""
+    if options.tie is False:
+        return None
+    if options.tie is not None:
+        if not (tie := _find(contents, "tie", options.tie)).numeric:
+            raise ValueError(f"{keyword('tie', tie.key)} needs numbers, or yes and no, in {tie}")
+        return tie, ~(tie.numbers > 0)
+    amounts = [each for each in _amounts(contents) if each is not weight]
+    named = [each for each in amounts if each.meaning == "tie"]
+    columns = named or (amounts if weight is None else [])
+    if not (columns := [x for x in columns if not np.all(abs(x.numbers[keep]) > 0)]):
+        return None
+    pairs, n = contents.pairs[keep], np.count_nonzero(np.bincount(contents.pairs[keep].ravel()))
+    survey = n > 3 and len(_distinct(np.sort(pairs))) == n * (n - 1) // 2
+    for column in columns:
+        numbers = column.numbers[keep]
+        binary, zeros = np.all(numbers[numbers > 0] == 1), np.any(numbers == 0)
+        if not zeros and not (survey and binary):
+            continue  # an amount that is missing here and there
+        if not named and len(numbers) > 2 and np.all(np.diff(numbers) > 0):
+            continue  # a clock, or the rows' numbers
+        if len(named) == 1 or (len(columns) == 1 and survey and binary and zeros):
+            return column, ~(column.numbers > 0) if binary or survey else column.numbers == 0
+        log = len(_distinct(pairs)) < len(pairs) or np.all(np.diff(numbers) >= 0)
+        timed = column.meaning == "length" or (log and not column.name and not binary)
+        if survey or named or not (timed or column.position is None):  # a graph lists only edges
+            row = contents.where(int(np.argmax(keep & ~(abs(column.numbers) > 0))))
+            raise ValueError(
+                f"{row} is ambiguous: 0 or nothing in {column} may mean no tie, or be a distance "
+                f"or a time; pass {keyword('tie', column.key)} to drop such pairs, or tie=False "
+                "to keep them"
+            )
+    return None
+
+
+def _distinct(pairs: np.ndarray) -> np.ndarray:
+    codes = np.sort(pairs @ np.array([2**32, 1]))
+    return codes[np.diff(codes, prepend=-1) > 0]
+
+
+def _check(contents: Contents, weights: np.ndarray, keep: np.ndarray, shown: Any) -> None:
+    bad = (keep & ~np.isfinite(weights)) | (weights.real < 0) | (weights.imag != 0)
+    for at in np.flatnonzero(bad & (keep | (contents.pairs[:, 0] == contents.pairs[:, 1])))[:1]:
+        raise ValueError(f"{contents.where(at)} has the weight {shown(at)}; {EXPECTED}")
+
+
+def _check_commas(contents: Contents, column: Column) -> None:
+    """Refuse weights in which a comma or a point may mark thousands."""
+    commas = [word for word in column.words if "," in word]
+    decimal = "semicolons" in "".join(contents.notes[:1])
+    grouped = not decimal and all(map(_THOUSANDS.fullmatch, commas))
+    if commas and (grouped or any(re.search(r"\.\d", word) for word in column.words)):
+        at = int(np.argmax(column.codes == column.words.index(commas[0])))
+        raise ValueError(
+            f"{contents.where(at)} is ambiguous: the comma in {commas[0]} may mark decimals or "
+            "thousands; save the weights with decimal points and no other marks"
+        )

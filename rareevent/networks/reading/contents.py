@@ -35,9 +35,17 @@ class Column:
     @functools.cached_property
     def numbers(self) -> np.ndarray:
         """The number for each pair, or NaN."""
-        return np.array([value(word) for word in self.words])[self.codes]
+        try:
+            return np.array(self.words, float)[self.codes]
+        except ValueError:
+            return np.array([value(word) for word in self.words])[self.codes]
 
-    @property
+    @functools.cached_property
+    def none(self) -> np.ndarray:
+        """Whether each pair has 0, a negative code, "no" or nothing."""
+        return (self.numbers <= 0) | np.array([*map(is_missing, self.words)], bool)[self.codes]
+
+    @functools.cached_property
     def numeric(self) -> bool:
         """Whether most of the values that it has are numbers."""
         known = [np.isfinite(value(word)) for word in self.words[:2000] if not is_missing(word)]

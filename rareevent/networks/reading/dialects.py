@@ -19,7 +19,7 @@ MARKS = "#", "%", "//", "```"  # that begin a comment
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _DECLARED = re.compile(r'\s*"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.I)
 # Two numbers with spaces between, or two words and then numbers with decimal commas.
-_SPACED = re.compile(r'\s*(\d+ +\d+(\s|$)|([^\s,;"]+ +){2}(-?\d+(,\d+)? *)+$)')
+_SPACED = re.compile(r'\s*(\d+ +\d+(,\d+)*(\s|$)|([^\s,;"]+ +){2}(-?\d+(,\d+)? *)+$)')
 _NA = r"(?!N/A\b)"  # a spreadsheet's missing value begins no comment
 
 

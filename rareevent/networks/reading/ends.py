@@ -73,7 +73,9 @@ def _beside(table: Table, ends: Ends, rows: np.ndarray) -> list[Column]:
             used, codes = compact(table.column(at, rows))
             words = table.spell(used)
             leading = (
-                not name and at < ends.places[0] and (any(ends.header) or {*words} - {"0", "1"})
+                not name
+                and at < ends.places[0]
+                and (any(ends.header) or len(words) > 2 or {*words} - {"0", "1"})
             )
             meaning = "other" if leading or ends.several else names.meaning(name)
             columns.append(Column(name, meaning, words, codes, at))

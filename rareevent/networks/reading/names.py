@@ -17,6 +17,7 @@ _ROLES = """source/target src/dst src/dest src/tgt src/trg src/target source/des
 ROLES = {frozenset(pair.split("/")) for pair in _ROLES.split()}
 _COUNTING = _set("1/2 0/1 a/b i/j u/v x/y one/two first/second left/right")
 _COUNTERS = {frozenset(pair.split("/")) for pair in _COUNTING}
+_THIRDS = _set("2 3 c z three third")
 _ORDINALS = _set("""a b c d e one two three first second third fourth fifth st nd rd th best
     other""")
 _NODES = _set("""id ids node nodes vertex v n p name person people individual ind user participant
@@ -24,7 +25,7 @@ _NODES = _set("""id ids node nodes vertex v n p name person people individual in
     author character employee household case protein gene tag badge player who whom respondent
     pupil""")
 _CONTACTS = _set("""contact friend partner neighbor neighbour alter nomination nominee peer
-    kontakt""")
+    choice kontakt""")
 _SEVERAL = {f"{word}s" for word in _CONTACTS} | _set("kontakte targets connections adjacent")
 _OTHERS = _set("""t ts time times timestamp datetime date day hour week month year duration seconds
     w weight weights count value strength frequency distance score rating type kind label index
@@ -36,10 +37,12 @@ _TIES = _set("""tie ties tied w weight weights strength value count counts freq 
     linked edge connected connection adjacent contact contacts friend friends friendship know knows
     known met nominated interaction interactions interacted present n gewicht poids peso""")
 _FILLERS = _set("is are has had num number no of total")
+_PERIODS = _set("time hour day week month year")
 _LENGTHS = _set("duration seconds sec secs s")
 _FACTS = _set("""t ts time timestamp datetime date day hour week month year wave step start end
     onset delay lag distance dist length km m cm metres meters id key index unnamed type kind label
-    age sex gender male female group class role status color colour x y lat lon""")
+    age sex gender male female group class role status color colour x y lat lon
+    note notes comment comments""")
 
 
 def _words(name: str) -> list[str]:
@@ -79,6 +82,8 @@ def meaning(name: str) -> str:
     parts = set(_words(name)) - _FILLERS
     if parts and parts <= _TIES:
         return "tie"
+    if parts & _TIES and parts & _PERIODS:
+        return "length"  # contact_time may be a clock or a sum
     return "other" if parts & _FACTS else "length" if parts & _LENGTHS else ""
 
 
@@ -116,5 +121,5 @@ def _are_ends(first: list[str], second: list[str], everyone: list[list[str]]) ->
         return False
     at = differing[0]
     pair, before, after = frozenset((first[at], second[at])), first[:at], first[at + 1 :]
-    more = any([*before, third, *after] in everyone for third in {"2", "3", "c", "z"} - pair)
+    more = any([*before, third, *after] in everyone for third in _THIRDS - pair)
     return _NODES.issuperset(before + after) and (pair in ROLES or (pair in _COUNTERS and not more))

@@ -59,9 +59,12 @@ def is_closed(table: Table, top: int) -> bool:
     first, codes = table.column(0, slice(top, None)), table.codes[table.starts[top] :]
     if not first.all() or np.bincount(first).max() > 1:
         return False
-    strange = table.spell(np.setdiff1d(codes, first))
+    used = np.bincount(codes) > 0
+    used[first] = False
+    if not all(is_missing(table.words[at]) for at in np.flatnonzero(used)):
+        return False
     own = np.repeat(first, np.diff(table.starts[top:], append=len(table.codes))) == codes
-    return all(map(is_missing, strange)) and own.sum() == len(first)
+    return own.sum() == len(first)
 
 
 def in_columns(table: Table, top: int, header: list[str]) -> list[int] | None:
@@ -94,9 +97,9 @@ def in_columns(table: Table, top: int, header: list[str]) -> list[int] | None:
     shown = named & own and (not paired or (unique and not selfish))
     if contact and (shown or (persons == [0] and not paired)):
         return [person, *series]
-    numbered = paired and (
-        name == "id" or not names.is_known(name)
-    )  # as edges are, beside id1, id2
+    # Beside id1 and id2, "id" numbers the edges, unless it lists much the same people as they do.
+    same = not selfish and 4 * len(named & own) > 3 * len(named | own) > 12
+    numbered = paired and not same and (name == "id" or not names.is_known(name))
     alike = unique and 2 * len(named & own) > len(named)
     if (contact and named & own) or (not numbered and (alike or (contact and person < series[0]))):
         wide = tuple(header[at] or at for at in (person, *series))
@@ -140,7 +143,8 @@ def _join(persons: list[str], cells: list[str], told: bool) -> str | None:
         )
         if several and (lists or (told and join in _JOINS[:2]) or (some and (told or whole))):
             return "|".join(joins[: at + 1])
-        if several and (told or whole or join == _JOINS[0] or (some and join != _JOINS[-1])):
+        odd = len(persons) > 1 and " " not in everyone and ((some and persons[2:]) or "," in join)
+        if several and (told or whole or odd or join == _JOINS[0] or (some and join != _JOINS[-1])):
             raise ValueError(
                 f"it is ambiguous whether {several[0]!r} is one label or several; pass "
                 'format="edges" for one, or put semicolons between and pass format="neighbours"'

@@ -1,8 +1,8 @@
 """The cells that stand for a missing partner.
 
 A mark such as "." or "#N/A" is nobody. So is a word such as NA or null, unless it is spelt like the
-labels around it, and a negative code among other ids. A code such as 999 may be anybody: if it lies
-far from all other ids, the caller has to say.
+labels around it, and a negative code among other ids. A code such as 999 or "refused" may be
+anybody: if it is unlike all other ids, the caller has to say.
 """
 
 import re
@@ -17,7 +17,7 @@ from rareevent.networks.reading.options import keyword
 _CODES = {0} | {
     int(digit * n + last) for n in range(1, 9) for digit, last in ("99", "98", "97", "88", "77")
 }
-_MOST_NEGATIVE = 9  # more distinct negative numbers than this are ids
+_FEW = 9  # more distinct codes than this are ids
 
 
 def find(
@@ -60,12 +60,14 @@ def _guess(labels: list[Any], pairs: np.ndarray, marks: set[int], survey: bool) 
             found.add(at)
         elif labels[at] == "NA" and all(re.fullmatch(r"[A-Z]{2}", x) for x in texts):
             doubtful |= {at} if second[at] > 1 and not first[at] else set()  # countries or initials
+        elif labels[at] == "NA" and all(re.fullmatch(r"[A-Z]{2,4}", x) for x in texts):
+            doubtful.add(at)
         elif labels[at] not in ("Na", "Nan", "Nat", "Nil"):  # these are names
             (doubtful if first[at] and second[at] and labels[at] != "NA" else found).add(at)
     everywhere = all(first[at] and second[at] for at in negative) and 3 * len(negative) >= len(
         labels
     )
-    if len(negative) <= _MOST_NEGATIVE and not everywhere:
+    if len(negative) <= _FEW and not everywhere:
         one_sided = not any(first[at] for at in negative)
         one_sided |= 0 not in numbers and not any(second[at] for at in negative)
         (found if one_sided else doubtful).update(negative)
@@ -77,6 +79,12 @@ def _guess(labels: list[Any], pairs: np.ndarray, marks: set[int], survey: bool) 
         named = not first[numbers[code]]
         if (far and (code or named)) or (survey and named and not ids.min() < code < ids.max() + 2):
             doubtful.add(numbers[code])
+    odd = set(np.flatnonzero(first == 0).tolist()) - marks - negative
+    strays = {at for at, x in enumerate(labels) if isinstance(x, str) and not x.isdecimal()}
+    if numbers and len(numbers) == len(codes) and len(labels) > 2 * len(codes) + 1:
+        doubtful |= odd & {*numbers.values()}  # codes among text
+    elif len(strays & odd) <= _FEW and strays - marks <= odd and second[[*numbers.values()]].any():
+        doubtful |= strays & odd if survey or second[[*strays & odd]].sum() > 1 else set()
     if doubtful:
         sure, every = (
             [labels[at] for at in sorted(x) if labels[at] != ""] for x in (found, found | doubtful)

@@ -69,7 +69,7 @@ def choose(columns: Sequence[Column], header: list[str] | None, aside: set[int])
         raise _ambiguous(header, pair, (1, 2) if pair == (0, 1) else (0, 1))
     others, (a, b) = [at for at in places if at not in pair], (columns[at] for at in pair)
     for at in others:  # a third column of the same people
-        if kinds[at] == "text" and 2 * len(pool(columns[at]) & {*a, *b}) > len(pool(columns[at])):
+        if kinds[at] == "text" and 5 * len(pool(columns[at]) & {*a, *b}) > len(pool(columns[at])):
             raise _ambiguous(header, pair, sorted((*pair, at)))
     for x, y in itertools.pairwise(others):  # another pair, that is not just roles or classes
         c, d = columns[x], columns[y]

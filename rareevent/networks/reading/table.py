@@ -155,11 +155,16 @@ def from_text(text: str) -> Table:
     del blocks, spelt
     stream += len(others)
     used, stream = compact(stream)
-    index = defaultdict(itertools.count(1).__next__, {_END: -1, "": 0})
-    keys = (str(x) if x >= 0 else others[~x].strip() for x in (used - len(others)).tolist())
-    codes = np.fromiter(map(index.__getitem__, keys), np.int32)[stream]
+    split = int(np.searchsorted(used, len(others)))
+    words = ["", *map(str, (used[split:] - len(others)).tolist())]
+    rest = [others[len(others) - 1 - at].strip() for at in used[:split].tolist()]
+    known = enumerate(words) if any(map(str.isdecimal, rest)) else [(0, "")]
+    index = {_END: -1} | {word: at for at, word in known}
+    new = [word for word in dict.fromkeys(rest) if word not in index]
+    index.update(zip(new, itertools.count(len(words))))
+    codes = np.array([*map(index.__getitem__, rest), *range(1, len(words))], np.int32)[stream]
     origin = f"a table separated by {SEPARATORS.get(dialect.separator, repr(dialect.separator))}"
-    return from_codes(origin, list(index)[1:], codes, text=text, dicts=dicts)
+    return from_codes(origin, words + new, codes, text=text, dicts=dicts)
 
 
 def compact(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -90,7 +90,13 @@ def _from_columns(
         return keep, np.ones(len(keep))
     if column is None:
         for each in _amounts(contents):
-            if np.any(abs(each.numbers[keep] - 1) > 0) and not np.all(each.numbers > _CLOCK):
+            numbers = each.numbers[keep]
+            clock = (
+                each.meaning == "length"
+                and len(numbers) > 9
+                and np.mean(np.diff(numbers) < 0) < 0.01
+            )
+            if np.any(abs(numbers - 1) > 0) and not (clock or np.all(numbers > _CLOCK)):
                 notes.append(f"{UNUSED} in {each}; {keyword('weight', each.key)} uses them.")
                 break
         return keep, None
@@ -136,29 +142,27 @@ def _tie(
     if options.tie is False:
         return None
     if options.tie is not None:
-        if not (tie := _find(contents, "tie", options.tie)).numeric:
-            raise ValueError(f"{keyword('tie', tie.key)} needs numbers, or yes and no, in {tie}")
-        return tie, ~(tie.numbers > 0)
-    amounts = [each for each in _amounts(contents) if each is not weight]
-    named = [each for each in amounts if each.meaning == "tie"]
-    columns = named or (amounts if weight is None else [])
+        return (tie := _find(contents, "tie", options.tie)), tie.none
+    others = [x for x in contents.columns if x is not weight and x.meaning != "other"]
+    named = [each for each in others if each.meaning == "tie" and each.numeric]
+    columns = named or (others if weight is None else [])
     if not (columns := [x for x in columns if not np.all(abs(x.numbers[keep]) > 0)]):
         return None
     pairs, n = contents.pairs[keep], np.count_nonzero(np.bincount(contents.pairs[keep].ravel()))
     survey = n > 3 and len(_distinct(np.sort(pairs))) == n * (n - 1) // 2
     for column in columns:
         numbers = column.numbers[keep]
-        binary, zeros = np.all(numbers[numbers > 0] == 1), np.any(numbers == 0)
-        if not zeros and not (survey and binary):
-            continue  # an amount that is missing here and there
+        binary, zeros = np.all(numbers[numbers > 0] == 1), column.numeric and np.any(numbers == 0)
+        if not zeros and not (survey and binary and 0 < column.none[keep].mean() < 1):
+            continue  # a value that is missing here and there
         if not named and len(numbers) > 2 and np.all(np.diff(numbers) > 0):
             continue  # a clock, or the rows' numbers
         if len(named) == 1 or (len(columns) == 1 and survey and binary and zeros):
-            return column, ~(column.numbers > 0) if binary or survey else column.numbers == 0
+            return column, column.none if binary or survey else column.numbers == 0
         log = len(_distinct(pairs)) < len(pairs) or np.all(np.diff(numbers) >= 0)
         timed = column.meaning == "length" or (log and not column.name and not binary)
         if survey or named or not (timed or column.position is None):  # a graph lists only edges
-            row = contents.where(int(np.argmax(keep & ~(abs(column.numbers) > 0))))
+            row = contents.where(int(np.argmax(keep & column.none)))
             raise ValueError(
                 f"{row} is ambiguous: 0 or nothing in {column} may mean no tie, or be a distance "
                 f"or a time; pass {keyword('tie', column.key)} to drop such pairs, or tie=False "

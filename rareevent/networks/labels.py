@@ -89,6 +89,8 @@ def ordered(labels: Iterable[Any]) -> list[Hashable]:
 
 def spelling(label: Hashable) -> str:
     """Return text for a label that is the same in every process."""
+    if type(label) is str:
+        return repr(label)
     if isinstance(label, frozenset):
         return "{" + ", ".join(sorted(map(spelling, label))) + "}"
     if isinstance(label, tuple):

@@ -112,6 +112,16 @@ def test_advice_is_respelt_and_users_text_is_not(python, toml):
     assert in_toml(python, "[network]", keys, "my weight=1 file") == (toml or python)
 
 
+def test_a_weighted_directed_study():
+    Path("ward.csv").write_text("from,to,hours\na,b,2\nb,a,0.5\nb,c,9\nd,NA,\n")
+    done = run(text=STUDY + 'weight = "hours"\ndirected = true\n')
+    assert done.exit_code == 0 and "4 nodes, 3 weighted directed edges" in done.output
+    network = rev.Network.read("ward.csv", weight="hours", directed=True)
+    direct = rev.sample(rev.models.SIR(network, 0.4, 0.3), "outbreak_size", "Gillespie", seed=1)
+    assert rev.load("study.nc").log10_p.equals(direct.log10_p)
+    assert 'pass weight = "hours"' in run("--force", text=STUDY + 'weight = "days"').output
+
+
 def test_advice_on_the_budget():
     assert about_budget("precision=None or times=()").startswith('precision = "none" or times = []')
 

@@ -43,6 +43,8 @@ def survey(header, yes="1", no="0", pairs=EVERY_PAIR, names=None):
         survey("ego,alter,advice\n"),
         survey("giver,taker,knows\n", "TRUE", "FALSE"),
         survey("from,to,is_friend\n", "yes", "no"),
+        survey("from,to,friend\n", "T", "F"),
+        survey("von,nach,kontakt\n", "WAHR", "FALSCH"),
     ],
 )
 def test_a_tie_of_zero_is_no_edge(read_text, text):
@@ -57,6 +59,7 @@ def test_a_tie_of_zero_is_no_edge(read_text, text):
     [
         "i,j,distance_m\n1,2,0\n2,3,1\n2,5,0\n",
         "i,j,time\n1,2,0\n2,3,0\n2,5,20\n",
+        "i,j,minutes\n1,2,0\n2,3,40\n2,5,20\n",
         "i,j,duration\n1,2,0\n2,3,40\n2,5,20\n",
         "i,j,weight,setting\n1,2,3,0\n2,3,1,1\n2,5,2,0\n",
         "0 1 2\n0 2 3\n20 2 5\n40 1 2\n",
@@ -71,6 +74,8 @@ def test_a_distance_or_time_of_zero_is_a_contact(read_text, text):
     ("text", "tie", "advice"),
     [
         (survey("i,j,advice\n", pairs=EVERY_PAIR[:7]), "advice", 'tie="advice"'),
+        (survey("i,j,wave1\n"), "wave1", 'tie="wave1"'),
+        (survey("i,j,tie\n", pairs=EVERY_PAIR[:7]) + "3,4,-9\n", "tie", 'tie="tie"'),
         (survey("i,j,hours\n", "3"), "hours", 'tie="hours"'),
         (survey("", pairs=EVERY_PAIR[:7]), 2, "tie=2"),
     ],
@@ -101,6 +106,7 @@ def test_zeros_among_attributes(tmp_path, write):
 
 
 MARKS = ["", "NA", ".", "#N/A", "N/A", "NULL", "nan", "NaN", "None", "-", "?", "-1", "-99", "<NA>"]
+MARKS += ["refused", "nobody"]
 
 
 @pytest.mark.parametrize("mark", MARKS)
@@ -134,6 +140,7 @@ def test_an_array_with_nan_keeps_whole_labels():
     ("text", "label"),
     [
         ("from,to\nNA,DE\nFR,NA\nDE,FR\n", "NA"),
+        ("from,to\nNA,DE\nNA,FR\nDE,Wales\n", "NA"),
         ("from,to\nDE,NA\nFR,DE\n", "NA"),
         ("from,to\nIda,Nan\nJo,Nan\n", "Nan"),
         ("1 0\n2 0\n3 1\n", 0),
@@ -167,6 +174,7 @@ PERSONS = [
     "person,friends\n1,2\n2,1 3 5\n4,\n",
     'id,age,contacts\n1,30,[2]\n2,41,"[3, 5]"\n4,52,[]\n',
     "case\tcontact\n1\t2\n2\t1|3|5\n3\t2\n5\t2\n4\t\n",
+    "person,contacts\n1,2\n2,1+3+5\n4,\n",
     "1 2\n2 3 5\n3\n4\n5\n",
     "1,2\n2,1,3,5\n3,2\n4\n5,2\n",
     "1,2,\n2,3,5\n3,,\n4,,\n5,,\n",
@@ -214,11 +222,25 @@ def test_rows_that_may_be_either_are_refused(read_text, text, options):
     assert content(read_text(text, **options)) == expected(TIES, 4)
 
 
-@pytest.mark.parametrize("write", [nx.write_adjlist, nx.write_multiline_adjlist])
 @pytest.mark.parametrize("graph", [nx.karate_club_graph(), nx.path_graph(4), nx.star_graph(3)])
-def test_adjacency_lists_that_networkx_writes(tmp_path, write, graph):
-    write(graph, tmp_path / "data")
+def test_adjacency_lists_that_networkx_writes(tmp_path, graph):
+    nx.write_adjlist(graph, tmp_path / "data")
     assert content(Network.read(tmp_path / "data")) == expected(graph.edges)
+    nx.write_multiline_adjlist(graph, tmp_path / "data")
+    with pytest.raises(ValueError, match="multiline adjacency list"):
+        Network.read(tmp_path / "data")
+
+
+@pytest.mark.parametrize("header", ["id,partner1,partner2", "id,id1,id2", "pair,friend1,friend2"])
+def test_the_number_of_an_edge_is_no_person(read_text, header):
+    rows = "".join(f"{at},{a},{b}\n" for at, (a, b) in enumerate(EVERY_PAIR, 1))
+    assert content(read_text(f"{header}\n{rows}")) == expected(EVERY_PAIR)
+
+
+@pytest.mark.parametrize(("row", "message"), [("Total,5,8", "totals"), ("3,\uff11,", "full-width")])
+def test_a_slip_among_columns_of_contacts_is_refused(read_text, row, message):
+    with pytest.raises(ValueError, match=f"line 4 .*{message}"):
+        read_text(f"id,contact1,contact2\n1,2,3\n2,3,5\n{row}\n")
 
 
 def test_the_extension_settles_a_short_adjacency_list(read_text):
@@ -244,6 +266,7 @@ def test_a_remark_is_no_person_without_contacts(read_text, footer):
         ("DL N=3\nformat=edgelist1\ndata:\n1 2\n2 3\n", "data", "UCINET DL"),
         ("dl\nnr=2, nc=2\ndata:\n0 1\n1 0\n", "data", "UCINET DL"),
         ("/* ward */\n// spring\nstrict graph\n{\na -- b\nb -- c\n}\n", "data", "DOT"),
+        ('digraph "ward, spring" {\na -> b\n}\n', "data", "DOT"),
         ("c made up\np edge 3 2\ne 1 2\ne 2 3\n", "data", "DIMACS"),
     ],
 )

@@ -34,6 +34,8 @@ def test_a_sheet_with_a_title_and_a_margin(tmp_path, above, margin):
 
 def test_choosing_a_sheet(tmp_path):
     path = workbook(tmp_path, About=[["A made-up ward"]], Contacts=ROWS)
+    assert Network.read(path, weight=2).describe() == RIGHT
+    path = workbook(tmp_path, About=[["Ward", "made up"]], Contacts=ROWS)
     for options in ({}, {"sheet": "People"}, {"sheet": 9}):
         with pytest.raises(ValueError, match='sheet="About" or sheet="Contacts"'):
             Network.read(path, **options)

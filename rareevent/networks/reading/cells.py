@@ -8,8 +8,12 @@ from decimal import Decimal
 
 # Marks for a missing value: those that can be nothing else, and words that may be a label too.
 BLANK = re.compile(r"[-.?*_\u2013\u2014]*|#n/?[av]|#null!|n/a|n\.a\.?|<na>|\\n|\(blank\)", re.I)
-ABSENT = re.compile(r"na[nt]?|null|nil|no[ -]?(ne|one|body|contacts?)|missing|unknown", re.I)
-TRUTH = dict.fromkeys(("true", "yes", "y"), 1.0) | dict.fromkeys(("false", "no", "n"), 0.0)
+ABSENT = re.compile(
+    r"na[nt]?|null|nil|no[ -]?(ne|one|body|contacts?|answer)|missing|unknown|refused|don.?t know",
+    re.I,
+)
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "wahr", "ja", "vrai", "oui"), 1.0)
+_TRUTH |= dict.fromkeys(("false", "f", "no", "n", "falsch", "nein", "faux", "non"), 0.0)
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
@@ -37,7 +41,7 @@ def is_word(cell: str) -> bool:
 
 def value(cell: str) -> float:
     """Return a cell's number, 1 or 0 for yes or no, and otherwise NaN."""
-    return float(cell.replace(",", ".")) if is_number(cell) else TRUTH.get(cell.lower(), math.nan)
+    return float(cell.replace(",", ".")) if is_number(cell) else _TRUTH.get(cell.lower(), math.nan)
 
 
 def kind(column: Sequence[str]) -> str:

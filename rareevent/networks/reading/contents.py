@@ -12,7 +12,7 @@ from rareevent.networks.reading.cells import from_spellings, is_missing, value
 from rareevent.networks.reading.names import meaning
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, eq=False)
 class Column:
     """A column or an attribute, whose cell for pair ``i`` is ``words[codes[i]]``."""
 
@@ -56,7 +56,7 @@ class Contents(NamedTuple):
     """The labels, pairs of their positions with any loops and repeats, and notes on what was done.
 
     `where` names the row of a pair. `arrows` says which pairs have a direction, or is None if the
-    data do not say. A matrix gives its entries as `entries`, in place of `columns`.
+    data do not say. A matrix gives its values as `entries`.
     """
 
     labels: Sequence[Any]

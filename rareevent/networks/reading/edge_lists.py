@@ -21,12 +21,6 @@ def read(table: Table, options: Options, *, listing: bool = False) -> Contents:
     if VERBATIM in table.comments and options.missing is None:
         options = options._replace(missing=[], format=options.format or "edges")
     if options.columns is None and options.format in (None, "neighbours"):
-        if (heads := neighbours.multiline(table)) is not None:
-            options.refuse("a multiline adjacency list", "header")
-            rows = np.arange(len(table))
-            contacts = np.where(rows == heads, 0, table.column(0, rows))
-            ends = Ends(rows, table.column(0, heads), contacts)
-            return link(table, ends, options, ["Read a multiline adjacency list."])
         first = [cell for cell in table.row(0) if cell]
         known = len(first) > 1 and all(map(names.is_known, first))
         headed = options.header or (options.header is None and known)

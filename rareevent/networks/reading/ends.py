@@ -72,11 +72,8 @@ def _beside(table: Table, ends: Ends, rows: np.ndarray) -> list[Column]:
         if at not in ends.places:
             used, codes = compact(table.column(at, rows))
             words = table.spell(used)
-            leading = (
-                not name
-                and at < ends.places[0]
-                and (any(ends.header) or len(words) > 2 or {*words} - {"0", "1"})
-            )
+            bits = not any(ends.header) and {*words} <= {"0", "1"}
+            leading = not name and at < ends.places[0] and not bits
             meaning = "other" if leading or ends.several else names.meaning(name)
             columns.append(Column(name, meaning, words, codes, at))
     if not table.dicts:

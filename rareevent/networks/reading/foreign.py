@@ -6,12 +6,13 @@ from rareevent.networks.reading.cells import is_number
 
 _COMMENTS = r"(?:\s*+(?:(?:#|//)[^\n]*+\n|/\*(?s:.*?)\*/))*+\s*+"
 _OPENINGS = {
-    "Graphviz DOT": _COMMENTS + r"(strict\s+)?(di)?graph\b[^\n{,]*\s*\{(?![}'])",
+    "Graphviz DOT": _COMMENTS + r"""(strict\s+)?(di)?graph\b( *".*"|[^\n{,]*)\s*\{(?![}'])""",
     "UCINET DL": _COMMENTS + r"dl[\s,]+(n[rcm]?\s*[=\s]\s*\d|format\b|labels\b)",
     "GUESS GDF": r"\s*+nodedef>",
     "NetDraw VNA": r"\s*+\*(node|tie) data",
     "DIMACS": r"(\s*+c\b[^\n]*+\n)*+\s*+p (edges?|col|sp|max|min) \d+ \d+",
     "LEDA": _COMMENTS + r"LEDA\.GRAPH",
+    "a multiline adjacency list": _COMMENTS + r"([^\n{]+ \d+\n){1,99}+\S+ \{",
     "a Git LFS pointer, not the data": r"version https://git-lfs",
     "a list of bracketed pairs": r"\s*+\[?\([^\n()]*,[^\n()]*\),?\s*[\n(]",
     "Rich Text": r"\{\\rtf",
@@ -36,18 +37,14 @@ def refuse(text: str, suffix: str, *, told: bool) -> None:
 
 def _is_lgl(text: str) -> bool:
     """In LGL, a line "# a" stands above a's neighbours, each with or without a weight."""
-    lines = [line.split() for line in text[: 2**16].split("\n")[:-1] if line.strip()]
-    heads = [" ".join(line)[1:].strip() for line in lines if line[0].startswith("#")]
-    rows = [line for line in lines if not line[0].startswith("#")]
-    if not (heads and rows and lines[0][0].startswith("#")) or any(
-        " " in x or not x for x in heads
+    head = text[: text.rfind("\n", 0, 2**16) + 1]
+    if not re.fullmatch(
+        r"(\s*+# ?\S++[ \t]*+\n(\s*+[^\s#,;|]++[ \t]*+[-+.e\d]*+ *+\n)*+)++\s*+", head
     ):
         return False
-    if not all(len(row) < 3 and all(map(is_number, row[1:])) for row in rows):
-        return False
-    numbers = {is_number(x) for x in heads}
-    alike = numbers == {is_number(row[0]) for row in rows} and not re.search("[,;|]", rows[0][0])
-    return alike and (len(heads) > 1 or numbers == {False})
+    nodes, rows = re.findall(r"(?m)^\s*# ?(\S+)", head), re.findall(r"(?m)^[ \t]*([^\s#]+)", head)
+    numbers = set(map(is_number, nodes))
+    return numbers == set(map(is_number, rows)) and (len(nodes) > 1 or numbers == {False})
 
 
 def _is_tgf(text: str) -> bool:

@@ -31,7 +31,7 @@ _READERS: list[tuple[str, str, Callable[[str], Contents]]] = [
     ("an XML", r"\s*+<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf|html)[\s>])", markup.read),
     ("a Pajek", _COMMENTS + r"\*\s*(vertices|network|arcs|edges)(?![^\s])", pajek.read),
     ("a GML", rf"(?:{_COMMENTS}{_GML_FIELD}){{0,9}}{_COMMENTS}graph\s*\[", gml.read),
-    ("a JSON", r"""\s*+(\{\s*+["'}]|\[\s*+[\[{])""", graphs.read_json),
+    ("a JSON", r"""(\s*+(//|```).*\n)*+\s*+(\{\s*+["'}]|\[\s*+[\[{])""", graphs.read_json),
 ]
 
 
@@ -46,9 +46,7 @@ def read(path: str | os.PathLike[str], options: Options) -> ties.Edges:
         elif data.startswith(b"PAR1\x15"):
             contents = frames.read_parquet(data, options)
         elif data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ValueError(
-                "it is an old .xls workbook, or has a password; save it as plain .xlsx"
-            )
+            raise ValueError("it is an old .xls workbook or has a password; save it as plain .xlsx")
         else:
             options.refuse("a file that is no workbook", "sheet")
             text, used = decoding.decode(data, options.encoding)

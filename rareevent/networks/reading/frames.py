@@ -72,7 +72,8 @@ def read_workbook(data: bytes, options: Options) -> Contents:
     sheets = _sheets(data, values=True)
     titles, sheet = list(sheets), options.sheet
     if sheet is None:
-        found = [title for title in titles if any(map(any, sheets[title]))] or titles[:1]
+        tables = [x for x in titles if any(sum(map(bool, row)) > 1 for row in sheets[x])]
+        found = tables or titles[:1]
     else:
         places = [sheet] if isinstance(sheet, int) else names.matches(sheet, titles)
         found = [titles[at] for at in places if at < len(titles)]

@@ -35,17 +35,13 @@ def read_json(text: str) -> Contents:
         raise ValueError(f"the JSON is cut short, damaged or nested too deeply ({error})") from None
     data = data if isinstance(data, dict) else {}
     nodes, links = data.get("nodes"), data.get("links", data.get("edges"))
-    if (
-        not (isinstance(nodes, list) and isinstance(links, list))
-        or {"links", "edges"} <= data.keys()
-    ):
+    if not (isinstance(nodes, list) and isinstance(links, list)) or {"links", "edges"} <= {*data}:
         raise ValueError('it is JSON, but not node-link data with "nodes" and "links" or "edges"')
     if not all(isinstance(link, dict) and {"source", "target"} <= link.keys() for link in links):
         raise ValueError('each link in node-link JSON needs a "source" and a "target"')
     nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
-    key = next(
-        (x for x in ("id", "key", "name", "label") if all(x in node for node in nodes)), None
-    )
+    keys = (x for x in ("id", "key", "name", "label") if all(x in node for node in nodes))
+    key = next(keys, None)
     ids = [_id(node[key]) if key else at for at, node in enumerate(nodes)]
     ends = [(_id(link.pop("source")), _id(link.pop("target"))) for link in links]
     named = {end for pair in ends for end in pair} - {None}

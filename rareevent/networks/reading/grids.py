@@ -6,10 +6,10 @@ import numpy as np
 
 from rareevent.networks.reading import headers, names
 from rareevent.networks.reading.cells import from_spellings, is_missing, is_number, is_word, value
-from rareevent.networks.reading.contents import Contents
+from rareevent.networks.reading.contents import Column, Contents
 from rareevent.networks.reading.matrices import from_matrix
 from rareevent.networks.reading.options import Options
-from rareevent.networks.reading.table import Table
+from rareevent.networks.reading.table import Table, compact
 
 
 def read(table: Table, options: Options) -> Contents | None:
@@ -22,11 +22,8 @@ def read(table: Table, options: Options) -> Contents | None:
         return None
     first = (table.row(top) + [""] * width)[:width]
     down = table.spell(table.column(0, slice(top + 1, None)))
-    inner = set(
-        table.spell(
-            np.unique([table.column(at, slice(top + 1, top + 11)) for at in range(1, width)])
-        )
-    )
+    block = [table.column(at, slice(top + 1, top + 11)) for at in range(1, width)]
+    inner = set(table.spell(np.unique(block)))
     across = first[:-1] if table.sizes[top] == table.width - 1 else first[1:]
     if first == ["", *(f"V{at}" for at in range(1, width))] and below == width - 1 > 1:
         across = down  # in place of the names that R makes up
@@ -47,9 +44,7 @@ def read(table: Table, options: Options) -> Contents | None:
         if len(table) - top != n or n < 2 or (table.sizes[top:].min() < width and n <= 3):
             return None
         square = np.nan_to_num(_square(table, top, labelled, n))
-        found = verdict(square) or (
-            None if headed and n == 2 and _is_plain(square) else verdict(square)
-        )
+        found = verdict(square, headed=bool(headed))
         if found is None:
             raise ValueError(
                 f"it is ambiguous: {n} rows of {n} numbers may be an adjacency matrix or a list of "
@@ -60,7 +55,7 @@ def read(table: Table, options: Options) -> Contents | None:
     return _matrix(table, options, top, first[labelled:] if headed else None, labelled=labelled)
 
 
-def verdict(square: np.ndarray) -> bool | None:
+def verdict(square: np.ndarray, *, headed: bool = False) -> bool | None:
     """Say if a square of numbers is a matrix (True), a list of edges (False), or may be either."""
     n = len(square)
     hollow, symmetric = not square.diagonal().any(), np.array_equal(square, square.T)
@@ -68,15 +63,11 @@ def verdict(square: np.ndarray) -> bool | None:
     if (np.any(square[:, 1] % 1) and (hollow or n > 2)) or (binary and n > 2):
         return True
     if n == 2:  # a binary square that links 0 and 1 is the same network either way
-        same = binary and square[0, 1] != square[0, 0] and square[0, 1] == 1
-        return None if (binary or (hollow and symmetric)) and not same else False
+        same, plain = binary and list(square[0]) == [0, 1], hollow and symmetric
+        return None if (plain and headed) or ((binary or plain) and not same) else False
     if (hollow and symmetric) or (n > 3 and (hollow or symmetric)):
         return True
     return None if hollow or symmetric or n > 5 or np.sum(square == 0) > n else False
-
-
-def _is_plain(square: np.ndarray) -> bool:
-    return not square.diagonal().any() and np.array_equal(square, square.T)
 
 
 def _are_entries(cells: Sequence[str] | set[str]) -> bool:
@@ -91,14 +82,9 @@ def _labels_both(
     if not down or len(columns) < len(across) or len(rows) < len(down):
         return False
     if any(map(is_word, across)) and not (is_number(corner) and corner not in across):
-        entries = _are_entries(inner) or (
-            all(map(is_word, across)) and sum(map(is_word, inner)) < 2
-        )
-        return (
-            2 * len(columns & rows) > len(rows)
-            and entries
-            and (told or len(across) > 1 or not corner)
-        )
+        stray = all(map(is_word, across)) and sum(map(is_word, inner)) < 2
+        wide = told or len(across) > 1 or not corner
+        return 2 * len(columns & rows) > len(rows) and (_are_entries(inner) or stray) and wide
     if columns != rows or not _are_entries(inner):
         return False
     if is_number(corner) and across[0] != corner:
@@ -135,12 +121,14 @@ def _matrix(
         if row != column or is_word(cell):
             raise table.error(top + row, f"has {cell!r} where the matrix needs a number")
     kind = "with labels" if labels else "without labels, numbering the nodes from 0"
-    notes = [
-        f"Read an adjacency matrix {kind}.",
-        *headers.title(table, top - bool(across), headed=True),
-    ]
-    contents = from_matrix(square, labels, notes)
-    return contents._replace(where=lambda at: table.where(top + contents.pairs[at, 0]))
+    title = headers.title(table, top - bool(across), headed=True)
+    contents = from_matrix(
+        square, labels, [f"Read an adjacency matrix {kind}, from {table.origin}.", *title]
+    )
+    rows, places = top + contents.pairs[:, 0], labelled + np.array(order)[contents.pairs[:, 1]]
+    used, codes = compact(table.column(places, rows))
+    entries = Column("", "tie", table.spell(used), codes)
+    return contents._replace(where=lambda at: table.where(rows[at]), columns=[entries])
 
 
 def _order(down: list[int | str], across: list[str]) -> list[int]:

@@ -30,7 +30,7 @@ _SEVERAL = {f"{word}s" for word in _CONTACTS} | _set("kontakte targets connectio
 _OTHERS = _set("""t ts time times timestamp datetime date day hour week month year duration seconds
     w weight weights count value strength frequency distance score rating type kind label index
     unnamed age sex gender group class role status color colour notes comment comments hours minutes
-    tie knows met""")
+    remark remarks tie knows met""")
 _KNOWN = _NODES.union(_OTHERS, _SEVERAL, *ROLES)
 # What numbers beside a pair may be: its tie, the length of a contact, or no amount of contact.
 _TIES = _set("""tie ties tied w weight weights strength value count counts freq frequency link
@@ -38,11 +38,11 @@ _TIES = _set("""tie ties tied w weight weights strength value count counts freq 
     known met nominated interaction interactions interacted present n gewicht poids peso""")
 _FILLERS = _set("is are has had num number no of total")
 _PERIODS = _set("time hour day week month year")
-_LENGTHS = _set("duration seconds sec secs s")
+_LENGTHS = _set("duration hours minutes min mins seconds sec secs s")
 _FACTS = _set("""t ts time timestamp datetime date day hour week month year wave step start end
     onset delay lag distance dist length km m cm metres meters id key index unnamed type kind label
     age sex gender male female group class role status color colour x y lat lon
-    note notes comment comments""")
+    note notes comment comments proximity rssi setting location place room household indoor""")
 
 
 def _words(name: str) -> list[str]:
@@ -70,6 +70,12 @@ def is_other(name: str) -> bool:
     return not parts or parts[-1] in _OTHERS or parts[0] in ("unnamed", "time", "weight")
 
 
+def is_person(name: str) -> bool:
+    """Say if a name may be that of people, and not of an amount or the number of an edge."""
+    edge = {"row", "edge", "link", "pair", "event", "couple"}.intersection(_words(name))
+    return not (edge or is_other(name) or name.lower() in _TIES)
+
+
 def is_contact(name: str, *, several: bool = False) -> bool:
     """Say if a name is that of someone's contact, or with `several` that of a list of them."""
     parts = set(_words(name))
@@ -91,8 +97,9 @@ def series(header: Sequence[str], *, contacts: bool = False) -> list[int]:
     """Return columns named alike but for a counter, or one of lists; if asked, of `contacts`."""
     stems: dict[tuple[str, ...], list[int]] = {}
     for at, name in enumerate(header):
-        if not is_other(name) and (is_contact(name) or not contacts):
-            stem = (word for word in _words(name) if word not in _ORDINALS and not word.isdecimal())
+        stem = [word for word in _words(name) if word not in _ORDINALS and not word.isdecimal()]
+        counted = not contacts and stem != _words(name)
+        if not is_other(name) and (counted or is_contact(name)):
             stems.setdefault(tuple(stem), []).append(at)
     found = [x for x in stems.values() if x[1:] or is_contact(header[x[0]], several=True)]
     return max(found, key=lambda each: (is_contact(header[each[0]]), len(each)), default=[])

@@ -15,7 +15,7 @@ from rareevent.networks.reading.table import Table, from_rows
 
 _HEADED = re.compile(r"\s*([^:,;{\t]+?)\s*:(\s*)([^:]*)")
 _LISTED = re.compile(r"[\[{].*[]}]|c\(.*\)", re.S)
-_JOINS = r"\s*[;|\n]\s*", r"\s*,\s*", r"\s*/\s*|\s+(?:&|and)\s+", r"\s+"
+_JOINS = r"\s*[;|\n]\s*", r"\s*,\s*", r"\s*/\s*|\b\s*\+\s*\b|\s+(?:&|and)\s+", r"\s+"
 
 
 def with_colons(text: str) -> Table | None:
@@ -25,31 +25,15 @@ def with_colons(text: str) -> Table | None:
     lines = ["" if x.lstrip().startswith(MARKS) else x.strip() for x in text.split("\n")]
     found = [_HEADED.fullmatch(line) for line in lines]
     rows = [each for each in found if each]
-    if not rows or len(rows) < sum(map(bool, lines)):
-        return None
+    if len(rows) < sum(map(bool, lines)) or all(re.search(r"\d:\d\d[\s,;]", x[0]) for x in rows):
+        return None  # in the last case they are times of day
     heads = {each[1].strip("\"'") for each in rows}
     spaces = any(" " in head for head in heads)
     join = r"[,;|\t]" if spaces or any(re.search("[,;|]", each[3]) for each in rows) else r"\s+"
     cells = [[x[1].strip("\"'"), *_parts(x[3], join)] if x else [] for x in found]
     plain = not spaces and all(each[2] or not each[3] for each in rows)
-    timed = (
-        all(re.search(r"\d:\d\d\b", each[0]) for each in rows)
-        and len({*map(len, cells)} - {0}) == 1
-    )
     known = len(heads) == len(rows) and any(heads.intersection(row[1:]) for row in cells)
-    return (
-        from_rows("a list of neighbours", cells, text) if plain or (known and not timed) else None
-    )
-
-
-def multiline(table: Table) -> np.ndarray | None:
-    """Return the row of each row's node, if this is networkx's multiline format."""
-    heads = np.flatnonzero(table.filled == 2)
-    if table.filled.max() > 2 or not 0 < len(heads) < len(table) or heads[0]:
-        return None
-    sizes = np.diff(heads, append=len(table))
-    fits = table.spell(table.column(1, heads)) == [str(size - 1) for size in sizes]
-    return np.repeat(heads, sizes) if fits else None
+    return from_rows("a list of neighbours", cells, text) if plain or known else None
 
 
 def is_closed(table: Table, top: int) -> bool:
@@ -76,33 +60,32 @@ def in_columns(table: Table, top: int, header: list[str]) -> list[int] | None:
     while contact and header[series[-1] + 1 :][:1] == [""]:
         series.append(series[-1] + 1)  # only the first of them has a name
     columns = [table.spell(table.column(at, slice(top, top + 10**4))) for at in range(len(header))]
-    cells = {cell for at in series for cell in pool(columns[at])}
-    named = cells.union(*(_parts(cell, r"[\s,;|]") for cell in cells))
+    named = {cell for at in series for cell in pool(columns[at])}
     persons = [
         at
         for at, name in enumerate(header)
-        if at not in series and (not names.is_other(name) if name else kind(columns[at]) == "text")
+        if at not in series and (names.is_person(name) if name else kind(columns[at]) == "text")
     ]
-    if not persons or (len(series) == 1 < len(persons) and all(map(str.isdecimal, cells))):
+    if not persons or (len(series) == 1 < len(persons) and all(map(str.isdecimal, named))):
         return None  # beside two other columns, "contacts" may be a count
-    person = max(persons, key=lambda at: len(named & {*columns[at]}))
-    own, name = set(columns[person]), header[person].lower()
-    unique = len(own) == len(columns[person])
-    amount = person > series[0] and (names.meaning(name) == "tie" or not names.is_known(name))
-    if paired and (amount or re.search("row|edge|link|pair|event|couple", name)):
-        return None
-    selfish = any(
-        x == y for at in series for x, y in zip(columns[person], columns[at], strict=True)
-    )
-    shown = named & own and (not paired or (unique and not selfish))
-    if contact and (shown or (persons == [0] and not paired)):
-        return [person, *series]
-    # Beside id1 and id2, "id" numbers the edges, unless it lists much the same people as they do.
-    same = not selfish and 4 * len(named & own) > 3 * len(named | own) > 12
-    numbered = paired and not same and (name == "id" or not names.is_known(name))
-    alike = unique and 2 * len(named & own) > len(named)
-    if (contact and named & own) or (not numbered and (alike or (contact and person < series[0]))):
-        wide = tuple(header[at] or at for at in (person, *series))
+    parts = named.union(*(_parts(cell, r"[\s,;|]") for cell in named))
+    person = max(persons, key=lambda at: len(parts & {*columns[at]}))
+    own, found = set(columns[person]), [person, *series]
+    shared, unique = len(named & own), len(own) == len(columns[person])
+    if paired:  # id1 and id2 are an edge, unless another column lists the same people once each
+        couple = "partner" in header[series[0]].lower() and kind(columns[person]) != "text"
+        contact &= not couple
+        selfish = any(x in rest for x, *rest in zip(*(columns[at] for at in found), strict=True))
+        few = contact and shared > 0 and len(own) < 2 * len(named)
+        alike = unique and not selfish and (few or 3 * shared > 2 * len(named | own))
+    elif contact:
+        alike = bool(parts & own) or persons == [0]
+    else:
+        alike = unique and 2 * shared > len(named)
+    if contact and alike:
+        return found
+    if alike or (contact and person < series[0]):
+        wide = tuple(header[at] or at for at in found)
         raise ValueError(
             "it is ambiguous whether a row is a person with contacts or an edge; pass "
             f"{keyword('columns', wide)}, or two as in {keyword('columns', wide[-2:])}"
@@ -114,10 +97,11 @@ def in_cells(
     words: list[str], pairs: np.ndarray, *, told: bool
 ) -> tuple[list[str], np.ndarray, list[int]] | None:
     """Split cells of several contacts, into new words and pairs and how many each pair became."""
-    if not re.search(r"[\s;|,/&\[{]", "".join(words)):
+    if not re.search(r"[\s;|,/+&\[{]", "".join(words)):
         return None
     persons, cells = ([words[at] for at in np.flatnonzero(np.bincount(x))] for x in pairs.T)
-    if (join := _join(persons, [x for x in cells if not is_missing(x)], told)) is None:
+    cells = [x for x in cells if not (is_missing(x) or re.fullmatch(r"#\S+!|[\d.]+[eE]\+\d+", x))]
+    if (join := _join(persons, cells, told)) is None:
         return None
     index: dict[str, int] = defaultdict(itertools.count().__next__)
     rows = [(words[a], _parts(words[b], join)) for a, b in pairs.tolist()]

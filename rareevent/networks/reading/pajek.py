@@ -5,7 +5,7 @@ silently keeps only the first neighbour in a row of *Edgeslist, and merges verti
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -47,21 +47,13 @@ def read(text: str) -> Contents:
     if not seen:
         raise ValueError("it has no *Edges or *Arcs section; is the file cut short?")
     notes = ["Read a Pajek file."]
-    labels = (
-        declared({str(at + 1): names.get(at) for at in range(n)}, notes)
-        if names
-        else range(1, n + 1)
-    )
+    labels: Sequence[int | str] = range(1, n + 1)
+    if names:
+        labels = declared({str(at + 1): names.get(at) for at in range(n)}, notes)
     numbers = np.array([link[:3] for link in links], np.int64).reshape(-1, 3)
     weights = Column("weight", "tie", [link[4] for link in links], np.arange(len(links)))
-    contents = Contents(
-        labels,
-        numbers[:, :2],
-        notes,
-        lambda at: f"line {links[at][3]}",
-        [weights],
-        numbers[:, 2] > 0,
-    )
+    ends, arcs = numbers[:, :2], numbers[:, 2] > 0
+    contents = Contents(labels, ends, notes, lambda at: f"line {links[at][3]}", [weights], arcs)
     if seen == {"matrix"} and not first_mode:
         pairs = {link[:2] for link in links}
         return contents._replace(entries=weights.numbers, arrows=pairs != {x[::-1] for x in pairs})

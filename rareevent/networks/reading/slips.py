@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.networks.reading import headers
-from rareevent.networks.reading.cells import is_missing, is_word, kind
+from rareevent.networks.reading.cells import ABSENT, BLANK, is_word, kind
 from rareevent.networks.reading.decoding import line_at
 from rareevent.networks.reading.options import NEIGHBOURS, Options
 from rareevent.networks.reading.table import Table
@@ -17,9 +17,10 @@ _ROUNDED = r"\d(\.\d{1,5})?E\+(1[1-9]|[2-9]\d)"
 _ODD = {
     _ROUNDED: "a long number that a spreadsheet has rounded; save the column as text",
     r"#(REF|VALUE|NUM|DIV/0)!|#NAME\?": "a spreadsheet's error; mend it",
+    r"[\uff10-\uff19]+": "a number in full-width digits; write it with 0 to 9",
     r".+ (->|--) .+": "which looks like an edge; put each node in a cell of its own",
 }
-_WHOLE = re.compile(r"-?\d+(\.0+)?|\d(\.\d+)?[eE]\+\d+")
+_PLAIN = re.compile(rf"-?(\d+(\.0+)?|inf)|\d(\.\d+)?e\+\d+|{BLANK.pattern}|{ABSENT.pattern}", re.I)
 _TAGGED = re.compile(r"\n([#%]\w[^\s,;|]*)[ \t,;|]+([^\s,;|]+).*")
 
 
@@ -61,8 +62,8 @@ def check_labels(
         return table.error(rows[(pairs == at).any(axis=1)][0], f"has {words[at]!r}, {problem}")
 
     present = np.flatnonzero(~absent).tolist()
-    texts = [at for at in present if not words[at].isdecimal()]
-    if options.missing is None and re.search(r"E\+|#|->|--", "".join(words)):
+    texts = [at for at in present if not (words[at].isdecimal() and words[at].isascii())]
+    if options.missing is None and re.search(r"E\+|#|->|--|[\uff10-\uff19]", "".join(words)):
         for pattern, problem in _ODD.items():
             for at in (at for at in texts if re.fullmatch(pattern, words[at])):
                 raise refuse(at, problem)
@@ -74,11 +75,12 @@ def check_labels(
                 f"line {line_at(table.text, found.start())} ({found[0].strip()!r}) is ambiguous: "
                 f"put quotes around {found[1]} if it is a label, or a space after {found[1][0]}"
             )
-    texts = [at for at in texts if not (_WHOLE.fullmatch(words[at]) or is_missing(words[at]))]
+    texts = [at for at in texts if not _PLAIN.fullmatch(words[at])]
     if options.columns is not None or options.missing is not None or not texts:
         return
     uses, last = np.bincount(pairs.ravel(), minlength=len(words)), pairs[-1, 0]
-    if uses[last] == 1 < len(rows) and re.fullmatch(r"(?i)(grand )?(totals?|sum):?", words[last]):
+    once = 0 < uses[last] == np.sum(rows == rows[-1]) < len(rows)
+    if once and re.fullmatch(r"(?i)(grand )?(totals?|sum):?", words[last]):
         raise refuse(last, f"which looks like a row of totals; {ANYWAY}")
     linked = np.bincount(pairs[~absent[pairs].any(axis=1)].ravel(), minlength=len(words)) > 0
     if alone := [at for at in texts if not linked[at]] * bool(linked.any()):

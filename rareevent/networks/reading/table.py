@@ -74,7 +74,7 @@ class Table:
         """Return the cells of a row."""
         return self.spell(self.codes[self.starts[at] :][: self.sizes[at]])
 
-    def column(self, at: int, rows: Any) -> np.ndarray:
+    def column(self, at: Any, rows: Any) -> np.ndarray:
         """Return the codes in a column of these rows, with 0 where a row is too short."""
         return self.codes[self.starts[rows] + np.minimum(at, self.sizes[rows])]
 

@@ -63,6 +63,8 @@ def _from_entries(
         return keep, None
     if options.weight is not True and str(options.weight).lower() != "weight":
         raise ValueError(f"a matrix has no {options.weight!r}; weight=True takes its entries")
+    for column in contents.columns:
+        _check_commas(contents, column)
     _check(contents, entries, keep, lambda at: str(entries[at]))
     there, back = entries[np.lexsort((b, a))], entries[np.lexsort((a, b))]
     if not options.directed and (contents.arrows or not np.allclose(there, back, 1e-12, 0)):
@@ -89,16 +91,8 @@ def _from_columns(
         notes.append("Weighted each pair by the number of times that it is listed.")
         return keep, np.ones(len(keep))
     if column is None:
-        for each in _amounts(contents):
-            numbers = each.numbers[keep]
-            clock = (
-                each.meaning == "length"
-                and len(numbers) > 9
-                and np.mean(np.diff(numbers) < 0) < 0.01
-            )
-            if np.any(abs(numbers - 1) > 0) and not (clock or np.all(numbers > _CLOCK)):
-                notes.append(f"{UNUSED} in {each}; {keyword('weight', each.key)} uses them.")
-                break
+        for each in [x for x in _amounts(contents) if _varies(x, keep)][:1]:
+            notes.append(f"{UNUSED} in {each}; {keyword('weight', each.key)} uses them.")
         return keep, None
     _check_commas(contents, column)
     _check(contents, column.numbers, keep, lambda at: repr(column.words[column.codes[at]]))
@@ -114,6 +108,13 @@ def _amounts(contents: Contents) -> list[Column]:
     """Return the columns that may be weights, the likeliest first."""
     found = [each for each in contents.columns if each.meaning != "other" and each.numeric]
     return sorted(found, key=lambda each: (each.name.lower() != "weight", each.meaning != "tie"))
+
+
+def _varies(column: Column, keep: np.ndarray) -> bool:
+    """Say if a column has weights other than 1, and is not the clock of a log."""
+    numbers = column.numbers[keep]
+    clock = column.meaning == "length" and len(numbers) > 9 and np.mean(np.diff(numbers) < 0) < 0.01
+    return bool(np.any(abs(numbers - 1) > 0) and not (clock or np.all(numbers > _CLOCK)))
 
 
 def _find(contents: Contents, option: str, key: str | int) -> Column:
@@ -143,32 +144,40 @@ def _tie(
         return None
     if options.tie is not None:
         return (tie := _find(contents, "tie", options.tie)), tie.none
-    others = [x for x in contents.columns if x is not weight and x.meaning != "other"]
+    others = [each for each in contents.columns if each is not weight]
     named = [each for each in others if each.meaning == "tie" and each.numeric]
-    columns = named or (others if weight is None else [])
-    if not (columns := [x for x in columns if not np.all(abs(x.numbers[keep]) > 0)]):
-        return None
-    pairs, n = contents.pairs[keep], np.count_nonzero(np.bincount(contents.pairs[keep].ravel()))
+    columns = [x for x in named or others * (weight is None) if x.none[keep].any()]
+    pairs = contents.pairs[keep] if columns else contents.pairs[:0]
+    n, repeats = len(np.unique(pairs)), len(_distinct(pairs)) < len(pairs)
     survey = n > 3 and len(_distinct(np.sort(pairs))) == n * (n - 1) // 2
     for column in columns:
         numbers = column.numbers[keep]
         binary, zeros = np.all(numbers[numbers > 0] == 1), column.numeric and np.any(numbers == 0)
-        if not zeros and not (survey and binary and 0 < column.none[keep].mean() < 1):
-            continue  # a value that is missing here and there
-        if not named and len(numbers) > 2 and np.all(np.diff(numbers) > 0):
-            continue  # a clock, or the rows' numbers
-        if len(named) == 1 or (len(columns) == 1 and survey and binary and zeros):
+        marked = survey and binary and not column.none[keep].all()
+        if len(named) == 1 and (zeros or marked) and (survey or not np.any(numbers < 0)):
             return column, column.none if binary or survey else column.numbers == 0
-        log = len(_distinct(pairs)) < len(pairs) or np.all(np.diff(numbers) >= 0)
-        timed = column.meaning == "length" or (log and not column.name and not binary)
-        if survey or named or not (timed or column.position is None):  # a graph lists only edges
-            row = contents.where(int(np.argmax(keep & column.none)))
+        if marked and zeros and [x for x in columns if x.meaning != "other"] == [column]:
+            return column, column.none
+        if column.meaning == "other":
+            doubt = marked and zeros and not repeats
+        else:
+            timed = not named and _is_time(column, numbers, survey, repeats)
+            doubt = marked or (zeros and not timed)
+        if doubt:
             raise ValueError(
-                f"{row} is ambiguous: 0 or nothing in {column} may mean no tie, or be a distance "
-                f"or a time; pass {keyword('tie', column.key)} to drop such pairs, or tie=False "
-                "to keep them"
+                f"{contents.where(int(np.argmax(keep & column.none)))} is ambiguous: 0 or nothing "
+                f"in {column} may mean no tie, or be a distance or a time; pass "
+                f"{keyword('tie', column.key)} to drop such pairs, or tie=False to keep them"
             )
     return None
+
+
+def _is_time(column: Column, numbers: np.ndarray, survey: bool, repeats: bool) -> bool:
+    """Say if 0 is a contact: in a clock, a duration, a log, or a graph, which lists only edges."""
+    steps = np.diff(numbers)
+    log = not column.name and np.any(numbers > 1) and (repeats or np.all(steps >= 0))
+    measure = log or column.meaning == "length" or column.position is None
+    return bool((len(steps) > 1 and np.all(steps > 0)) or (measure and not survey))
 
 
 def _distinct(pairs: np.ndarray) -> np.ndarray:

@@ -41,6 +41,7 @@ def survey(header, yes="1", no="0", pairs=EVERY_PAIR, names=None):
         survey("i,j,Weight\n", "2.5"),
         survey("i,j,n_contacts\n", "4"),
         survey("ego,alter,advice\n"),
+        survey("person,contacts,weight\n", pairs=EVERY_PAIR[:7]),
         survey("giver,taker,knows\n", "TRUE", "FALSE"),
         survey("from,to,is_friend\n", "yes", "no"),
         survey("from,to,friend\n", "T", "F"),
@@ -143,6 +144,7 @@ def test_an_array_with_nan_keeps_whole_labels():
         ("from,to\nNA,DE\nNA,FR\nDE,Wales\n", "NA"),
         ("from,to\nDE,NA\nFR,DE\n", "NA"),
         ("from,to\nIda,Nan\nJo,Nan\n", "Nan"),
+        ("-3 -2\n-1 0\n1 -1\n2 3\n4 5\n6 7\n", -1),
         ("1 0\n2 0\n3 1\n", 0),
         ("97 98\n96 97\n95 99\n94 99\n", 99),
     ],
@@ -241,6 +243,11 @@ def test_the_number_of_an_edge_is_no_person(read_text, header):
 def test_a_slip_among_columns_of_contacts_is_refused(read_text, row, message):
     with pytest.raises(ValueError, match=f"line 4 .*{message}"):
         read_text(f"id,contact1,contact2\n1,2,3\n2,3,5\n{row}\n")
+
+
+def test_a_count_of_contacts_is_no_list_of_them(read_text):
+    network = read_text("name,friend,contacts\nIda,Jo,7\nJo,Kim,4\n")
+    assert network.edges == [("Ida", "Jo"), ("Jo", "Kim")]
 
 
 def test_the_extension_settles_a_short_adjacency_list(read_text):

@@ -67,14 +67,14 @@ def link(table: Table, ends: Ends, options: Options, notes: list[str]) -> Conten
 
 def _beside(table: Table, ends: Ends, rows: np.ndarray) -> list[Column]:
     """Return the other columns. A person's own data, an index and a leading time are no amounts."""
-    columns = []
+    columns, personal = [], ends.several and len(np.unique(rows)) < len(rows)
     for at, name in enumerate(ends.header):
         if at not in ends.places:
             used, codes = compact(table.column(at, rows))
             words = table.spell(used)
             bits = not any(ends.header) and {*words} <= {"0", "1"}
             leading = not name and at < ends.places[0] and not bits
-            meaning = "other" if leading or ends.several else names.meaning(name)
+            meaning = "other" if leading or personal else names.meaning(name)
             columns.append(Column(name, meaning, words, codes, at))
     if not table.dicts:
         return columns

@@ -42,7 +42,8 @@ _LENGTHS = _set("duration hours minutes min mins seconds sec secs s")
 _FACTS = _set("""t ts time timestamp datetime date day hour week month year wave step start end
     onset delay lag distance dist length km m cm metres meters id key index unnamed type kind label
     age sex gender male female group class role status color colour x y lat lon
-    note notes comment comments proximity rssi setting location place room household indoor""")
+    note notes comment comments proximity rssi setting location place room household indoor
+    layer level category round period session season episode team community cluster""")
 
 
 def _words(name: str) -> list[str]:
@@ -73,7 +74,7 @@ def is_other(name: str) -> bool:
 def is_person(name: str) -> bool:
     """Say if a name may be that of people, and not of an amount or the number of an edge."""
     edge = {"row", "edge", "link", "pair", "event", "couple"}.intersection(_words(name))
-    return not (edge or is_other(name) or name.lower() in _TIES)
+    return not (edge or is_other(name) or (name.lower() in _TIES and not is_contact(name)))
 
 
 def is_contact(name: str, *, several: bool = False) -> bool:
@@ -102,7 +103,7 @@ def series(header: Sequence[str], *, contacts: bool = False) -> list[int]:
         if not is_other(name) and (counted or is_contact(name)):
             stems.setdefault(tuple(stem), []).append(at)
     found = [x for x in stems.values() if x[1:] or is_contact(header[x[0]], several=True)]
-    return max(found, key=lambda each: (is_contact(header[each[0]]), len(each)), default=[])
+    return max(found[::-1], key=lambda each: (is_contact(header[each[0]]), len(each)), default=[])
 
 
 def pairs(header: Sequence[str]) -> list[tuple[int, int]]:

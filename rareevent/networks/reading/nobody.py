@@ -67,10 +67,11 @@ def _odd(labels: list[Any], uses: np.ndarray, survey: bool) -> Verdicts:
     ids = np.array([x if type(x) is int and abs(x) < 1e99 else np.nan for x in labels], float)
     whole = np.array([isinstance(x, int) or x.isdecimal() for x in labels], bool)
     negative, found = ids < 0, Verdicts()
-    ordinary = uses[negative].all() and 3 * negative.sum() >= len(ids)
-    if negative.sum() <= _FEW and not ordinary:
-        names, named = uses[negative].sum(axis=0)
-        sure = not names or not (named or 0 in ids)
+    names, named = uses[negative].sum(axis=0)
+    common = uses[negative].all() and 3 * negative.sum() >= len(ids)
+    counting = names and np.isin(ids, range(-3, 1)).sum() == 4  # ids that run through 0
+    if negative.sum() <= _FEW and not (common or counting):
+        sure = not names or not (named or 0 in ids or negative.sum() > 1)
         found = {labels[at]: sure for at in np.flatnonzero(negative)}
     codes = np.isin(ids, list(_CODES)) & ~uses.all(axis=1)
     usual = ids[(ids >= 0) & ~codes]

@@ -68,6 +68,8 @@ def _explain(role: str, function: Any, error: Exception) -> str:
     reason = " ".join(lines[: 2 if lines and lines[0].endswith(":") else 1])
     if helper := re.match(r"Untyped global name '(\w+)'.*'function'", reason):
         reason = f"it calls {helper[1]}, which needs @rev.kernel too"
+    if keyword := re.search(r"TypingError: got an unexpected keyword argument '(\w+)'", text):
+        reason = f"in a kernel, that call does not take {keyword[1]}="
     if refused := re.search(f"{REFUSAL}(.*)", text):
         reason = refused[1]
     if _WRITES.search(text):

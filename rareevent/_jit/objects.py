@@ -74,7 +74,7 @@ class KernelClass:
         typeof_impl.register(type(example))(lambda value, context: kind)
         offered = {name: x for name, x in vars(methods).items() if inspect.isfunction(x)}
         for name, method in offered.items():
-            overload_method(own, name)(_offering(method, advice))
+            overload_method(own, name)(_offering(method))
 
         @templates.infer_getattr
         class Others(templates.AttributeTemplate):
@@ -105,20 +105,8 @@ def _refusal(message: str) -> Exception:
     return errors.TypingError(REFUSAL + message)
 
 
-def _offering(method: Any, advice: str) -> Any:
-    signature = inspect.signature(method)
-
-    @functools.wraps(method)
-    def choose(*arguments: Any, **keywords: Any) -> Any:
-        try:
-            signature.bind(*arguments, **keywords)
-        except TypeError as error:
-            taken = ", ".join(list(signature.parameters)[1:])
-            message = f"in a kernel, .{method.__name__} takes ({taken}): {error}. {advice}"
-            raise _refusal(message) from None
-        return method
-
-    return choose
+def _offering(method: Any) -> Any:
+    return functools.wraps(method)(lambda *arguments, **keywords: method)
 
 
 def _kind_of(kind: Any) -> str:

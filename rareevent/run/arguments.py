@@ -46,6 +46,13 @@ def named_observable(model: Model, which: Any) -> Observable:
     return registry.get("observables", which)
 
 
+def one_observable(model: Model, which: Any) -> Observable:
+    """Return the observable of a question about one number."""
+    if isinstance(which, list | tuple):
+        raise TypeError(f"a bound is on one observable, got {which!r:.80}")
+    return named_observable(model, which)
+
+
 def extra_moves(moves: Any) -> tuple[Move, ...]:
     """Return moves that are given as objects or by their registered names."""
     several = [moves] if isinstance(moves, str | Move) else moves
@@ -58,7 +65,8 @@ def check_name(observable: Observable, also_taken: Container[str] = ()) -> Obser
     if name in LONG_NAMES or name in also_taken or name.startswith("recorded_"):
         raise ValueError(
             f"results use the name {name!r} themselves; "
-            "give the observable another with Observable(function, name=...)"
+            "give the observable another with Observable(function, name=...), "
+            "or return it from a simulator under another key"
         )
     return observable
 

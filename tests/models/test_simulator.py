@@ -49,20 +49,24 @@ def engine_of(model):
     return engine
 
 
+COMPILED = rev.kernel(arrivals)
+
+
 @pytest.mark.parametrize(
-    ("sampler", "depth"),
+    ("function", "sampler", "depth"),
     [
-        ("Gillespie", 2),
-        ("ReplicaExchange", 7),
-        slow("WangLandau", 12),
-        slow("Entropic", 12),
-        slow("WeightedEnsemble", 6),
-        slow(samplers.WangLandau(method="classic"), 6),
-        slow(samplers.ReplicaExchange(method="classic"), 6),
+        (arrivals, "Gillespie", 2),
+        (COMPILED, "ReplicaExchange", 7),
+        slow(arrivals, "ReplicaExchange", 7),
+        slow(COMPILED, "WangLandau", 12),
+        slow(COMPILED, "Entropic", 12),
+        slow(COMPILED, "WeightedEnsemble", 6),
+        slow(COMPILED, samplers.WangLandau(method="classic"), 6),
+        slow(COMPILED, samplers.ReplicaExchange(method="classic"), 6),
     ],
 )
-def test_every_sampler_finds_the_exact_law(sampler, depth):
-    result = rev.sample(arrivals, "value", sampler, depth=depth, seed=1)
+def test_every_sampler_finds_the_exact_law(function, sampler, depth):
+    result = rev.sample(function, "value", sampler, depth=depth, seed=1)
     assert_matches(result, stats.poisson(2).pmf(result.value.values), depth)
 
 
@@ -74,8 +78,9 @@ def test_a_branching_process(form):
     assert_matches(result, stats.poisson.pmf(n - 1, n / 2) / n, 13)
 
 
-def test_the_moves_keep_the_law():
-    check_model(loss)
+@pytest.mark.parametrize("function", [COMPILED, slow(loss)])
+def test_the_moves_keep_the_law(function):
+    check_model(function)
 
 
 def test_a_drift_can_stay_in_a_very_thin_target():
@@ -88,11 +93,11 @@ def test_a_drift_can_stay_in_a_very_thin_target():
 def test_a_dict_gives_the_observables():
     def several(rng):
         count = rng.integers(3)
-        found = {"count": count, "none": np.bool_(count == 0), "work": np.float32(0.5)}
+        found = {"n": count, "none": np.bool_(count == 0), "work": np.float32(0.5)}
         return dict(reversed(found.items())) if count else found
 
     runs = rev.simulate(several, 50, seed=1)
-    assert (runs["none"] == (runs["count"] == 0)).all() and (runs["work"] == 0.5).all()
+    assert (runs["none"] == (runs["n"] == 0)).all() and (runs["work"] == 0.5).all()
 
 
 def rarely_long(rng):
@@ -110,7 +115,8 @@ def test_rooms_grow_on_request(monkeypatch):
     model = rev.Simulator(rarely_long)
     flagging = model.with_room_for()
     assert flagging == model and flagging.probes == 4
-    assert "cut_short" in rev.simulate(flagging, 500, seed=1, progress=False)
+    with pytest.warns(rev.ConvergenceWarning, match="outlasted"):
+        rev.simulate(flagging, 500, seed=1)
     long = np.random.default_rng(0).normal(3, 0.1, model.tape().size)
     grown = flagging.with_room_for(long)
     assert grown.probes == 5 and grown.tape().size == model.tape().size + 4 * 3000 - 256

@@ -7,6 +7,7 @@ import xarray as xr
 import rareevent as rev
 from rareevent._jit.compiling import KernelError
 from rareevent._runtime.dynamics import Dynamics
+from rareevent._runtime.engine import Engine
 from rareevent.models.simulator import tape
 from rareevent.models.simulator.generator import TapeGenerator
 from rareevent.models.simulator.readers import Reader
@@ -21,15 +22,23 @@ def loss(rng):
     return claims(rng, rng.poisson(10))
 
 
+def values_of(function):
+    model = rev.Simulator(function)
+    engine = Engine(model, model.observable("value"), np.zeros(1, bool))
+    return engine.evaluate(np.random.default_rng(0).standard_normal((50, model.tape().size)))
+
+
 def test_a_kernel_and_its_helper_give_the_plain_numbers():
     def plain(rng):
         return rng.lognormal(0, 0.5, rng.poisson(10)).sum()
 
     model = rev.Simulator(rev.kernel(loss))
     assert Dynamics(model, None).is_compiled(model.observable("value"))
-    expected = rev.simulate(plain, 200, seed=1)
-    xr.testing.assert_allclose(rev.simulate(model, 200, seed=1, workers=2), expected, rtol=1e-14)
-    xr.testing.assert_allclose(rev.simulate(loss, 200, seed=1), expected, rtol=1e-14)
+    expected = values_of(plain)
+    assert np.allclose(values_of(model.function), expected, 1e-14, 0)
+    assert np.allclose(values_of(loss), expected, 1e-14, 0)
+    one, two = (rev.simulate(model, 20000, seed=1, workers=n) for n in (1, 2))
+    xr.testing.assert_equal(one, two)
 
 
 def scalars(rng):
@@ -92,7 +101,7 @@ def test_what_a_kernel_may_return(function):
     ("function", "error", "words"),
     [
         (lambda rng: rng.zipf(2), KernelError, "compiled: a kernel cannot use .zipf, only random"),
-        (lambda rng: rng.random(dtype=np.float32), KernelError, r"compiled: .*takes \(size\)"),
+        (lambda rng: rng.random(dtype=np.float32), KernelError, "compiled: .* not take dtype="),
         (lambda rng: rng.normal("a"), KernelError, "compiled: .*takes numbers or arrays"),
         (lambda rng: rng.normal(size=2), TypeError, "returns array; it must return one real"),
         (lambda rng: rng.normal(0, -1), ValueError, "scale < 0"),

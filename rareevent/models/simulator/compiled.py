@@ -36,6 +36,13 @@ def _many(arrays: Any, family: int, count: int) -> np.ndarray:
     return stretch(tape, family, starts[family], room, first, count)
 
 
+@kernel(checks=False)
+def _filled(array: np.ndarray, value: Any) -> np.ndarray:
+    """Broadcasting is slow to compile. In a kernel of its own, it is kept on disk."""
+    array[:] = value
+    return array
+
+
 def _drawing(law: laws.Law) -> Any:
     """Return ``draw(rng, size, a, b)`` for a law."""
     family, one, alike, each = np.int64(law.family), law.one, law.alike, law.each
@@ -52,8 +59,7 @@ def _drawing(law: laws.Law) -> Any:
 
     def spread(rng: Any, size: Any, a: Any, b: Any) -> Any:
         shape = _shape(size, a, b)
-        a_all, b_all = np.empty(shape, first), np.empty(shape, second)
-        a_all[:], b_all[:] = a, b
+        a_all, b_all = _filled(np.empty(shape, first), a), _filled(np.empty(shape, second), b)
         z = _many(rng._arrays, family, a_all.size)  # type: ignore[arg-type]
         return each(z, a_all.ravel(), b_all.ravel()).reshape(a_all.shape)
 

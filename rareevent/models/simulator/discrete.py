@@ -10,7 +10,7 @@ import numpy as np
 
 from rareevent.extend import fast_kernel, gammainc, gammaincc, inline_kernel
 from rareevent.models.simulator.tails import BULK, FARTHEST, beta_below, tail, unit, wait
-from rareevent.models.simulator.tape import bits_of
+from rareevent.models.simulator.tape import bits_of, scrambled
 
 SMALL_MEAN = 60  # up to which adding chances from 0 is faster than a search
 _LARGE_MEAN = 1e5  # from which a series gives a Poisson variate, more exactly than scipy's tails do
@@ -124,12 +124,3 @@ def integers(z: float, low: int, high: int) -> int:
         word = scrambled(word)
         if word & mask <= span:
             return low + np.int64(word & mask)  # type: ignore[return-value]
-
-
-@inline_kernel
-def scrambled(word: np.uint64) -> np.uint64:
-    """Return the first output of SplitMix64 from this state."""
-    word += np.uint64(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return word ^ (word >> np.uint64(31))

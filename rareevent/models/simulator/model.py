@@ -8,12 +8,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.extend import Model, Observable, Randomness, is_kernel
-from rareevent.models.simulator import results, runs
+from rareevent.extend import Model, MoveSet, Observable, Randomness, is_kernel
+from rareevent.models.simulator import leaps, results, runs
 from rareevent.models.simulator.generator import TapeGenerator
 from rareevent.models.simulator.probes import Findings, probe
 from rareevent.models.simulator.readers import Reader
-from rareevent.models.simulator.tape import HEADROOM, UNUSED_ROOM, USED_ROOM, Numbers, fitted
+from rareevent.models.simulator.tape import HEADROOM, OTHER, UNUSED_ROOM, USED_ROOM, Numbers, fitted
 from rareevent.models.simulator.variables import variables
 
 
@@ -54,11 +54,11 @@ class Simulator(Model):
 
     Examples
     --------
-    >>> def claims(rng):
+    >>> def year(rng):
     ...     sizes = rng.lognormal(0, 0.5, rng.poisson(10))
-    ...     return {"loss": sizes.sum(), "count": sizes.size}
-    >>> list(Simulator(claims).observables())
-    ['loss', 'count']
+    ...     return {"loss": sizes.sum(), "claims": sizes.size}
+    >>> list(Simulator(year).observables())
+    ['loss', 'claims']
     """
 
     function: Callable[[np.random.Generator], Any] = attrs.field(validator=_takes_a_generator)
@@ -70,6 +70,19 @@ class Simulator(Model):
 
     def tape(self) -> Randomness:
         return Randomness(numbers=self._layout.numbers)
+
+    @property
+    def places_read(self) -> np.ndarray:
+        """Where the numbers lie that runs are known to read, and that change a run smoothly.
+
+        :meta private:
+        """
+        numbers = self._layout.numbers
+        starts, counts = numbers.starts, np.minimum(self._layout.findings.drawn, numbers.rooms)
+        return np.concatenate([starts[x] + np.arange(counts[x]) for x in range(OTHER)])
+
+    def moves(self) -> MoveSet:
+        return self.tape().moves() + leaps.moves(self.places_read)
 
     def data(self) -> dict[str, Any]:
         return {"flags": int(self._layout.flags)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from rareevent.extend import fast_kernel, kernel
 from rareevent.models.simulator import discrete, tails
+from rareevent.models.simulator.tape import scrambled
 
 _SLACK = 2.0**-26  # by which numpy lets chances miss a sum of 1
 
@@ -88,7 +89,7 @@ def few(z: np.ndarray, items: int) -> np.ndarray:
 
 @fast_kernel
 def _slot(places: np.ndarray, place: int) -> int:
-    slot = np.int64(discrete.scrambled(np.uint64(place)) >> np.uint64(1)) % places.size
+    slot = np.int64(scrambled(np.uint64(place)) >> np.uint64(1)) % places.size
     while places[slot] != place and places[slot] >= 0:
         slot = (slot + 1) % places.size
     return int(slot)

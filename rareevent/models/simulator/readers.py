@@ -1,14 +1,14 @@
 """How plain Python reads a simulator's tape: by family, or as the seed of a bit generator."""
 
 import functools
-import hashlib
 import threading
 from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
-from rareevent.models.simulator.tape import FAMILIES, KEYS, past_room, stretch
+from rareevent.extend import kernel
+from rareevent.models.simulator.tape import FAMILIES, KEYS, bits_of, past_room, scrambled, stretch
 
 
 class Reader:
@@ -65,6 +65,14 @@ def bit_generator(seed: float) -> np.random.PCG64:
     return np.random.PCG64(_Seed(seed))  # type: ignore[arg-type]
 
 
+@kernel(checks=False)
+def _words(seed: float, count: int) -> np.ndarray:
+    words, word = np.empty(count, np.uint64), np.uint64(bits_of(seed))
+    for index in range(count):
+        words[index] = word = scrambled(word)
+    return words
+
+
 class _Seed(ISpawnableSeedSequence):
     """The seed sequence of one number of the tape. It puts off making numpy's, which is slow."""
 
@@ -76,8 +84,8 @@ class _Seed(ISpawnableSeedSequence):
         return np.random.SeedSequence(int(np.float64(self._number).view(np.uint64)))
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
-        stream = hashlib.shake_128(self._number.hex().encode())
-        return np.frombuffer(stream.digest(n_words * np.dtype(dtype).itemsize), dtype).copy()
+        words = _words(self._number, n_words)
+        return words if dtype is np.uint64 else words.astype(dtype)
 
     def spawn(self, n_children: int) -> Any:
         return self.full.spawn(n_children)

@@ -8,10 +8,9 @@ import numpy as np
 from rareevent.extend import Data, Outcome, Tape, as_floats, by_kind, fast_kernel, kernel
 from rareevent.models.simulator import results
 from rareevent.models.simulator.compiled import GENERATOR
-from rareevent.models.simulator.discrete import scrambled
 from rareevent.models.simulator.generator import TapeGenerator
 from rareevent.models.simulator.readers import Reader
-from rareevent.models.simulator.tape import FAMILIES, KEYS, bits_of
+from rareevent.models.simulator.tape import FAMILIES, KEYS, bits_of, scrambled
 
 MEND = (
     "Draw every random number from the generator that it is given: write rng.normal() for "
@@ -22,6 +21,7 @@ SLACK = 1e-6  # by which a result may differ on the same numbers, as a sum over 
 _NOT_REPEATED = f"the simulator gave two results for the same random numbers. {MEND}"
 _REMEMBERED = 1024  # runs
 _WORK_PER_DRAW = 8  # numbers that could be read in the time of one variate
+_USUAL = float, int, np.integer, np.bool_  # results that need no closer look
 _new_generator = GENERATOR.new
 
 
@@ -37,32 +37,41 @@ def new_outcome(names: int, starts: np.ndarray) -> dict[str, np.ndarray]:
 
 
 @fast_kernel
-def _note(tape: np.ndarray, drawn: np.ndarray, flags: int, outcome: Outcome) -> float:
-    """Fill in the rest of the outcome, and compare it with any recent run on the same numbers.
+def _note(
+    arrays: Any, returned: np.ndarray, past_marks: np.ndarray, past_results: np.ndarray
+) -> tuple[int, bool]:
+    """Return a run's work, and whether it passed a room. Compare it with recent runs.
 
-    Markov chains often return to a tape, so this catches a foreign draw in a rare branch, without
-    a further call.
+    Markov chains often return to numbers that they have read before, so that catches a foreign
+    draw in a rare branch without a further call.
     """
-    mark, overflowed, outcome.work = np.uint64(0), False, tape.size
+    tape, starts, drawn = arrays
+    mark, overflowed, work = np.uint64(0), False, tape.size
     for family in range(FAMILIES):
-        start, end = outcome.starts[family], outcome.starts[family + 1]
-        mark = _marked(
-            mark + np.uint64(drawn[family]), tape, start, min(start + drawn[family], end)
-        )
-        overflowed |= start + drawn[family] > end
-        outcome.work += _WORK_PER_DRAW * drawn[family]
+        start, end, count = starts[family], starts[family + 1], drawn[family]
+        mark = _marked(mark + np.uint64(count), tape, start, min(start + count, end))
+        overflowed, work = overflowed or start + count > end, work + _WORK_PER_DRAW * count
     first_key = tape.size - KEYS
     mark = _marked(mark, tape, first_key, tape.size if overflowed else first_key + 1)
     slot = mark % np.uint64(_REMEMBERED)
-    for place in range(outcome.returned.size):
-        now, then = outcome.returned[place], outcome.past_results[slot, place]
+    for place in range(returned.size):
+        now, then = returned[place], past_results[slot, place]
         if np.isnan(now):
             raise ValueError("the simulator returned NaN; every run must give a number")
-        if mark == outcome.past_marks[slot] and abs(now - then) > SLACK * min(abs(now), abs(then)):
+        if mark == past_marks[slot] and abs(now - then) > SLACK * min(abs(now), abs(then)):
             raise ValueError(_NOT_REPEATED)
-        outcome.past_results[slot, place] = now
-    outcome.past_marks[slot], outcome.cut_short = mark, flags * overflowed
+        past_results[slot, place] = now
+    past_marks[slot] = mark
+    return work, overflowed
+
+
+def _finish(arrays: Any, data: Data, outcome: Outcome) -> float:
+    work, overflowed = _note(arrays, outcome.returned, outcome.past_marks, outcome.past_results)
+    outcome.work, outcome.cut_short = work, data.flags if overflowed else 0
     return outcome.returned[0]
+
+
+_compiled_finish = fast_kernel(_finish)
 
 
 @fast_kernel
@@ -80,11 +89,11 @@ def plain_run(function: Any, names: tuple[str, ...]) -> Callable[..., float]:
     def run(tape: Tape, data: Data, outcome: Outcome) -> float:
         reader = Reader(tape.numbers, outcome.starts)
         result = function(TapeGenerator.on(reader))
-        if single and isinstance(result, float | int) and result == result:
+        if single and isinstance(result, _USUAL) and result == result:
             outcome.returned[0] = result
         else:
             outcome.returned[:] = [*results.named_numbers(function, result, names).values()]
-        return _note(tape.numbers, reader.arrays[2], data.flags, outcome)
+        return _finish(reader.arrays, data, outcome)
 
     return run
 
@@ -95,7 +104,7 @@ def compiled_call(function: Any) -> Callable[..., Any]:
     kind = GENERATOR.returns(name, function)
     if kind not in ("int", "float", "dict"):
         raise TypeError(f"{name} returns {kind}; {results.EXPECTED}")
-    return _as_users(lambda rng: as_floats(function(rng)), function)
+    return _as_users(lambda rng: as_floats(function(rng)), function) if kind == "dict" else function
 
 
 def compiled_run(function: Any, names: tuple[str, ...]) -> Callable[..., float]:
@@ -115,9 +124,9 @@ def compiled_run(function: Any, names: tuple[str, ...]) -> Callable[..., float]:
 
     def run(tape: Tape, data: Data, outcome: Outcome) -> float:
         outcome.drawn[:] = 0
-        rng = _new_generator((tape.numbers, outcome.starts, outcome.drawn))
-        store(as_floats(function(rng)), outcome.returned)
-        return _note(tape.numbers, outcome.drawn, data.flags, outcome)
+        arrays = tape.numbers, outcome.starts, outcome.drawn
+        store(as_floats(function(_new_generator(arrays))), outcome.returned)
+        return _compiled_finish(arrays, data, outcome)
 
     return _as_users(run, function)
 

@@ -67,6 +67,15 @@ def bits_of(number: float) -> np.int64:
     return np.float64(number).view(np.int64)
 
 
+@inline_kernel
+def scrambled(word: np.uint64) -> np.uint64:
+    """Return the first output of SplitMix64 from this state."""
+    word += np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
 @fast_kernel
 def past_room(tape: np.ndarray, family: int, room: int, position: int) -> float:
     """Return a family's number at a position past its room. Blocks grow ever faster."""

@@ -80,6 +80,7 @@ class Job:
     editing: bool = True  # whether the sampler edits tapes
     more_moves: tuple[Move, ...] = ()
     number: int = 0  # sets apart the streams of several jobs with one seed
+    workers: int = 1  # about how many tasks can run at once
     _engines: Engines = attrs.field(init=False)
     _round: int = attrs.field(init=False, default=0)
     _batch: int = attrs.field(init=False, default=0)
@@ -98,6 +99,10 @@ class Job:
         self._batch += 1
         calls = [(function, task, (*place, number)) for number, task in enumerate(tasks)]
         return self._send(self._engines, calls)
+
+    def shared_out(self, numbers: np.ndarray) -> list[np.ndarray]:
+        """Cut these into tasks that keep the workers busy. Results must not depend on the cuts."""
+        return np.array_split(numbers, min(len(numbers), 4 * self.workers - 3))
 
     @functools.cached_property
     def dynamics(self) -> Dynamics:

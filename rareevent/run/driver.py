@@ -22,7 +22,7 @@ from rareevent.run.fingerprint import fingerprint
 from rareevent.run.interrupts import Interrupted, listening
 from rareevent.run.members import returned
 from rareevent.run.progress import Progress
-from rareevent.run.workers import TaskSender, as_executor, available_cores, threads
+from rareevent.run.workers import TaskSender, as_executor, available_cores, capacity, threads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -124,7 +124,8 @@ class Driver:
         compiled = Dynamics(model, observable.needs).is_compiled(observable)
         count = self._workers or (available_cores() if compiled else 1)
         with contextlib.nullcontext(self._executor) if self._executor else threads(count) as pool:
-            job = Job(model, observable, seed=self.seed, send=TaskSender(pool), **details)
+            job = Job(model, observable, self.seed, TaskSender(pool), **details)
+            job.workers = capacity(pool)
             try:
                 with listening(interrupt, to_sigterm=self._checkpoint is not None):
                     yield job
@@ -138,9 +139,12 @@ class Driver:
         self, model: Model, observable: Observable, budget: Budget, look: Callable[[Job], T]
     ) -> T | Ending:
         """Return what a short first look shows, as job 1; or an ending, if the time ran out."""
-        with self.open_job(model, observable, editing=False, number=1) as job:
-            with _alarm(job, budget.seconds, self._began), contextlib.suppress(Stopped):
-                return look(job)
+        with (
+            self.open_job(model, observable, editing=False, number=1) as job,
+            _alarm(job, budget.seconds, self._began),
+            contextlib.suppress(Stopped),
+        ):
+            return look(job)
         return Ending(0, ("The run ended during its first look at the model; allow it more.",))
 
     def run(

@@ -170,11 +170,12 @@ class _Asked:
 
     def by_subsets(self) -> _Answer:
         """A simulator's tape is lengthened until it holds all that the rare runs draw."""
-        tape = None
+        tape, normals = None, np.empty(0, np.int64)
         while True:
             if isinstance(self.model, Simulator):
                 self.model = self.model.with_room_for(tape)
-            result, ending = self._run(self.observable, SubsetSimulation(self.event))
+                normals = self.model.places_read
+            result, ending = self._run(self.observable, SubsetSimulation(self.event, normals))
             if "cut_tape" not in result or not isinstance(self.model, Simulator):
                 return result.drop_vars("cut_tape", errors="ignore"), ending
             tape = result["cut_tape"].values

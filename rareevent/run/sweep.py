@@ -24,7 +24,7 @@ from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.fingerprint import differences, fingerprint
 from rareevent.run.interrupts import Interrupted, listening
 from rareevent.run.progress import Progress
-from rareevent.run.workers import as_executor, available_cores, threads
+from rareevent.run.workers import as_executor, available_cores, capacity, threads
 from rareevent.samplers.common.recording import recorded_observables
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def sweep(
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("ignore", ConvergenceWarning)
         bar = stack.enter_context(Progress(progress))
-        with futures.ThreadPoolExecutor(1 + 2 * _capacity(executor or pool) // _TASKS) as leaders:
+        with futures.ThreadPoolExecutor(1 + 2 * capacity(executor or pool) // _TASKS) as leaders:
             pending = [leaders.submit(worker.measure, point) for point in points]
             done = 0
             while done < len(points):
@@ -111,13 +111,6 @@ def sweep(
     if not result.attrs["converged"]:
         warnings.warn(result.attrs["problems"], ConvergenceWarning, stacklevel=2)
     return result
-
-
-def _capacity(executor: Any) -> int:
-    """Return about how many tasks can run at once. A cluster may still be growing."""
-    if hasattr(executor, "nthreads"):
-        return max(_TASKS, sum(executor.nthreads().values()))
-    return getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", _TASKS)
 
 
 def _open_folder(path: Any, seed: int | None) -> tuple[Path | None, int]:

@@ -13,6 +13,7 @@ from rareevent._runtime.job import Call, Engines
 from rareevent._validation import whole
 
 _GLANCE = 0.05  # seconds between looks at the stop flag
+_USUAL_WORKERS = 8
 _TRIES = 3  # of a call without its model
 
 
@@ -32,6 +33,14 @@ def as_executor(executor: Any) -> futures.Executor:
     raise TypeError(
         f"executor must be a concurrent.futures.Executor or a Dask Client, got {executor!r}"
     )
+
+
+def capacity(executor: Any) -> int:
+    """Return about how many tasks can run at once. A cluster may still be growing."""
+    client = getattr(executor, "_client", executor)
+    if hasattr(client, "nthreads"):
+        return max(_USUAL_WORKERS, sum(client.nthreads().values()))
+    return getattr(executor, "_max_workers", None) or getattr(client, "num_workers", _USUAL_WORKERS)
 
 
 @contextlib.contextmanager

@@ -55,13 +55,15 @@ class Simulator(Model):
     def tape(self) -> Randomness:
         return Randomness(numbers=Numbers(self._known.rooms))
 
+    @property
+    def places_read(self) -> np.ndarray:
+        """Where the numbers lie that runs are known to read, and that change a run smoothly."""
+        known, starts = self._known, self.data()["starts"]
+        counts = np.minimum(known.findings.drawn, known.rooms)[:OTHER]
+        return np.concatenate([starts[family] + np.arange(n) for family, n in enumerate(counts)])
+
     def moves(self) -> MoveSet:
-        known = self._known
-        stretches = zip(
-            self.data()["starts"][:OTHER], known.findings.drawn, known.rooms, strict=False
-        )
-        read = np.concatenate([start + np.arange(min(n, room)) for start, n, room in stretches])
-        return self.tape().moves() + leaps.moves(read)
+        return self.tape().moves() + leaps.moves(self.places_read)
 
     def data(self) -> dict[str, Any]:
         return {"starts": Numbers(self._known.rooms).starts, "flags": int(self._known.flags)}

@@ -13,29 +13,32 @@ from rareevent._jit import Struct, fast_kernel
 from rareevent._runtime import editing
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event, score
-from rareevent._streams import integer
+from rareevent._streams import branch, integer
 from rareevent.samplers.subset import tuning
 
 
-def leap(engine: Engine, task: tuple[Event, np.ndarray, int]) -> np.ndarray:
-    """A task: make so many leaps by these moves, and return the log ratios of those that hit."""
-    event, moves, count = task
-    ln_ratios = np.full(count, -math.inf)
-    _leap(engine.chain(), event.struct(), moves.copy(), ln_ratios)
+def leap(engine: Engine, task: tuple[Event, np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
+    """A task: make the leaps with these numbers, and return the log ratios of those that hit."""
+    event, stream, moves, numbers = task
+    ln_ratios = np.full(len(numbers), -math.inf)
+    plan = Struct(event=event.struct(), stream=stream.copy(), moves=moves.copy())
+    _leap(engine.chain(), plan, numbers.copy(), ln_ratios)
     return ln_ratios[ln_ratios > -math.inf]
 
 
 @fast_kernel
-def _leap(chain: Struct, event: Struct, moves: np.ndarray, ln_ratios: np.ndarray) -> None:
-    core = chain.core
-    for number in range(ln_ratios.size):
+def _leap(chain: Struct, plan: Struct, numbers: np.ndarray, ln_ratios: np.ndarray) -> None:
+    core, event = chain.core, plan.event
+    for row in range(numbers.size):
         if chain.stop[0]:
             return
+        branch(plan.stream, numbers[row], chain.stream)
         editing.draw(core)
-        ln_ratio = editing.propose(core, chain.moves[moves[integer(chain.stream, moves.size)]], 1)
+        move = plan.moves[integer(chain.stream, plan.moves.size)]
+        ln_ratio = editing.propose(core, chain.moves[move], 1)
         editing.keep(core)
         if ln_ratio > -math.inf and score(event, editing.evaluate(core)) == event.goal:
-            ln_ratios[number] = ln_ratio
+            ln_ratios[row] = ln_ratio
 
 
 def lower_bound(ln_ratios: np.ndarray, leaps: int) -> float:

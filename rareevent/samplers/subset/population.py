@@ -10,11 +10,12 @@ import math
 import attrs
 import numpy as np
 
-from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
+from rareevent._streams import bits, uniform
 from rareevent.samplers.subset import genealogy, tuning
-from rareevent.samplers.subset.walk import Moves, Plan, Walked, walk
+from rareevent.samplers.subset.steps import Steps
+from rareevent.samplers.subset.walk import Plan, Walked, walk
 
 
 @attrs.frozen(eq=False)
@@ -39,7 +40,11 @@ class Population:
     """The chains at the present level, and what the levels below gave."""
 
     stride: int
-    moves: Moves
+    stream: np.ndarray
+    kinds: Steps
+    #: The gradient that its lines follow, and the sums that measure a new one.
+    gradient: np.ndarray
+    gradient_sums: np.ndarray
     tapes: np.ndarray
     scores: np.ndarray
     candidates: Candidates
@@ -59,10 +64,14 @@ class Population:
     arrived: bool = False
 
     @classmethod
-    def of(cls, job: Job, chains: int, stride: int) -> "Population":
+    def of(
+        cls, job: Job, chains: int, stride: int, stream: np.ndarray, gradient: np.ndarray
+    ) -> "Population":
         tapes, none = np.zeros((chains, job.model.tape().size)), np.empty(0, np.int64)
-        candidates = Candidates(tapes[:0], np.empty(0), none, none)
-        return cls(stride, Moves.of(job.moves), tapes, np.zeros(chains), candidates)
+        kinds = Steps.of(job.moves, (gradient.size > 0, gradient.any()))
+        unit, empty = gradient / (np.linalg.norm(gradient) or 1), np.zeros(chains)
+        candidates = Candidates(tapes[:0], empty[:0], none, none)
+        return cls(stride, stream, kinds, unit, gradient.copy(), tapes, empty, candidates)
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -82,25 +91,24 @@ class Population:
         """That of the last ln P. No sample can rule out a share of one over their number."""
         return genealogy.variance(self.hits, self.parents) + (len(self) * tuning.SAMPLES) ** -2.0
 
-    def advance(self, job: Job, event: Event, steps: float) -> int:
+    def advance(self, job: Job, event: Event, normals: np.ndarray, steps: int) -> int:
         """Make about so many steps, but no more than a batch for each chain. Return how many."""
         level, each = (self.levels[-1], self.stride) if self.levels else (None, 1)
-        plan = Plan(event, level, self.next_level, self.batch, each, self.spread, self.moves)
-        count = max(tuning.TASKS, int(steps) // (each * self.batch))
-        rows = np.arange(self.cursor, min(len(self), self.cursor + count))
-        shares = np.array_split(rows, min(len(rows), tuning.TASKS))
-        parts, records = zip(
-            *job.map(walk, [(plan, self.tapes[x], self.scores[x]) for x in shares]), strict=True
-        )
-        walked = Walked(*map(np.concatenate, zip(*parts, strict=True)))
+        stream = np.array([bits(self.stream) for _ in range(4)], np.uint64)
+        about = self.next_level, self.batch, each, self.spread, self.kinds, normals, self.gradient
+        plan, count = Plan(event, stream, level, *about), steps // (each * self.batch)
+        rows = np.arange(self.cursor, min(len(self), self.cursor + max(count, tuning.FEWEST_CALLS)))
+        tasks = [(plan, x, self.tapes[x], self.scores[x]) for x in job.shared_out(rows)]
+        walked = Walked(*map(np.concatenate, zip(*job.map(walk, tasks), strict=True)))
         self.tapes[rows], self.scores[rows], hit = walked.tapes, walked.scores, walked.hits > 0
-        self.moves.learn(np.sum(records, axis=0), len(rows) / len(self))
+        self.kinds.learn(walked.records.sum(axis=0), len(rows) / len(self))
+        self.gradient_sums = self.gradient_sums + walked.gradients.sum(axis=0)
         found = Candidates(walked.hit_tapes, walked.hit_scores[hit], rows[hit], walked.hits[hit])
         self._add(found, event)
         if walked.cut_short.any():
             self.cut_short += int(walked.cut_short.sum())
             self.cut_tape = walked.tapes[walked.cut_short.argmax()]
-        self.cursor = (rows[-1] + 1) % len(self)
+        self.cursor = int(rows[-1] + 1) % len(self)
         self.samples += 0 if self.cursor else plan.samples
         return len(rows) * each * plan.samples
 
@@ -117,10 +125,9 @@ class Population:
         measured = not self.cursor and self.samples >= tuning.SAMPLES
         return measured and 2 * self.candidates.counts.sum() >= len(self)
 
-    def climb(self, job: Job, event: Event) -> None:
+    def climb(self, event: Event) -> None:
         """Note the share that passed, and start the next level's chains from them."""
         passed, chains = self.candidates, len(self)
-        [offset] = job.map(_uniform, [None])
         share = passed.counts.sum() / (chains * self.samples)
         self.levels.append(self.next_level)
         self.ln_p.append(sum(self.ln_p[-1:]) + math.log(share))
@@ -130,7 +137,7 @@ class Population:
         if self.arrived:
             return
         order = np.argsort(passed.chains, kind="stable")  # systematic resampling
-        marks = (np.arange(chains) + offset) * passed.counts.sum() / chains
+        marks = (np.arange(chains) + uniform(self.stream)) * passed.counts.sum() / chains
         seeds = order[np.searchsorted(np.cumsum(passed.counts[order]), marks)]
         self.tapes, self.scores = passed.tapes[seeds], passed.scores[seeds]
         self.parents.append(passed.chains[seeds])
@@ -140,7 +147,3 @@ class Population:
         ones = np.ones(chains, np.int64)  # a chain's first sample is where it starts
         self.candidates = Candidates(self.tapes.copy(), self.scores.copy(), np.arange(chains), ones)
         self.samples = 1
-
-
-def _uniform(engine: Engine, _: None) -> float:
-    return engine.generator().random()

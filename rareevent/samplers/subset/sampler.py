@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import attrs
 import numpy as np
 
-from rareevent._runtime.direct import shares
+from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
 from rareevent.core import Sampler, Status
@@ -34,6 +34,7 @@ class Finished:
 
 @attrs.define(eq=False)
 class State:
+    gradient: np.ndarray
     population: Population | None = None
     finished: list[Finished] = attrs.field(factory=list)
     steps: int = 0
@@ -49,32 +50,42 @@ class Pooled(NamedTuple):
     problems: list[str]
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class SubsetSimulation(Sampler[State]):
-    """What `rareevent.probability` uses where the cost is the number of calls."""
+    """What `rareevent.probability` uses where the cost is the number of calls.
+
+    `normals` are the places of the tape, if any, that hold standard normal numbers and are read.
+    """
 
     event: Event
+    normals: np.ndarray
 
     def start(self, job: Job) -> State:
-        return State()
+        return State(np.zeros(self.normals.size))
 
     def advance(self, job: Job, state: State) -> State:
-        steps = min(max(tuning.TASKS, state.steps // 16), int(tuning.PATIENCE * job.pace))
+        steps = min(max(tuning.FEWEST_CALLS, state.steps // 16), int(tuning.PATIENCE * job.pace))
         if state.population is None and (due := self._leaps_due(job, state)):
-            count, moves = min(due, steps), np.flatnonzero([move.leaps for move in job.moves])
-            tasks = [(self.event, moves, n) for n in shares(count, -(-count // tuning.TASKS))]
+            numbers, moves = (
+                np.arange(min(due, steps)),
+                np.flatnonzero([x.leaps for x in job.moves]),
+            )
+            stream = _new_stream(job)
+            tasks = [(self.event, stream, moves, some) for some in job.shared_out(numbers)]
             state.ln_ratios = np.concatenate([state.ln_ratios, *job.map(leaps.leap, tasks)])
-            state.leaps += count
+            state.leaps += len(numbers)
             return state
-        population = state.population = state.population or self._new_population(job, state)
-        state.steps += population.advance(job, self.event, steps)
+        if state.population is None:
+            state.population = self._new_population(job, state)
+        population = state.population
+        state.steps += population.advance(job, self.event, self.normals, steps)
         if population.has_enough and not _cut_short(job, population):
-            population.climb(job, self.event)
+            population.climb(self.event)
         if population.arrived:
             slowness = population.variance / (population.independent or math.inf)
             found = population.variance, slowness, *np.array([population.levels, population.ln_p])
             state.finished.append(Finished(len(population), population.stride, *found))
-            state.population = None
+            state.population, state.gradient = None, population.gradient_sums
         return state
 
     def _leaps_due(self, job: Job, state: State) -> int:
@@ -96,7 +107,8 @@ class SubsetSimulation(Sampler[State]):
             stride = last.stride * (2 if last.slowness > tuning.SLOW and more > 2 else 1)
         room = tuning.MEMORY // (32 * job.model.tape().size + 1)
         chains = int(max(tuning.FIRST_CHAINS, min(effort / stride, room)))
-        return Population.of(job, chains, max(stride, round(effort / chains)))
+        stride = max(stride, round(effort / chains))
+        return Population.of(job, chains, stride, _new_stream(job), state.gradient)
 
     def status(self, job: Job, state: State) -> Status:
         phase, population = f"{state.steps + state.leaps} calls", state.population
@@ -151,6 +163,14 @@ class SubsetSimulation(Sampler[State]):
         if population is not None and _cut_short(job, population):
             variables["cut_tape"] = "number", population.cut_tape
         return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method="subsets")
+
+
+def _new_stream(job: Job) -> np.ndarray:
+    return job.map(_own_stream, [None])[0]
+
+
+def _own_stream(engine: Engine, _: None) -> np.ndarray:
+    return engine.stream.copy()
 
 
 def _cut_short(job: Job, population: Population) -> str:

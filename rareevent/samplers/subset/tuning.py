@@ -10,11 +10,14 @@ SPARE = 1.15  # on the effort that the precision seems to need, to save a furthe
 LEAST_SHARE = 1 / 16  # of the effort, below which a population is too noisy to count
 SLOW = 10  # samples that are worth one independent one; beyond it, chains take longer strides
 MEMORY = 2**29  # bytes that the tapes may take
-TASKS = 32  # in a round
+FEWEST_CALLS = 32  # in a round
 
 # Moves
 ACCEPTANCE = 0.3  # at which a move changes most per call (Papaioannou and others, 2015: 0.3 to 0.5)
 EXPLORATION = 0.15  # of the steps, shared by the moves' own weights, so that a better one can show
+LINE_WEIGHT = 0.2  # of each line, beside all the model's moves
+LINE_ODDS = 3.0  # at most, against the moves, which alone can change all of the tape
+LINE_ACCEPTANCE = 0.65  # down to which a line may drift
 FADING = 0.7  # of a move's record in each round of samples, since the levels change
 
 # Giving up

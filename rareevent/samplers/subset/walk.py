@@ -1,7 +1,9 @@
-"""The Markov chains of one level, and the tuning of their moves."""
+"""The Markov chains of one level.
+
+Each chain draws from a stream of its own, so it makes no difference how they are shared out.
+"""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
@@ -9,43 +11,14 @@ import numpy as np
 
 from rareevent._jit import Struct, fast_kernel, inline_kernel
 from rareevent._runtime import editing
-from rareevent._runtime.chain import choose_move
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event, score
-from rareevent._streams import uniform
-from rareevent.core import Move
-from rareevent.samplers.subset import tuning
+from rareevent._streams import branch, uniform
+from rareevent.results.bins import count_up_to
+from rareevent.samplers.subset import lines
+from rareevent.samplers.subset.steps import ACCEPTED, CALLS, FINEST_DRIFT, JUMPS, RISE, WAY, Steps
 
-_CALLS, _ACCEPTED, _JUMPS = range(3)  # the rows of a record
-
-
-@attrs.define(eq=False)
-class Moves:
-    """For each move, its size and its record: calls, acceptances, and squared jumps of score."""
-
-    weights: np.ndarray
-    largest: np.ndarray
-    sizes: np.ndarray
-    record: np.ndarray
-
-    @classmethod
-    def of(cls, moves: Sequence[Move]) -> "Moves":
-        weights, largest = np.array([(x.weight, x.largest) for x in moves], float).reshape(-1, 2).T
-        return cls(weights / weights.sum(), largest, largest / 2, np.zeros((3, len(moves))))
-
-    @property
-    def chances(self) -> np.ndarray:
-        """Moves that change the score most per call get most of the steps."""
-        merit = self.weights * (self.record[_JUMPS] / (self.record[_CALLS] + 4) + 1e-9) ** 2
-        return (1 - tuning.EXPLORATION) * merit / merit.sum() + tuning.EXPLORATION * self.weights
-
-    def learn(self, record: np.ndarray, share: float) -> None:
-        """Take in the record of this share of the chains, and steer sizes to the acceptance."""
-        calls, accepted, _ = record
-        prior = 16 * np.array([tuning.ACCEPTANCE, 1 - tuning.ACCEPTANCE])
-        odds = (accepted + prior[0]) / (calls - accepted + prior[1]) * prior[1] / prior[0]
-        self.sizes = np.clip(self.sizes * odds.clip(0.2, 5) ** 0.7, 0.5, 2 * self.largest)
-        self.record = self.record * tuning.FADING**share + record
+_LARGEST_JUMP = 2.0  # spreads of the score, so that one outlier does not steer the tuning
 
 
 @attrs.frozen(eq=False)
@@ -53,54 +26,72 @@ class Plan:
     """What chains are to do. Each takes `samples`, with `stride` steps before each."""
 
     event: Event
+    stream: np.ndarray
     level: float | None  # which they stay above; None stands for fresh tapes
     next_level: float  # above which a sample is a hit
     samples: int
     stride: int
     spread: float  # of the scores, by which jumps are measured
-    moves: Moves
+    steps: Steps
+    normals: np.ndarray  # the places of the tape that lines run through
+    gradient: np.ndarray
 
 
 class Walked(NamedTuple):
-    """By chain: where it ended, its hits, and one of those at random."""
+    """By chain: where it ended, its hits and one of those at random, and what its steps showed."""
 
     tapes: np.ndarray
     scores: np.ndarray
+    cut_short: np.ndarray  # whether it took up a last run that outlasted its tape
     hits: np.ndarray
     hit_tapes: np.ndarray
     hit_scores: np.ndarray
-    cut_short: np.ndarray  # whether it took up a last run that outlasted its tape
+    records: np.ndarray
+    gradients: np.ndarray  # the sum of each change of the tape times that of the score
 
 
-def walk(engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray]) -> tuple[Walked, np.ndarray]:
-    """A task: advance some chains, and also return the record of their moves."""
-    given, tapes, scores = task
-    count, record = len(tapes), np.zeros_like(given.moves.record)
-    hits = np.zeros(count, np.int64), np.empty_like(tapes), np.zeros(count)
-    walked = Walked(tapes.copy(), scores.copy(), *hits, np.zeros(count, bool))
-    chain = engine.chain()
-    chain.limits[:] = np.cumsum(given.moves.chances)[:-1]
+def walk(engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]) -> Walked:
+    """A task: advance the chains that have these numbers, tapes and scores."""
+    given, numbers, tapes, scores = task
+    count, steps = len(tapes), given.steps
+    walked = Walked(
+        tapes.copy(),
+        scores.copy(),
+        cut_short=np.zeros(count, bool),
+        hits=np.zeros(count, np.int64),
+        hit_tapes=np.empty_like(tapes),
+        hit_scores=np.zeros(count),
+        records=np.zeros((count, *steps.record.shape)),
+        gradients=np.zeros((count, given.normals.size)),
+    )
+    ranks = np.full(tapes.shape[1], -1)
+    ranks[given.normals] = np.arange(given.normals.size)
     plan = Struct(
         event=given.event.struct(),
         fresh=int(given.level is None),
         level=given.level or 0.0,
         **{name: getattr(given, name) for name in ("next_level", "samples", "stride", "spread")},
-        sizes=given.moves.sizes.copy(),
-        record=record,
+        **{name: getattr(given, name).copy() for name in ("stream", "normals", "gradient")},
+        numbers=numbers.copy(),
+        ranks=ranks,
+        limits=np.cumsum(steps.chances),
+        sizes=steps.sizes.copy(),
+        slopes=np.where(steps.slopes > 0, steps.slopes, 2 * given.spread),
     )
-    _walk(chain, plan, Struct(**walked._asdict()))
-    return walked._replace(hit_tapes=walked.hit_tapes[walked.hits > 0]), record
+    _walk(engine.chain(), plan, Struct(**walked._asdict()))
+    return walked._replace(hit_tapes=walked.hit_tapes[walked.hits > 0])
 
 
 @fast_kernel
 def _walk(chain: Struct, plan: Struct, walked: Struct) -> None:
     core = chain.core
     for row in range(len(walked.tapes)):
+        branch(plan.stream, plan.numbers[row], chain.stream)
         editing.copy(walked.tapes[row], core.tape)
         if core.reader.update[0] and not plan.fresh:  # which needs the outcome of the tape
             editing.evaluate(core)
         for _ in range(plan.samples):
-            for _ in range(1 if plan.fresh else plan.stride):
+            for _ in range(plan.stride):
                 if chain.stop[0]:
                     return
                 _step(chain, plan, walked, row)
@@ -114,29 +105,81 @@ def _walk(chain: Struct, plan: Struct, walked: Struct) -> None:
 
 @inline_kernel
 def _step(chain: Struct, plan: Struct, walked: Struct, row: int) -> None:
-    """A move that its Hastings ratio rejects costs no call."""
-    core = chain.core
+    core, old = chain.core, walked.scores[row]
     if plan.fresh:
         editing.draw(core)
-        walked.scores[row] = score(plan.event, editing.evaluate(core))
-        walked.cut_short[row] = chain.cut_short[0] != 0
-        return
-    if not len(chain.moves):
-        return
-    move = choose_move(chain)
-    size = int(plan.sizes[move] * 2 ** (2 * uniform(chain.stream) - 1) + 0.5)
+        new = score(plan.event, editing.evaluate(core))
+    else:
+        kind = count_up_to(plan.limits, uniform(chain.stream) * plan.limits[-1])
+        if kind == plan.limits.size:  # nothing on the tape can vary
+            return
+        record, line = walked.records[row, kind], kind - len(chain.moves)
+        if line < 0:
+            new = _by_move(chain, plan, kind, old, record, walked.gradients[row])
+        else:
+            new = _along_line(chain, plan, line, old, record)
+        if math.isnan(new):
+            return
+        editing.keep(core)
+        record[ACCEPTED] += 1
+        record[JUMPS] += _jump(plan, old, new) ** 2
+    walked.scores[row], walked.cut_short[row] = new, chain.cut_short[0] != 0
+
+
+@inline_kernel
+def _jittered(chain: Struct, size: float) -> float:
+    return size * 2 ** (2 * uniform(chain.stream) - 1)
+
+
+@inline_kernel
+def _jump(plan: Struct, old: float, new: float) -> float:
+    return max(-_LARGEST_JUMP, min((new - old) / plan.spread, _LARGEST_JUMP))
+
+
+@inline_kernel
+def _rescored(core: Struct, plan: Struct, record: np.ndarray) -> float:
+    record[CALLS] += 1
+    value = editing.reevaluate(core)
+    return -math.inf if math.isnan(value) else score(plan.event, value)
+
+
+@fast_kernel
+def _by_move(
+    chain: Struct, plan: Struct, move: int, old: float, record: np.ndarray, gradient: np.ndarray
+) -> float:
+    """Return the new score, or else undo the move and return NaN. Its ratio may spare the call."""
+    core, edit = chain.core, chain.core.edit
+    size = int(_jittered(chain, plan.sizes[move]) + 0.5)
     ln_ratio = editing.propose(core, chain.moves[move], max(1, min(size, chain.largest[move])))
     if editing.is_void(core, ln_ratio) or not uniform(chain.stream) < math.exp(ln_ratio):
         editing.undo(core, False)
-        return
-    plan.record[_CALLS, move] += 1
-    value = editing.reevaluate(core)
-    new = -math.inf if math.isnan(value) else score(plan.event, value)
-    if not new > plan.level:
-        editing.undo(core, True)
-        return
-    editing.keep(core)
-    plan.record[_ACCEPTED, move] += 1
-    plan.record[_JUMPS, move] += min(abs(new - walked.scores[row]) / plan.spread, 2.0) ** 2
-    walked.scores[row] = new
-    walked.cut_short[row] = chain.cut_short[0] != 0
+        return math.nan
+    new = _rescored(core, plan, record)
+    for change in range(edit.count if gradient.size and chain.largest[move] > 1 else 0):
+        place = edit.index[change]
+        if plan.ranks[place] >= 0:
+            step = core.tape[place] - edit.old[change]
+            gradient[plan.ranks[place]] += step * _jump(plan, old, new)
+    if new > plan.level:
+        return new
+    editing.undo(core, True)
+    return math.nan
+
+
+@fast_kernel
+def _along_line(chain: Struct, plan: Struct, line: int, old: float, record: np.ndarray) -> float:
+    """As `_by_move`."""
+    core = chain.core
+    here = lines.position(plan, core.tape, line)
+    drift = min(_jittered(chain, plan.sizes[len(chain.moves) + line]) / FINEST_DRIFT, 1.0)
+    there = lines.propose(plan, core.edit, line, here, old, drift)
+    new = _rescored(core, plan, record)
+    if max(old, new) < plan.event.goal and abs(new - old) < 16 * plan.spread:
+        record[RISE] += (new - old) * math.copysign(1, there - here)
+        record[WAY] += abs(there - here)
+    if new > plan.level:
+        chance = math.exp(lines.ln_ratio(plan, line, (here, old), (there, new)))
+        if uniform(chain.stream) < chance:
+            return new
+    editing.undo(core, True)
+    return math.nan

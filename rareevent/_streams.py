@@ -141,3 +141,48 @@ def _exponential_from(word: np.uint64) -> float:
             return passed + x
         passed += 0.0 if layer else _TAIL
         word = _mixed(word, 2)
+
+
+def _bell_ziggurat() -> np.ndarray:
+    """Return the widths of 256 layers of equal area that cover exp(-x^2 / 2), bottom first."""
+    height = math.exp(-(_BELL_TAIL**2) / 2)
+    area = _BELL_TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_BELL_TAIL / math.sqrt(2))
+    widths = [area / height, _BELL_TAIL]
+    while len(widths) < 256:
+        height += area / widths[-1]
+        widths.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*widths, 0.0])
+
+
+_BELL_TAIL = 3.6541528853610088  # the width that makes the layers end at height 1
+_BELL_WIDTHS = _bell_ziggurat()
+_BELL_HEIGHTS = np.exp(-(_BELL_WIDTHS**2) / 2)
+
+
+@inline_kernel
+def normal(stream: np.ndarray) -> float:
+    """Draw a standard normal number, by the ziggurat of Marsaglia and Tsang (2000)."""
+    while True:
+        word = bits(stream)
+        layer = word & _U(255)
+        x = (2 * _unit(word) - 1) * _BELL_WIDTHS[layer]
+        if abs(x) < _BELL_WIDTHS[layer + _U(1)]:
+            return x
+        if layer == 0:
+            return math.copysign(_bell_tail(stream), x)
+        if _under_bell(layer, x, uniform(stream)):
+            return x
+
+
+@fast_kernel
+def _under_bell(layer: np.uint64, x: float, height: float) -> bool:
+    bottom, top = _BELL_HEIGHTS[layer], _BELL_HEIGHTS[layer + _U(1)]
+    return bottom + height * (top - bottom) < math.exp(-x * x / 2)
+
+
+@fast_kernel
+def _bell_tail(stream: np.ndarray) -> float:
+    while True:
+        excess = exponential(stream) / _BELL_TAIL
+        if excess * excess < 2 * exponential(stream):
+            return _BELL_TAIL + excess

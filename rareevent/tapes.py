@@ -2,7 +2,9 @@
 
 from rareevent._runtime.clock import wait
 from rareevent._runtime.fields import Exponential, Geometric, Integers, Permutation, Uniform
-from rareevent._streams import exponential, integer, uniform
+from rareevent._runtime.laws.field import Law
+from rareevent._runtime.normal import Normal
+from rareevent._streams import exponential, integer, normal, uniform
 from rareevent.core import Field, Move, put, swap
 
 __all__ = [
@@ -10,11 +12,14 @@ __all__ = [
     "Field",
     "Geometric",
     "Integers",
+    "Law",
     "Move",
+    "Normal",
     "Permutation",
     "Uniform",
     "exponential",
     "integer",
+    "normal",
     "put",
     "swap",
     "uniform",

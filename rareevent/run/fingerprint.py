@@ -18,7 +18,7 @@ from rareevent._jit import is_ours
 from rareevent._runtime import editing
 from rareevent._runtime.engine import Engine
 from rareevent._streams import new_stream
-from rareevent.core import Model, Observable, Process
+from rareevent.core import Field, Model, Observable, Process
 
 # These fix the runs that are tried, and so are a part of the format.
 _DRAWS = 64  # whose extremes make the most unusual tapes
@@ -87,12 +87,14 @@ def _held(model: Model) -> dict[str, Any]:
     held |= {f"data.{name}": value for name, value in model.data().items()}
     if not isinstance(model, Process):
         fields = model.tape().fields.items()
-        held["the tape's layout"] = [(name, x.size, _filled(x.data())) for name, x in fields]
+        held["the tape's layout"] = [(name, x.size, _parameters(x)) for name, x in fields]
     return held
 
 
-def _filled(data: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in data.items() if np.size(value)}
+def _parameters(field: Field) -> dict[str, Any]:
+    if is_ours(type(field)) and hasattr(field, "describe"):
+        return field.describe()
+    return {name: value for name, value in field.data().items() if np.size(value)}
 
 
 def _function(value: Any) -> Any:

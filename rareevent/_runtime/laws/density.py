@@ -13,6 +13,7 @@ from rareevent._runtime.laws.warp import ln_stretch, unwarped, warped
 
 _QUANTILES = np.array([0.001, 0.02, 0.25, 0.5, 0.75, 0.98, 0.999])
 _NEIGHBOURS = 2**10  # of the mode, on each side, that are all looked at: a pmf may be ragged
+_SEEDED = 50.0  # those whose log pmf is further below the mode's are left to `ends`
 
 
 @attrs.frozen
@@ -75,7 +76,10 @@ def lattice_density(source: Source, mode: float) -> Density:
     """Start from the whole numbers around the mode."""
     frame = _frame(source.low - 1, source.high + 1, mode, 1.0)
     whole = np.clip(mode + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), source.low, source.high)
-    whole = whole[ln_density(source, whole) > max(ln_density(source, np.array([mode])) - 50)]
+    ln_pmf = ln_density(source, whole)
+    whole = whole[ln_pmf > ln_pmf.max() - _SEEDED]
+    if not whole.size:
+        raise ValueError("no whole number with a probability was found")
     whole = np.arange(whole[0], whole[-1] + 1)
     return Density(source, frame, np.unique(warped(frame, whole - 0.5)))
 

@@ -133,7 +133,7 @@ class Law(Field):
     def __init__(self, size: int, frozen: Any) -> None:
         size, source = whole("size", size), read(frozen)
         parts = size, source.name, table_of(frozen, source), source.key is not None
-        self.__attrs_init__(*parts)  # type: ignore[attr-defined]
+        self.__attrs_init__(*parts)
 
     @property
     def depth(self) -> tuple[float, float]:

@@ -44,7 +44,7 @@ def integrate(density: Density) -> Knots:
     """Return knots between which the level is straight."""
     ends = find_end(density, -1), find_end(density, 1)
     further = [
-        _at(density, ends, end.further(side)) for end, side in zip(ends, (-1, 1), strict=False)
+        _at(density, ends, end.further(side)) for end, side in zip(ends, (-1, 1), strict=True)
     ]
     points = [density.at(density.seeds), *((end.y, end.g) for end in ends), *further]
     y, g = np.concatenate(points, axis=1)
@@ -95,7 +95,7 @@ def _ln_masses(density: Density, ends: tuple[End, End], y: np.ndarray, g: np.nda
     cells = np.maximum(g[:-1], g[1:]) + np.log(np.diff(y)) + _ln_mean_decay(falls)
     below, above = (
         last - math.log(end.fall) if end.fall else -math.inf
-        for end, last in zip(ends, g[[0, -1]], strict=False)
+        for end, last in zip(ends, g[[0, -1]], strict=True)
     )
     if density.source.discrete:
         x, ln_pmf = unwarped(density.frame, y), g - ln_stretch(density.frame, y)

@@ -83,7 +83,8 @@ def _read_frozen(law: Any) -> Source:
         loc, scale = 0.0, 1.0
     else:
         law = family(*given.values())
-        if type(family) is type(getattr(stats, family.name, None)):
+        is_stock = type(family) is type(getattr(stats, family.name, None))
+        if is_stock:
             key = f"{family.name} {given} {family.a} {family.b}"
     discrete = isinstance(family, stats.rv_discrete)
     ln_density = law.logpmf if discrete else law.logpdf

@@ -15,6 +15,7 @@ from rareevent.results.histogram import LN10
 from rareevent.samplers.flat_histogram import tuning
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.state import Settings, State
+from rareevent.tapes import Law, Normal
 
 _FEW_VALUES = (
     "Sample how near a run comes, with many values or bins on the way, and add up the tail."
@@ -65,11 +66,17 @@ def _may_be_yes_or_no(job: Job, frontier: Frontier) -> bool:
     return observable.gapless_to is None and (observable.high is None or high - low == 1)
 
 
+def _may_hold_a_seed(job: Job) -> bool:
+    """A number in a law's own units is a quantity, and nobody's seed."""
+    return not all(isinstance(x, Law | Normal) for x in job.model.tape().fields.values())
+
+
 def _remedy(job: Job, state: State, frontier: Frontier) -> str:
     """Return the cure for what keeps a chain from climbing, if something does."""
     tried, accepted, _ = state.move_counts.sum(axis=-1)
     one_number = job.model.tape().size == 1 and state.steps > tuning.FROZEN * tuning.LUCKY_STEPS
-    if one_number or np.any((accepted + 1) * tuning.FROZEN < tried):
+    frozen = np.any((accepted + 1) * tuning.FROZEN < tried)
+    if (one_number or frozen) and _may_hold_a_seed(job):
         return _ONE_SEED
     few = len(state.density) == 2 and not state.fronts and _may_be_yes_or_no(job, frontier)
     return _FEW_VALUES if few or state.steps > tuning.BLIND_STEPS else ""

@@ -1,6 +1,6 @@
 """`sample`: the distribution of an observable."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rareevent.core import Model, Move, Observable, Process, Sampler
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def sample(
-    model: Model,
+    model: Model | Callable[..., Any],
     observable: str | Observable | Sequence[str | Observable],
     sampler: Sampler | str | None = None,
     *,
@@ -44,7 +44,7 @@ def sample(
     Parameters
     ----------
     model
-        Such as `rareevent.models.SIR`.
+        Such as `rareevent.models.SIR`, or a function of a numpy generator; see `Simulator`.
     observable
         A name that the model or a plugin offers, or an `Observable`. A pair of them gives
         their joint distribution, in two dimensions.

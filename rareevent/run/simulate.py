@@ -1,6 +1,6 @@
 """`simulate`: ordinary runs, one by one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +24,7 @@ _TASKS_PER_ROUND = 32
 
 
 def simulate(
-    model: Model,
+    model: Model | Callable[..., Any],
     runs: int,
     *,
     times: Sequence[float] | None = None,
@@ -40,7 +40,7 @@ def simulate(
     Parameters
     ----------
     model
-        Such as `rareevent.models.SIR`.
+        Such as `rareevent.models.SIR`, or a function of a numpy generator; see `Simulator`.
     runs
         How many.
     times

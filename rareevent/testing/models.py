@@ -1,6 +1,6 @@
 """Checks of a model: that it is a function of its tape, and that its update is right."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
@@ -21,7 +21,7 @@ _TAPES, _UPDATES = 24, 2000
 
 
 def check_model(
-    model: Model,
+    model: Model | Callable[..., Any],
     observables: Iterable[str | Observable] | None = None,
     moves: Iterable[str | Move] = (),
     *,

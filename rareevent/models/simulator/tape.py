@@ -26,7 +26,7 @@ from rareevent.extend import (
     inline_kernel,
     kernel,
 )
-from rareevent.tapes import Field, Move, exponential, put, uniform
+from rareevent.tapes import Field, Move, exponential, normal, put, uniform
 
 FAMILIES = 12
 (
@@ -100,15 +100,10 @@ def stretch(
     return numbers
 
 
-@inline_kernel
-def _normal(stream: np.ndarray) -> float:
-    return math.sqrt(2 * exponential(stream)) * math.cos(math.pi * uniform(stream))
-
-
 @fast_kernel
 def _fill(tape: Tape, data: Data, edit: Edit) -> None:
     for index in range(tape.values.size):
-        tape.values[index] = _normal(edit.stream)
+        tape.values[index] = normal(edit.stream)
 
 
 @fast_kernel
@@ -119,7 +114,7 @@ def _redraw_from(first: int, values: np.ndarray, chance: float, edit: Edit) -> N
         index += 1 + np.floor(gap * exponential(edit.stream))
         if index >= values.size:
             return
-        put(edit, values, int(index), _normal(edit.stream))
+        put(edit, values, int(index), normal(edit.stream))
 
 
 @fast_kernel
@@ -136,7 +131,7 @@ def _drift(tape: Tape, data: Data, edit: Edit) -> None:
         share *= 10.0 ** (-_THINNEST * uniform(edit.stream) ** 3)
     kept, fresh = math.sqrt(1 - share), math.sqrt(share)
     for index in range(data.first_seed):
-        put(edit, values, index, kept * values[index] + fresh * _normal(edit.stream))
+        put(edit, values, index, kept * values[index] + fresh * normal(edit.stream))
     _redraw_from(data.first_seed, values, share, edit)
 
 

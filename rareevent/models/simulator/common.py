@@ -48,7 +48,7 @@ class CommonLaws(np.random.Generator):
     def _standard(self, law: Law, a: Any, b: float, like: Any, most: float = math.inf) -> Any:
         """Draw in the form of what numpy gave for the same `size`, `dtype` and `out`."""
         if not isinstance(like, np.ndarray):
-            return float(min(np.float32(self._draw(law, None, a, b)), most))
+            return min(float(np.float32(self._draw(law, None, a, b))), most)
         like[...] = self._draw(law, like.shape, a, b)
         return np.minimum(like, most, out=like) if like.dtype == np.float32 else like
 

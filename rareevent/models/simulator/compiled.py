@@ -14,6 +14,7 @@ _ADVICE = (
     "For the rest, leave the function plain. It can hand a kernel an ordinary generator, "
     "np.random.default_rng(rng.integers(2**63))"
 )
+_IMPOSSIBLE = "choice needs enough items, and in p one chance for each, with a sum of 1"
 _integers_alike = laws.INTEGERS.alike
 
 
@@ -87,9 +88,7 @@ _geometric, _integers = _drawing(laws.GEOMETRIC), _drawing(laws.INTEGERS)
 @kernel(checks=False)
 def _picks(arrays: Any, items: int, count: int, replace: bool, p: np.ndarray) -> np.ndarray:
     if not picks.possible(items, count, replace, p):
-        raise ValueError(
-            "choice needs enough items to pick from, and in p one chance for each, with a sum of 1"
-        )
+        raise ValueError(_IMPOSSIBLE)
     if replace:
         z = _many(arrays, INTEGERS, count)
         return picks.weighted(z, p) if p.size else _integers_alike(z, 0, items - 1)
@@ -106,8 +105,16 @@ def _choice(rng: str, a: str, size: str, replace: str, p: str) -> Any:
     def evenly(rng: Any, a: Any, size: Any, replace: Any, p: Any) -> Any:
         return _choice(rng, a, size, replace, np.empty(0))
 
+    def single_evenly(rng: Any, a: Any, size: Any, replace: Any, p: Any) -> Any:
+        return _integers(rng, None, 0, a - 1)
+
     def single(rng: Any, a: Any, size: Any, replace: Any, p: Any) -> Any:
-        return _choice(rng, a, 1, replace, p)[0]
+        tape, starts, drawn = rng._arrays
+        z, chances = _one(tape, starts, drawn, INTEGERS), np.asarray(p).astype(np.float64)
+        picked = picks.one(z, chances) if chances.size == a else -1
+        if picked < 0:
+            raise ValueError(_IMPOSSIBLE)
+        return picked
 
     def several(rng: Any, a: Any, size: Any, replace: Any, p: Any) -> Any:
         like, chances = np.empty(size, np.bool_), np.asarray(p).astype(np.float64)
@@ -118,7 +125,9 @@ def _choice(rng: str, a: str, size: str, replace: str, p: str) -> Any:
         raise TypeError(f"in a kernel, choice takes a whole number or an array, got {a}")
     if a == "array":
         return of_array
-    return evenly if p == "None" else single if size == "None" else several
+    if size == "None":
+        return single_evenly if p == "None" else single
+    return evenly if p == "None" else several
 
 
 @by_kind

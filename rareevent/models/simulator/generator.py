@@ -60,7 +60,7 @@ class TapeGenerator(DerivedLaws):
         shuffle: bool = True,
     ) -> Any:
         pool = np.asarray(a)
-        if size is None and replace and pool.ndim < 2 and axis == 0:
+        if size is None and pool.ndim < 2 and axis == 0:
             items = len(pool) if pool.ndim else a
             if type(items) in WHOLE and (picked := self._pick(int(items), p)) >= 0:
                 return pool[picked] if pool.ndim else picked
@@ -90,7 +90,7 @@ class TapeGenerator(DerivedLaws):
             like = NUMPY.choice(a, size, replace, p, axis, shuffle)  # it allows float32 more slack
             if not count:
                 return like
-        picked: Any = self._picks(items, count, replace, chances)
+        picked: Any = self._picks(items, count, replace or size is None, chances)
         picked = picked.item() if size is None else picked.reshape(shape)
         if not pool.ndim:
             return picked

@@ -62,7 +62,7 @@ class SpawnedReader:
 
 def bit_generator(seed: float) -> np.random.PCG64:
     """Return a new bit generator, seeded from a number of the tape."""
-    return np.random.PCG64(_Seed(seed))  # type: ignore[arg-type]
+    return np.random.PCG64(_Seed(seed))
 
 
 @kernel(checks=False)

@@ -62,9 +62,9 @@ def fitted(rooms: Sequence[int]) -> tuple[int, ...]:
 
 
 @inline_kernel
-def bits_of(number: float) -> np.int64:
+def bits_of(number: float) -> int:
     """Return the 64 bits of a number of the tape, as a seed."""
-    return np.float64(number).view(np.int64)
+    return np.float64(number).view(np.int64)  # type: ignore[return-value]
 
 
 @inline_kernel

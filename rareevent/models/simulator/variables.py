@@ -15,6 +15,7 @@ import numpy as np
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _OURS = os.path.dirname(os.path.dirname(os.path.dirname(__file__))) + os.sep
+_HOLDERS = "__func__", "fget", "func"  # where a decorated method keeps its function
 _GLANCED = 32  # items of a container
 
 
@@ -24,7 +25,8 @@ def variables(function: Any) -> dict[str, Any]:
     Helpers from installed packages are not opened.
     """
     found: dict[str, Any] = {}
-    met, waiting = {}, collections.deque([("function", function)])
+    met: dict[int, tuple[str, Any]] = {}
+    waiting = collections.deque([("function", function)])
     while waiting:
         name, value = waiting.popleft()
         value = getattr(value, "py_func", value) if callable(value) else value
@@ -58,10 +60,10 @@ def _is_users(thing: Any) -> bool:
     return not (getattr(module, "__file__", None) or _OURS).startswith((*_INSTALLED, _OURS))
 
 
-def _parts(value: Any, top: bool) -> dict[str, Any]:
+def _parts(value: Any, top: bool) -> dict[Any, Any]:
     """Take apart what may hold code of the user's. All else is known by its content."""
     if isinstance(value, functools.partial):
-        return {"func": value.func, **dict(enumerate(value.args)), **value.keywords}  # type: ignore[dict-item]
+        return {"func": value.func, "args": value.args, **value.keywords}
     if inspect.ismethod(value):
         return {"method": value.__func__, "self": value.__self__}
     if isinstance(value, staticmethod | classmethod | property | functools.cached_property):
@@ -81,9 +83,6 @@ def _parts(value: Any, top: bool) -> dict[str, Any]:
     if not inspect.ismodule(value) and (top or _is_users(type(value))):
         return {"class": type(value), **_attributes(value)}
     return {}
-
-
-_HOLDERS = "__func__", "fget", "func"
 
 
 def _is_code(value: Any) -> bool:

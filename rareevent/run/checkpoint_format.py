@@ -33,7 +33,7 @@ from rareevent.samplers.ensemble import (
 from rareevent.samplers.flat_histogram import multicanonical, state
 from rareevent.samplers.flat_histogram.classic.state import Run as ClassicRun
 from rareevent.samplers.passage import direct as passage
-from rareevent.samplers.subset import population, steps
+from rareevent.samplers.subset import lines, population, steps
 from rareevent.samplers.subset import sampler as subsets
 
 FORMAT = 2
@@ -108,14 +108,15 @@ RECORDS: dict[str, tuple[type, str]] = {
     ),
     "levels.run": (levels.State, "inner waited"),
     "passage.tally": (passage.Tally, "sums work start"),
-    "subsets.run": (subsets.State, "gradient population finished steps leaps ln_ratios doubts"),
+    "subsets.run": (subsets.State, "guide population finished steps leaps ln_ratios doubts"),
     "subsets.finished": (subsets.Finished, "chains stride variance slowness levels ln_p"),
     "subsets.population": (
         population.Population,
-        "stride stream kinds gradient gradient_sums tapes scores candidates next_level samples "
+        "stride stream kinds guide gradient_sums tapes scores candidates next_level samples "
         "cursor spread cut_short cut_tape levels ln_p hits parents independent arrived",
     ),
     "subsets.candidates": (population.Candidates, "tapes scores chains counts"),
+    "subsets.guide": (lines.Guide, "normals sums"),
     "subsets.steps": (steps.Steps, "weights largest sizes slopes record"),
 }
 _PUBLIC = "rareevent", "rareevent.models", "rareevent.samplers", "rareevent.tapes"

@@ -170,7 +170,7 @@ class _Asked:
 
     def by_subsets(self) -> _Answer:
         """A simulator's tape is lengthened until it holds all that the rare runs draw."""
-        tape, normals = None, np.empty(0, np.int64)
+        tape, normals = None, None
         while True:
             if isinstance(self.model, Simulator):
                 self.model = self.model.with_room_for(tape)

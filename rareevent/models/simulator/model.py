@@ -71,18 +71,23 @@ class Simulator(Model):
     def tape(self) -> Randomness:
         return Randomness(numbers=self._layout.numbers)
 
-    @property
-    def places_read(self) -> np.ndarray:
-        """Where the numbers lie that runs are known to read, and that change a run smoothly.
+    def places_read(self, tape: np.ndarray | None = None) -> np.ndarray:
+        """Return where the smooth numbers lie that the probes read, or else a call on this tape.
 
         :meta private:
         """
         numbers = self._layout.numbers
-        starts, counts = numbers.starts, np.minimum(self._layout.findings.drawn, numbers.rooms)
+        drawn = self._layout.findings.drawn if tape is None else self._drawn(tape)
+        starts, counts = numbers.starts, np.minimum(drawn, numbers.rooms)
         return np.concatenate([starts[x] + np.arange(counts[x]) for x in range(OTHER)])
 
+    def _drawn(self, tape: np.ndarray) -> list[int]:
+        reader = Reader(np.array(tape, float), self._layout.numbers.starts)
+        self._call(TapeGenerator.on(reader))
+        return reader.arrays[2].tolist()
+
     def moves(self) -> MoveSet:
-        return self.tape().moves() + leaps.moves(self.places_read)
+        return self.tape().moves() + leaps.moves(self.places_read())
 
     def data(self) -> dict[str, Any]:
         return {"flags": int(self._layout.flags)}
@@ -112,9 +117,7 @@ class Simulator(Model):
             if np.shape(tape) != (layout.numbers.size,):
                 size = layout.numbers.size
                 raise ValueError(f"tape must be {size} numbers, got the shape {np.shape(tape)}")
-            reader, calls = Reader(np.array(tape, float), layout.numbers.starts), calls + 1
-            self._call(TapeGenerator.on(reader))
-            pairs = zip(reader.arrays[2].tolist(), wanted, strict=True)
+            pairs, calls = zip(self._drawn(tape), wanted, strict=True), calls + 1
             wanted = tuple(HEADROOM * drawn if drawn > room else room for drawn, room in pairs)
         numbers, grown = Numbers(fitted(wanted)), attrs.evolve(self)
         vars(grown).update(

@@ -14,6 +14,7 @@ from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
 from rareevent._streams import bits, uniform
 from rareevent.samplers.subset import genealogy, tuning
+from rareevent.samplers.subset.lines import Guide
 from rareevent.samplers.subset.steps import Steps
 from rareevent.samplers.subset.walk import Plan, Walked, walk
 
@@ -42,9 +43,8 @@ class Population:
     stride: int
     stream: np.ndarray
     kinds: Steps
-    #: The gradient that its lines follow, and the sums that measure a new one.
-    gradient: np.ndarray
-    gradient_sums: np.ndarray
+    guide: Guide
+    gradient_sums: np.ndarray  # for the next population's guide
     tapes: np.ndarray
     scores: np.ndarray
     candidates: Candidates
@@ -65,13 +65,12 @@ class Population:
 
     @classmethod
     def of(
-        cls, job: Job, chains: int, stride: int, stream: np.ndarray, gradient: np.ndarray
+        cls, job: Job, chains: int, stride: int, stream: np.ndarray, guide: Guide
     ) -> "Population":
         tapes, none = np.zeros((chains, job.model.tape().size)), np.empty(0, np.int64)
-        kinds = Steps.of(job.moves, (gradient.size > 0, gradient.any()))
-        unit, empty = gradient / (np.linalg.norm(gradient) or 1), np.zeros(chains)
-        candidates = Candidates(tapes[:0], empty[:0], none, none)
-        return cls(stride, stream, kinds, unit, gradient.copy(), tapes, empty, candidates)
+        kinds = Steps.of(job.moves, guide)
+        candidates = Candidates(tapes[:0], np.empty(0), none, none)
+        return cls(stride, stream, kinds, guide, guide.sums, tapes, np.zeros(chains), candidates)
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -91,11 +90,11 @@ class Population:
         """That of the last ln P. No sample can rule out a share of one over their number."""
         return genealogy.variance(self.hits, self.parents) + (len(self) * tuning.SAMPLES) ** -2.0
 
-    def advance(self, job: Job, event: Event, normals: np.ndarray, steps: int) -> int:
+    def advance(self, job: Job, event: Event, steps: int) -> int:
         """Make about so many steps, but no more than a batch for each chain. Return how many."""
         level, each = (self.levels[-1], self.stride) if self.levels else (None, 1)
         stream = np.array([bits(self.stream) for _ in range(4)], np.uint64)
-        about = self.next_level, self.batch, each, self.spread, self.kinds, normals, self.gradient
+        about = self.next_level, self.batch, each, self.spread, self.kinds, self.guide
         plan, count = Plan(event, stream, level, *about), steps // (each * self.batch)
         rows = np.arange(self.cursor, min(len(self), self.cursor + max(count, tuning.FEWEST_CALLS)))
         tasks = [(plan, x, self.tapes[x], self.scores[x]) for x in job.shared_out(rows)]
@@ -144,6 +143,5 @@ class Population:
         low, high = np.quantile(self.scores, [0.1, 0.7])
         self.spread = float(high - low or min(high - self.next_level, 1e300))
         self.next_level, self.cut_short = self.levels[-1], 0
-        ones = np.ones(chains, np.int64)  # a chain's first sample is where it starts
-        self.candidates = Candidates(self.tapes.copy(), self.scores.copy(), np.arange(chains), ones)
-        self.samples = 1
+        # A chain's start is no sample: a high one would count again at level after level.
+        self.candidates, self.samples = passed.above(math.inf), 0

@@ -1,6 +1,8 @@
 """Independent populations of growing size, pooled until the precision is reached."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
@@ -13,6 +15,7 @@ from rareevent.core import Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10, cut_short_problem
 from rareevent.samplers.subset import leaps, tuning
+from rareevent.samplers.subset.lines import Guide
 from rareevent.samplers.subset.population import Population
 
 if TYPE_CHECKING:
@@ -34,7 +37,7 @@ class Finished:
 
 @attrs.define(eq=False)
 class State:
-    gradient: np.ndarray
+    guide: Guide
     population: Population | None = None
     finished: list[Finished] = attrs.field(factory=list)
     steps: int = 0
@@ -54,14 +57,17 @@ class Pooled(NamedTuple):
 class SubsetSimulation(Sampler[State]):
     """What `rareevent.probability` uses where the cost is the number of calls.
 
-    `normals` are the places of the tape, if any, that hold standard normal numbers and are read.
+    ``normals()`` gives the places of standard normal numbers that usual runs read, if the model
+    knows them, and ``normals(tape)`` those that this tape's run reads.
     """
 
     event: Event
-    normals: np.ndarray
+    normals: Callable[..., np.ndarray] | None
 
     def start(self, job: Job) -> State:
-        return State(np.zeros(self.normals.size))
+        if self.normals is None:
+            return State(Guide(np.empty(0, np.int64), np.empty(0)))
+        return State(Guide(self.normals(), np.zeros(job.model.tape().size)))
 
     def advance(self, job: Job, state: State) -> State:
         steps = min(max(tuning.FEWEST_CALLS, state.steps // 16), int(tuning.PATIENCE * job.pace))
@@ -78,14 +84,19 @@ class SubsetSimulation(Sampler[State]):
         if state.population is None:
             state.population = self._new_population(job, state)
         population = state.population
-        state.steps += population.advance(job, self.event, self.normals, steps)
+        state.steps += population.advance(job, self.event, steps)
         if population.has_enough and not _cut_short(job, population):
             population.climb(self.event)
         if population.arrived:
+            if self.normals:
+                some = population.candidates.tapes[:: len(population) // tuning.LOOKS]
+                read = job.map(_look, [(self.normals, tape) for tape in some[: tuning.LOOKS]])
+                normals = functools.reduce(np.union1d, read, state.guide.normals)
+                state.guide = Guide(normals, population.gradient_sums)
             slowness = population.variance / (population.independent or math.inf)
             found = population.variance, slowness, *np.array([population.levels, population.ln_p])
             state.finished.append(Finished(len(population), population.stride, *found))
-            state.population, state.gradient = None, population.gradient_sums
+            state.population = None
         return state
 
     def _leaps_due(self, job: Job, state: State) -> int:
@@ -108,7 +119,7 @@ class SubsetSimulation(Sampler[State]):
         room = tuning.MEMORY // (32 * job.model.tape().size + 1)
         chains = int(max(tuning.FIRST_CHAINS, min(effort / stride, room)))
         stride = max(stride, round(effort / chains))
-        return Population.of(job, chains, stride, _new_stream(job), state.gradient)
+        return Population.of(job, chains, stride, _new_stream(job), state.guide)
 
     def status(self, job: Job, state: State) -> Status:
         phase, population = f"{state.steps + state.leaps} calls", state.population
@@ -163,6 +174,11 @@ class SubsetSimulation(Sampler[State]):
         if population is not None and _cut_short(job, population):
             variables["cut_tape"] = "number", population.cut_tape
         return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method="subsets")
+
+
+def _look(engine: Engine, task: tuple[Callable[..., np.ndarray], np.ndarray]) -> np.ndarray:
+    engine.core.reader.evaluations[0] += 1
+    return task[0](task[1])
 
 
 def _new_stream(job: Job) -> np.ndarray:

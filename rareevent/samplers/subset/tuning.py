@@ -3,7 +3,7 @@
 from rareevent.results.histogram import LN10
 
 # Populations
-SAMPLES = 4  # of each chain at a level, of which about one in all goes on to the next
+SAMPLES = 5  # of each chain at a level, of which about one in all goes on to the next
 FIRST_CHAINS = 32  # few, since a call may take a second
 GROWTH = 4  # the most that a population's effort may exceed that of all before it
 SPARE = 1.15  # on the effort that the precision seems to need, to save a further population
@@ -17,7 +17,8 @@ ACCEPTANCE = 0.3  # at which a move changes most per call (Papaioannou and other
 EXPLORATION = 0.15  # of the steps, shared by the moves' own weights, so that a better one can show
 LINE_WEIGHT = 0.2  # of each line, beside all the model's moves
 LINE_ODDS = 3.0  # at most, against the moves, which alone can change all of the tape
-LINE_ACCEPTANCE = 0.65  # down to which a line may drift
+LINE_ACCEPTANCE = 0.55  # down to which a line may drift
+LOOKS = 4  # at tapes in the event, to see how many numbers such runs read
 FADING = 0.7  # of a move's record in each round of samples, since the levels change
 
 # Giving up

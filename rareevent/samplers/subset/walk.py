@@ -13,7 +13,7 @@ from rareevent._jit import Struct, fast_kernel, inline_kernel
 from rareevent._runtime import editing
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event, score
-from rareevent._streams import branch, uniform
+from rareevent._streams import branch, normal, uniform
 from rareevent.results.bins import count_up_to
 from rareevent.samplers.subset import lines
 from rareevent.samplers.subset.steps import ACCEPTED, CALLS, FINEST_DRIFT, JUMPS, RISE, WAY, Steps
@@ -33,8 +33,7 @@ class Plan:
     stride: int
     spread: float  # of the scores, by which jumps are measured
     steps: Steps
-    normals: np.ndarray  # the places of the tape that lines run through
-    gradient: np.ndarray
+    guide: lines.Guide
 
 
 class Walked(NamedTuple):
@@ -62,19 +61,18 @@ def walk(engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]) 
         hit_tapes=np.empty_like(tapes),
         hit_scores=np.zeros(count),
         records=np.zeros((count, *steps.record.shape)),
-        gradients=np.zeros((count, given.normals.size)),
+        gradients=np.zeros((count, given.guide.sums.size)),
     )
-    ranks = np.full(tapes.shape[1], -1)
-    ranks[given.normals] = np.arange(given.normals.size)
     plan = Struct(
         event=given.event.struct(),
         fresh=int(given.level is None),
         level=given.level or 0.0,
         **{name: getattr(given, name) for name in ("next_level", "samples", "stride", "spread")},
-        **{name: getattr(given, name).copy() for name in ("stream", "normals", "gradient")},
+        stream=given.stream.copy(),
+        normals=given.guide.normals.copy(),
+        gradient=given.guide.direction,
         numbers=numbers.copy(),
-        ranks=ranks,
-        limits=np.cumsum(steps.chances),
+        limits=np.cumsum(steps.chances(given.stride)),
         sizes=steps.sizes.copy(),
         slopes=np.where(steps.slopes > 0, steps.slopes, 2 * given.spread),
     )
@@ -116,6 +114,8 @@ def _step(chain: Struct, plan: Struct, walked: Struct, row: int) -> None:
         record, line = walked.records[row, kind], kind - len(chain.moves)
         if line < 0:
             new = _by_move(chain, plan, kind, old, record, walked.gradients[row])
+        elif line == lines.TURN:
+            new = _by_turn(chain, plan, record)
         else:
             new = _along_line(chain, plan, line, old, record)
         if math.isnan(new):
@@ -157,9 +157,7 @@ def _by_move(
     new = _rescored(core, plan, record)
     for change in range(edit.count if gradient.size and chain.largest[move] > 1 else 0):
         place = edit.index[change]
-        if plan.ranks[place] >= 0:
-            step = core.tape[place] - edit.old[change]
-            gradient[plan.ranks[place]] += step * _jump(plan, old, new)
+        gradient[place] += (core.tape[place] - edit.old[change]) * _jump(plan, old, new)
     if new > plan.level:
         return new
     editing.undo(core, True)
@@ -182,4 +180,18 @@ def _along_line(chain: Struct, plan: Struct, line: int, old: float, record: np.n
         if uniform(chain.stream) < chance:
             return new
     editing.undo(core, True)
+    return math.nan
+
+
+@fast_kernel
+def _by_turn(chain: Struct, plan: Struct, record: np.ndarray) -> float:
+    """As `_by_move`. Its jump along the sheet counts beside that of the score."""
+    core = chain.core
+    angle = math.sqrt(_jittered(chain, plan.sizes[-1]) / FINEST_DRIFT) * normal(chain.stream)
+    change = lines.turn(plan, core.edit, angle)
+    new = _rescored(core, plan, record) if change else -math.inf
+    if new > plan.level:
+        record[JUMPS] += min(change**2, _LARGEST_JUMP**2)
+        return new
+    editing.undo(core, change != 0)
     return math.nan

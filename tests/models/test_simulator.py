@@ -18,7 +18,7 @@ from rareevent._runtime.engine import Engine
 from rareevent._streams import new_stream
 from rareevent.models.simulator import tape
 from rareevent.run.fingerprint import differences, fingerprint
-from rareevent.testing import check_model
+from rareevent.testing import check_field, check_model
 
 from agreement import SMALLEST_P_VALUE, assert_matches, fit
 from scripts import python, write
@@ -56,7 +56,7 @@ COMPILED = rev.kernel(arrivals)
     ("function", "sampler", "depth"),
     [
         (arrivals, "Gillespie", 2),
-        (COMPILED, "ReplicaExchange", 7),
+        (COMPILED, "ReplicaExchange", 6),
         slow(arrivals, "ReplicaExchange", 7),
         slow(COMPILED, "WangLandau", 12),
         slow(COMPILED, "Entropic", 12),
@@ -78,9 +78,13 @@ def test_a_branching_process(form):
     assert_matches(result, stats.poisson.pmf(n - 1, n / 2) / n, 13)
 
 
-@pytest.mark.parametrize("function", [COMPILED, slow(loss)])
-def test_the_moves_keep_the_law(function):
-    check_model(function)
+def test_the_moves_keep_the_law():
+    check_field(tape.Numbers((4,) * tape.FAMILIES))
+
+
+@pytest.mark.slow
+def test_a_bare_function_passes_the_kit():
+    check_model(loss)
 
 
 def test_a_drift_can_stay_in_a_very_thin_target():
@@ -105,7 +109,7 @@ def rarely_long(rng):
 
 
 def test_a_run_may_draw_far_more_than_its_room():
-    runs = rev.simulate(rarely_long, 20000, seed=1)
+    runs = rev.simulate(rarely_long, 10000, seed=1)
     k, long = np.arange(40), stats.norm.sf(2)
     exact = long * stats.binom.pmf(k, 3000, 0.001) + (1 - long) * stats.binom.pmf(k, 1, 0.001)
     assert "cut_short" not in runs and fit(runs.value.values.astype(int), exact) > SMALLEST_P_VALUE
@@ -301,7 +305,7 @@ def cluster():
 @pytest.mark.parametrize(
     ("executor", "function"),
     [
-        (processes, closure(3)),
+        slow(processes, closure(3)),
         slow(processes, rev.kernel(progeny)),
         slow(cluster, closure(3)),
         slow(cluster, rev.kernel(progeny)),

@@ -5,6 +5,7 @@ import contextlib
 import functools
 import inspect
 import itertools
+import logging
 import os
 import sysconfig
 from collections.abc import Collection, Iterator, Mapping
@@ -16,6 +17,7 @@ import numpy as np
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _OURS = os.path.dirname(os.path.dirname(os.path.dirname(__file__))) + os.sep
 _HOLDERS = "__func__", "fget", "func"  # where a decorated method keeps its function
+_DEEPEST = 8  # objects within objects that are taken apart
 _GLANCED = 32  # items of a container
 
 
@@ -26,9 +28,9 @@ def variables(function: Any) -> dict[str, Any]:
     """
     found: dict[str, Any] = {}
     met: dict[int, tuple[str, Any]] = {}
-    waiting = collections.deque([("function", function)])
+    waiting = collections.deque([("function", function, 0)])
     while waiting:
-        name, value = waiting.popleft()
+        name, value, depth = waiting.popleft()
         value = getattr(value, "py_func", value) if callable(value) else value
         if id(value) in met and callable(value):
             found[name] = f"the same as {met[id(value)][0]}"
@@ -36,14 +38,20 @@ def variables(function: Any) -> dict[str, Any]:
         met[id(value)] = name, value  # which keeps the id from being used again
         if inspect.isfunction(value) and (value is function or _is_users(value)):
             found[f"the code of {name}"] = _spelling(value.__code__)
-            waiting += ((f"{name}'s {key}", x) for key, x in _named(value))
-        elif parts := _parts(value, top=value is function):
-            waiting += ((f"{name}.{key}", x) for key, x in parts.items() if _is_new(x, met))
+            waiting += ((f"{name}'s {key}", x, 0) for key, x in _named(value))
+        elif depth < _DEEPEST and (parts := _parts(value, top=value is function)):
+            new = ((key, x) for key, x in parts.items() if _is_new(x, met))
+            waiting += ((f"{name}.{key}", x, depth + 1) for key, x in new)
         else:
-            found[name] = (
-                getattr(value, "__qualname__", value) if inspect.isroutine(value) else value
-            )
+            found[name] = _essence(value)
     return found
+
+
+def _essence(value: Any) -> Any:
+    """Some things are known by their name. What a logger holds differs between processes."""
+    if isinstance(value, logging.Logger | os.PathLike):
+        return value.name if isinstance(value, logging.Logger) else os.fspath(value)
+    return getattr(value, "__qualname__", value) if inspect.isroutine(value) else value
 
 
 def _is_new(value: Any, met: Mapping[int, Any]) -> bool:

@@ -12,9 +12,6 @@ tape drift across the line, in a way that keeps its law (Crank-Nicolson).
 
 There are two lines: the ray from the origin, which suits several separate regions, and the score's
 mean gradient, as an earlier population measured it.
-
-A *turn* goes along the sheet instead. It rotates the tape in the plane of that gradient and of its
-most extreme number, and so trades many small contributions for one large one, or back.
 """
 
 import math
@@ -26,7 +23,7 @@ from rareevent._jit import Struct, inline_kernel
 from rareevent._streams import exponential, normal
 from rareevent.core import put
 
-RAY, GRADIENT, TURN = range(3)
+RAY, GRADIENT = range(2)
 _FLATTEST = 0.3  # rate of the exponential number, where the line runs through the bulk
 
 
@@ -90,31 +87,3 @@ def ln_ratio(plan: Struct, line: int, old: tuple[float, float], new: tuple[float
     law += (plan.normals.size - 1) * math.log(new[0] / old[0]) if line == RAY else 0.0
     back = math.log(rate_back) - rate_back * (old[0] - edge_back)
     return law + back - (math.log(rate) - rate * (new[0] - edge))
-
-
-@inline_kernel
-def _most_extreme(plan: Struct, tape: np.ndarray) -> int:
-    found = 0
-    for number, place in enumerate(plan.normals):
-        if abs(tape[place]) > abs(tape[plan.normals[found]]):
-            found = number
-    return found
-
-
-@inline_kernel
-def turn(plan: Struct, edit: Struct, angle: float) -> float:
-    """Rotate the tape, which keeps its law, and return the change of its most extreme number.
-
-    That is 0 if another is now more extreme, since no turn would lead back.
-    """
-    tape, one = edit.tape, _most_extreme(plan, edit.tape)
-    alone, norm = tape[plan.normals[one]], math.sqrt(max(1 - plan.gradient[one] ** 2, 0))
-    if norm < 1e-3:
-        return 0.0
-    rest = (position(plan, tape, GRADIENT) - plan.gradient[one] * alone) / norm
-    cosine, sine = math.cos(angle), math.sin(angle)
-    new, change = cosine * alone + sine * rest, (cosine - 1) * rest - sine * alone
-    for number, place in enumerate(plan.normals):
-        moved = tape[place] + change * plan.gradient[number] / norm
-        put(edit, tape, place, new if number == one else moved)
-    return new - alone if _most_extreme(plan, tape) == one else 0.0

@@ -1,6 +1,7 @@
 """The kinds of step that a population's chains take, and their tuning.
 
-They are the model's moves, and then the two `lines` and the turn. What each did is kept in a *record*.
+They are the model's moves, then the two `lines`, and last the swap and the turn of `turns`. What
+each did is kept in a *record*.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from rareevent.samplers.subset.lines import Guide
 CALLS, ACCEPTED, JUMPS, RISE, WAY = range(5)
 #: The size at which a line renews all that lies across it.
 FINEST_DRIFT = 1e3
-_LINES = slice(-3, -1)
+_LINES = slice(-4, -2)
 
 
 @attrs.define(eq=False)
@@ -33,10 +34,10 @@ class Steps:
     @classmethod
     def of(cls, moves: Sequence[Move], guide: Guide) -> "Steps":
         weights, largest = np.array([(x.weight, x.largest) for x in moves], float).reshape(-1, 2).T
-        usable = np.array([guide.normals.size > 0, *[guide.direction.any()] * 2])
-        weights = np.append(weights / weights.sum(), tuning.LINE_WEIGHT * usable)
-        sizes = np.append(largest / 2, [FINEST_DRIFT / 16] * 3)
-        largest = np.append(largest, [FINEST_DRIFT] * 3)
+        usable = np.array([guide.normals.size > 0, guide.direction.any()] * 2)
+        weights = np.append(weights / weights.sum(), np.array(tuning.OWN_WEIGHTS) * usable)
+        sizes = np.append(largest / 2, [FINEST_DRIFT / 16] * 4)
+        largest = np.append(largest, [FINEST_DRIFT] * 4)
         return cls(weights, largest, sizes, np.zeros(2), np.zeros((len(weights), 5)))
 
     def chances(self, stride: int) -> np.ndarray:
@@ -47,7 +48,7 @@ class Steps:
         merit = self.weights * (self.record[:, JUMPS] / (self.record[:, CALLS] + 4) + 1e-9) ** 2
         if not merit.any():
             return merit
-        others = merit[:-3].sum() + merit[-1]
+        others = merit[:-4].sum() + merit[-2:].sum()
         merit[_LINES] *= min(1, others / (merit[_LINES].sum() or 1) * tuning.LINE_ODDS / stride**2)
         even = self.weights / self.weights.sum()
         return (1 - tuning.EXPLORATION) * merit / merit.sum() + tuning.EXPLORATION * even

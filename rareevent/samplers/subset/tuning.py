@@ -15,7 +15,7 @@ FEWEST_CALLS = 32  # in a round
 # Moves
 ACCEPTANCE = 0.3  # at which a move changes most per call (Papaioannou and others, 2015: 0.3 to 0.5)
 EXPLORATION = 0.15  # of the steps, shared by the moves' own weights, so that a better one can show
-LINE_WEIGHT = 0.2  # of each line, beside all the model's moves
+OWN_WEIGHTS = 0.2, 0.2, 0.6, 0.4  # of the lines, the swap and the turn, beside 1 for all moves
 LINE_ODDS = 3.0  # at most, against the moves, which alone can change all of the tape
 LINE_ACCEPTANCE = 0.55  # down to which a line may drift
 LOOKS = 4  # at tapes in the event, to see how many numbers such runs read

@@ -15,7 +15,7 @@ from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event, score
 from rareevent._streams import branch, normal, uniform
 from rareevent.results.bins import count_up_to
-from rareevent.samplers.subset import lines
+from rareevent.samplers.subset import lines, turns
 from rareevent.samplers.subset.steps import ACCEPTED, CALLS, FINEST_DRIFT, JUMPS, RISE, WAY, Steps
 
 _LARGEST_JUMP = 2.0  # spreads of the score, so that one outlier does not steer the tuning
@@ -114,8 +114,8 @@ def _step(chain: Struct, plan: Struct, walked: Struct, row: int) -> None:
         record, line = walked.records[row, kind], kind - len(chain.moves)
         if line < 0:
             new = _by_move(chain, plan, kind, old, record, walked.gradients[row])
-        elif line == lines.TURN:
-            new = _by_turn(chain, plan, record)
+        elif line > lines.GRADIENT:
+            new = _by_rotation(chain, plan, kind == plan.limits.size - 1, record)
         else:
             new = _along_line(chain, plan, line, old, record)
         if math.isnan(new):
@@ -184,14 +184,14 @@ def _along_line(chain: Struct, plan: Struct, line: int, old: float, record: np.n
 
 
 @fast_kernel
-def _by_turn(chain: Struct, plan: Struct, record: np.ndarray) -> float:
+def _by_rotation(chain: Struct, plan: Struct, turning: bool, record: np.ndarray) -> float:
     """As `_by_move`. Its jump along the sheet counts beside that of the score."""
     core = chain.core
     angle = math.sqrt(_jittered(chain, plan.sizes[-1]) / FINEST_DRIFT) * normal(chain.stream)
-    change = lines.turn(plan, core.edit, angle)
+    change = turns.turn(plan, core.edit, angle) if turning else turns.swap(plan, core.edit)
     new = _rescored(core, plan, record) if change else -math.inf
     if new > plan.level:
-        record[JUMPS] += min(change**2, _LARGEST_JUMP**2)
+        record[JUMPS] += min(change**2, _LARGEST_JUMP**2) * turning
         return new
     editing.undo(core, change != 0)
     return math.nan

@@ -13,7 +13,7 @@ from rareevent._runtime.composite import Composite
 from rareevent._runtime.event import Event, score
 from rareevent.core import Observable, Process
 
-_NEAREST = "nearest_to_the_bound"  # the one number that is added to the state
+_NEAREST, _HALT = "nearest_to_the_bound", "halt_nearer_than"
 
 
 class Absorbed(ValueError):
@@ -45,7 +45,7 @@ def _least_distance(watch: Struct) -> float:
 def _is_over(watch: Struct) -> float:
     """It is asked after every event, and so keeps the least distance up to date."""
     watch.nearest[0] = min(watch.nearest[0], _distance(watch))
-    if watch.nearest[0] == 0:
+    if watch.nearest[0] == 0 or watch.nearest[0] < watch.halt[0]:
         return 1.0
     absorbed = len(watch.rows) > 1 and call(watch.rows[1]) != 0
     if absorbed and watch.must_pass:
@@ -61,8 +61,8 @@ class _Watch(Composite):
     must_pass: bool
 
     def kernel(self, rows: np.ndarray, outcome: Struct) -> tuple[Callable[..., Any], Struct]:
-        nearest, event = cell(outcome, _NEAREST), self.event.struct()
-        watch = Struct(rows=rows, nearest=nearest, event=event, must_pass=int(self.must_pass))
+        cells = {"nearest": cell(outcome, _NEAREST), "halt": cell(outcome, _HALT)}
+        watch = Struct(rows=rows, event=self.event.struct(), must_pass=int(self.must_pass), **cells)
         return self.function, watch
 
 
@@ -112,7 +112,8 @@ class Passage(Process):
         return _Watch(function, (self.watched, *ends), self.event, self.must_pass)
 
     def state(self) -> Mapping[str, Any]:
-        return {**self.process.state(), _NEAREST: math.inf}
+        """A sampler may set the last number, to end a run at that distance already."""
+        return {**self.process.state(), _NEAREST: math.inf, _HALT: 0.0}
 
     def observables(self) -> Mapping[str, Observable]:
         if "_offered" not in vars(self):  # samplers tell functions apart by identity

@@ -41,7 +41,7 @@ def store(stepper: Struct, row: np.ndarray) -> None:
 def holds(stepper: Struct, row: np.ndarray) -> bool:
     """Say whether the state is still that of a row."""
     numbers, words = stepper.numbers, stepper.words
-    for index in range(row.size):
+    for index in range(numbers.size + words.size):
         if row[index] != (numbers[index] if index < numbers.size else words[index - numbers.size]):
             return False
     return True

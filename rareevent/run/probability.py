@@ -25,6 +25,7 @@ from rareevent.run.driver import Budget, Driver, Ending
 from rareevent.samplers import Gillespie, ReplicaExchange, WeightedEnsemble
 from rareevent.samplers.common import levels
 from rareevent.samplers.subset.sampler import SubsetSimulation
+from rareevent.samplers.subset.splitting import Splitting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,8 +70,8 @@ def probability(
         horizon before absorption. Otherwise it is the value at the horizon that counts.
     sampler
         One of `rareevent.samplers`, or a registered name. The default is subset simulation for a
-        function or a model in plain Python, the weighted ensemble for a process, and replica
-        exchange for other models; or direct runs, if the event is common.
+        function or a model in plain Python; for a process the weighted ensemble, or multilevel
+        splitting if it has no horizon; and replica exchange for other models.
     precision
         The run ends when ``log10_p`` has at most this standard error and the checks pass.
     seconds, rounds, seed, workers, executor, progress, checkpoint
@@ -112,6 +113,9 @@ def probability(
     verdict = event.verdict(watched)
     if verdict is not None:
         result, ending = _scalars(0.0 if verdict else -math.inf, 0.0, "bounds"), Ending(0, ())
+    elif given is None and isinstance(model, Process) and model.horizon is None:
+        result, ending = asked.run(asked.observable, Splitting(asked.event, None))
+        result = result.drop_dims("level")  # whose values are distances
     elif given is None and asked.counts_calls:
         result, ending = asked.by_subsets()
     else:
@@ -151,7 +155,7 @@ def _check_kind(model: Model, ever: Any, sampler: Sampler | None) -> None:
 
 @attrs.define
 class _Asked:
-    """A question, and the two ways to answer it. `jobs` is the number of the last job."""
+    """A question, and the ways to answer it. `jobs` is the number of the last job."""
 
     driver: Driver
     model: Model
@@ -175,7 +179,7 @@ class _Asked:
             if isinstance(self.model, Simulator):
                 self.model = self.model.with_room_for(tape)
                 normals = self.model.places_read
-            result, ending = self._run(self.observable, SubsetSimulation(self.event, normals))
+            result, ending = self.run(self.observable, SubsetSimulation(self.event, normals))
             if "cut_tape" not in result or not isinstance(self.model, Simulator):
                 return result.drop_vars("cut_tape", errors="ignore"), ending
             tape = result["cut_tape"].values
@@ -197,14 +201,14 @@ class _Asked:
         for floor in (_UNLIKELY_PEAK, -math.inf):
             sought = [at for at, guess in peaks.items() if guess >= floor]
             binned = levels.with_levels(self.observable, self.event, values, most, sought)
-            found, ending = self._run(binned, levels.UntilReached(sampler, self.event))
+            found, ending = self.run(binned, levels.UntilReached(sampler, self.event))
             log10_p, error = levels.of_the_event(found, self.event)
             passed_over = [guess for guess in peaks.values() if guess < floor]
             if not any(guess > log10_p - _NEGLIGIBLE for guess in passed_over):
                 break
         return _scalars(log10_p, error, type(sampler).__name__), ending
 
-    def _run(self, observable: Observable, sampler: Sampler) -> _Answer:
+    def run(self, observable: Observable, sampler: Sampler) -> _Answer:
         self.jobs += 1
         return self.driver.run(self.model, observable, sampler, self.budget, number=self.jobs)
 

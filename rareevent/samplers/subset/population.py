@@ -6,6 +6,7 @@ as on a plateau of the score, the chains go on until enough have passed.
 """
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -16,7 +17,7 @@ from rareevent._streams import bits, uniform
 from rareevent.samplers.subset import genealogy, tuning
 from rareevent.samplers.subset.lines import Guide
 from rareevent.samplers.subset.steps import Steps
-from rareevent.samplers.subset.walk import Plan, Walked, walk
+from rareevent.samplers.subset.walk import Plan, Walked
 
 
 @attrs.frozen(eq=False)
@@ -65,9 +66,9 @@ class Population:
 
     @classmethod
     def of(
-        cls, job: Job, chains: int, stride: int, stream: np.ndarray, guide: Guide
+        cls, job: Job, tapes: np.ndarray, stride: int, stream: np.ndarray, guide: Guide
     ) -> "Population":
-        tapes, none = np.zeros((chains, job.model.tape().size)), np.empty(0, np.int64)
+        chains, none = len(tapes), np.empty(0, np.int64)
         kinds = Steps.of(job.moves, guide)
         candidates = Candidates(tapes[:0], np.empty(0), none, none)
         return cls(stride, stream, kinds, guide, guide.sums, tapes, np.zeros(chains), candidates)
@@ -90,7 +91,7 @@ class Population:
         """That of the last ln P. No sample can rule out a share of one over their number."""
         return genealogy.variance(self.hits, self.parents) + (len(self) * tuning.SAMPLES) ** -2.0
 
-    def advance(self, job: Job, event: Event, steps: int) -> int:
+    def advance(self, job: Job, event: Event, walk: Callable[..., Walked], steps: int) -> int:
         """Make about so many steps, but no more than a batch for each chain. Return how many."""
         level, each = (self.levels[-1], self.stride) if self.levels else (None, 1)
         stream = np.array([bits(self.stream) for _ in range(4)], np.uint64)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -17,6 +17,7 @@ from rareevent.results.histogram import LN10, cut_short_problem
 from rareevent.samplers.subset import leaps, tuning
 from rareevent.samplers.subset.lines import Guide
 from rareevent.samplers.subset.population import Population
+from rareevent.samplers.subset.walk import walk
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,6 +65,14 @@ class SubsetSimulation(Sampler[State]):
     event: Event
     normals: Callable[..., np.ndarray] | None
 
+    method: ClassVar[str] = "subsets"
+    walk: ClassVar[Any] = staticmethod(walk)
+    strides: ClassVar[bool] = True
+
+    def blank(self, job: Job) -> np.ndarray:
+        """Return what a chain holds, before its first sample."""
+        return np.zeros(job.model.tape().size)
+
     def start(self, job: Job) -> State:
         if self.normals is None:
             return State(Guide(np.empty(0, np.int64), np.empty(0)))
@@ -84,7 +93,7 @@ class SubsetSimulation(Sampler[State]):
         if state.population is None:
             state.population = self._new_population(job, state)
         population = state.population
-        state.steps += population.advance(job, self.event, steps)
+        state.steps += population.advance(job, self.event, self.walk, steps)
         if population.has_enough and not _cut_short(job, population):
             population.climb(self.event)
         if population.arrived:
@@ -116,10 +125,13 @@ class SubsetSimulation(Sampler[State]):
             more = tuning.GROWTH if pooled.problems else tuning.SPARE * needed - 1
             effort = pooled.effort * min(max(more, 0.25), tuning.GROWTH)
             stride = last.stride * (2 if last.slowness > tuning.SLOW and more > 2 else 1)
-        room = tuning.MEMORY // (32 * job.model.tape().size + 1)
+        blank, stride = self.blank(job), stride if self.strides else 1
+        room = tuning.MEMORY // (4 * blank.nbytes + 1)
         chains = int(max(tuning.FIRST_CHAINS, min(effort / stride, room)))
-        stride = max(stride, round(effort / chains))
-        return Population.of(job, chains, stride, _new_stream(job), state.guide)
+        stride = max(stride, round(effort / chains)) if self.strides else 1
+        return Population.of(
+            job, np.tile(blank, (chains, 1)), stride, _new_stream(job), state.guide
+        )
 
     def status(self, job: Job, state: State) -> Status:
         phase, population = f"{state.steps + state.leaps} calls", state.population
@@ -173,7 +185,7 @@ class SubsetSimulation(Sampler[State]):
         }
         if population is not None and _cut_short(job, population):
             variables["cut_tape"] = "number", population.cut_tape
-        return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method="subsets")
+        return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method=self.method)
 
 
 def _look(engine: Engine, task: tuple[Callable[..., np.ndarray], np.ndarray]) -> np.ndarray:

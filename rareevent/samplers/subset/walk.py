@@ -48,21 +48,29 @@ class Walked(NamedTuple):
     records: np.ndarray
     gradients: np.ndarray  # the sum of each change of the tape times that of the score
 
+    @classmethod
+    def before(cls, plan: Plan, tapes: np.ndarray, scores: np.ndarray) -> "Walked":
+        count = len(tapes)
+        return cls(
+            tapes.copy(),
+            scores.copy(),
+            cut_short=np.zeros(count, bool),
+            hits=np.zeros(count, np.int64),
+            hit_tapes=np.empty_like(tapes),
+            hit_scores=np.zeros(count),
+            records=np.zeros((count, *plan.steps.record.shape)),
+            gradients=np.zeros((count, plan.guide.sums.size)),
+        )
+
+    def trimmed(self) -> "Walked":
+        """Keep only the `hit_tapes` of chains that had a hit."""
+        return self._replace(hit_tapes=self.hit_tapes[self.hits > 0])
+
 
 def walk(engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]) -> Walked:
     """A task: advance the chains that have these numbers, tapes and scores."""
     given, numbers, tapes, scores = task
-    count, steps = len(tapes), given.steps
-    walked = Walked(
-        tapes.copy(),
-        scores.copy(),
-        cut_short=np.zeros(count, bool),
-        hits=np.zeros(count, np.int64),
-        hit_tapes=np.empty_like(tapes),
-        hit_scores=np.zeros(count),
-        records=np.zeros((count, *steps.record.shape)),
-        gradients=np.zeros((count, given.guide.sums.size)),
-    )
+    walked, steps = Walked.before(given, tapes, scores), given.steps
     plan = Struct(
         event=given.event.struct(),
         fresh=int(given.level is None),
@@ -77,7 +85,7 @@ def walk(engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]) 
         slopes=np.where(steps.slopes > 0, steps.slopes, 2 * given.spread),
     )
     _walk(engine.chain(), plan, Struct(**walked._asdict()))
-    return walked._replace(hit_tapes=walked.hit_tapes[walked.hits > 0])
+    return walked.trimmed()
 
 
 @fast_kernel

@@ -1,0 +1,100 @@
+"""Adaptive multilevel splitting (Cérou and Guyader, 2007): the same levels, for a process.
+
+A run's score is how near it came to the bound before it was absorbed. In place of a Markov chain,
+each "chain" holds the state in which a run first passed the level, and a sample is a fresh run from
+there. No paths are kept: a sample that becomes a chain is made again from its random stream, and
+stopped at the level.
+
+A chain's row holds a state, and then its time, a stream, and what is still to do.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from rareevent._jit import Struct, call, fast_kernel, inline_kernel
+from rareevent._runtime.editing import copy
+from rareevent._runtime.engine import Engine
+from rareevent._runtime.job import Job
+from rareevent._runtime.states import is_absorbed, load, store
+from rareevent._runtime.stepper import begin, state_words, step
+from rareevent._streams import branch, uniform
+from rareevent.samplers.subset.sampler import SubsetSimulation
+from rareevent.samplers.subset.walk import Plan, Walked
+
+_TIME, _STREAM, _STAGE = -6, -5, -1  # places in a row
+_UNBORN, _BEFORE_THE_LEVEL, _AT_THE_LEVEL = range(3)
+_PATIENCE = 2**27  # events in one run; a few seconds
+
+
+def _split(engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]) -> Walked:
+    given, numbers, rows, scores = task
+    stepper, walked = engine.stepper(), Walked.before(given, rows, scores)
+    stepper.clock.most_events = _PATIENCE
+    plan = Struct(
+        stream=given.stream.copy(),
+        numbers=numbers.copy(),
+        level=math.inf if given.level is None else given.level,
+        next_level=given.next_level,
+        samples=given.samples,
+        halt=stepper.numbers[-1:].view(float),  # see `Passage.state`
+        sample=np.empty(rows.shape[1], np.int64),
+    )
+    _run_chains(stepper, plan, Struct(**walked._asdict()))
+    return walked.trimmed()
+
+
+@inline_kernel
+def _run(stepper: Struct, plan: Struct, row: np.ndarray, halt: float) -> None:
+    """Make a row's run, until it is absorbed or comes nearer to the bound than `halt`."""
+    stepper.clock.events = 0
+    for word in range(4):
+        stepper.clock.stream[word] = np.uint64(row[_STREAM + word])
+    if row[_STAGE] == _UNBORN:
+        begin(stepper)
+    else:
+        load(stepper, row, np.int64(row[_TIME]).view(np.float64))
+    plan.halt[0] = halt
+    if not is_absorbed(stepper):
+        step(stepper, math.inf)
+
+
+@fast_kernel
+def _run_chains(stepper: Struct, plan: Struct, walked: Struct) -> None:
+    stream, sample = stepper.clock.stream, plan.sample
+    for chain in range(len(walked.tapes)):
+        row = walked.tapes[chain]
+        if plan.level < math.inf and row[_STAGE] != _AT_THE_LEVEL:
+            _run(stepper, plan, row, -plan.level)
+            store(stepper, row)
+            row[_TIME], row[_STAGE] = np.float64(stepper.time[0]).view(np.int64), _AT_THE_LEVEL
+        for number in range(plan.samples):
+            if stepper.clock.stop[0]:
+                return
+            branch(plan.stream, plan.numbers[chain] * plan.samples + number, stream)
+            luck = uniform(stream)
+            copy(row, sample)
+            sample[_STAGE] = min(row[_STAGE], _BEFORE_THE_LEVEL)
+            for word in range(4):
+                sample[_STREAM + word] = np.int64(stream[word])
+            _run(stepper, plan, sample, 0.0)
+            score = -call(stepper.measures[0])
+            walked.hits[chain] += score > plan.next_level
+            if score > plan.next_level and luck * walked.hits[chain] < 1:
+                copy(sample, walked.hit_tapes[chain])
+                walked.hit_scores[chain] = score
+
+
+@attrs.frozen(eq=False)
+class Splitting(SubsetSimulation):
+    """For the ``nearest`` of a `Passage` without a horizon. Its samples need no stride."""
+
+    method, walk, strides = "splitting", staticmethod(_split), False  # type: ignore[assignment]
+
+    @property
+    def edits_tapes(self) -> bool:
+        return False
+
+    def blank(self, job: Job) -> np.ndarray:
+        return np.zeros(state_words(job.process) - _TIME, np.int64)

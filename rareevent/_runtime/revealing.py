@@ -14,6 +14,7 @@ from rareevent._runtime.clock import new_clock
 from rareevent._runtime.editing import new_edit
 from rareevent._runtime.stepper import assemble
 from rareevent.core import Process, Randomness
+from rareevent.results.bins import count_up_to
 
 
 @fast_kernel
@@ -24,8 +25,10 @@ def _evaluate(reader: Struct, fields: Struct, clock: Struct) -> None:
 @fast_kernel
 def _reveal(reader: Struct, fields: Struct, clock: Struct) -> None:
     """A field is drawn into `fresh`. Unless its numbers are independent, it is taken whole."""
-    tape = fields.tape
-    first, last = int(clock.time * tape.size + 1e-6), int(clock.until * tape.size + 1e-6)
+    tape, due = fields.tape, fields.due
+    total = due[-1] if due.size else 0.0
+    first = count_up_to(due, clock.time * total + 1e-6)
+    last = count_up_to(due, clock.until * total + 1e-6)
     for field in range(fields.independent.size):
         start, end = fields.starts[field], fields.starts[field + 1]
         if fields.independent[field]:
@@ -73,6 +76,7 @@ def revealing_stepper(
     fields = Struct(
         tape=tape,
         fresh=fresh,
+        due=np.cumsum(np.concatenate([np.empty(0), *(law.pacing for law in laws)])),
         draws=np.array(draws, np.int64).reshape(-1, ROW),
         starts=np.cumsum([0, *(law.size for law in laws)]),
         independent=np.array([law.independent for law in laws], bool),

@@ -36,6 +36,11 @@ class Field(abc.ABC):
         """How many of its numbers matter. It sets the field's share of the default moves."""
         return self.size
 
+    @property
+    def pacing(self) -> np.ndarray:
+        """How long each number takes, at least 1, when a sampler reveals the tape in order."""
+        return np.ones(self.size)
+
 
 @attrs.frozen(init=False)
 class Randomness:

@@ -60,7 +60,6 @@ COMPILED = rev.kernel(arrivals)
         slow(arrivals, "ReplicaExchange", 7),
         slow(COMPILED, "WangLandau", 12),
         slow(COMPILED, "Entropic", 12),
-        slow(COMPILED, "WeightedEnsemble", 6),
         slow(COMPILED, samplers.WangLandau(method="classic"), 6),
         slow(COMPILED, samplers.ReplicaExchange(method="classic"), 6),
     ],
@@ -68,6 +67,13 @@ COMPILED = rev.kernel(arrivals)
 def test_every_sampler_finds_the_exact_law(function, sampler, depth):
     result = rev.sample(function, "value", sampler, depth=depth, seed=1)
     assert_matches(result, stats.poisson(2).pmf(result.value.values), depth)
+
+
+@pytest.mark.slow
+def test_the_weighted_ensemble_reveals_many_small_draws():
+    heads = rev.kernel(lambda rng: (rng.random(40) < 0.3).sum())
+    result = rev.sample(heads, "value", "WeightedEnsemble", depth=8, seed=1)
+    assert_matches(result, stats.binom(40, 0.3).pmf(result.value.values), 8)
 
 
 @pytest.mark.slow

@@ -119,7 +119,7 @@ class Simulator(Model):
                 raise ValueError(f"tape must be {size} numbers, got the shape {np.shape(tape)}")
             pairs, calls = zip(self._drawn(tape), wanted, strict=True), calls + 1
             wanted = tuple(HEADROOM * drawn if drawn > room else room for drawn, room in pairs)
-        numbers, grown = Numbers(fitted(wanted)), attrs.evolve(self)
+        numbers, grown = Numbers(fitted(wanted), layout.numbers.usual), attrs.evolve(self)
         vars(grown).update(
             vars(self),
             run=self.run,
@@ -144,7 +144,7 @@ class Simulator(Model):
     def _layout(self) -> _Layout:
         found = probe(self.function, self._call)
         rooms = [max(USED_ROOM, HEADROOM * n) if n else UNUSED_ROOM for n in found.drawn]
-        return _Layout(found, Numbers(fitted(rooms)), found.calls)
+        return _Layout(found, Numbers(fitted(rooms), found.drawn), found.calls)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("run", "_call")}

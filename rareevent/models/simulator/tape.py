@@ -49,6 +49,7 @@ HEADROOM = 4  # a room is so many times the most draws seen
 USED_ROOM, UNUSED_ROOM = 256, 16  # the least rooms of a family that was, or was not, seen in use
 MOST_NUMBERS = 2**20  # in all rooms together
 _BLOCK_SHARE = 0.02  # of its position: the length of the first block past a room
+_READ_PACE = 10  # times as long as all else, for revealing the numbers that are read
 _THINNEST = 24  # decades by which the smallest drift may shrink further
 
 
@@ -137,9 +138,10 @@ def _drift(tape: Tape, data: Data, edit: Edit) -> None:
 
 @attrs.frozen
 class Numbers(Field):
-    """The one field of the tape, with these `rooms` for the families."""
+    """The one field of the tape, with the families' `rooms` and the draws that are `usual`."""
 
     rooms: tuple[int, ...]
+    usual: tuple[int, ...] = (1,) * FAMILIES
     independent = True
 
     @property
@@ -155,6 +157,14 @@ class Numbers(Field):
     def starts(self) -> np.ndarray:
         """Where each family's stretch begins, and where the last ends."""
         return np.cumsum([0, *self.rooms])
+
+    @property
+    def pacing(self) -> np.ndarray:
+        """Most of the time goes to the numbers that runs usually read, and to the next few."""
+        pairs = zip(self.rooms, self.usual, strict=True)
+        shares = [np.minimum(usual / np.arange(1, room + 1), 1) ** 3 for room, usual in pairs]
+        share = np.concatenate([*shares, np.zeros(KEYS)])
+        return 1 + np.round(_READ_PACE * self.size * share / max(share.sum(), 1))
 
     @property
     def draw(self) -> Callable[..., Any]:

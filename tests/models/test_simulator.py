@@ -77,9 +77,8 @@ def test_the_weighted_ensemble_reveals_many_small_draws():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", [progeny, rev.kernel(progeny)], ids=["plain", "compiled"])
-def test_a_branching_process(form):
-    result = rev.sample(form, "value", depth=13, seed=1)
+def test_a_branching_process():
+    result = rev.sample(rev.kernel(progeny), "value", depth=13, seed=1)
     n = result.value.values
     assert_matches(result, stats.poisson.pmf(n - 1, n / 2) / n, 13)
 

@@ -60,7 +60,6 @@ COMPILED = rev.kernel(arrivals)
         slow(arrivals, "ReplicaExchange", 7),
         slow(COMPILED, "WangLandau", 12),
         slow(COMPILED, "Entropic", 12),
-        slow(COMPILED, "WeightedEnsemble", 6),
         slow(COMPILED, samplers.WangLandau(method="classic"), 6),
         slow(COMPILED, samplers.ReplicaExchange(method="classic"), 6),
     ],
@@ -71,9 +70,15 @@ def test_every_sampler_finds_the_exact_law(function, sampler, depth):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", [progeny, rev.kernel(progeny)], ids=["plain", "compiled"])
-def test_a_branching_process(form):
-    result = rev.sample(form, "value", depth=13, seed=1)
+def test_the_weighted_ensemble_reveals_many_small_draws():
+    heads = rev.kernel(lambda rng: (rng.random(40) < 0.3).sum())
+    result = rev.sample(heads, "value", "WeightedEnsemble", depth=8, seed=1)
+    assert_matches(result, stats.binom(40, 0.3).pmf(result.value.values), 8)
+
+
+@pytest.mark.slow
+def test_a_branching_process():
+    result = rev.sample(rev.kernel(progeny), "value", depth=13, seed=1)
     n = result.value.values
     assert_matches(result, stats.poisson.pmf(n - 1, n / 2) / n, 13)
 

@@ -43,9 +43,11 @@ def _least_distance(watch: Struct) -> float:
 
 @fast_kernel
 def _is_over(watch: Struct) -> float:
-    """It is asked after every event, and so keeps the least distance up to date."""
-    watch.nearest[0] = min(watch.nearest[0], _distance(watch))
-    if watch.nearest[0] == 0 or watch.nearest[0] < watch.halt[0]:
+    """It is asked after every event, and so can keep the least distance up to date."""
+    distance = _distance(watch)
+    if not watch.must_pass:  # or else it would only make equal states look different
+        distance = watch.nearest[0] = min(watch.nearest[0], distance)
+    if distance == 0 or distance < watch.halt[0]:
         return 1.0
     absorbed = len(watch.rows) > 1 and call(watch.rows[1]) != 0
     if absorbed and watch.must_pass:

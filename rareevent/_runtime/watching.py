@@ -16,6 +16,7 @@ from rareevent._runtime.states import advance_to, holds, load, store
 UNWATCHED, WATCHED, SEARCHED = range(3)  # only the last looks for events that `wait` did not make
 
 _RESOLUTION = 2.0**-10  # of the wait; a second event falls within that once in a thousand times
+_JUST_AFTER = 1 + 2.0**-52
 _MOST_HALVINGS = 160  # which cover any unit of time
 
 
@@ -29,7 +30,7 @@ def step_by_events(stepper: Struct, until: float) -> bool:
         if stepper.time_step:
             pause, clock.events = min(until, now + stepper.time_step), clock.events + 1
         elif _is_pending(stepper):
-            pause = min(until, np.nextafter(clock.due, math.inf))
+            pause = min(until, clock.due * _JUST_AFTER)
         elif stepper.watching == SEARCHED and now < until:
             pause = _after_next_change(stepper, until, span)
             span = pause - now
@@ -45,7 +46,7 @@ def _is_pending(stepper: Struct) -> bool:
     if math.isnan(clock.due_rate):
         clock.until = clock.time
         call(stepper.advance)
-    return not math.isnan(clock.due_rate) and clock.due >= clock.time
+    return not math.isnan(clock.due_rate) and clock.due * _JUST_AFTER > clock.time
 
 
 @fast_kernel

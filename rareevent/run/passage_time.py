@@ -25,7 +25,8 @@ from rareevent.samplers.passage.survey import Survey, survey
 if TYPE_CHECKING:
     import xarray as xr
 
-_SHARES = 0.95, 0.5, 0.2  # of the precision, that the lifetime gets in each try
+_SHARE = 0.95  # of the precision, that the lifetime gets
+_TRIES = 4  # at the lifetime, since the time from one long-lived state may be less sure than that
 
 
 def passage_time(
@@ -119,21 +120,23 @@ def _measure(
         direct = DirectPassage(nothing, seen.return_time, given and given.runs)
         result, ending = driver.run(passage, distance, direct, budget, number=2)
         return _numbers(result), ending
-    for attempt, share in enumerate(_SHARES, 1):
-        # With no precision to end it, the lifetime would take all the time from the direct runs.
-        finer = attrs.evolve(budget, precision=share * (budget.precision or 0.1))
-        finer = budget if solver.ends_itself else finer
+    # The lifetime needs a precision to end it, or it would take all the time from the direct runs.
+    wanted = budget.precision or 0.1
+    finer = budget if solver.ends_itself else attrs.evolve(budget, precision=_SHARE * wanted)
+    for attempt in range(1, _TRIES + 1):
         lifetime, ending = driver.run(passage, distance, solver, finer, number=2 * attempt)
         if ending.problems:
             return (_numbers(lifetime)[0], math.inf), ending
         rest = _remainder(lifetime, passage, getattr(given, "coordinate", None))
-        enough = attrs.evolve(budget, precision=budget.precision or 0.1, rounds=None)
+        enough = attrs.evolve(budget, precision=wanted, rounds=None)
         result, last = driver.run(
             passage, distance, DirectPassage(rest, 0.0), enough, number=2 * attempt + 1
         )
         ending = attrs.evolve(last, rounds=ending.rounds + last.rounds)
-        if len(ending.problems) != 1 or budget.limited or solver.ends_itself:
+        if len(ending.problems) != 1 or solver.ends_itself:
             break
+        gain = _SHARE**4 * wanted / _numbers(result)[1]
+        finer = attrs.evolve(budget, precision=_numbers(lifetime)[1] * max(min(gain, 0.7), 0.1))
     return _numbers(result), ending
 
 

@@ -185,6 +185,14 @@ class Process(Model):
         """
         return ()
 
+    def can_rise(self, fallen: Sequence[int]) -> bool:
+        """Say whether any of these `coordinates`, by position, can regain a higher landmark.
+
+        They are below their highest landmarks, and the others are at theirs. Unless this is False,
+        a lifetime is not trusted before some run has been seen to do so.
+        """
+        return True
+
     def memory(self) -> float:
         """Return the longest time over which the process remembers its start, if that is known.
 

@@ -30,6 +30,7 @@ class Holds:
     landmarks: list[dict[float, float]]
     #: In recovery times. With too many communities, clear patches must have time to grow and heal.
     memory: float
+    communities: Communities
 
     @classmethod
     def of(cls, adjacency: Any, ratio: float, place: np.ndarray, share: float = 1.0) -> "Holds":
@@ -53,14 +54,31 @@ class Holds:
         marks = zip(_CLEAR * usual / cases, _ENDEMIC * share * usual, strict=True)
         landmarks = [{low: 0.0, high: 0.0} if high > low else {} for low, high in marks]
         switching = (found.reinfection + np.exp(-barrier)).min(initial=math.inf)
-        return cls(data, landmarks, (count > _MOST_APART) * 2 * count**0.5 / (switching + 1e-300))
+        memory = (count > _MOST_APART) * 2 * count**0.5 / (switching + 1e-300)
+        return cls(data, landmarks, memory, found)
+
+    @property
+    def apart(self) -> bool:
+        """Whether each community has a coordinate."""
+        return 0 < len(self.landmarks) <= _MOST_APART
+
+    def with_words(self, community: np.ndarray, word: np.ndarray, weight: np.ndarray) -> "Holds":
+        """Let each bit of some further words add a weight to the hold on a community."""
+        data, numbers = dict(self.data), np.arange(len(self.landmarks) + 1)
+        owners = np.repeat(numbers[:-1], np.diff(data["hold_start"]).astype(np.int64))
+        owners = np.append(owners, community)
+        order, mask = np.argsort(owners, kind="stable"), ~np.zeros(word.size, np.uint64)
+        for name, more in (("hold_word", word), ("hold_mask", mask), ("hold_weight", weight)):
+            data[name] = np.append(data[name], more.astype(data[name].dtype))[order]
+        data["hold_start"] = np.searchsorted(owners[order], numbers).astype(np.uint64)
+        return attrs.evolve(self, data=data)
 
     def coordinates(self, infected: Callable[..., Any]) -> list[Observable]:
         """Return them, given the model's kernel ``infected(state, word)`` for a bit per place."""
         if not self.landmarks:
             return []
         whole, *each = _kernels(infected)
-        apart = zip(each, self.landmarks, strict=False) if len(self.landmarks) <= len(each) else ()
+        apart = zip(each, self.landmarks, strict=False) if self.apart else ()
         return [Observable(whole), *(Observable(hold, landmarks=marks) for hold, marks in apart)]
 
 

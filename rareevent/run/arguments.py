@@ -10,6 +10,7 @@ from rareevent.models.simulator.model import Simulator
 from rareevent.results.schema import LONG_NAMES
 from rareevent.run.driver import Budget
 from rareevent.run.members import check_members
+from rareevent.run.unread import warn_of_unread_weights
 
 
 def check_kind(name: str, value: Any, kind: type) -> Any:
@@ -26,6 +27,7 @@ def check_model_argument(model: Any, name: str = "model") -> Model:
     if callable(model) and not isinstance(model, Model | type):
         return Simulator(model)
     check_members(check_kind(name, model, Model))
+    warn_of_unread_weights(model)
     return model
 
 

@@ -77,10 +77,10 @@ def _held(model: Model) -> dict[str, Any]:
     members = {
         name: x for kind in classes[::-1] for name, x in vars(kind).items() if name[:2] != "__"
     }
-    functions = {name: x for name, value in members.items() if (x := _function(value))}
-    read = {name for each in functions.values() for name in _names(each.__code__)}
+    functions = {name: x for name, value in members.items() if (x := function_in(value))}
+    read = {name for each in functions.values() for name in names_in(each.__code__)}
     held = {
-        f"model.{x}": value for x, value in _attributes(model).items() if x[0] != "_" or x in read
+        f"model.{x}": value for x, value in attributes_of(model).items() if x[0] != "_" or x in read
     }
     for name, function in functions.items():
         held |= {f"{name}'s {key}": value for key, value in _captured(function).items()}
@@ -97,19 +97,19 @@ def _parameters(field: Field) -> dict[str, Any]:
     return {name: value for name, value in field.data().items() if np.size(value)}
 
 
-def _function(value: Any) -> Any:
+def function_in(value: Any) -> Any:
     for wrapped in ("__func__", "fget", "func", "py_func"):
         value = getattr(value, wrapped, value)
     return value if inspect.isfunction(value) else None
 
 
-def _names(code: Any) -> set[str]:
-    return set(code.co_names).union(*(_names(x) for x in code.co_consts if inspect.iscode(x)))
+def names_in(code: Any) -> set[str]:
+    return set(code.co_names).union(*(names_in(x) for x in code.co_consts if inspect.iscode(x)))
 
 
 def _captured(value: Any) -> dict[str, Any]:
     """Return the variables that a function has closed over, and its defaults."""
-    function, found = _function(value), {}
+    function, found = function_in(value), {}
     if function is None or is_ours(function):
         return {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
@@ -118,7 +118,7 @@ def _captured(value: Any) -> dict[str, Any]:
     return found | {"defaults": function.__defaults__}
 
 
-def _attributes(thing: Any) -> dict[str, Any]:
+def attributes_of(thing: Any) -> dict[str, Any]:
     slots = (name for kind in type(thing).__mro__ for name in getattr(kind, "__slots__", ()))
     names = [*getattr(thing, "__dict__", ()), *(x for x in slots if x[:2] != "__")]
     return {name: getattr(thing, name, None) for name in names}
@@ -165,11 +165,11 @@ def _parts(value: Any) -> Iterable[Any]:
         return value.dist.name, value.args, value.kwds
     if isinstance(value, functools.partial):
         return value.func, value.args, value.keywords
-    if function := _function(value):
+    if function := function_in(value):
         return function.__name__, _captured(function), getattr(value, "__self__", None)
     if is_ours(type(value)) and hasattr(value, "describe"):
         return value.describe()
-    return type(value).__name__, {x: y for x, y in _attributes(value).items() if x[0] != "_"}
+    return type(value).__name__, {x: y for x, y in attributes_of(value).items() if x[0] != "_"}
 
 
 def _tape_values(model: Model, engine: Engine, observable: Observable) -> Iterator[float]:

@@ -49,6 +49,31 @@ def eon_sir():
         compare(f"SIR sizes at {transmission}", 100_000 / seconds, "EoN fast_SIR", theirs)
 
 
+def eon_weighted_sir():
+    """The same law of sizes, on a directed network whose weights span three decades."""
+    import EoN
+    from scipy.stats import ks_2samp
+
+    generator, edges = _generator(), networks.erdos_renyi(80, 500, seed=1).edges
+    arcs = edges + [(b, a) for a, b in edges[::2]]
+    weights = 10 ** generator.uniform(0, 3, len(arcs))
+    network = rev.Network.from_edges(arcs, weights=weights, directed=True)
+    graph, runs, began = network.to_networkx(), 4000, time.process_time()
+    options = {"transmission_weight": "weight", "rng": generator}
+    theirs = [EoN.fast_SIR(graph, 0.002, 1, **options)[3][-1] for _ in range(runs)]
+    speed = runs / (time.process_time() - began)
+
+    def agreement(transmission):
+        model = SIR(network, transmission, 1, time="continuous")
+        ours = timed(rev.simulate, model, 100_000, observables=["outbreak_size"], workers=1)
+        return ks_2samp(ours[0].outbreak_size, theirs, method="asymp").pvalue, ours[2]
+
+    (biased, _), (same, seconds) = agreement(0.0023), agreement(0.002)
+    print(f"p = {same:.2g}, and with 15% more transmission {biased:.2g}")
+    assert same > 1e-3 > biased
+    compare("Weighted SIR sizes", 100_000 / seconds, "EoN fast_SIR", speed)
+
+
 def _generator():
     return np.random.default_rng(1)
 
@@ -91,4 +116,4 @@ def flatwalk_ising(side=8):
         compare("Wang-Landau steps", ours, f"flatwalk with {walkers} walkers", batched)
 
 
-BENCHMARKS = eon_sis, eon_sir, flatwalk_ising
+BENCHMARKS = eon_sis, eon_sir, eon_weighted_sir, flatwalk_ising

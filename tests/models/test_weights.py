@@ -1,5 +1,7 @@
 """SIR and SIS on networks with weights and directions, against exact answers."""
 
+import warnings
+
 import communities
 import networkx as nx
 import numpy as np
@@ -64,13 +66,12 @@ def test_direct_outbreaks_have_the_exact_law(arcs, how, strategy):
 
 
 @pytest.mark.parametrize("time", TIMES)
-@pytest.mark.parametrize("name", ["outbreak_size", "peak_infected"])
+@pytest.mark.parametrize("name", ["outbreak_size", pytest.param("peak_infected", marks=slow)])
 @pytest.mark.parametrize(
     "sampler",
     [
         ReplicaExchange(),
-        WeightedEnsemble(),
-        *(pytest.param(each, marks=slow) for each in (WangLandau(), Entropic())),
+        *(pytest.param(x, marks=slow) for x in (WeightedEnsemble(), WangLandau(), Entropic())),
         pytest.param(WangLandau(method="classic"), marks=slow),
     ],
     ids=lambda sampler: type(sampler).__name__,
@@ -84,15 +85,9 @@ def test_every_sampler_honours_weights_and_directions(sampler, name, time):
     assert_matches(result, laws[name])
 
 
-@pytest.mark.parametrize(
-    ("time", "directed"),
-    [
-        ("discrete", True),
-        ("continuous", False),
-        pytest.param("discrete", False, marks=slow),
-        pytest.param("continuous", True, marks=slow),
-    ],
-)
+@slow
+@pytest.mark.parametrize("time", TIMES)
+@pytest.mark.parametrize("directed", [True, False])
 def test_sizes_on_a_tree_to_1e_minus_30(time, directed):
     graph = random_tree(70, 3, directed)
     law = exact.weighted_tree_size(graph, 0, 0.05, 0.3, time == "continuous")
@@ -125,7 +120,11 @@ def test_sis_at_a_horizon(arcs, sampler):
 
 
 @pytest.mark.parametrize("arcs", [ARCS[:8] + ARCS[9:] + ((3, 5, 2.0),), BOTH_WAYS])
-@pytest.mark.parametrize("sampler", [WeightedEnsemble(), Gillespie()], ids=["ensemble", "direct"])
+@pytest.mark.parametrize(
+    "sampler",
+    [pytest.param(WeightedEnsemble(), marks=slow), Gillespie()],
+    ids=["ensemble", "direct"],
+)
 def test_sis_lifetime(arcs, sampler):
     graph = nx.DiGraph()
     graph.add_weighted_edges_from(arcs)
@@ -140,17 +139,34 @@ def two_cliques(first, second, there, back):
     return graph
 
 
-@pytest.mark.parametrize(
-    ("there", "back"),
-    [(30, 0.01), *(pytest.param(*x, marks=slow) for x in [(0.01, 30), (1e-4, 1e-4), (20, 20)])],
-)
+@slow
+@pytest.mark.parametrize(("there", "back"), [(30, 0.01), (0.01, 30), (1e-4, 1e-4), (20, 20)])
 def test_lifetime_of_communities_with_a_lopsided_link(there, back):
     graph = two_cliques(20, 16, there, back)
     result = rev.lifetime(SIS(network_of(graph), 0.2), seed=8, progress=False)
     assert_lifetime(result, communities.exact_lifetime(graph, 0.2))
 
 
-@pytest.mark.parametrize("sizes", [(20, 24), pytest.param((24, 20), marks=slow)])
+@slow
+def test_a_weak_link_lengthens_the_lifetime_by_its_rate():
+    graph = two_cliques(22, 20, 1e-3, 2e-3)
+    result = rev.lifetime(SIS(network_of(graph), 0.2), seed=8, progress=False)
+    assert_lifetime(result, communities.exact_lifetime(graph, 0.2))
+    fivefold = communities.exact_lifetime(two_cliques(22, 20, 5e-3, 1e-2), 0.2)
+    assert abs(lifetime_score(result, fivefold[0])) > 4
+
+
+def test_a_community_can_rise_only_if_an_endemic_one_leads_to_it():
+    graph = nx.DiGraph(communities.joined(20, 20, 20, links=[]))
+    graph.add_edges_from([(0, 20), (20, 40)])
+    model = SIS(network_of(graph), 0.2)
+    a, b, c = 1 + model._holds.communities.of_node[[0, 20, 40]]
+    rising = [model.can_rise(each) for each in ([a], [a, b], [b], [a, c], [b, c])]
+    assert rising == [False, False, True, True, True]
+
+
+@slow
+@pytest.mark.parametrize("sizes", [(20, 24), (24, 20)])
 def test_a_one_way_link_leaves_the_longer_of_two_lifetimes(sizes):
     result = rev.lifetime(SIS(network_of(two_cliques(*sizes, 5, 0)), 0.2), seed=9, progress=False)
     assert result.converged
@@ -193,3 +209,41 @@ def test_what_cannot_honour_them_refuses(arcs):
     ):
         with pytest.raises(ValueError, match="cannot honour a weighted"):
             use(small(arcs))
+
+
+def test_sources_share_a_case_by_their_weights():
+    pairs, rewired = np.array([[0, 2], [1, 2], [2, 3]]), np.array([True, False, False])
+    network = from_positions(range(4), pairs, rewired, weights=np.array([3.0, 1, 0]), directed=True)
+    runs = rev.simulate(SIR(network, 1.0, 1.0, [0, 1]), 3, observables=["rewired_share"], seed=1)
+    assert np.allclose(runs.rewired_share, 0.75)
+
+
+def strongest(network):
+    return network.weights.max()
+
+
+def test_a_model_that_never_reads_the_weights_is_warned_once():
+    class Blind(rev.Model):
+        def __init__(self, network):
+            self.network = network
+
+        def tape(self):
+            return rev.Randomness(luck=rev.tapes.Uniform(1))
+
+        def data(self):
+            return {"scale": float(self.network.n_edges)}
+
+        def run(tape, data, outcome):
+            return tape.luck[0] * data.scale
+
+    class Seeing(Blind):
+        def data(self):
+            return {"scale": strongest(self.network)}
+
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        for model in (Blind(rev.networks.complete(3)), Seeing(small(ARCS))):
+            rev.simulate(model, 2, seed=1)
+        assert not caught
+        for _ in range(2):
+            rev.simulate(Blind(small(ARCS)), 2, seed=1)
+    assert [str(each.message)[:28] for each in caught] == ["Blind has a weighted network"]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rareevent.extend import Data, Outcome, Struct, fast_kernel
+from rareevent.models.links import weight
 from rareevent.models.sir.outbreak import REACHED
 
 
@@ -77,14 +78,15 @@ def rewired_share(outcome: Outcome, data: Data) -> float:
 
 @fast_kernel
 def _rewired_sources(outcome: Outcome, data: Data, node: int) -> float:
-    """Neighbours infected the day before are equally likely sources, so they share the case."""
-    day_before, sources, rewired = outcome.infected_at[node] - 1, 0, 0
+    """Neighbours infected the day before share the case, by the weights of their edges to it."""
+    day_before, sources, rewired = outcome.infected_at[node] - 1, 0.0, 0.0
     for edge in range(data.offsets[node], data.offsets[node + 1]):
         other = data.neighbours[edge]
         ill = outcome.infected_at[other] <= day_before < outcome.recovered_at[other]
         if ill and outcome.status[other] == REACHED:
-            sources += 1
-            rewired += data.rewired[edge]
+            inward = data.reverse[edge]
+            sources += weight(data, inward)
+            rewired += weight(data, inward) * data.rewired[inward]
     return rewired / sources
 
 

@@ -87,19 +87,22 @@ def unpack(state: State, data: Data) -> None:
 
 
 @inline_kernel
-def _contact(data: Data, place: np.uint64, point: float) -> np.uint64:
-    """Return the number of a node's contact at this point of their summed weights."""
-    if not data.summed_weights.size:
-        return _U(int(point))
-    first = data.nodes[place, FIRST]
-    return _U(
-        np.searchsorted(data.summed_weights[first : first + data.nodes[place, DEGREE]], point)
-    )
+def _passed(summed: np.ndarray, first: np.uint64, length: np.uint64, point: float) -> np.uint64:
+    """Count the sums in a rising stretch that are at most `point`."""
+    low, high = _U(0), length
+    while low < high:
+        middle = (low + high) >> _U(1)
+        if summed[first + middle] <= point:
+            low = middle + _U(1)
+        else:
+            high = middle
+    return low
 
 
 @fast_kernel
 def advance(state: State, data: Data, clock: Clock) -> None:
     stream, members, counts, reach = clock.stream, state.members, state.counts, state.reach
+    weighted = data.summed_weights.size > 0
     while wait(clock, data.tick * reach[CLASSES - 1]):
         ticks, group = np.int64(below(stream, reach[CLASSES - 1])), _U(0)
         if reach[0] < reach[CLASSES - 1]:  # with one class, nothing need wait for this search
@@ -117,7 +120,12 @@ def advance(state: State, data: Data, clock: Clock) -> None:
             if counts[group] < state.least[group]:
                 _set_rooms(state, data)
             continue
-        contact = _contact(data, place, action * data.class_contacts[group])
+        point = action * data.class_contacts[group]
+        if weighted:
+            own = _U(data.nodes[place, FIRST]), _U(data.nodes[place, DEGREE])
+            contact = _passed(data.summed_weights, own[0], own[1], point)
+        else:
+            contact = _U(int(point))
         if contact < data.nodes[place, DEGREE]:
             place = _U(data.contacts[data.nodes[place, FIRST] + contact])
             if not _is_infected(state, place):
@@ -127,6 +135,14 @@ def advance(state: State, data: Data, clock: Clock) -> None:
                 _flip(state, data, place, 1)
                 if counts[group] > state.rooms[group]:
                     _set_rooms(state, data)
+
+
+@fast_kernel
+def pass_on(state: State, data: Data, source: np.uint64, target: np.uint64) -> None:
+    """Pass the disease from one place to another, if it can, between calls of `advance`."""
+    if _is_infected(state, source) and not _is_infected(state, target):
+        _flip(state, data, target, 1)
+        unpack(state, data)
 
 
 @fast_kernel
@@ -142,7 +158,8 @@ def replay(state: State, data: Data, clock: Clock) -> None:
                 _flip(state, data, place, -1)
         else:
             if summed.size:
-                edge = np.searchsorted(summed, uniform(clock.stream) * summed[-1])
+                point = uniform(clock.stream) * summed[-1]
+                edge = np.int64(_passed(summed, _U(0), _U(summed.size - 1), point))
             else:
                 edge = integer(clock.stream, data.edges.shape[0])
             one, other = _U(data.edges[edge, 0]), _U(data.edges[edge, 1])

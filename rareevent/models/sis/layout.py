@@ -42,7 +42,7 @@ def arrange(
         "place": place,
         "nodes": nodes,
         "contacts": place[network.neighbours].astype(np.min_scalar_type(max(starts[-1], 256))),
-        "summed_weights": _summed_by_node(network),
+        "summed_weights": summed_by_node(network, network.link_weights),
         "class_start": starts.astype(np.uint64),
         "word_class": np.repeat(np.arange(CLASSES, dtype=np.uint8), np.diff(starts) // 64),
         "class_ticks": ticks,
@@ -53,13 +53,11 @@ def arrange(
     }
 
 
-def _summed_by_node(network: Network) -> np.ndarray:
+def summed_by_node(network: Network, weights: np.ndarray | None) -> np.ndarray:
     """Return each contact's weight plus those of the node's earlier ones; empty if unweighted."""
-    if network.link_weights is None:
+    if weights is None:
         return np.empty(0)
-    return np.concatenate(
-        [x.cumsum() for x in np.split(network.link_weights, network.offsets[1:-1])]
-    )
+    return np.concatenate([x.cumsum() for x in np.split(weights, network.offsets[1:-1])])
 
 
 def _class_tops(rates: np.ndarray) -> np.ndarray:

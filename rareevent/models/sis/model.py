@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import attrs
@@ -17,11 +17,14 @@ from rareevent.extend import (
     positive,
     rate,
     setting,
+    unchanged,
 )
 from rareevent.models import endemic
 from rareevent.models.components import enduring_components
 from rareevent.models.holds import Holds
+from rareevent.models.patients import reachable
 from rareevent.models.sis import events, layout
+from rareevent.models.sis.weak_links import WeaklyLinked
 from rareevent.networks import Network
 
 
@@ -137,6 +140,20 @@ class SIS(Process):
         whole = Observable(member("infected" if even else "weight"))
         return self._holds.coordinates(events.infected_bits) or [whole]
 
+    @functools.cached_property
+    def _feeds(self) -> np.ndarray:
+        """Whether each community can infect each other."""
+        found = self._holds.communities
+        cores = [(found.of_node == c) & (found.prevalence > 0) for c in range(len(found.barrier))]
+        reach = [reachable(self.network, np.flatnonzero(core)) for core in cores]
+        return np.array([[each[core].any() for core in cores] for each in reach])
+
+    def can_rise(self, fallen: Sequence[int]) -> bool:
+        if not (self.network.directed and unchanged(self, SIS, "advance", "coordinates")):
+            return True
+        clear = np.isin(1 + np.arange(len(self._feeds)), fallen)  # the holds follow the barrier
+        return bool(clear.all() or not clear.any() or self._feeds[~clear][:, clear].any())
+
     def memory(self) -> float:
         return self._holds.memory / (self.recovery or 1)
 
@@ -147,7 +164,9 @@ class SIS(Process):
         endemic.require_recovery(self)
         rates = self.transmission, self.recovery
         for part, bound in enduring_components(self.network, *rates, self.patients):
-            yield attrs.evolve(self, network=part, patients=None, horizon=None), bound
+            alone = attrs.evolve(self, network=part, patients=None, horizon=None)
+            weighted = part.link_weights is not None and unchanged(self, SIS, "coordinates")
+            yield WeaklyLinked.of(alone, alone._holds) if weighted else alone, bound
 
     def expected_events(self) -> float:
         weights = self.network.weights

@@ -16,7 +16,7 @@ from rareevent._runtime.job import Job
 from rareevent.core import Status, largest_error
 from rareevent.results.errors import Jackknife, score
 from rareevent.results.histogram import LN10
-from rareevent.samplers.ensemble import history, tuning
+from rareevent.samplers.ensemble import coarse, history, tuning
 from rareevent.samplers.ensemble.ensemble import Ensemble
 from rareevent.samplers.ensemble.estimate import INCOMPLETE, MORE, Estimate, sector_starts, too_long
 from rareevent.samplers.ensemble.history import Block
@@ -109,7 +109,9 @@ def _longest_age(block: Block, run: SteadyState) -> tuple[float, float]:
     if np.isfinite(ln_flux[0]):
         moments = np.column_stack([moments, np.exp(ln_flux - ln_flux[0])])
     if block.ln_moves is not None and run.ensemble:
-        ln_moves = np.logaddexp.reduce(block.ln_moves)[:, run.ensemble.milestones.neighbours]
+        ln_moves = np.logaddexp.reduce(block.ln_moves)
+        fed = coarse.reached(ln_moves[0], 0)[:, None]  # in other labels, leftovers only grow older
+        ln_moves = ln_moves[:, run.ensemble.milestones.neighbours & fed]
         ln_moves = ln_moves[:, np.isfinite(ln_moves[0])]
         moments = np.column_stack([moments, np.exp(ln_moves - ln_moves[0])])
     age, squared = moments[1:] / moments[0]
@@ -158,7 +160,7 @@ def _judged(job: Job, run: SteadyState) -> Status:
     blocks, relaxed = counted_blocks(run)
     if not relaxed and max(run.goal.floors) == -math.inf and len(ensemble.axes) == 1:
         _leave_the_other_side(run, ensemble)
-    if ensemble.marks and run.chain(blocks) is None:
+    if ensemble.marks and run.chain(job, blocks) is None:
         problem = f"Walkers have not yet passed between all the long-lived states. {MORE}"
         stalled = elapsed > 32 * (arrival - ensemble.began)
         return Status("laying bins", problems=(problem,), final=out_of_patience and stalled)

@@ -24,19 +24,30 @@ def ln_rates(ln_moves: np.ndarray) -> np.ndarray:
     return np.where(np.eye(rates.shape[-2], rates.shape[-1]) > 0, -np.inf, rates)
 
 
-def is_complete(ln_moves: np.ndarray, milestones: Milestones, quick: float) -> bool:
+def is_complete(
+    ln_moves: np.ndarray, milestones: Milestones, quick: float, stranded: np.ndarray
+) -> bool:
     """Say whether each label was left by every way down, and by some way up.
 
-    A label that is left at over the rate `quick` needs no way up. If the lowest is like that, it
-    is only the last step to absorption, which then counts as a way down.
+    Those marked as `stranded` have no way up. A label that is left at over the rate `quick` needs
+    none. If the lowest is that quick, it is only the last step to absorption, which then counts as
+    a way down.
     """
     rates, numbers = ln_rates(ln_moves), milestones.numbers
     passing = (_sum(rates, axis=1) > np.log(quick)) | np.isinf(np.diagonal(ln_moves))
     made = milestones.steps * np.isfinite(rates)[..., None]
     made[:, -1] *= passing[-1]
     down = ((made > 0).any(axis=1) | (numbers == numbers[-1])).all(axis=1)
-    up = (made < 0).any(axis=(1, 2)) | ~numbers.any(axis=1) | passing
+    up = (made < 0).any(axis=(1, 2)) | ~numbers.any(axis=1) | passing | stranded
     return bool((down & up)[np.isfinite(np.diagonal(ln_moves))].all())
+
+
+def reached(ln_moves: np.ndarray, label: int) -> np.ndarray:
+    """Mark the labels that some series of moves leads to from this one, and itself."""
+    moves, marks = np.isfinite(ln_moves[:, :-1]), np.arange(len(ln_moves)) == label
+    for _ in ln_moves:
+        marks = marks | (marks @ moves)
+    return marks
 
 
 def _eliminated(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

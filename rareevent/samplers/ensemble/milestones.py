@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from rareevent.core import Observable
+from rareevent.core import Observable, Process
 from rareevent.samplers.ensemble import tuning
 
 
@@ -76,6 +76,13 @@ class Milestones:
         for row, marks in zip(table, self.values, strict=True):
             row[: len(marks) + 1] = math.inf, *marks
         return table
+
+    def stranded(self, process: Process, axes: Sequence[Observable]) -> np.ndarray:
+        """Mark the labels that have no way up. A process can tell that only on its own axes."""
+        own = [each.function for each in process.coordinates()]
+        known = all(axis < len(own) and own[axis] is axes[axis].function for axis in self.axes)
+        fallen = (np.flatnonzero(each).tolist() for each in self.numbers)
+        return np.array([bool(known and each) and not process.can_rise(each) for each in fallen])
 
     def nearest(self, positions: np.ndarray) -> np.ndarray:
         """Return labels for walkers that have none."""

@@ -92,7 +92,7 @@ class SteadyState:
         )
         self._note_extent(self.blocks[-1])
         if ensemble.marks:
-            self._reweight(ensemble)
+            self._reweight(job, ensemble)
         if ensemble.time - ensemble.began > 2 * ensemble.growth * (
             self.relaxed_at - ensemble.began
         ):
@@ -145,25 +145,31 @@ class SteadyState:
                 marks = tuple(np.unique(found)[::-1].tolist())
                 self.label(Milestones((*[()] * (len(ensemble.axes) - 1), marks)))
 
-    def chain(self, blocks: list[Block]) -> np.ndarray | None:
+    def chain(self, job: Job, blocks: list[Block]) -> np.ndarray | None:
         """Return the moves of the `coarse` chain in these blocks, unless some are missing."""
         assert self.ensemble is not None
         moves = [x.ln_moves[:, 0] + math.log(x.effort) for x in blocks if x.ln_moves is not None]
         ln_moves = np.logaddexp.reduce(np.concatenate(moves))
         quick = 1 / (tuning.PASSING * self.pilot.quickest)
-        return ln_moves if coarse.is_complete(ln_moves, self.ensemble.milestones, quick) else None
+        stones = self.ensemble.milestones
+        stranded = stones.stranded(job.process, self.ensemble.axes)
+        return ln_moves if coarse.is_complete(ln_moves, stones, quick, stranded) else None
 
-    def _reweight(self, ensemble: Ensemble) -> None:
+    def _reweight(self, job: Job, ensemble: Ensemble) -> None:
         """Bring the labels near to the weights that they would have after a very long time."""
         since = ensemble.time - (ensemble.time - ensemble.began) / 4
-        ln_moves = self.chain([block for block in self.blocks if block.end > since])
+        ln_moves = self.chain(job, [block for block in self.blocks if block.end > since])
         if ln_moves is None:
             return
         latest = self.blocks[-1].ln_moves
         assert latest is not None
         now = np.diagonal(np.logaddexp.reduce(latest[:, 0])) - math.log(len(latest))
+        wanted = coarse.quasi_stationary(ln_moves)[0]
+        passed = ~coarse.reached(ln_moves, int(wanted.argmax()))
+        if passed[0]:  # they would fade for good, yet better rates may show that they last longest
+            wanted[passed] += max(0, tuning.FLANK - wanted[passed].max())
         with np.errstate(invalid="ignore"):
-            change = np.nan_to_num(coarse.quasi_stationary(ln_moves)[0] - now, posinf=0, neginf=0)
+            change = np.nan_to_num(wanted - now, posinf=0, neginf=0)
         ensemble.reweight(change - np.clip(change, -tuning.SLACK, tuning.SLACK))
         self.counted_from = min(self.counted_from, ensemble.time)
 

@@ -15,6 +15,7 @@ LN10 = np.log(10)
 
 def axis_of(result: "xr.Dataset") -> str:
     """Return the dimension of a one-dimensional distribution, and warn if it cannot be trusted."""
+    refuse_one_number(result)
     if "log10_p" not in getattr(result, "variables", ()):
         raise TypeError("expected a result of rareevent.sample, which has log10_p")
     if result["log10_p"].ndim != 1:
@@ -24,6 +25,27 @@ def axis_of(result: "xr.Dataset") -> str:
         )
     warn_if_doubtful(result)
     return str(result["log10_p"].dims[0])
+
+
+def one_number(result: Any) -> str | None:
+    """Name the answer of a probability or a passage time, or of a sweep of either."""
+    found = getattr(result, "data_vars", ())
+    answers = (name for name in ("log10_p", "log10_time") if name in found)
+    return next(answers, None) if "evaluations" in found else None
+
+
+def refuse_one_number(result: Any) -> None:
+    """Keep it from being taken for a distribution, which a sweep of it resembles."""
+    if name := one_number(result):
+        fix = (
+            "Draw this sweep with rev.plot.curves"
+            if result[name].ndim
+            else "Print it, or draw a sweep of it with rev.plot.curves"
+        )
+        raise ValueError(
+            f"{name} is one number{' at each point' * bool(result[name].ndim)}, and this needs a "
+            f"distribution, as from rev.sample. {fix}"
+        )
 
 
 def is_converged(result: "xr.Dataset") -> bool:

@@ -139,6 +139,7 @@ def marginal(result: "xr.Dataset", observable: str) -> "xr.Dataset":
 
     It is NaN within two decades of the sampled depth, where cells beyond that could matter.
     """
+    datasets.refuse_one_number(result)
     dims = getattr(result.get("log10_p"), "dims", ())
     if len(dims) != 2 or "point_converged" in result:
         raise ValueError("expected a result of rareevent.sample for a pair of observables")
@@ -155,13 +156,14 @@ def marginal(result: "xr.Dataset", observable: str) -> "xr.Dataset":
 
 
 def average(result: "xr.Dataset", over: str, how: str = "log") -> "xr.Dataset":
-    """Average a sweep's distributions, or lifetimes, over a dimension such as the network's draw.
+    """Average what a sweep measured over a dimension, such as the network's draw.
 
-    "log" averages the logarithms and normalises again, as Feld and Hartmann do, and gives the
-    typical network. "linear" gives the distribution for a network drawn anew in each run. The error
-    is the scatter between the draws, and a bin has a value if it has one in every draw.
+    "log" averages the logarithms and gives the typical network; a distribution is then normalised
+    again, as Feld and Hartmann do. "linear" is for a network drawn anew in each run. The error is
+    the scatter between the draws, and a bin has a value if it has one in every draw.
     """
-    name = "log10_mte" if "log10_mte" in result else "log10_p"
+    single = datasets.one_number(result)
+    name = single or ("log10_mte" if "log10_mte" in result else "log10_p")
     one_of("dimension", over, result[name].dims)
     if (count := result.sizes[over]) < 2:
         raise ValueError(f"it takes at least two values of {over} to average with an error")
@@ -170,14 +172,17 @@ def average(result: "xr.Dataset", over: str, how: str = "log") -> "xr.Dataset":
     options: dict[str, Any] = {"dim": over, "skipna": False}
     mean, error = found.mean(**options), found.std(ddof=1, **options)
     if one_of("how", how, ("log", "linear")) == "linear":
-        ratios = 10 ** (found - found.max(**options))
-        mean = found.max(**options) + np.log10(ratios.mean(**options))
+        top = found.max(**options)
+        ratios = 10 ** (found - top).where(found != top, 0)  # which may be infinite
+        mean = top + np.log10(ratios.mean(**options))
         error = ratios.std(ddof=1, **options) / ratios.mean(**options) / LN10
     own = np.sqrt((result[f"{name}_error"] ** 2).mean(**options))
-    if name == "log10_p" and how == "log":
+    if name == "log10_p" and how == "log" and not single:
         mean = mean - np.log10((10**mean).sum(found.dims[-1]))
     variables = {name: (mean, np.maximum(error, own) / np.sqrt(count), found.attrs["long_name"])}
     made = labelled(result, variables)
+    if single:
+        made["evaluations"] = result["evaluations"].sum(over, keep_attrs=True)
     if name == "log10_p" and "fraction" in result.data_vars:
         made["fraction"] = result["fraction"].max(over, keep_attrs=True)
     made.attrs["configuration"] = json.dumps(datasets.configuration(result))

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rareevent.analysis.datasets import LN10, axis_of, is_converged, labelled, new_axis
+from rareevent.analysis.datasets import (
+    LN10,
+    axis_of,
+    is_converged,
+    labelled,
+    new_axis,
+    refuse_one_number,
+)
 from rareevent.analysis.distributions import population
 from rareevent.analysis.fits import RESAMPLES, fit_peak
 
@@ -15,6 +22,7 @@ if TYPE_CHECKING:
 
 def _by_size(results: "xr.Dataset | Iterable[xr.Dataset]") -> list["xr.Dataset"]:
     """Accept one result, several, or a sweep over the size."""
+    refuse_one_number(results)
     found: Any = results
     if hasattr(found, "data_vars"):
         outer = found["log10_p"].dims[:-1] if "log10_p" in found else ()

@@ -10,6 +10,7 @@ _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SIMPLE = rf"{_TEXT}|True|False|None|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _VALUE = rf"{_SIMPLE}|[(\[](?:(?:{_SIMPLE}),? ?)*[)\]]"
 _ENDS = r"(?=$|[\s,;:)]|\.(?:\s|$))"
+_QUESTION = r"(?<!\S)rev\.(sample|probability|lifetime|passage_time|simulate)\b(?!\()"
 # Users' own words: in quotes, or a column's name in brackets after its position.
 _THEIRS = rf"(?<!\w)(?:{_TEXT})|\d \([^()]*\)"
 
@@ -29,7 +30,9 @@ def in_toml(message: str, table: str, keys: Iterable[str], own: str = "") -> str
 
 
 def about_budget(message: str) -> str:
-    """Respell what a run says about its limits."""
+    """Respell what a run says about its limits, and about other questions."""
+    message = re.sub(_QUESTION, r'the question "\1"', message)
+    message = re.sub(rf"(?<!\S)ever=True{_ENDS}", "ever = true", message)
     return in_toml(message, "[budget]", ("depth", "precision", "seconds", "rounds", "times"))
 
 

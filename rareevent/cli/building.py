@@ -14,13 +14,16 @@ import numpy as np
 from rareevent import networks, registry
 from rareevent._validation import one_of
 from rareevent.cli.advice import as_toml, in_toml
-from rareevent.cli.study import Study, call_with, known
+from rareevent.cli.study import ARGUMENTS, Study, call_with, known
 from rareevent.core import Model, Observable
 from rareevent.networks.network import Network, from_positions
 from rareevent.networks.structure import edge_pairs
 from rareevent.results import schema
 from rareevent.run.arguments import named_observable
 from rareevent.run.lifetime import lifetime
+from rareevent.run.passage_time import passage_time
+from rareevent.run.points import BOUNDS
+from rareevent.run.probability import probability
 from rareevent.run.sample import sample
 from rareevent.run.simulate import simulate
 from rareevent.run.sweep import sweep
@@ -31,7 +34,15 @@ if TYPE_CHECKING:
 _QUESTIONS: dict[str, Callable[..., Any]] = {
     "sample": sample,
     "lifetime": lifetime,
+    "probability": probability,
+    "passage_time": passage_time,
     "simulate": simulate,
+}
+# What a [sampler] without a name stands for. A probability's depends on the model.
+_SAMPLERS = {
+    "sample": "ReplicaExchange",
+    "lifetime": "WeightedEnsemble",
+    "passage_time": "WeightedEnsemble",
 }
 _GENERATORS = "complete", "configuration", "erdos_renyi", "random_regular", "small_world"
 
@@ -48,7 +59,8 @@ class Builder:
     def grid(self) -> dict[str, list[Any]]:
         swept = self.study["sweep"]
         drawn = {f"network_{key}": values for key, values in swept.get("network", {}).items()}
-        return {**swept.get("model", {}), **drawn}
+        bounds = {key: swept[key] for key in BOUNDS if key in swept}
+        return {**swept.get("model", {}), **drawn, **bounds}
 
     @property
     def from_file(self) -> Network | None:
@@ -86,7 +98,8 @@ class Builder:
     def model(self, **point: Any) -> Model:
         """Return the model at a point of the sweep."""
         tables = {table: dict(self.study[table]) for table in ("model", "network")}
-        for table, swept in self.study["sweep"].items():
+        for table in tables:
+            swept = self.study["sweep"].get(table, {})
             tables[table] |= {key: point["network_" * (table == "network") + key] for key in swept}
         keys, kind = tables["model"], registry.get("models", self.study["model"]["name"])
         del keys["name"]
@@ -128,11 +141,10 @@ class Builder:
         arguments = {key: None if x == "none" else x for key, x in study["budget"].items()}
         arguments.pop("workers", None)
         if sampler := dict(study["sampler"]):
-            default = "ReplicaExchange" if question == "sample" else "WeightedEnsemble"
-            kind = registry.get("samplers", sampler.pop("name", default))
-            arguments["sampler"] = call_with(kind, "[sampler]", sampler)
-        if "moves" in study:
-            arguments["moves"] = study["moves"]
+            if (name := sampler.pop("name", _SAMPLERS.get(question))) is None:
+                raise ValueError(f"[sampler] needs `name` for the question {question!r}")
+            arguments["sampler"] = call_with(registry.get("samplers", name), "[sampler]", sampler)
+        arguments |= {key: study[key] for key in ARGUMENTS if key in study}
         if "name" in study["observable"]:
             key = "observables" if question == "simulate" else "observable"
             arguments[key] = self._observables(first)

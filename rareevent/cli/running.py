@@ -95,7 +95,7 @@ def run(file: Path, scheduler: str | None, force: bool, **changes: Any) -> None:
             except KeyboardInterrupt:
                 click.echo("Interrupted before there was a result.", err=True)
                 raise SystemExit(INTERRUPTED) from None
-            except ValueError as error:
+            except (TypeError, ValueError) as error:
                 raise ValueError(about_budget(str(error))) from error
         result.attrs["study"] = as_text(study)
         network = builder.from_file

@@ -14,10 +14,12 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from rareevent._runtime.event import Event
 from rareevent._validation import one_of
-from rareevent.cli.advice import in_toml
+from rareevent.cli.advice import as_toml, in_toml
 from rareevent.networks.reading.decoding import GUESSED, check_guess, decode
 from rareevent.results.schema import FORMAT_VERSION
+from rareevent.run.points import BOUNDS
 
 LARGEST_FILE = 2**24  # bytes
 DEEPEST = 16  # levels of tables and lists
@@ -32,11 +34,24 @@ _TABLES = {
     "output": "file",
     "sweep": None,
 }
-_TOP = ("format", "question", "seed", "moves", *_TABLES)
+#: The keys at the top of a file that go to the question, and the questions that take each.
+ARGUMENTS = {
+    "moves": ("sample",),
+    **dict.fromkeys(BOUNDS, ("probability", "passage_time")),
+    "ever": ("probability",),
+}
+_TOP = ("format", "question", "seed", *ARGUMENTS, *_TABLES)
 _BUDGETS = {
     "sample": ("depth", "precision", "seconds", "rounds", "workers"),
     "lifetime": ("depth", "precision", "seconds", "rounds", "workers"),
+    "probability": ("precision", "seconds", "rounds", "workers"),
+    "passage_time": ("precision", "seconds", "rounds", "workers"),
     "simulate": ("runs", "times", "details", "workers"),
+}
+_NEEDS = {
+    "sample": ("observable", "name"),
+    "passage_time": ("observable", "name"),
+    "simulate": ("budget", "runs"),
 }
 
 Study = dict[str, Any]
@@ -112,14 +127,46 @@ def checked(given: Mapping[str, Any]) -> Study:
     known("[observable]", study["observable"], ("name", "edges"))
     known("[output]", study["output"], ("file", "checkpoint"))
     study["sweep"] = _swept(study["sweep"])
-    needs = {"sample": ("observable", "name"), "simulate": ("budget", "runs")}.get(question)
-    for table, key in filter(None, [("model", "name"), needs]):
+    for key, questions in ARGUMENTS.items():
+        if (key in study or key in study["sweep"]) and question not in questions:
+            raise ValueError(
+                f"the question {question!r} takes no `{key}`; "
+                f"that is for question = {' or '.join(map(as_toml, questions))}"
+            )
+    if question in ARGUMENTS["at_least"]:
+        _check_event(study)
+    for table, key in filter(None, [("model", "name"), _NEEDS.get(question)]):
         if key not in study[table]:
             raise ValueError(f"[{table}] needs `{key}`")
     for table in {"lifetime": ["observable"], "simulate": ["sampler"]}.get(question, []):
         if study[table]:
             raise ValueError(f"the question {question!r} takes no [{table}]")
     return study
+
+
+def _check_event(study: Study) -> None:
+    """Check what a question about a bound has of its own."""
+    question, swept = study["question"], study["sweep"]
+    if not any(key in study or key in swept for key in BOUNDS):
+        raise ValueError(
+            f"the question {question!r} needs `at_least`, `at_most` or both, "
+            "at the top of the file or in [sweep]"
+        )
+    for key in BOUNDS:
+        if key in study and key in swept:
+            raise ValueError(f"`{key}` is given both at the top and in [sweep]; drop one")
+        if key in swept.get("model", {}):
+            raise ValueError(f"`{key}` is the question's; in [sweep], write {key} = [...]")
+        if isinstance(study.get(key), list):
+            raise ValueError(f"`{key}` takes one number; put a list of them in [sweep]")
+    if any(key in study for key in BOUNDS):
+        Event.of(*map(study.get, BOUNDS))
+    if not isinstance(study.get("ever", False), bool):
+        raise ValueError(f"`ever` must be true or false, got {as_toml(study['ever'])}")
+    if "edges" in study["observable"]:
+        raise ValueError(f"the question {question!r} lays its own bins, and takes no `edges`")
+    if isinstance(names := study["observable"].get("name"), list):
+        raise ValueError(f"a bound is on one observable, got {as_toml(names)}")
 
 
 def _lowered(value: Any, depth: int) -> Any:
@@ -135,15 +182,21 @@ def _lowered(value: Any, depth: int) -> Any:
     return lowered
 
 
-def _swept(sweep: dict[str, Any]) -> dict[str, dict[str, list[Any]]]:
-    """Accept model.doses = [...] and "model.doses" = [...] alike."""
-    found: dict[str, dict[str, list[Any]]] = {}
+def _swept(sweep: dict[str, Any]) -> dict[str, Any]:
+    """Accept model.doses = [...] and "model.doses" = [...] alike. A bound belongs to no table."""
+    found: dict[str, Any] = {}
     for key, value in sweep.items():
+        if key in BOUNDS:
+            if not (isinstance(value, list) and value):
+                raise ValueError(f"`{key}` in [sweep] needs a list of numbers, got {value!r}")
+            found[key] = value
+            continue
         table, _, name = key.partition(".")
         for name, values in value.items() if isinstance(value, dict) else [(name, value)]:  # noqa: B020
             if table not in ("model", "network") or not name or not isinstance(values, list):
                 raise ValueError(
-                    f"write [sweep] as model.name = [...] or network.name = [...], got {key!r}"
+                    "write [sweep] as model.name = [...] or network.name = [...], or with a list "
+                    f"for `at_least` or `at_most`; got {key!r}"
                 )
             if not values:
                 raise ValueError(f"the list of {table}.{name} in [sweep] is empty")
@@ -157,7 +210,7 @@ def known(where: str, keys: Collection[str], valid: Collection[str]) -> None:
         if key not in valid:
             near = difflib.get_close_matches(key, valid, 1)
             hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(valid)}"
-            if not near and where != "the file" and key in _TOP:
+            if (key in ARGUMENTS or not near) and where != "the file" and key in _TOP:
                 hint = "put it at the top, before any [table]"
             raise ValueError(f"unknown key {key!r} in {where}; {hint}")
 

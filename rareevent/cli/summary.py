@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rareevent.analysis.datasets import is_converged
+from rareevent.analysis.datasets import is_converged, one_number
 from rareevent.cli.advice import about_budget
 from rareevent.results.tables import layout, table
 
@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 _WHOLE = 40  # rows: a table of no more is printed whole, and a sweep's points share as many
 _MOST, _FEWEST = 12, 4  # rows of a longer table, for each point
 _DIAGNOSTICS = "effective_samples", "direct_count", "visits", "log10_weight"
+_MEANINGS = {
+    ("log10_p", "-inf"): "the event is impossible",
+    ("log10_p", "nan"): "the event was not reached, which does not show that it is impossible",
+    ("log10_time", "inf"): "the bound can never be met",
+    ("log10_time", "-inf"): "the bound is met from the start",
+    ("log10_time", "nan"): "the time was not measured",
+}
 
 
 def summary(result: "xr.Dataset", everything: bool = False) -> str:
@@ -39,6 +46,7 @@ def summary(result: "xr.Dataset", everything: bool = False) -> str:
             lines.append(_text(_statistics(_frame(result, names), swept, names)))
         else:
             lines += _rows(_frame(result, names).dropna(how="all", subset=names), swept, everything)
+    lines += _meanings(result)
     lines += [result.attrs.get("assumption", ""), verdict(result)]
     return "\n".join(filter(None, lines))
 
@@ -50,6 +58,14 @@ def verdict(result: "xr.Dataset") -> str:
         return "Converged."
     problems = result.attrs.get("problems", "")
     return f"NOT converged. {about_budget(problems) if 'study' in result.attrs else problems}"
+
+
+def _meanings(result: "xr.Dataset") -> list[str]:
+    """Explain each answer that is no finite number."""
+    if not (name := one_number(result)):
+        return []
+    found = dict.fromkeys(map(str, result[name].values.flat))
+    return [f"{x} means that {_MEANINGS[name, x]}." for x in found if (name, x) in _MEANINGS]
 
 
 def _is_axis(result: "xr.Dataset", name: Any) -> bool:
@@ -79,9 +95,14 @@ def _frame(result: "xr.Dataset", names: list[Any]) -> "pd.DataFrame":
 def _scalars(result: "xr.Dataset", names: list[Any]) -> list[str]:
     lines, errors = [], {f"{name}_error" for name in names}
     for name in (x for x in names if x not in errors):
-        both = (_number(name, result[x].item()) for x in (name, f"{name}_error") if x in names)
+        shown = [name, f"{name}_error"] if _has_error(result[name].item()) else [name]
+        both = (_number(name, result[x].item()) for x in shown if x in names)
         lines.append(f"{result[name].attrs.get('long_name', name)}: {' +- '.join(both)}")
     return lines
+
+
+def _has_error(value: Any) -> bool:
+    return not isinstance(value, float) or bool(np.isfinite(value))
 
 
 def _statistics(runs: "pd.DataFrame", swept: tuple[Any, ...], names: list[Any]) -> "pd.DataFrame":

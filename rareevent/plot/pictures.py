@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rareevent.analysis.datasets import long_name
+from rareevent.analysis.datasets import long_name, one_number, refuse_one_number
 from rareevent.plot import style
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ def distribution(result: "xr.Dataset", ax: Any = None, *, direct: bool = True) -
     direct
         Whether to lay the result's direct runs over it.
     """
+    refuse_one_number(result)
     if "log10_p" not in result or result["log10_p"].ndim != 1:
         raise ValueError("expected a result of rareevent.sample, with a one-dimensional log10_p")
     ax = style.axes(ax)
@@ -44,9 +45,11 @@ def distribution(result: "xr.Dataset", ax: Any = None, *, direct: bool = True) -
 
 
 def _main(result: "xr.Dataset", variable: str | None) -> "xr.DataArray":
-    name = variable or result.attrs.get("main_variable", "log10_p")
+    name = variable or result.attrs.get("main_variable") or one_number(result) or "log10_p"
     if name not in result:
         raise ValueError(f"name the variable to draw, from {list(result.data_vars)}; got {name!r}")
+    if not result[name].ndim:
+        raise ValueError(f"{name} is one number; draw a sweep of it")
     return result[name]
 
 
@@ -77,8 +80,6 @@ def curves(
     from matplotlib import colormaps
 
     found, ax = _main(result, variable), style.axes(ax)
-    if not found.ndim:
-        raise ValueError(f"{found.name} is one number; draw a sweep of it")
     along = x or str(found.dims[-1])
     across = along if along in found.dims else result[along].dims[-1]
     others = [dim for dim in found.dims if dim != across]
@@ -111,7 +112,8 @@ def heat_map(result: "xr.Dataset", ax: Any = None, *, variable: str | None = Non
     """
     found, ax = _main(result, variable), style.axes(ax)
     if found.ndim != 2:
-        raise ValueError(f"{found.name} has the dimensions {found.dims}; select two with .sel()")
+        fix = "select two with .sel()" if found.ndim > 2 else "draw it with curves"
+        raise ValueError(f"{found.name} has the dimensions {found.dims}; {fix}")
     across, up = (result[dim] for dim in found.dims)
     cells = np.ma.masked_invalid(found.values.T.astype(float))
     mesh = ax.pcolormesh(
@@ -173,6 +175,8 @@ def flux(result: "xr.Dataset", ax: Any = None) -> Any:
 
 def overview(result: "xr.Dataset", ax: Any = None) -> Any:
     """Draw the picture that suits a result of any kind."""
+    if one_number(result):
+        return curves(result, ax)
     if "point_converged" in result:
         name = next((x for x in ("log10_mte", "log10_p") if x in result), None)
         if name is None:

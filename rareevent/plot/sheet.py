@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rareevent.analysis.datasets import refuse_one_number
 from rareevent.plot import style
 from rareevent.plot.pictures import distribution, flux, heat_map
 
@@ -22,6 +23,7 @@ def diagnostics(result: "xr.Dataset", axes: Any = None) -> Any:
     axes
         Six axes to draw in. The default is a new figure. They are returned.
     """
+    refuse_one_number(result)
     found = style.require(result, "log10_p", "rareevent.sample or rareevent.lifetime")
     if "point_converged" in result:
         raise ValueError("the sheet is for one run; choose a point of the sweep with .sel()")

@@ -44,8 +44,9 @@ def next_colour(ax: Any) -> str:
 
 
 def curve(ax: Any, x: Any, y: Any, error: Any = None, colour: Any = None, **style: Any) -> None:
-    """Draw values with two standard errors: bars for a few, and else a band. NaN stays empty."""
+    """Draw values with two standard errors: bars for a few, and else a band. Gaps stay empty."""
     x, y, colour = np.asarray(x), np.asarray(y, float), colour or next_colour(ax)
+    y = np.where(np.isfinite(y), y, np.nan)
     few = len(x) <= 25
     marks = {"marker": "o", "markersize": 3.5} if few else {"marker": ".", "markersize": 2}
     ax.plot(x, y, color=colour, gid="curve", linewidth=1, **(marks | style))

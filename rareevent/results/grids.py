@@ -55,11 +55,13 @@ def gathered(axes: dict[str, list[Any]], outcomes: Sequence[Any]) -> "xr.Dataset
     taken = {name for each in aligned for name in (*each.variables, *each.dims)}
     dims = [f"swept_{name}" if name in taken else name for name in axes]
     variables: dict[Any, Any] = {}
+    points = [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
+    placed = [(points[number], each) for number, each in zip(results, aligned, strict=True)]
     for number, result in zip(results, aligned, strict=True):
         for name, array in result.data_vars.items():
             if name not in variables:
                 empty = np.full((*shape, *array.shape), np.nan)
-                variables[name] = (*dims, *array.dims), empty, array.attrs
+                variables[name] = (*dims, *array.dims), empty, _about(name, placed)
             variables[name][1][np.unravel_index(number, shape)] = array.values
     stamps = [each.attrs if n in results else _failure(each) for n, each in enumerate(outcomes)]
     for name, long_name in _PER_POINT.items():
@@ -76,6 +78,23 @@ def gathered(axes: dict[str, list[Any]], outcomes: Sequence[Any]) -> "xr.Dataset
     return xr.Dataset(variables, coords, attrs | _verdict(axes, stamps))
 
 
+def _about(name: Any, placed: list[tuple[dict[str, Any], "xr.Dataset"]]) -> dict[str, Any]:
+    """Return a variable's attributes. In its long name, a swept value gives way to its name."""
+    holders = [(point, each[name].attrs) for point, each in placed if name in each.data_vars]
+    first = holders[0][1]
+    spelt = [str(about.get("long_name", "")).split() for _, about in holders]
+    if all(words == spelt[0] for words in spelt) or len(set(map(len, spelt))) > 1:
+        return first
+    columns = {key: tuple(_word(point[key]) for point, _ in holders) for key in holders[0][0]}
+    swept = {column: key for key, column in columns.items() if len(set(column)) > 1}
+    words = (swept.get(column, column[0]) for column in zip(*spelt, strict=True))
+    return {**first, "long_name": " ".join(words)}
+
+
+def _word(value: Any) -> str:
+    return found if isinstance(found := label(value), str) else f"{found:.12g}"
+
+
 def _failure(error: BaseException) -> dict[str, Any]:
     return {"converged": 0, "problems": f"It failed: {type(error).__name__}: {error}"}
 
@@ -87,8 +106,8 @@ def _verdict(axes: dict[str, list[Any]], stamps: Sequence[Mapping[str, Any]]) ->
     for values, problems in bad[:3]:
         where = ", ".join(f"{name}={label(x)}" for name, x in zip(axes, values, strict=True))
         words.append(f"At {where}: {problems}")
-    rounds = sum(int(stamp.get("rounds", 0)) for stamp in stamps)
-    return {"converged": int(not bad), "problems": " ".join(words), "rounds": rounds}
+    work = {x: sum(int(stamp.get(x, 0)) for stamp in stamps) for x in ("rounds", "evaluations")}
+    return {"converged": int(not bad), "problems": " ".join(words), **work}
 
 
 def _aligned(results: list["xr.Dataset"]) -> tuple["xr.Dataset", ...]:

@@ -1,4 +1,4 @@
-"""`sweep`: one question over a grid of models."""
+"""`sweep`: one question over a grid of models and bounds."""
 
 import concurrent.futures as futures
 import contextlib
@@ -19,10 +19,11 @@ from rareevent._validation import optional, whole
 from rareevent.core import Model, Observable
 from rareevent.results import files, grids
 from rareevent.run import provenance
-from rareevent.run.arguments import check_model_argument, named_observable
+from rareevent.run.arguments import named_observable
 from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.fingerprint import differences, fingerprint
 from rareevent.run.interrupts import Interrupted, listening
+from rareevent.run.points import Roles
 from rareevent.run.progress import Progress
 from rareevent.run.workers import as_executor, available_cores, capacity, threads
 from rareevent.samplers.common.recording import recorded_observables
@@ -35,7 +36,7 @@ _TASKS = 8  # that a point has under way at one time
 
 def sweep(
     question: Callable[..., "xr.Dataset"],
-    model: Callable[..., Model | Callable[..., Any]],
+    model: Callable[..., Any] | Model,
     grid: Mapping[str, Iterable[Any]],
     *,
     seed: int | None = None,
@@ -50,11 +51,13 @@ def sweep(
     Parameters
     ----------
     question
-        `sample`, `lifetime` or `simulate`.
+        `sample`, `probability`, `lifetime`, `passage_time` or `simulate`.
     model
         A function that takes the grid's names as keywords, and returns the model or simulator.
+        If only bounds vary, it may be the model or simulator itself.
     grid
         The values of each name. For network draws, let one of them be the network's seed.
+        ``at_least`` and ``at_most`` go to the question, and to `model` only if it names them.
     seed
         Each point's seed follows from this and the point's values.
     workers, executor, progress
@@ -77,11 +80,9 @@ def sweep(
         If a point failed or did not converge. If all fail, the first error is raised.
     """
     axes = grids.checked(grid)
-    if not (callable(question) and callable(model)):
-        raise TypeError("write sweep(rev.sample, lambda x: Model(x), {'x': [...]}, observable=...)")
+    roles = Roles.of(question, model, axes, arguments)
     if workers is not None and executor is not None:
         raise ValueError("give workers, for threads, or an executor, but not both")
-    inspect.signature(question).bind(None, **arguments)
     folder, seed = _open_folder(checkpoint, optional(whole, "seed", seed))
     points = [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
     with contextlib.ExitStack() as stack:
@@ -90,7 +91,7 @@ def sweep(
             if executor is None
             else as_executor(executor)
         )
-        worker = _Worker(question, model, {**arguments, "executor": pool}, seed, folder)
+        worker = _Worker(question, roles, {**arguments, "executor": pool}, seed, folder)
         stack.enter_context(listening(worker.interrupted.set, to_sigterm=folder is not None))
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -143,7 +144,7 @@ def _digest(thing: Any) -> str:
 @attrs.define
 class _Worker:
     question: Callable[..., "xr.Dataset"]
-    model: Callable[..., Any]
+    roles: Roles
     arguments: dict[str, Any]
     seed: int
     folder: Path | None
@@ -161,9 +162,10 @@ class _Worker:
             return error
 
     def _result(self, point: dict[str, Any]) -> "xr.Dataset":
-        model = check_model_argument(self.model(**point), "what the function returns")
+        model = self.roles.model_at(point)
         name = _digest([self.seed, {key: grids.label(value) for key, value in point.items()}])[:16]
         arguments = {**self.arguments, "seed": int(name, 16), "progress": False}
+        arguments |= self.roles.bounds_at(point)
         if self.interrupted.is_set():
             raise KeyboardInterrupt("it was not begun")
         if self.folder is None:

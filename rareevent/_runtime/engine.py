@@ -6,7 +6,6 @@ for every model. Samplers drive it with its methods, or with the kernels in `cha
 
 import contextlib
 import functools
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +17,7 @@ from rareevent._runtime import editing, stepper
 from rareevent._runtime.chain import walk_tapes
 from rareevent._runtime.clock import ENDLESS
 from rareevent._runtime.composite import measuring
+from rareevent._runtime.data_guard import DataGuard
 from rareevent._runtime.dynamics import Dynamics
 from rareevent._runtime.fields import Exponential, Geometric, draw_key
 from rareevent._runtime.revealing import Revealing, revealing_stepper
@@ -74,7 +74,7 @@ class Engine:
         self._fields = randomness.split(self.tape)
         self._tape = Struct(**self._fields)
         self._data = ReadOnly(**model.data())
-        self._checksums, self._checks = self._data_checksums(), 0
+        self.check_data = DataGuard(model, self._data).check
         counted = observable.population if edits and observable.integer else None
         self._edit = editing.new_edit(self.tape, self.stream, counted + 1 if counted else 0)
         self._readers: dict[Any, Struct] = {}
@@ -318,20 +318,6 @@ class Engine:
         """Raise `Stopped` if the time is up, since loops then return with useless results."""
         if self._stop[0]:
             raise Stopped
-
-    def check_data(self) -> None:
-        """Catch, ever more seldom, the few ways of writing to `data` that numba lets through."""
-        self._checks += 1
-        for name, now in self._data_checksums().items() if self._checks.bit_count() == 1 else ():
-            if now != self._checksums[name]:
-                role = "advance" if isinstance(self._model, Process) else "run"
-                who = f"{type(self._model).__name__}.{role}"
-                raise ValueError(f"{who}, or another function, wrote to the read-only data.{name}")
-
-    def _data_checksums(self) -> dict[str, int]:
-        members = {} if is_ours(type(self._model)) else vars(self._data)
-        arrays = (name for name, x in members.items() if isinstance(x, np.ndarray))
-        return {name: zlib.crc32(members[name].data) for name in arrays}
 
     def running(self) -> contextlib.AbstractContextManager[None]:
         """Wrap calls of kernels, so that the model's errors reach the caller as they are."""

@@ -117,7 +117,7 @@ def _measure(
     distance = passage.observable("distance")
     if seen.bulk is None and seen.trap is None and isinstance(given, Gillespie | None):
         nothing = Remainder(math.inf, (distance,), np.empty((0, 1)), np.empty(0), np.empty(0))
-        direct = DirectPassage(nothing, seen.return_time, given and given.runs)
+        direct = DirectPassage(nothing, seen.return_time, getattr(given, "runs", None))
         result, ending = driver.run(passage, distance, direct, budget, number=2)
         return _numbers(result), ending
     # The lifetime needs a precision to end it, or it would take all the time from the direct runs.

@@ -159,7 +159,7 @@ def replay(state: State, data: Data, clock: Clock) -> None:
         else:
             if summed.size:
                 point = uniform(clock.stream) * summed[-1]
-                edge = np.int64(_passed(summed, _U(0), _U(summed.size - 1), point))
+                edge = int(np.int64(_passed(summed, _U(0), _U(summed.size - 1), point)))
             else:
                 edge = integer(clock.stream, data.edges.shape[0])
             one, other = _U(data.edges[edge, 0]), _U(data.edges[edge, 1])

@@ -51,7 +51,7 @@ def with_levels(
     if len(edges) < 2:
         edges = np.union1d(edges, edges + (-1 if rising else 1) * max(width, 1e-6 * abs(edges[0])))
     edges[-1] = math.nextafter(edges[-1], -math.inf)  # as the last bin would include that edge
-    return attrs.evolve(observable, edges=edges, landmarks={}, gapless_to=None)
+    return attrs.evolve(observable, edges=tuple(edges), landmarks={}, gapless_to=None)
 
 
 def _grid(first: float, last: float, width: float, bound: float, most: int) -> np.ndarray:

@@ -103,8 +103,9 @@ class SubsetSimulation(Sampler[State]):
                 normals = functools.reduce(np.union1d, read, state.guide.normals)
                 state.guide = Guide(normals, population.gradient_sums)
             slowness = population.variance / (population.independent or math.inf)
-            found = population.variance, slowness, *np.array([population.levels, population.ln_p])
-            state.finished.append(Finished(len(population), population.stride, *found))
+            effort = len(population), population.stride
+            path = np.array(population.levels), np.array(population.ln_p)
+            state.finished.append(Finished(*effort, population.variance, slowness, *path))
             state.population = None
         return state
 

@@ -11,7 +11,7 @@ from rareevent.tapes import uniform, wait
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--size", choices=["tiny", "small", "paper"], default="small")
 size = parser.parse_args().size
-beds = {"tiny": [15, 25], "small": [15, 20, 25, 30, 35, 40], "paper": range(20, 101, 10)}[size]
+beds = {"tiny": [15, 20], "small": [15, 20, 25, 30, 40], "paper": range(20, 101, 10)}[size]
 arrivals, stay, month = 2.0, 5.0, 30.0
 
 
@@ -44,9 +44,8 @@ print(f"log10 of the mean days until 25: {full.log10_time:.2f} +- {full.log10_ti
 
 grid, how = {"at_least": beds}, {"observable": "patients", "seed": 1}
 soon = rev.sweep(rev.passage_time, ward, grid, **how)
-# Full at any moment of the first month is likelier than full at its end.
+# Without ever=True, only the count at the end of the month would matter.
 during = rev.sweep(rev.probability, ward, grid, ever=True, **how)
-at_the_end = rev.sweep(rev.probability, ward, grid, **how)
 
 # This process is simple enough to solve: the mean time from n to n + 1 follows from the one before.
 steps = [1 / arrivals]
@@ -59,7 +58,10 @@ rev.plot.curves(soon, left, label="rev.passage_time")
 left.plot(counts, np.log10(np.cumsum(steps))[counts - 1], "k--", label="exact")
 left.legend(frameon=False)
 left.set(xlabel="beds", ylabel="log10 of the mean days until it is full")
-rev.plot.curves(during, right, label="at any moment of the first month")
-rev.plot.curves(at_the_end, right, label="at the end of that month")
-right.set(xlabel="beds", ylabel="log10 of the chance that it is full")
+
+# A rare passage comes at a steady rate, but only once the empty ward has had time to fill.
+rev.plot.curves(during, right, label="rev.probability, ever=True")
+right.plot(beds, np.log10(month) - soon.log10_time, "k:", label="a month over the mean time")
+right.legend(frameon=False)
+right.set(xlabel="beds", ylabel="log10 of the chance that it is full within a month")
 figure.savefig("first_passage.png")

@@ -18,7 +18,7 @@ _MOST, _FEWEST = 12, 4  # rows of a longer table, for each point
 _DIAGNOSTICS = "effective_samples", "direct_count", "visits", "log10_weight"
 _MEANINGS = {
     ("log10_p", "-inf"): "the event is impossible",
-    ("log10_p", "nan"): "the event was not reached, which does not show that it is impossible",
+    ("log10_p", "nan"): "the event was not reached, though it may be possible",
     ("log10_time", "inf"): "the bound can never be met",
     ("log10_time", "-inf"): "the bound is met from the start",
     ("log10_time", "nan"): "the time was not measured",

@@ -167,7 +167,8 @@ class Driver:
         state, rounds, status, stopped = sampler.start(job), 0, None, False
         judged_by, checkpoint, earlier = (budget.precision, budget.limited), self._checkpoint, 0
         if saved := checkpoint and checkpoint.restore(job, sampler, state):
-            state, rounds, earlier = saved.state, saved.rounds, saved.evaluations
+            state, rounds = saved.state, saved.rounds
+            earlier = max(0, saved.evaluations - job.evaluations)  # which hold those of `start`
             self.evaluations += earlier
             status = (
                 saved.status

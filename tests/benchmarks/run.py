@@ -16,6 +16,7 @@ import overhead
 import papers
 import peers
 import plugins
+import questions
 import reading
 import scaling_out
 
@@ -28,6 +29,7 @@ MODULES = (
     endemic,
     plugins,
     draws,
+    questions,
     reading,
     scaling_out,
     papers,

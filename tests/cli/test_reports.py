@@ -90,7 +90,7 @@ def test_a_sweep_counts_each_file_and_stores_none():
 
 def test_the_readers_advice_is_in_toml():
     done = run(text=STUDY + "format = 'matrix'\ncolumns = [0, 1]")
-    assert 'format = "matrix"' in done.output and "(under [network])" in done.output
+    assert "columns = [0, 1] does" in done.output and "(under [network])" in done.output
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,13 @@ def lifetime_score(result, log10_mte):
     return float((result.log10_mte - log10_mte) / result.log10_mte_error)
 
 
+def assert_number(result, exact, name="log10_p"):
+    """A probability or a passage time has converged, and agrees with the exact one."""
+    assert result.converged, result.problems
+    score = float((result[name] - exact) / result[f"{name}_error"])
+    assert abs(score) < 4, f"off by {score:.1f} standard errors"
+
+
 def assert_lifetime(result, exact, depth=None):
     """The mean time agrees, and so does the distribution from its mode down to one infected."""
     log10_mte, law = exact

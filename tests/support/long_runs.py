@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import partial
 
 import pytest
 from communities import joined
@@ -14,6 +15,13 @@ from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau,
 OUTBREAK = SIR(networks.complete(12), 0.02, 0.3, vaccination="random", doses=2)
 ENDEMIC = SIS(networks.erdos_renyi(30, 90, seed=1), 0.4, horizon=1)
 ADAPTIVE = SIV(networks.erdos_renyi(8, 12, seed=1), 1, 1, 1, 0.5, 0.3, 0.5)
+
+QUEUE = SIS(networks.complete(12), 0.03, patients=1)
+
+
+def claims(rng):
+    return rng.lognormal(0, 0.5, rng.poisson(3)).sum()
+
 
 # A call, its arguments, and the rounds that take it well into its last stage.
 CASES = {
@@ -30,9 +38,13 @@ CASES = {
     "ensemble lifetime": (rev.lifetime, (ENDEMIC, WeightedEnsemble(replicas=4)), 12),
     "communities": (rev.lifetime, (SIS(joined(16, 12), 0.22), WeightedEnsemble(replicas=4)), 30),
     "direct lifetime": (rev.lifetime, (ADAPTIVE, Gillespie()), 2),
+    "subsets": (partial(rev.probability, at_least=15), (claims,), 40),
+    "levels": (partial(rev.probability, at_least=9), (OUTBREAK, "outbreak_size"), 8),
+    "splitting": (partial(rev.probability, at_least=10, ever=True), (QUEUE, "infected"), 40),
+    "passage": (partial(rev.passage_time, at_most=8), (ENDEMIC, "infected"), 3),
 }
 
-QUICK = "Gillespie", "ensemble lifetime"
+QUICK = "Gillespie", "subsets", "ensemble lifetime"
 NAMES = [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
 
 

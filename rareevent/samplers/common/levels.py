@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _PASSED = 0.25  # of the direct runs, that get past the first level
 _EVEN = 1000  # levels of one width, after which they widen with the distance
 _PER_FOLD = 3  # levels for each factor e on the way to 0, or to a bound of the observable
-_PATIENCE = 24  # further rounds for a sampler that is content, and has not seen the event
+_PATIENCE = 8  # further rounds for a sampler that is content, and has not seen the event
 
 
 def with_levels(

@@ -1,0 +1,206 @@
+"""`probability` against exact answers, for simulators, tapes and processes."""
+
+import functools
+import math
+import time
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rareevent as rev
+from rareevent import networks
+from rareevent.models import SIR, SIS
+from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
+
+import exact
+import passages
+from agreement import assert_number
+from problems import SIMULATORS
+from toys import Coins
+
+slow = pytest.mark.slow
+probability = functools.partial(rev.probability, seed=1, progress=False)
+
+
+@pytest.mark.parametrize(
+    "name", [x if x in ("rp107", "rp111") else pytest.param(x, marks=slow) for x in SIMULATORS]
+)
+def test_simulators(name):
+    function, bounds, log10_p = SIMULATORS[name]
+    assert_number(probability(function, **bounds), log10_p())
+
+
+@slow
+@pytest.mark.parametrize("name", ["rp107", "rp110", "rp111", "fifty"])
+def test_coverage(name):
+    function, bounds, log10_p = SIMULATORS[name]
+    results = [probability(function, **bounds, seed=seed) for seed in range(80)]
+    scores = np.array([(x.log10_p - log10_p()) / x.log10_p_error for x in results])
+    assert np.mean(abs(scores) < 2) >= 0.9
+    assert 0.6 < scores.std() < 1.25
+    assert abs(scores.mean()) < 4 / math.sqrt(len(scores))
+
+
+def test_a_chain_that_breaks_the_tapes_law_fails_the_comparison():
+    class Drifting(rev.Model):
+        def tape(self):
+            return rev.Randomness(x=rev.tapes.Normal(1))
+
+        def run(tape, data, outcome):
+            return tape.x[0]
+
+    class Biased(Drifting):
+        def moves(self):
+            def widen(tape, data, edit):
+                fresh = 1.3 * 0.6 * rev.tapes.normal(edit.stream)
+                rev.tapes.put(edit, tape.x, 0, 0.8 * tape.x[0] + fresh)
+
+            return rev.MoveSet([rev.tapes.Move(widen)])
+
+    log10_p = math.log10(stats.norm.sf(4))
+    assert_number(probability(Drifting(), at_least=4), log10_p)
+    with pytest.raises(AssertionError, match="standard errors"):
+        assert_number(probability(Biased(), at_least=4), log10_p)
+
+
+@pytest.mark.parametrize(
+    ("function", "bounds", "p"),
+    [
+        (
+            lambda rng: rng.normal(),
+            {"at_least": 4, "at_most": 4.1},
+            -np.diff(stats.norm.sf([4, 4.1])),
+        ),
+        (
+            lambda rng: rng.normal(),
+            {"at_least": -4.1, "at_most": -4},
+            np.diff(stats.norm.cdf([-4.1, -4])),
+        ),
+        (lambda rng: 1e-30 * rng.exponential(), {"at_most": 1e-36}, [1e-6]),
+        (lambda rng: rng.binomial(20, 0.5), {"at_least": 20}, [2.0**-20]),
+        (lambda rng: rng.binomial(20, 0.5), {"at_most": 11.5}, [stats.binom.cdf(11, 20, 0.5)]),
+    ],
+)
+def test_bounds_are_inclusive_and_may_make_an_interval(function, bounds, p):
+    assert_number(probability(function, **bounds), math.log10(p[0]))
+
+
+def test_the_tape_grows_for_runs_that_draw_far_more_than_usual():
+    def tosses(rng):
+        count = 0
+        while rng.random() < 0.5:
+            count += 1
+        return count + rng.normal(size=100 * count).sum() * 1e-9
+
+    assert_number(probability(tosses, at_least=11.5, precision=0.2), math.log10(2.0**-12))
+
+
+def test_evaluations_are_the_calls():
+    calls = []
+
+    def counted(rng):
+        calls.append(None)
+        return rng.normal()
+
+    result = probability(counted, at_least=3)
+    assert result.evaluations.item() == result.attrs["evaluations"]
+    assert 0 <= len(calls) - result.evaluations < 8
+
+
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        None,
+        *(pytest.param(x(), marks=slow) for x in (WangLandau, Entropic, WeightedEnsemble)),
+    ],
+    ids=lambda sampler: type(sampler).__name__,
+)
+@pytest.mark.parametrize("least", [8, 24])
+def test_an_outbreak(sampler, least):
+    model = SIR(networks.complete(25), 0.004, 0.3)
+    law = exact.complete_size(25, 0.004, 0.3, 1)
+    result = probability(model, "outbreak_size", at_least=least, sampler=sampler)
+    assert_number(result, math.log10(law[least:].sum()))
+
+
+def test_a_common_event_is_counted_in_direct_runs():
+    result = probability(SIR(networks.complete(25), 0.03, 0.3), "outbreak_size", at_most=3)
+    assert result.attrs["method"] == "Gillespie"
+    assert_number(result, math.log10(exact.complete_size(25, 0.03, 0.3, 1)[:4].sum()))
+
+
+@pytest.mark.parametrize(
+    ("bounds", "ever", "sampler"),
+    [
+        ({"at_least": 80}, True, ReplicaExchange()),
+        ({"at_least": 60}, True, Gillespie()),
+        pytest.param({"at_least": 80}, True, None, marks=slow),
+        pytest.param({"at_least": 80}, False, None, marks=slow),
+        pytest.param({"at_most": 10}, False, None, marks=slow),
+        pytest.param({"at_least": 70, "at_most": 72}, False, None, marks=slow),
+    ],
+    ids=str,
+)
+def test_immigration_and_death(bounds, ever, sampler):
+    model = passages.immigration(horizon=100)
+    log10_p = model.log10_p(bounds.get("at_least", 0), bounds.get("at_most", math.inf), ever)
+    assert_number(probability(model, "count", **bounds, ever=ever, sampler=sampler), log10_p)
+
+
+def test_a_tandem_queue_overflows_before_it_empties():
+    model = passages.Tandem()
+    assert_number(probability(model, "total", at_least=25, ever=True), model.log10_overflow(25))
+
+
+def test_a_disease_takes_off_before_it_dies_out():
+    model = SIS(networks.complete(30), 0.02, patients=1)
+    odds = np.cumprod([1, *(1 / (0.02 * (30 - np.arange(1, 25))))])
+    assert_number(probability(model, "infected", at_least=25, ever=True), -math.log10(odds.sum()))
+
+
+def test_what_the_bounds_decide_takes_no_run():
+    model = SIR(networks.complete(5), 0.1, 0.3)
+    for bounds, log10_p in (
+        ({"at_least": 6}, -math.inf),
+        ({"at_least": 2.2, "at_most": 2.8}, -math.inf),
+        ({"at_most": 5}, 0),
+    ):
+        result = probability(model, "outbreak_size", **bounds)
+        assert (result.log10_p, result.evaluations, result.converged) == (log10_p, 0, 1)
+
+
+def test_an_event_that_was_not_reached_is_nan_and_says_so():
+    with pytest.warns(rev.ConvergenceWarning, match="not reached.*past value = 9"):
+        result = probability(lambda rng: rng.integers(10), at_least=12)
+    assert math.isnan(result.log10_p) and not result.converged
+
+
+def test_a_slow_simulator_ends_on_time_with_few_calls():
+    calls = []
+
+    def sleepy(rng):
+        calls.append(None)
+        time.sleep(0.05)
+        return rng.normal()
+
+    with pytest.warns(rev.ConvergenceWarning, match="seconds=1"):
+        probability(sleepy, at_least=6, seconds=1)
+    assert len(calls) < 32
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments", "message"),
+    [
+        (Coins(3), {}, "give at_least, at_most or both"),
+        (Coins(3), {"at_least": 2, "at_most": 1}, "must not exceed"),
+        (Coins(3), {"at_least": math.nan}, "finite number"),
+        (Coins(3), {"at_least": "2"}, "at_least"),
+        (Coins(3), {"at_least": 2, "ever": True}, "needs a Process"),
+        (Coins(3), {"at_least": 2, "sampler": Gillespie(record=True)}, "records no runs"),
+        (passages.immigration(), {"observable": "count", "at_least": 50}, "passage_time"),
+    ],
+)
+def test_bad_input(model, arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        rev.probability(model, **arguments)

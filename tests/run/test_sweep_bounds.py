@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from passages import immigration
 
 import rareevent as rev
 from rareevent import analysis
 
+from passages import immigration
 from toys import Coins
 
 QUICK = {"seed": 1, "workers": 1}

@@ -23,11 +23,11 @@ FORMULAS = {
 
 
 def _report(who, runs, exact):
-    """Calls go with the inverse square of the error. Each run gives log10 P, its error and calls."""
+    """Calls go with the inverse square of the error. A run is log10 P, its error and calls."""
     values, errors, calls = np.transpose(runs)
     scatter = math.sqrt(np.mean((values - exact) ** 2))
     print(
-        f"  {who:10} {calls.mean() * (scatter / 0.1) ** 2:9.0f} calls for a true error of 0.1;"
+        f"  {who:10} {calls.mean() * (scatter / 0.1) ** 2:9.0f} calls for an error of 0.1;"
         f" bias {values.mean() - exact:+.3f}, scatter {scatter:.3f}, stated {errors.mean():.3f},"
         f" coverage {np.mean(abs(values - exact) < 2 * errors):.0%}, {calls.mean():.0f} calls a run",
         flush=True,
@@ -69,8 +69,8 @@ def one_probability():
     one, _, alone = timed(rev.probability, model, "outbreak_size", at_least=least)
     assert whole.converged and one.converged
     print(
-        f"At least {least} of 3200: {one.log10_p:.2f} ± {one.log10_p_error:.2f} in {alone:.0f} CPU s;"
-        f" the whole distribution gives {tail[least]:.2f} in {all_of_it:.0f} CPU s"
+        f"At least {least} of 3200: {one.log10_p:.2f} ± {one.log10_p_error:.2f} in {alone:.0f}"
+        f" CPU s; the whole distribution gives {tail[least]:.2f} in {all_of_it:.0f} CPU s"
     )
 
 

@@ -88,6 +88,11 @@ def passage_time(
             "of a whole run. Let the run return that time, and use rev.sample or rev.probability"
         )
     given = None if sampler is None else named_sampler(sampler, WeightedEnsemble)
+    if given and given.edits_tapes:
+        raise TypeError(
+            f"{type(given).__name__} samples runs of a fixed length, and cannot find a passage "
+            "time; use WeightedEnsemble, or Gillespie for a short one"
+        )
     solver = returned(given or WeightedEnsemble(), "for_lifetime")
     budget = check_budget(solver, precision, seconds, rounds)
     watched = one_observable(model, observable)

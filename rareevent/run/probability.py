@@ -30,9 +30,10 @@ from rareevent.samplers.subset.splitting import Splitting
 if TYPE_CHECKING:
     import xarray as xr
 
-_COMMON = 1e-2  # a probability from which direct runs are the cheapest way
+_COMMON = 3  # hits in the first look, from which direct runs are the cheapest way
 _CHAIN_LEVELS, _OTHER_LEVELS = 4000, 48  # a chain climbs by levels; others only count in them
 _UNLIKELY_PEAK = -30  # log10 P: a peak below it is passed over, unless the answer is that small
+_FIRST_DEPTH = 8.0  # decades, for runs that the levels do not hold back; it doubles as needed
 _NEGLIGIBLE = 2  # decades below the answer
 
 _Answer = tuple["xr.Dataset", Ending]
@@ -185,32 +186,46 @@ class _Asked:
             tape = result["cut_tape"].values
 
     def by_levels(self, sampler: Sampler | None) -> _Answer:
-        values = self.driver.prepare(self.model, self.observable, self.budget, _direct_values)
+        values: Any = np.zeros(1)
+        if not isinstance(sampler, Gillespie):  # which needs no levels
+            values = self.driver.prepare(self.model, self.observable, self.budget, _direct_values)
         if isinstance(values, Ending):
             return _scalars(math.nan, math.nan, "none"), values
         if sampler is None:
-            common = self.event.contains(values).sum() >= max(8, _COMMON * len(values))
             usual = WeightedEnsemble if isinstance(self.model, Process) else ReplicaExchange
-            sampler = Gillespie() if common else usual()
-        most = _CHAIN_LEVELS if sampler.edits_tapes else _OTHER_LEVELS
-        most *= not isinstance(sampler, Gillespie)
-        marks = self.observable.landmarks if sampler.edits_tapes else {}
-        peaks = {
-            at: guess for at, guess in marks.items() if self.event.low <= at <= self.event.high
-        }
+            sampler = Gillespie() if self.event.contains(values).sum() >= _COMMON else usual()
+        climb = self._by_chains if sampler.edits_tapes else self._by_runs
+        found, ending = climb(levels.UntilReached(sampler, self.event), values)
+        return _scalars(*levels.of_the_event(found, self.event), type(sampler).__name__), ending
+
+    def _by_chains(self, sampler: levels.UntilReached, values: np.ndarray) -> _Answer:
+        marks, event = self.observable.landmarks, self.event
+        peaks = {at: guess for at, guess in marks.items() if event.low <= at <= event.high}
         for floor in (_UNLIKELY_PEAK, -math.inf):
             sought = [at for at, guess in peaks.items() if guess >= floor]
-            binned = levels.with_levels(self.observable, self.event, values, most, sought)
-            found, ending = self.run(binned, levels.UntilReached(sampler, self.event))
-            log10_p, error = levels.of_the_event(found, self.event)
-            passed_over = [guess for guess in peaks.values() if guess < floor]
-            if not any(guess > log10_p - _NEGLIGIBLE for guess in passed_over):
+            binned = levels.with_levels(self.observable, event, values, _CHAIN_LEVELS, sought)
+            found, ending = self.run(binned, sampler)
+            least = levels.of_the_event(found, event)[0] - _NEGLIGIBLE
+            if not any(least < guess < floor for guess in peaks.values()):
                 break
-        return _scalars(log10_p, error, type(sampler).__name__), ending
+        return found, ending
 
-    def run(self, observable: Observable, sampler: Sampler) -> _Answer:
+    def _by_runs(self, sampler: levels.UntilReached, values: np.ndarray) -> _Answer:
+        """Runs may go far past the event before they end, so only a depth holds them back."""
+        if isinstance(sampler.sampler, Gillespie):
+            return self.run(levels.with_levels(self.observable, self.event, values, 0), sampler)
+        binned = levels.with_levels(self.observable, self.event, values, _OTHER_LEVELS)
+        depth = _FIRST_DEPTH
+        while True:
+            found, ending = self.run(binned, sampler, depth)
+            if ending.problems or not levels.lies_deeper(found, self.event, depth):
+                return found, ending
+            depth *= 2
+
+    def run(self, observable: Observable, sampler: Sampler, depth: float | None = None) -> _Answer:
         self.jobs += 1
-        return self.driver.run(self.model, observable, sampler, self.budget, number=self.jobs)
+        details = {"number": self.jobs, "depth": depth}
+        return self.driver.run(self.model, observable, sampler, self.budget, **details)
 
 
 def _direct_values(job: Job) -> np.ndarray:

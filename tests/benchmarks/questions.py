@@ -29,7 +29,7 @@ def _report(who, runs, exact):
     print(
         f"  {who:10} {calls.mean() * (scatter / 0.1) ** 2:9.0f} calls for an error of 0.1;"
         f" bias {values.mean() - exact:+.3f}, scatter {scatter:.3f}, stated {errors.mean():.3f},"
-        f" coverage {np.mean(abs(values - exact) < 2 * errors):.0%}, {calls.mean():.0f} calls a run",
+        f" coverage {np.mean(abs(values - exact) < 2 * errors):.0%}, {calls.mean():.0f} a run",
         flush=True,
     )
 

@@ -5,6 +5,7 @@ other side is one bin, and so is the event, unless it is known to hold a separat
 """
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -26,7 +27,7 @@ _PATIENCE = 8  # further rounds for a sampler that is content, and has not seen 
 
 
 def with_levels(
-    observable: Observable, event: Event, direct: np.ndarray, most: int, peaks: list[float]
+    observable: Observable, event: Event, direct: np.ndarray, most: int, peaks: Sequence[float] = ()
 ) -> Observable:
     """Return the observable with at most so many levels, given its values in some direct runs.
 
@@ -83,6 +84,13 @@ def of_the_event(result: "xr.Dataset", event: Event) -> tuple[float, float]:
     return min(float(total) / LN10, 0.0), float(error)
 
 
+def lies_deeper(result: "xr.Dataset", event: Event, depth: float | None) -> bool:
+    """Say whether a result has been followed to this depth, and the event is not within it."""
+    if depth is None or of_the_event(result, event)[0] >= -depth:
+        return False
+    return bool((result["log10_p"] < 1 - depth).any())
+
+
 @attrs.define(eq=False)
 class State:
     inner: Any
@@ -111,7 +119,9 @@ class UntilReached(Sampler[State]):
         status = self.sampler.status(job, state.inner)
         if (status.problems or status.error > (job.precision or math.inf)) and not status.final:
             return status
-        if not math.isnan(of_the_event(self.summarise(job, state), self.event)[0]):
+        result = self.summarise(job, state)
+        reached = not math.isnan(of_the_event(result, self.event)[0])
+        if reached or lies_deeper(result, self.event, job.depth):
             return status
         state.waited += 1
         final = status.final or (state.waited > _PATIENCE and not job.limited)

@@ -85,6 +85,8 @@ class Gillespie(Sampler[State]):
         most = direct.runs_per_task(job)
         if isinstance(job.observable.function, Pair):
             state.bins = Bins()
+        if job.observable.edges is not None:
+            state.bins = Bins.choose(job.observable, np.empty(0))
         if state.bins is None:  # these runs only choose the bins
             pilots = job.map(sample_values, [min(most, 256)] * tuning.TASKS)
             state.bins = Bins.choose(job.observable, np.concatenate([v for v, _ in pilots]))

@@ -138,8 +138,10 @@ class SubsetSimulation(Sampler[State]):
         phase, population = f"{state.steps + state.leaps} calls", state.population
         if population is not None:
             phase += f", at 1e{sum(population.ln_p[-1:]) / LN10:.0f}"
-            if problem := _cut_short(job, population) or self._out_of_reach(job, population):
+            if problem := _cut_short(job, population) or self._too_deep(job, population):
                 return Status(phase, problems=problem, final=True)
+            if problem := self._stalled(job, population):
+                return Status(phase, problems=problem, final=not job.limited, needed=math.inf)
         if not state.finished:
             problem = f"The event has not been reached yet: {self._reached(job, population)}."
             return Status(phase, problems=problem)
@@ -156,15 +158,15 @@ class SubsetSimulation(Sampler[State]):
         level, ln_p = self.event.sign * population.levels[-1], population.ln_p[-1]
         return f"it is rarer than the level {level:.6g}, which has about 1e{ln_p / LN10:.1f}"
 
-    def _out_of_reach(self, job: Job, population: Population) -> str:
-        if sum(population.ln_p[-1:]) < tuning.DEEPEST:
-            return f"The event was not reached: {self._reached(job, population)}."
+    def _too_deep(self, job: Job, population: Population) -> str:
+        too_deep = sum(population.ln_p[-1:]) < tuning.DEEPEST
+        return f"The event was not reached: {self._reached(job, population)}." * too_deep
+
+    def _stalled(self, job: Job, population: Population) -> str:
         patience = tuning.PATIENCE * job.pace * population.stride
         passed = population.candidates.counts.sum()
         hopeless = population.steps * len(population) > 2 * passed * tuning.HOPELESS * patience
-        if job.limited or population.samples <= tuning.SAMPLES:
-            return ""
-        if population.steps < patience or not hopeless:
+        if population.samples <= tuning.SAMPLES or population.steps < patience or not hopeless:
             return ""
         return (
             f"The event was not reached: only {passed} of {population.steps} steps got past "

@@ -56,7 +56,7 @@ class Event:
 
     @property
     def goal(self) -> float:
-        """The `score` of every value in the event."""
+        """The least `score` of a value in the event."""
         return self.low if self.sign > 0 else -self.high
 
     def struct(self) -> Struct:
@@ -67,11 +67,11 @@ class Event:
 
 @inline_kernel
 def score(event: Struct, value: float) -> float:
-    """Return a number that rises toward the event from either side, and is its goal within it.
+    """Return a number that rises toward the event from either side, and reaches its goal within it.
 
     On the side of the bound that is nearer to 0, nothing is subtracted, so no digit is lost.
     """
     turned = event.sign * value
     if turned <= event.far:
-        return min(turned, event.goal)
+        return min(turned, 1e300)
     return min(event.goal - (turned - event.far), np.nextafter(event.goal, -math.inf))

@@ -28,7 +28,7 @@ class Absorbed(ValueError):
 
 @inline_kernel
 def _distance(watch: Struct) -> float:
-    return watch.event.goal - score(watch.event, call(watch.rows[0]))
+    return max(watch.event.goal - score(watch.event, call(watch.rows[0])), 0.0)
 
 
 @fast_kernel

@@ -50,6 +50,7 @@ USED_ROOM, UNUSED_ROOM = 256, 16  # the least rooms of a family that was, or was
 MOST_NUMBERS = 2**20  # in all rooms together
 _BLOCK_SHARE = 0.02  # of its position: the length of the first block past a room
 _READ_PACE = 10  # times as long as all else, for revealing the numbers that are read
+_FINENESS = 3  # the power by which sizes grow, as the part of a run that is kept shrinks
 _THINNEST = 24  # decades by which the smallest drift may shrink further
 
 
@@ -136,6 +137,16 @@ def _drift(tape: Tape, data: Data, edit: Edit) -> None:
     _redraw_from(data.first_seed, values, share, edit)
 
 
+@fast_kernel
+def _redraw_rest(tape: Tape, data: Data, edit: Edit) -> None:
+    """Keep the beginning of a run, and redraw all that follows. A larger size keeps less."""
+    kept = (data.finest / edit.size) ** (1 / _FINENESS) - 1
+    for family in range(FAMILIES):
+        first = data.starts[family] + int(kept * data.paces[family] + uniform(edit.stream))
+        for index in range(first, data.starts[family + 1]):
+            put(edit, tape.values, index, normal(edit.stream))
+
+
 @attrs.frozen
 class Numbers(Field):
     """The one field of the tape, with the families' `rooms` and the draws that are `usual`."""
@@ -171,7 +182,10 @@ class Numbers(Field):
         return _fill
 
     def data(self) -> dict[str, Any]:
-        return {"first_seed": sum(self.rooms[:OTHER])}
+        paces = np.maximum(self.usual, 1) / max(*self.usual, 1)
+        places = {"first_seed": sum(self.rooms[:OTHER]), "starts": self.starts}
+        return {**places, "paces": paces, "finest": (max(self.rooms) + 1) ** _FINENESS}
 
     def moves(self) -> MoveSet:
-        return MoveSet([Move(_drift, largest=self.size), Move(_redraw, largest=self.size)])
+        rest = Move(_redraw_rest, 0.5, largest=self.data()["finest"])
+        return MoveSet([Move(_drift, largest=self.size), Move(_redraw, largest=self.size), rest])

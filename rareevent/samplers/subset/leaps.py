@@ -37,11 +37,13 @@ def _leap(chain: Struct, plan: Struct, numbers: np.ndarray, ln_ratios: np.ndarra
         move = plan.moves[integer(chain.stream, plan.moves.size)]
         ln_ratio = editing.propose(core, chain.moves[move], 1)
         editing.keep(core)
-        if ln_ratio > -math.inf and score(event, editing.evaluate(core)) == event.goal:
+        if ln_ratio > -math.inf and score(event, editing.evaluate(core)) >= event.goal:
             ln_ratios[row] = ln_ratio
 
 
 def lower_bound(ln_ratios: np.ndarray, leaps: int) -> float:
-    """Return the estimate of ln P, without the few terms that may be luck."""
+    """Return the estimate of ln P, less two errors, and without the few terms that may be luck."""
     kept = np.sort(ln_ratios)[: -tuning.LUCKY_LEAPS]
-    return float(np.logaddexp.reduce(kept)) - math.log(max(leaps, 1))
+    terms = np.exp(kept - kept[-1:])
+    sure = terms.sum() - 2 * math.sqrt(terms @ terms)
+    return float(kept[-1] + math.log(sure / leaps)) if sure > 0 else -math.inf

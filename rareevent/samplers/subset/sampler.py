@@ -125,7 +125,8 @@ class SubsetSimulation(Sampler[State]):
             state.doubts = state.doubts + 1 if pooled.problems and precise else 0
             more = tuning.GROWTH if pooled.problems else tuning.SPARE * needed - 1
             effort = pooled.effort * min(max(more, 0.25), tuning.GROWTH)
-            stride = last.stride * (2 if last.slowness > tuning.SLOW and more > 2 else 1)
+            slow = sum(last.slowness > times * tuning.SLOW for times in (1, 3))
+            stride = last.stride * 2 ** (slow if more > 2 else 0)
         blank, stride = self.blank(job), stride if self.strides else 1
         room = tuning.MEMORY // (4 * blank.nbytes + 1)
         chains = int(max(tuning.FIRST_CHAINS, min(effort / stride, room)))
@@ -228,7 +229,7 @@ def _pooled(state: State) -> Pooled:
         variance = max(variance, float(weights @ gaps**2))
         problems.append(f"Independent populations disagree by {scores.max():.1f} standard errors.")
     bound = leaps.lower_bound(state.ln_ratios, state.leaps)
-    if bound > ln_p + 2 * math.sqrt(variance) + math.log(tuning.LEAP_EXCESS):
+    if bound > ln_p + 2 * math.sqrt(variance):
         problems.append(
             f"One unlikely draw alone leads to the event, with a chance of 1e{bound / LN10:.1f} or "
             "more, and the chains miss that way. Ask for each such case by itself, and add them up."

@@ -13,9 +13,9 @@ from rareevent.core import Move
 from rareevent.samplers.subset import tuning
 from rareevent.samplers.subset.lines import Guide
 
-#: The columns of a record: calls, acceptances and squared jumps of the score; and for a line, the
-#: score's rise and the way gone.
-CALLS, ACCEPTED, JUMPS, RISE, WAY = range(5)
+#: The columns of a record: calls, acceptances and squared jumps of the score; for a line, the
+#: score's rise and the way gone; and for the turn, its squared jumps along the sheet.
+CALLS, ACCEPTED, JUMPS, RISE, WAY, SHEET = range(6)
 #: The size at which a line renews all that lies across it.
 FINEST_DRIFT = 1e3
 _LINES = slice(-4, -2)
@@ -38,18 +38,20 @@ class Steps:
         weights = np.append(weights / weights.sum(), np.array(tuning.OWN_WEIGHTS) * usable)
         sizes = np.append(largest / 2, [FINEST_DRIFT / 16] * 4)
         largest = np.append(largest, [FINEST_DRIFT] * 4)
-        return cls(weights, largest, sizes, np.zeros(2), np.zeros((len(weights), 5)))
+        return cls(weights, largest, sizes, np.zeros(2), np.zeros((len(weights), 6)))
 
     def chances(self, stride: int) -> np.ndarray:
         """Steps that go furthest per call are taken most.
 
-        A long stride says that something slower than the score is the trouble, so lines help less.
+        A long stride says that something slower than the score is the trouble. Then lines help
+        less, and the turn's jumps along the sheet count too.
         """
-        merit = self.weights * (self.record[:, JUMPS] / (self.record[:, CALLS] + 4) + 1e-9) ** 2
+        jumps = self.record[:, JUMPS] + self.record[:, SHEET] * (stride > 1)
+        merit = self.weights * (jumps / (self.record[:, CALLS] + 4) + 1e-9) ** 2
         if not merit.any():
             return merit
         others = merit[:-4].sum() + merit[-2:].sum()
-        merit[_LINES] *= min(1, others / (merit[_LINES].sum() or 1) * tuning.LINE_ODDS / stride**2)
+        merit[_LINES] *= min(1, others / (merit[_LINES].sum() or 1) * tuning.LINE_ODDS / stride**4)
         even = self.weights / self.weights.sum()
         return (1 - tuning.EXPLORATION) * merit / merit.sum() + tuning.EXPLORATION * even
 

@@ -14,10 +14,10 @@ FEWEST_CALLS = 32  # in a round
 
 # Moves
 ACCEPTANCE = 0.3  # at which a move changes most per call (Papaioannou and others, 2015: 0.3 to 0.5)
-EXPLORATION = 0.15  # of the steps, shared by the moves' own weights, so that a better one can show
-OWN_WEIGHTS = 0.2, 0.2, 0.6, 0.4  # of the lines, the swap and the turn, beside 1 for all moves
-LINE_ODDS = 3.0  # at most, against the moves, which alone can change all of the tape
-LINE_ACCEPTANCE = 0.55  # down to which a line may drift
+EXPLORATION = 0.1  # of the steps, shared by the moves' own weights, so that a better one can show
+OWN_WEIGHTS = 0.3, 0.3, 0.3, 0.3  # of the lines, the swap and the turn, beside 1 for all moves
+LINE_ODDS = 20.0  # at most, against the moves, which alone can change all of the tape
+LINE_ACCEPTANCE = 0.8  # down to which a line may drift
 LOOKS = 4  # at tapes in the event, to see how many numbers such runs read
 FADING = 0.7  # of a move's record in each round of samples, since the levels change
 
@@ -30,5 +30,4 @@ MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
 # Checks
 LARGEST_SCORE = 3.5  # standard errors between a population and the others
 LEAP_SHARE = 0.06  # of the calls
-LEAP_EXCESS = 3.0  # of the leaps' estimate over the upper end of the error bar
 LUCKY_LEAPS = 2  # the heaviest, which are left out, since so few may be luck

@@ -16,7 +16,16 @@ from rareevent._runtime.event import Event, score
 from rareevent._streams import branch, normal, uniform
 from rareevent.results.bins import count_up_to
 from rareevent.samplers.subset import lines, turns
-from rareevent.samplers.subset.steps import ACCEPTED, CALLS, FINEST_DRIFT, JUMPS, RISE, WAY, Steps
+from rareevent.samplers.subset.steps import (
+    ACCEPTED,
+    CALLS,
+    FINEST_DRIFT,
+    JUMPS,
+    RISE,
+    SHEET,
+    WAY,
+    Steps,
+)
 
 _LARGEST_JUMP = 2.0  # spreads of the score, so that one outlier does not steer the tuning
 
@@ -163,7 +172,8 @@ def _by_move(
         editing.undo(core, False)
         return math.nan
     new = _rescored(core, plan, record)
-    for change in range(edit.count if gradient.size and chain.largest[move] > 1 else 0):
+    anywhere = 1 < chain.largest[move] <= gradient.size  # its size is a number of entries
+    for change in range(edit.count if anywhere else 0):
         place = edit.index[change]
         gradient[place] += (core.tape[place] - edit.old[change]) * _jump(plan, old, new)
     if new > plan.level:
@@ -180,7 +190,7 @@ def _along_line(chain: Struct, plan: Struct, line: int, old: float, record: np.n
     drift = min(_jittered(chain, plan.sizes[len(chain.moves) + line]) / FINEST_DRIFT, 1.0)
     there = lines.propose(plan, core.edit, line, here, old, drift)
     new = _rescored(core, plan, record)
-    if max(old, new) < plan.event.goal and abs(new - old) < 16 * plan.spread:
+    if abs(new - old) < 16 * plan.spread:
         record[RISE] += (new - old) * math.copysign(1, there - here)
         record[WAY] += abs(there - here)
     if new > plan.level:
@@ -193,13 +203,13 @@ def _along_line(chain: Struct, plan: Struct, line: int, old: float, record: np.n
 
 @fast_kernel
 def _by_rotation(chain: Struct, plan: Struct, turning: bool, record: np.ndarray) -> float:
-    """As `_by_move`. Its jump along the sheet counts beside that of the score."""
+    """As `_by_move`."""
     core = chain.core
     angle = math.sqrt(_jittered(chain, plan.sizes[-1]) / FINEST_DRIFT) * normal(chain.stream)
     change = turns.turn(plan, core.edit, angle) if turning else turns.swap(plan, core.edit)
     new = _rescored(core, plan, record) if change else -math.inf
     if new > plan.level:
-        record[JUMPS] += min(change**2, _LARGEST_JUMP**2) * turning
+        record[SHEET] += min(change**2, _LARGEST_JUMP**2) * turning
         return new
     editing.undo(core, change != 0)
     return math.nan

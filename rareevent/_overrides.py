@@ -17,6 +17,7 @@ _STANDS_IN_FOR = {
     "replay": ("advance", "data"),
     "moves": ("tape",),
     "parts": _DYNAMICS,
+    "whole_runs": (*_DYNAMICS, "compartments"),
     "specialise": (*_DYNAMICS, "run_for", "update_for"),
     "run_for": _DYNAMICS,
     "update_for": (*_DYNAMICS, "run_for"),

@@ -28,10 +28,12 @@ from rareevent._runtime.chain import (
     reject_move,
     save_tape,
 )
-from rareevent._runtime.clock import set_time
+from rareevent._runtime.clock import set_time, wait_until
 from rareevent._runtime.editing import LARGEST_LN_RATIO
 from rareevent._runtime.engine import Engine
+from rareevent._runtime.entries import entry
 from rareevent._runtime.job import Job
+from rareevent._runtime.laws.hazards import hazard_at, hazard_tables, value_at_hazard
 from rareevent._runtime.memory import require_memory
 from rareevent._runtime.stepper import Runs
 from rareevent._streams import below, bits, exponential_at
@@ -100,11 +102,14 @@ __all__ = [
     "by_kind",
     "choose_move",
     "cut_short_problem",
+    "entry",
     "exponential_at",
     "fast_kernel",
     "from_positions",
     "gammainc",
     "gammaincc",
+    "hazard_at",
+    "hazard_tables",
     "increasing",
     "inline_kernel",
     "is_kernel",
@@ -125,5 +130,7 @@ __all__ = [
     "setting",
     "trailing_zeros",
     "unchanged",
+    "value_at_hazard",
+    "wait_until",
     "whole",
 ]

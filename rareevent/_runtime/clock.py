@@ -8,6 +8,7 @@ from rareevent._jit import Struct, fast_kernel, inline_kernel
 from rareevent._streams import exponential
 
 ENDLESS = 2**62  # events
+_SCHEDULED = -1.0  # in place of the rate at which a pending event was drawn
 _SELDOM = 255  # a mask on the count of events: `wait` looks up after one in 256
 
 
@@ -48,6 +49,17 @@ def wait(clock: Struct, rate: float) -> bool:
             raise ValueError("wait needs a finite total rate of at least 0")
     if (clock.events & _SELDOM == _SELDOM and _must_stop(clock)) or due >= clock.until:
         clock.due, clock.due_rate = due, rate
+        return False
+    set_time(clock, due)
+    clock.events += 1
+    return True
+
+
+@inline_kernel
+def wait_until(clock: Struct, due: float) -> bool:
+    """Do as `wait` does, for a process that knows when its next event is due."""
+    if _must_stop(clock) or due > clock.until or due == math.inf:
+        clock.due, clock.due_rate = due, _SCHEDULED
         return False
     set_time(clock, due)
     clock.events += 1

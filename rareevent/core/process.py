@@ -128,6 +128,9 @@ class Process(Model):
     #: Whether `advance` also serves once the run is absorbed, for counts at later times.
     goes_on: bool = False
 
+    #: The registered name of the sampler that `rareevent.sample` should use by default.
+    preferred_sampler: str | None = None
+
     #: A process is run through `start` and `advance`.
     run = None  # type: ignore[assignment]
 
@@ -220,6 +223,14 @@ class Process(Model):
     def expected_events(self) -> float:
         """Return about how many events a run has. It sizes tasks and the slices of the tape."""
         return 1024
+
+    def whole_runs(self) -> Model | None:
+        """Return the same model with a tape of its own, if its runs end by themselves.
+
+        It must have the same law and observables. It then serves every question about whole runs,
+        which therefore need no horizon, and Markov chains mix far better on it.
+        """
+        return None
 
     def process_for(self, needs: frozenset[str] | None) -> "Process":
         return self

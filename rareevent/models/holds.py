@@ -6,7 +6,7 @@ of the chance that all their lines of infection die out. See `communities` for x
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -14,6 +14,8 @@ import numpy as np
 
 from rareevent.extend import Data, Observable, State, fast_kernel, inline_kernel
 from rareevent.models.communities import Communities, find_communities
+from rareevent.models.patients import reachable
+from rareevent.networks import Network
 
 _MOST_APART = 6  # communities with a coordinate each: every subset of them is a long-lived state
 _CLEAR, _ENDEMIC = 0.3, 0.6  # the landmarks: of one typical node's hold, and of the usual hold
@@ -62,6 +64,13 @@ class Holds:
         """Whether each community has a coordinate."""
         return 0 < len(self.landmarks) <= _MOST_APART
 
+    def feeds(self, network: Network) -> np.ndarray:
+        """Return whether each community can infect each other."""
+        found = self.communities
+        cores = [(found.of_node == c) & (found.prevalence > 0) for c in range(len(found.barrier))]
+        reach = [reachable(network, np.flatnonzero(core)) for core in cores]
+        return np.array([[each[core].any() for core in cores] for each in reach])
+
     def with_words(self, community: np.ndarray, word: np.ndarray, weight: np.ndarray) -> "Holds":
         """Let each bit of some further words add a weight to the hold on a community."""
         data, numbers = dict(self.data), np.arange(len(self.landmarks) + 1)
@@ -80,6 +89,12 @@ class Holds:
         whole, *each = _kernels(infected)
         apart = zip(each, self.landmarks, strict=False) if self.apart else ()
         return [Observable(whole), *(Observable(hold, landmarks=marks) for hold, marks in apart)]
+
+
+def can_be_reinfected(feeds: np.ndarray, fallen: Sequence[int], first: int) -> bool:
+    """Answer `Process.can_rise`, if the communities' holds are the coordinates from `first` on."""
+    clear = np.isin(first + np.arange(len(feeds)), fallen)
+    return bool(clear.all() or not clear.any() or feeds[~clear][:, clear].any())
 
 
 def _by_word(

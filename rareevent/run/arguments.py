@@ -4,8 +4,9 @@ from collections.abc import Container
 from typing import Any
 
 from rareevent import registry
+from rareevent._overrides import still_holds
 from rareevent._validation import number, one_of, optional
-from rareevent.core import Model, Move, MoveSet, Observable, Sampler
+from rareevent.core import Model, Move, MoveSet, Observable, Process, Sampler
 from rareevent.models.simulator.model import Simulator
 from rareevent.results.schema import LONG_NAMES
 from rareevent.run.driver import Budget
@@ -28,6 +29,13 @@ def check_model_argument(model: Any, name: str = "model") -> Model:
         return Simulator(model)
     check_members(check_kind(name, model, Model))
     warn_of_unread_weights(model)
+    return model
+
+
+def for_whole_runs(model: Model) -> Model:
+    """Return the form of a model that answers questions about whole runs."""
+    if isinstance(model, Process) and still_holds(model, "whole_runs"):
+        return model.whole_runs() or model
     return model
 
 

@@ -85,6 +85,7 @@ _SHAPES: dict[str, Shape] = {
     "update_for": ("a function or None", lambda x: x is None or callable(x)),
     "moves_for": _MOVES,
     "process_for": _a(Process | None, "a Process"),
+    "whole_runs": _a(Model | None, "a Model or None"),
     "status": _a(Status, "a rareevent.Status"),
     "summarise": ("an xarray dataset with log10_p", _is_summary),
     "for_pair": _a(Sampler, "a Sampler"),

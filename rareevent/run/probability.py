@@ -18,6 +18,7 @@ from rareevent.results import schema
 from rareevent.run.arguments import (
     check_budget,
     check_model_argument,
+    for_whole_runs,
     named_sampler,
     one_observable,
 )
@@ -96,14 +97,15 @@ def probability(
     >>> round(result.log10_p.item())
     -4
     """
-    event, model = Event.of(at_least, at_most), check_model_argument(model)
+    event, declared = Event.of(at_least, at_most), check_model_argument(model)
+    model = declared if ever else for_whole_runs(declared)
     given = None if sampler is None else named_sampler(sampler, ReplicaExchange)
     if getattr(given, "record", None) is not None:
         raise ValueError("a probability records no runs; drop record=, or use rev.sample")
     budget = check_budget(given or ReplicaExchange(), precision, seconds, rounds)
     _check_kind(model, ever, given)
     watched = one_observable(model, observable)
-    question = {"model": model, "observable": watched, "event": event, "ever": ever}
+    question = {"model": declared, "observable": watched, "event": event, "ever": ever}
     how = seed, workers, executor, progress, checkpoint
     driver = Driver({**question, "sampler": given}, *how, [watched])
     asked = _Asked(driver, model, watched, event, budget)

@@ -11,6 +11,7 @@ from rareevent.run.arguments import (
     check_model_argument,
     check_name,
     extra_moves,
+    for_whole_runs,
     named_observable,
     named_sampler,
 )
@@ -88,9 +89,12 @@ def sample(
     Interrupted
         At Ctrl-C, with the result so far.
     """
-    model = check_model_argument(model)
-    sampler = named_sampler(sampler, ReplicaExchange)
+    declared = check_model_argument(model)
+    model = for_whole_runs(declared)
     given = observable if isinstance(observable, tuple | list) else [observable]
+    if isinstance(model, Process) and sampler is None and len(given) == 1 and not moves:
+        sampler = model.preferred_sampler
+    sampler = named_sampler(sampler, ReplicaExchange)
     parts = tuple(map(check_name, model.select([named_observable(model, x) for x in given])))
     if len(parts) not in (1, 2):
         raise ValueError(f"sample takes one observable or a pair, got {len(parts)}")
@@ -108,7 +112,7 @@ def sample(
             "drop moves=, or use ReplicaExchange"
         )
     question = {
-        "model": model,
+        "model": declared,
         "observable": parts if parts[1:] else parts[0],
         "sampler": sampler,
         "depth": depth,

@@ -12,7 +12,12 @@ from rareevent._runtime.memory import require_memory
 from rareevent._validation import increasing, whole
 from rareevent.core import Model, Observable
 from rareevent.results import schema
-from rareevent.run.arguments import check_model_argument, check_name, named_observable
+from rareevent.run.arguments import (
+    check_model_argument,
+    check_name,
+    for_whole_runs,
+    named_observable,
+)
 from rareevent.run.details import Seen, assembled, check_room, chosen_details, make_runs
 from rareevent.run.driver import Driver, Ending
 from rareevent.run.progress import Progress
@@ -57,7 +62,8 @@ def simulate(
     xarray.Dataset
         One variable per observable along ``run``, and ``count(run, time, compartment)``.
     """
-    model = check_model_argument(model)
+    declared = check_model_argument(model)
+    model = declared if details else for_whole_runs(declared)
     runs = whole("runs", runs, 1)
     names = model.observables() if observables is None else observables
     several = [names] if isinstance(names, str | Observable) or callable(names) else names
@@ -67,7 +73,7 @@ def simulate(
     for observable in wanted:
         check_name(observable)
     grid = None if times is None else increasing("times", times, 0)
-    driver = Driver({"model": model, "observables": wanted}, seed, workers, executor, progress)
+    driver = Driver({"model": declared, "observables": wanted}, seed, workers, executor, progress)
     with driver.open_job(model, wanted[0], editing=False) as job, Progress(progress) as bar:
         grid = direct.default_times(job) if grid is None else grid
         direct.check_times(job, grid)

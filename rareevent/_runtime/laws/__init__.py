@@ -7,5 +7,5 @@ draw is a Laplace number looked up in the table, and a move is a step in t.
 `reading` takes what is needed from scipy. `warp` stretches the support over the real line, and
 `density` evaluates the law there. `ends` finds how far it can be followed, and `integrating` turns
 it into levels. `table` puts these together for the kernels in `lookup`, on which `field` builds the
-draw and the moves.
+draw and the moves. `hazards` serves a model that draws waiting times from several laws.
 """

@@ -76,7 +76,7 @@ def _nudge(tape: Struct, data: Struct, edit: Struct) -> float:
 
 
 @inline_kernel
-def _ln_mass(table: Struct, point: float) -> float:
+def ln_mass(table: Struct, point: float) -> float:
     """Return the log of twice a point's probability."""
     low, high = border(table, point, -1), border(table, point, 1)
     if low < 0 < high:
@@ -91,7 +91,7 @@ def _hop(tape: Struct, data: Struct, edit: Struct) -> float:
     new = old + math.copysign(1.0, uniform(edit.stream) - 0.5)
     if not data.first <= new <= data.last:
         return 0.0
-    ln_ratio = _ln_mass(data, new) - _ln_mass(data, old)
+    ln_ratio = ln_mass(data, new) - ln_mass(data, old)
     if not math.isfinite(ln_ratio):
         return 0.0
     put(edit, tape.values, index, value_of(data, new))

@@ -21,8 +21,7 @@ from rareevent.extend import (
 )
 from rareevent.models import endemic
 from rareevent.models.components import enduring_components
-from rareevent.models.holds import Holds
-from rareevent.models.patients import reachable
+from rareevent.models.holds import Holds, can_be_reinfected
 from rareevent.models.sis import events, layout
 from rareevent.models.sis.weak_links import WeaklyLinked
 from rareevent.networks import Network
@@ -142,17 +141,12 @@ class SIS(Process):
 
     @functools.cached_property
     def _feeds(self) -> np.ndarray:
-        """Whether each community can infect each other."""
-        found = self._holds.communities
-        cores = [(found.of_node == c) & (found.prevalence > 0) for c in range(len(found.barrier))]
-        reach = [reachable(self.network, np.flatnonzero(core)) for core in cores]
-        return np.array([[each[core].any() for core in cores] for each in reach])
+        return self._holds.feeds(self.network)
 
     def can_rise(self, fallen: Sequence[int]) -> bool:
         if not (self.network.directed and unchanged(self, SIS, "advance", "coordinates")):
             return True
-        clear = np.isin(1 + np.arange(len(self._feeds)), fallen)  # the holds follow the barrier
-        return bool(clear.all() or not clear.any() or self._feeds[~clear][:, clear].any())
+        return can_be_reinfected(self._feeds, fallen, 1)
 
     def memory(self) -> float:
         return self._holds.memory / (self.recovery or 1)

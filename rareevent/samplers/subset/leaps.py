@@ -34,11 +34,14 @@ def _leap(chain: Struct, plan: Struct, numbers: np.ndarray, ln_ratios: np.ndarra
             return
         branch(plan.stream, numbers[row], chain.stream)
         editing.draw(core)
-        move = plan.moves[integer(chain.stream, plan.moves.size)]
-        ln_ratio = editing.propose(core, chain.moves[move], 1)
-        editing.keep(core)
-        if ln_ratio > -math.inf and score(event, editing.evaluate(core)) >= event.goal:
-            ln_ratios[row] = ln_ratio
+        for _ in range(tuning.LEAP_TRIES):
+            move = plan.moves[integer(chain.stream, plan.moves.size)]
+            ln_ratio = editing.propose(core, chain.moves[move], 1)
+            worth_a_call = -math.inf < ln_ratio < tuning.UNLIKELY_LEAP
+            if worth_a_call and score(event, editing.evaluate(core)) >= event.goal:
+                ln_ratio -= math.log(tuning.LEAP_TRIES)
+                ln_ratios[row] = np.logaddexp(ln_ratios[row], ln_ratio)
+            editing.undo(core, False)
 
 
 def lower_bound(ln_ratios: np.ndarray, leaps: int) -> float:

@@ -31,3 +31,4 @@ MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
 LARGEST_SCORE = 3.5  # standard errors between a population and the others
 LEAP_SHARE = 0.06  # of the calls
 LUCKY_LEAPS = 2  # the heaviest, which are left out, since so few may be luck
+LEAP_TRIES, UNLIKELY_LEAP = 8, -2.0  # on each tape; and the log ratio below which one gets a call

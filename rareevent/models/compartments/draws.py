@@ -1,0 +1,78 @@
+"""A node's random numbers, from a tape or else from a stream. All are exponential with mean 1."""
+
+import math
+
+import numpy as np
+
+from rareevent.extend import (
+    Data,
+    State,
+    Tape,
+    exponential_at,
+    fast_kernel,
+    inline_kernel,
+    value_at_hazard,
+)
+from rareevent.models.compartments.layout import FIXED, LAW
+from rareevent.tapes import exponential
+
+CLOCK, BRANCH = range(2)
+_U = np.uint64
+
+
+@fast_kernel
+def take_tape(tape: Tape, state: State) -> None:
+    """Copy its numbers. The periods of those that are unchanged need not be looked up again."""
+    for index in range(state.numbers.size):
+        same = state.numbers[index] == tape.numbers[index]
+        state.periods[index] = state.periods[index] if same else math.nan
+        state.numbers[index] = tape.numbers[index]
+    state.uses[:] = 0
+
+
+@inline_kernel
+def _index(data: Data, node: int, rule: int, purpose: int) -> np.uint64:
+    return _U(node * data.width + data.column[_U(rule), purpose])
+
+
+@inline_kernel
+def number(state: State, data: Data, node: int, rule: int, purpose: int) -> float:
+    """On a tape, a node that returns to a compartment makes new numbers from the old one's bits."""
+    if state.stream.size:
+        return exponential(state.stream)
+    index = _index(data, node, rule, purpose)
+    if state.uses.size:
+        state.uses[index] += 1
+        if state.uses[index] > 1:
+            return exponential_at(
+                np.float64(state.numbers[index]).view(np.int64), state.uses[index]
+            )
+    return state.numbers[index]
+
+
+@inline_kernel
+def length(state: State, data: Data, node: int, rule: int) -> float:
+    """Draw a period, or the threshold of an infection."""
+    kind, mean = data.kind[_U(rule)], data.means[_U(rule), _U(node)]
+    if kind == FIXED:
+        return mean
+    drawn = number(state, data, node, rule, CLOCK)
+    if kind != LAW:
+        return drawn * mean
+    if state.stream.size or state.uses.size:
+        return value_at_hazard(data, data.law[rule], drawn)
+    index = _index(data, node, rule, CLOCK)
+    if math.isnan(state.periods[index]):
+        state.periods[index] = value_at_hazard(data, data.law[rule], drawn)
+    return state.periods[index]
+
+
+@inline_kernel
+def target(state: State, data: Data, node: int, rule: int) -> int:
+    """Draw the compartment to which a rule takes a node."""
+    branch = data.first_target[_U(rule)]
+    if data.target_below[_U(branch)] < math.inf:
+        drawn = number(state, data, node, rule, BRANCH)
+        while drawn > data.target_below[branch]:
+            branch += 1
+    return data.target[_U(branch)]

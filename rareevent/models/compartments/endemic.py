@@ -1,0 +1,220 @@
+"""What a lifetime needs of a declared model: coordinates, and a start near the endemic state."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import networkx as nx
+import numpy as np
+
+from rareevent.extend import Data, Observable, Process, State, entry, fast_kernel, inline_kernel
+from rareevent.models.compartments import mean_field, process
+from rareevent.models.compartments.flows import Flows
+from rareevent.models.compartments.layout import END, INFECTION, RATE, START
+from rareevent.models.compartments.starts import start_counts
+from rareevent.models.holds import Holds, can_be_reinfected
+from rareevent.models.links import strengths
+from rareevent.models.patients import reachable
+from rareevent.networks import Network
+
+_IMMUNE = 0.05  # the share of nodes, neither infected nor at risk, from which they matter
+_SEEDED = 0.05  # the least share that starts infected
+
+
+@fast_kernel
+def hold(state: State, data: Data) -> float:
+    """The infected, each weighted by its edges."""
+    total = 0.0
+    for node in range(state.status.size):
+        total += data.reach[node] * data.infected[state.status[node]]
+    return total
+
+
+@fast_kernel
+def unprotected(state: State, data: Data) -> float:
+    total = 0.0
+    for row in range(data.infected.size):
+        total += state.count[row] * data.exposed[row]
+    return total
+
+
+@fast_kernel
+def foothold(state: State, data: Data) -> float:
+    """The hold, discounted for the immunity around it."""
+    return hold(state, data) * unprotected(state, data) / state.status.size
+
+
+@inline_kernel
+def infected_bits(state: State, word: np.uint64) -> np.uint64:
+    return state.ill[word]
+
+
+@attrs.frozen(slots=False, eq=False)
+class Guide:
+    """Measures of how near a model is to extinction, from its `tables`."""
+
+    network: Network
+    flows: Flows
+    tables: Mapping[str, Any]
+
+    @functools.cached_property
+    def shares(self) -> np.ndarray:
+        """Those of the compartments in the endemic state."""
+        strength, counts = strengths(self.network), start_counts(self.tables, len(self.flows.names))
+        contacts = strength @ strength / (strength.sum() or 1)
+        return mean_field.steady_shares(self.tables, contacts, counts / counts.sum())
+
+    @property
+    def _exposed(self) -> np.ndarray:
+        return np.isin(self.flows.names, list(self.flows.at_risk | self.flows.infected))
+
+    @functools.cached_property
+    def _holds(self) -> Holds:
+        """The communities are those of the SIS model that is most like it."""
+        data, nodes, adjacency = (
+            self.tables,
+            np.arange(self.network.n_nodes),
+            self.network.adjacency,
+        )
+        if not self.flows.recurring:
+            return Holds.of(adjacency, 0.0, nodes)
+        rates = 1 / np.maximum(data["means"], 1e-300 + 0.2 * data["discrete"])
+        ending = (data["kind"] == RATE) & data["infected"][data["source"]]
+        catching, leaving = (
+            rates[x].sum(axis=0) + 1e-300 for x in (data["kind"] == INFECTION, ending)
+        )
+        rows = np.repeat(leaving.mean() / leaving, np.diff(adjacency.indptr)).clip(max=1e6)
+        adjacency.data *= rows * (catching / catching.mean())[adjacency.indices]
+        caught = [self.flows.names.index(x) for rule in self.flows.recurring for x in rule.target]
+        ratio = float(mean_field.infectivity(data)[caught].max().clip(0, 1e6))
+        infected, immune = self.shares @ data["infected"], self.shares @ ~self._exposed
+        return Holds.of(adjacency, ratio, nodes, (infected + 1e-9) / (infected + immune + 1e-9))
+
+    def data(self) -> dict[str, Any]:
+        strength = strengths(self.network).astype(float)
+        reach = (strength + 0.1 * strength.mean()) / (1.1 * strength.mean() or 1)
+        return {**self._holds.data, "reach": reach, "exposed": self._exposed}
+
+    def coordinates(self) -> list[Observable]:
+        """A lockdown that a high count sets off may be the likeliest way to extinction."""
+        infected, even = len(self.flows.names), np.ptp(strengths(self.network)) == 0
+        if not self.flows.recurring:
+            return [Observable(entry("count", infected))]
+        holds = self._holds.coordinates(infected_bits)
+        margins = [
+            Observable(entry("margin", x))
+            for x in np.flatnonzero(self.tables["watched"] >= 0).tolist()
+        ]
+        if self._first_hold > 1:
+            return [Observable(foothold), Observable(unprotected), *holds, *margins]
+        return [*(holds or [Observable(entry("count", infected) if even else hold)]), *margins]
+
+    @functools.cached_property
+    def _first_hold(self) -> int:
+        return 3 if self.shares @ ~self._exposed > _IMMUNE else 1
+
+    @functools.cached_property
+    def _feeds(self) -> np.ndarray:
+        return self._holds.feeds(self.network)
+
+    def can_rise(self, fallen: Sequence[int]) -> bool:
+        return can_be_reinfected(self._feeds, fallen, self._first_hold)
+
+    def memory(self) -> float:
+        """Return the longest of a progression's mean time, and the calendar's last switch."""
+        data = self.tables
+        means = np.median(data["means"][data["kind"] != INFECTION], axis=1)
+        times = np.append(means, data["lockdowns"][:, [START, END]])
+        illness = (mean_field.stays(data) @ data["infected"])[data["infected"]].max(initial=0)
+        return max(times[times < math.inf].max(initial=0), self._holds.memory * illness)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Endemic(Process):
+    """A `model` that starts near its endemic state, and ends as soon as nobody is infected."""
+
+    model: Any
+    start_status: np.ndarray
+
+    start = staticmethod(process.start)
+    advance = staticmethod(process.advance)
+    unpack = staticmethod(process.unpack)
+    absorbed = staticmethod(process.absorbed)
+
+    @classmethod
+    def of(cls, model: Any, guide: Guide) -> "Endemic":
+        data, names = guide.tables, guide.flows.names
+        if obstacle := _obstacle(model, guide.flows, data):
+            raise ValueError(f"this model has no lifetime: {obstacle}")
+        moving = np.isin(names, list(_feeding(guide.flows)))[data["start_status"]]
+        if not data["drawn_patients"].size and not data["infected"][0]:
+            moving &= reachable(model.network, data["given_patients"])
+        lasting = np.isin(names, list(guide.flows.lasting))
+        shares, ill = guide.shares * lasting + 1e-9 * lasting, lasting & data["infected"]
+        shares += _SEEDED * ill / ill.sum() * (shares @ ill < _SEEDED)
+        # The infected come first, so that there is one however few the nodes.
+        order = np.argsort(~ill, kind="stable")
+        places = np.random.default_rng(0).permutation(moving.sum()) / moving.sum()
+        status = data["start_status"].copy()
+        status[moving] = order[np.searchsorted(np.cumsum(shares[order]) / shares.sum(), places)]
+        return cls(model, status)
+
+    @property
+    def time_step(self) -> float:  # type: ignore[override]
+        return self.model.time_step
+
+    def data(self) -> dict[str, Any]:
+        data = self.model.data()
+        busy = data["infected"][:, None].repeat(self.start_status.size, axis=1)
+        return data | {
+            "busy": busy,
+            "start_status": self.start_status,
+            "drawn_as": data["drawn_as"][:0],
+        }
+
+    def state(self) -> dict[str, Any]:
+        return self.model.state()
+
+    def workspace(self) -> dict[str, Any]:
+        return self.model.workspace()
+
+    def observables(self) -> dict[str, Observable]:
+        return self.model.observables()
+
+    def coordinates(self) -> Sequence[Observable]:
+        return self.model.coordinates()
+
+    def can_rise(self, fallen: Sequence[int]) -> bool:
+        return self.model.can_rise(fallen)
+
+    def memory(self) -> float:
+        return self.model.memory()
+
+    def compartments(self) -> dict[str, Any]:
+        return self.model.compartments()
+
+    def expected_events(self) -> float:
+        return self.model.expected_events()
+
+
+def _feeding(flows: Flows) -> set[str]:
+    """Return the compartments on an endemic cycle, and those that lead to one."""
+    return flows.lasting.union(*(nx.ancestors(flows.graph, each) for each in flows.lasting))
+
+
+def _obstacle(model: Any, flows: Flows, data: Mapping[str, Any]) -> str:
+    """Say why a model has no lifetime, if it has none."""
+    lasting, drawn = flows.lasting, {flows.names[x] for x in data["drawn_as"]}
+    drains = set().union(*(nx.descendants(flows.graph, each) for each in lasting)) - lasting
+    if drains or not lasting & flows.infected:
+        why = f"nodes end up in {min(drains)!r} for good" if drains else "nobody is infected twice"
+        return f"{why}, so the disease cannot persist. Ask rev.sample for the 'duration'"
+    if imports := flows.feeding - flows.infected:
+        return f"cases arise in {min(imports)!r} unaided, so no extinction lasts"
+    if drawn and (frozen := {flows.names[0], *drawn} - _feeding(flows)):
+        return f"it depends on who is drawn to start in {min(frozen)!r}. List those nodes by label"
+    if any(0 < each.cut < 1 for each in model.interventions):
+        return "it depends on which edges are drawn for a lockdown to cut. Use its scale"
+    return "" if start_counts(data, len(flows.names)) @ data["infected"] else "nobody is infected"

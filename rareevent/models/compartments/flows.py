@@ -1,0 +1,107 @@
+"""The graph of a model's compartments, and what follows from it alone."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+import attrs
+import networkx as nx
+
+from rareevent.models.compartments.rules import Infection, Rule
+
+
+def _graph(names: Sequence[str], rules: Iterable[Rule]) -> nx.DiGraph:
+    graph = nx.empty_graph(names, nx.DiGraph)
+    graph.add_edges_from((x.source, to) for x in rules for to, chance in x.target.items() if chance)
+    return graph
+
+
+def _leading_to(graph: nx.DiGraph, ends: set[str]) -> set[str]:
+    return ends.union(*(nx.ancestors(graph, each) for each in ends))
+
+
+def on_cycles(graph: nx.DiGraph) -> set[str]:
+    return {x for group in nx.strongly_connected_components(graph) if len(group) > 1 for x in group}
+
+
+@attrs.frozen(eq=False)
+class Flows:
+    """The compartments in order of first mention, and the ways between them."""
+
+    names: tuple[str, ...]
+    infections: tuple[Infection, ...]
+    #: By all rules, and by progressions alone.
+    graph: nx.DiGraph
+    unaided: nx.DiGraph
+
+    @classmethod
+    def of(cls, rules: Sequence[Rule], starting: Iterable[str]) -> "Flows":
+        """Refuse a compartment that nobody can ever be in, which is mostly a typo."""
+        infections = tuple(rule for rule in rules if isinstance(rule, Infection))
+        mentioned = [name for rule in rules for name in (rule.source, *rule.target)]
+        mentioned += [name for rule in infections for name in rule.by]
+        names = tuple(dict.fromkeys([*mentioned, *starting]))
+        _require_reachable(names, rules, {names[0], *starting})
+        others = (rule for rule in rules if not isinstance(rule, Infection))
+        return cls(names, infections, _graph(names, rules), _graph(names, others))
+
+    @property
+    def at_risk(self) -> set[str]:
+        return {rule.source for rule in self.infections}
+
+    @property
+    def infectious(self) -> set[str]:
+        return {name for rule in self.infections for name in rule.by}
+
+    @property
+    def infected(self) -> set[str]:
+        """The infectious, and those that become so unaided without being susceptible on the way."""
+        caught = {name for rule in self.infections for name in rule.target}
+        susceptible = self.at_risk - caught - self.infectious
+        return _leading_to(self.unaided.subgraph(set(self.names) - susceptible), self.infectious)
+
+    @property
+    def feeding(self) -> set[str]:
+        """The infected, and any from which a case can arise unaided, as if it were imported."""
+        return _leading_to(self.unaided, self.infectious)
+
+    @property
+    def recurring(self) -> list[Infection]:
+        """The infections that a node can catch twice."""
+        return [
+            rule
+            for rule in self.infections
+            if any(p and nx.has_path(self.graph, to, rule.source) for to, p in rule.target.items())
+        ]
+
+    @property
+    def lasting(self) -> set[str]:
+        """The compartments on the cycles of those infections."""
+        sources = {rule.source for rule in self.recurring}
+        return set().union(
+            *(x for x in nx.strongly_connected_components(self.graph) if x & sources)
+        )
+
+    @property
+    def is_timeless(self) -> bool:
+        """Whether being at risk begins only at the start, and ends only by one infection."""
+        sources = [rule.source for rule in self.infections]
+        moved = any(self.graph.in_degree(x) or self.unaided.out_degree(x) for x in sources)
+        plain = len(set(sources)) == len(sources) and not self.at_risk & self.infectious
+        return plain and not moved and not on_cycles(self.graph)
+
+
+def _require_reachable(names: Sequence[str], rules: Sequence[Rule], reached: set[str]) -> None:
+    targets = reached.union(*(rule.target for rule in rules))
+    for _ in names:
+        for rule in rules:
+            if rule.source in reached and reached & set(getattr(rule, "by", reached)):
+                reached = reached | set(rule.target)
+    # One that no rule names as a target is the likelier cause of the others.
+    for name in sorted(set(names) - reached, key=lambda x: (x in targets, names.index(x)))[:1]:
+        others = {x.casefold(): x for x in sorted(reached)}
+        near = difflib.get_close_matches(name.casefold(), others, 1)
+        hint = f" Is it the same as {others[near[0]]!r}?" if near else ""
+        raise ValueError(
+            f"nothing leads to the compartment {name!r}: nobody starts in it, and no rule that can "
+            f"act has it as a target. Only {sorted(reached)} can be occupied.{hint}"
+        )

@@ -1,0 +1,56 @@
+"""Rough figures for a declared model, from one typical node whose periods are all exponential.
+
+They only guide samplers: where a peak of tiny outbreaks lies, and where an endemic run starts.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rareevent.models.compartments.layout import INFECTION
+
+_ITERATIONS = 300
+_SLOWEST = 1e-12  # of the fastest rate: a leak that makes every stay finite
+
+
+def _rates(data: Mapping[str, Any]) -> np.ndarray:
+    """In discrete time, a day is the shortest stay."""
+    return (1 / np.maximum(data["means"], 1e-300 + 0.2 * data["discrete"])).mean(axis=1)
+
+
+def _flows(data: Mapping[str, Any], rates: np.ndarray) -> np.ndarray:
+    """Return the generator of a node's compartment, given each rule's rate."""
+    rule = np.repeat(np.arange(len(rates)), np.diff(data["first_target"]))
+    up_to = -np.expm1(-data["target_below"])
+    chances = up_to - np.append(0, up_to[:-1]) % 1
+    flows = np.zeros((len(data["infected"]),) * 2)
+    np.add.at(flows, (data["source"][rule], data["target"]), rates[rule] * chances)
+    return flows - np.diag(flows.sum(axis=1))
+
+
+def stays(data: Mapping[str, Any]) -> np.ndarray:
+    """Return the mean time that a node spends in each compartment unaided, from each."""
+    flows = _flows(data, _rates(data) * (data["kind"] != INFECTION))
+    leak = _SLOWEST * (abs(flows).max() or 1)
+    return np.linalg.inv(leak * np.eye(len(flows)) - flows)
+
+
+def infectivity(data: Mapping[str, Any]) -> np.ndarray:
+    """Return, by compartment, the infections that a node will cause along an edge of weight 1."""
+    return stays(data) @ (_rates(data) @ data["force"])
+
+
+def steady_shares(data: Mapping[str, Any], contacts: float, start: np.ndarray) -> np.ndarray:
+    """Return the endemic share of each compartment, for nodes that begin with these shares."""
+    shares, rates, infects = (
+        np.ones(len(start)) / len(start),
+        _rates(data),
+        data["kind"] == INFECTION,
+    )
+    for _ in range(_ITERATIONS):
+        flows = _flows(data, rates * np.where(infects, contacts * data["force"] @ shares, 1))
+        leak = _SLOWEST * (abs(flows).max() or 1)
+        steady = np.linalg.solve(leak * np.eye(len(flows)) - flows.T, leak * start).clip(0)
+        shares = (shares + steady / steady.sum()) / 2
+    return shares

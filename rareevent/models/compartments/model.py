@@ -1,0 +1,202 @@
+"""`Compartments`: its arguments, and what it offers to samplers."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.extend import (
+    Course,
+    Model,
+    Observable,
+    Process,
+    as_network,
+    entry,
+    one_of,
+    positive,
+    unchanged,
+    whole,
+)
+from rareevent.models.bounds import without_bounds
+from rareevent.models.compartments import layout, process
+from rareevent.models.compartments.endemic import Endemic, Guide
+from rareevent.models.compartments.flows import Flows
+from rareevent.models.compartments.observables import observables_of
+from rareevent.models.compartments.rules import Lockdown, Rule
+from rareevent.models.compartments.starts import Start, checked_start
+from rareevent.models.compartments.state import new_state, new_workspace
+from rareevent.models.compartments.whole_runs import WholeRuns
+from rareevent.networks import Network
+
+
+def _list_of(name: str, values: Any, kind: Any, words: str) -> tuple[Any, ...]:
+    listed = tuple(values) if isinstance(values, Iterable) else None
+    if listed is None or not all(isinstance(each, kind) for each in listed):
+        raise TypeError(f"{name} must be a list of {words} objects, got {values!r:.120}")
+    return listed
+
+
+@attrs.frozen(slots=False, init=False, repr=False, eq=False)
+class Compartments(Process):
+    """An epidemic on a network, declared as compartments and the rules between them.
+
+    Its observables are ``infected`` (those infectious or incubating now), ``outbreak_size`` (those
+    ever infected), ``peak_infected``, ``duration`` (until nobody is infected), and for each
+    compartment X ``ever_X``, ``peak_X`` and ``final_X``. A run lasts until the horizon, or with
+    none until the last case has passed through all its compartments.
+
+    Parameters
+    ----------
+    network
+        A `Network` or a networkx graph. An edge's weight multiplies its rates of infection.
+    rules
+        A list of `Infection` and `Progression` rules.
+    start
+        By compartment, a count of nodes, drawn anew in each run, or a list of node labels. Everyone
+        else is in the first rule's first compartment.
+    interventions
+        A list of `Lockdown` objects.
+    horizon
+        The time at which a run is cut. `rareevent.sample` needs one if infections can recur.
+    time
+        "continuous", or "discrete", in which rates are daily chances and days go as in `SIR`.
+
+    Examples
+    --------
+    >>> from rareevent import networks
+    >>> from rareevent.models import Infection, Progression
+    >>> rules = [Infection("S", "I", by="I", rate=0.3), Progression("I", "R", period=7)]
+    >>> Compartments(networks.complete(50), rules, start={"I": 2})
+    Compartments on 50 nodes, in continuous time
+      from  to  timing
+      S     I   rate 0.3, per contact with I
+      I     R   period 7
+      At the start: 2 in I at random, the rest in S
+    """
+
+    network: Network
+    rules: tuple[Rule, ...]
+    #: The argument ``start``, a name that a process has for a function.
+    starting: Start = attrs.field(alias="start")
+    interventions: tuple[Lockdown, ...]
+    horizon: float | None
+    time: str
+
+    start = staticmethod(process.start)
+    advance = staticmethod(process.advance)
+    unpack = staticmethod(process.unpack)
+    absorbed = staticmethod(process.absorbed)
+    goes_on = True
+    preferred_sampler = "WeightedEnsemble"  # once it has no tape of its own
+
+    def __init__(
+        self,
+        network: Any,
+        rules: Iterable[Rule],
+        start: Any,
+        interventions: Iterable[Lockdown] = (),
+        horizon: float | None = None,
+        time: str = "continuous",
+    ) -> None:
+        network = as_network(network)
+        self.__attrs_init__(  # type: ignore[attr-defined]
+            network,
+            _list_of("rules", rules, Rule, "Infection and Progression"),
+            checked_start(start, network),
+            _list_of("interventions", interventions, Lockdown, "Lockdown"),
+            None if horizon is None else positive("horizon", horizon),
+            one_of("time", time, ("continuous", "discrete")),
+        )
+        if not self.rules:
+            raise ValueError("rules is empty; declare at least one")
+        times = [("horizon", horizon)]
+        for each in self.interventions:
+            times += [("a lockdown's start", each.start), ("a lockdown's end", each.end)]
+            if each.watch is not None:
+                one_of("compartment to watch", each.watch, (*self._flows.names, "infected"))
+        for name, value in times if time == "discrete" else ():
+            whole(f"in discrete time, {name}", value or 0)
+        vars(self)["_tables"] = layout.tables(self, self._flows)
+
+    @functools.cached_property
+    def _flows(self) -> Flows:
+        return Flows.of(self.rules, self.starting)
+
+    @functools.cached_property
+    def _guide(self) -> Guide:
+        return Guide(self.network, self._flows, vars(self)["_tables"])
+
+    @property
+    def time_step(self) -> float:  # type: ignore[override]
+        return float(self.time == "discrete")
+
+    def __repr__(self) -> str:
+        rows = [("from", "to", "timing"), *(rule.row for rule in self.rules)]
+        first, second = (max(len(row[column]) for row in rows) for column in range(2))
+        starts = [
+            f"{who} in {name} at random"
+            if isinstance(who, int)
+            else f"{len(who)} in {name} by label"
+            for name, who in self.starting.items()
+        ]
+        until = f", until {self.horizon:g}" if self.horizon else ""
+        lines = [
+            f"{type(self).__name__} on {self.network.n_nodes} nodes, in {self.time} time{until}",
+            *(f"{a:{first}}  {b:{second}}  {timing}" for a, b, timing in rows),
+            *map(str, self.interventions),
+            f"At the start: {', '.join([*starts, f'the rest in {self._flows.names[0]}'])}",
+        ]
+        return "\n  ".join(lines)
+
+    def data(self) -> dict[str, Any]:
+        return {**self._guide.tables, **self._guide.data()}
+
+    def state(self) -> dict[str, Any]:
+        return new_state(self._guide.tables, self.network.n_edges)
+
+    def workspace(self) -> dict[str, Any]:
+        data = self._guide.tables
+        edges = self.network.n_edges * (data["tier_ends"].size > 0)
+        orders = {"patients": np.zeros(data["free"].size), "cuts": np.zeros(edges)}
+        return {**new_workspace(data, taped=False), **orders, "scheduled": 0}
+
+    def observables(self) -> dict[str, Observable]:
+        if unchanged(self, Compartments, "start", "advance", "absorbed"):
+            return dict(self._offered)
+        return {name: without_bounds(each) for name, each in self._offered.items()}
+
+    @functools.cached_property
+    def _offered(self) -> dict[str, Observable]:
+        return observables_of(self, self._flows, self._guide.tables)
+
+    def compartments(self) -> dict[str, Callable[..., Any]]:
+        return {name: entry("count", row) for row, name in enumerate(self._flows.names)}
+
+    def course(self) -> Course | None:
+        course = super().course()
+        return course and attrs.evolve(
+            course, end=attrs.evolve(course.end, integer=self.time == "discrete")
+        )
+
+    def coordinates(self) -> list[Observable]:
+        return self._guide.coordinates()
+
+    def can_rise(self, fallen: Sequence[int]) -> bool:
+        return not unchanged(self, Compartments, "coordinates") or self._guide.can_rise(fallen)
+
+    def memory(self) -> float:
+        return self._guide.memory()
+
+    def parts(self) -> Iterable[tuple[Process, float]]:
+        yield Endemic.of(self, self._guide), np.inf
+
+    def whole_runs(self) -> Model | None:
+        return None if self._flows.recurring else WholeRuns(self, self._flows)
+
+    def expected_events(self) -> float:
+        data = self._guide.tables
+        periods = np.median(data["means"][data["kind"] != layout.INFECTION], axis=1)
+        cycles = (self.horizon or 0) / (periods.sum() or np.inf) * bool(self._flows.recurring)
+        return float(3 * len(self._flows.names) * self.network.n_nodes * max(cycles, 1))

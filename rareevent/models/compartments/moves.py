@@ -1,0 +1,110 @@
+"""Moves that know which of the tape's numbers belong together.
+
+A tiny outbreak hangs on a few numbers near the patients, and one case more or less can take a
+coincidence of several. These moves change such a group at once.
+"""
+
+import math
+
+import numpy as np
+
+from rareevent.extend import Data, Edit, Tape, fast_kernel, inline_kernel
+from rareevent.models.compartments.draws import CLOCK
+from rareevent.models.patients import random_neighbour
+from rareevent.tapes import exponential, integer, put, swap, uniform
+
+
+@inline_kernel
+def _patients(data: Data) -> int:
+    return data.given_patients.size + data.drawn_patients.size
+
+
+@inline_kernel
+def _patient(tape: Tape, data: Data, number: int) -> int:
+    if number < data.given_patients.size:
+        return data.given_patients[number]
+    return data.free[int(tape.patients[data.drawn_patients[number - data.given_patients.size]])]
+
+
+@fast_kernel
+def _some_node(tape: Tape, data: Data, stream: np.ndarray) -> int:
+    """Return any node, or as often one at or near a patient."""
+    if not _patients(data) or uniform(stream) < 0.5:
+        return integer(stream, data.start_status.size)
+    node = _patient(tape, data, integer(stream, _patients(data)))
+    while uniform(stream) < 0.6:
+        node = random_neighbour(data, node, stream)
+    return node
+
+
+@inline_kernel
+def _factor(stream: np.ndarray) -> float:
+    """Draw one that is as likely as its inverse, from near 1 up to 1e10."""
+    return math.exp(0.5 * 50 ** uniform(stream) * (2 * uniform(stream) - 1))
+
+
+@fast_kernel
+def _rescale(tape: Tape, data: Data, edit: Edit, node: int, factor: float, columns: int) -> float:
+    """Multiply those of a node's numbers whose bits are set in `columns`."""
+    ln_ratio = 0.0
+    for column in range(data.width):
+        if columns >> (column & 31) & 1:
+            old = tape.numbers[node * data.width + column]
+            put(edit, tape.numbers, node * data.width + column, old * factor)
+            ln_ratio += math.log(factor) - old * (factor - 1)
+    return ln_ratio
+
+
+@inline_kernel
+def _some_columns(data: Data, stream: np.ndarray) -> int:
+    return 1 + integer(stream, (1 << min(data.width, 32)) - 1)
+
+
+@fast_kernel
+def redraw_node(tape: Tape, data: Data, edit: Edit) -> None:
+    """Redraw all the numbers of one node."""
+    first = _some_node(tape, data, edit.stream) * data.width
+    for index in range(first, first + data.width):
+        put(edit, tape.numbers, index, exponential(edit.stream))
+
+
+@fast_kernel
+def rescale_node(tape: Tape, data: Data, edit: Edit) -> float:
+    """A lower threshold with shorter periods makes one case more, who infects nobody."""
+    node, columns = _some_node(tape, data, edit.stream), _some_columns(data, edit.stream)
+    return _rescale(tape, data, edit, node, _factor(edit.stream), columns)
+
+
+@fast_kernel
+def rescale_patients(tape: Tape, data: Data, edit: Edit) -> float:
+    """Shorten the periods of all patients: a leap that ties the smallest outbreak to usual ones."""
+    factor, columns, ln_ratio = _factor(edit.stream), _some_columns(data, edit.stream), 0.0
+    for number in range(_patients(data)):
+        ln_ratio += _rescale(tape, data, edit, _patient(tape, data, number), factor, columns)
+    return ln_ratio
+
+
+@fast_kernel
+def shield_neighbours(tape: Tape, data: Data, edit: Edit) -> float:
+    """Add one amount to the thresholds around a node, or take it from them."""
+    node, rule = _some_node(tape, data, edit.stream), integer(edit.stream, data.infections.size)
+    column, ln_ratio = data.column[data.infections[rule], CLOCK], 0.0
+    amount = math.copysign(0.03 * 1000 ** uniform(edit.stream), uniform(edit.stream) - 0.5)
+    for link in range(data.offsets[node], data.offsets[node + 1]):
+        index = data.neighbours[link] * data.width + column
+        if tape.numbers[index] + amount <= 0:
+            return -math.inf
+        put(edit, tape.numbers, index, tape.numbers[index] + amount)
+        ln_ratio -= amount
+    return ln_ratio
+
+
+@fast_kernel
+def trade_places(tape: Tape, data: Data, edit: Edit) -> None:
+    """Exchange some of the numbers of neighbours, which keeps how unlikely the tape is."""
+    for _ in range(edit.size):
+        one = integer(edit.stream, data.start_status.size)
+        other, columns = random_neighbour(data, one, edit.stream), _some_columns(data, edit.stream)
+        for column in range(data.width):
+            if columns >> (column & 31) & 1:
+                swap(edit, tape.numbers, one * data.width + column, other * data.width + column)

@@ -1,0 +1,98 @@
+"""A declared model's observables, with the bounds that its rules put on them."""
+
+import functools
+import math
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from rareevent.extend import Data, Observable, State, entry, fast_kernel
+from rareevent.models.compartments import mean_field
+from rareevent.models.compartments.flows import Flows
+from rareevent.models.compartments.layout import INFECTION
+from rareevent.models.compartments.starts import start_counts
+from rareevent.models.links import strengths
+from rareevent.models.patients import most_reachable
+
+
+@fast_kernel
+def duration(state: State, data: Data) -> float:
+    if state.count[-1]:
+        return np.floor(state.time) if data.discrete else state.time
+    return state.extinct_at
+
+
+def observables_of(model: Any, flows: Flows, data: dict[str, Any]) -> dict[str, Observable]:
+    """Return them by name. Each has a landmark where it would be if the disease did not spread."""
+    names, n = flows.names, model.network.n_nodes
+    at_start, last = start_counts(data, len(names)), len(names)
+    patients, fizzle = int(at_start @ data["infected"]), _log10_fizzle(model, data, at_start)
+
+    def can_enter(goals: set[str]) -> int:
+        ways = goals.union(*(nx.ancestors(flows.graph, goal) for goal in goals))
+        return int(at_start @ np.isin(names, list(ways)))
+
+    def count(array: str, row: int, words: str, low: int, high: int, usual: int) -> Any:
+        return functools.partial(
+            Observable,
+            entry(array, row),
+            long_name=words,
+            integer=True,
+            population=n,
+            low=low,
+            high=high,
+            landmarks={usual: fizzle},
+            needs={array},
+        )
+
+    most, end = can_enter(flows.infected | flows.at_risk), model.horizon or math.inf
+    outlasting = {end: 0.0} if model.horizon else {}
+    offered = [
+        count("count", last, "infectious or incubating nodes", 0, most, 0)("infected"),
+        count("ever", last, "outbreak size", patients, most, patients)(
+            "outbreak_size", gapless_to=_surely_reachable(model, flows, data, patients)
+        ),
+        Observable(
+            duration,
+            long_name="time until nobody is infected",
+            integer=bool(data["discrete"]),
+            low=0,
+            high=end,
+            landmarks={0: fizzle, **outlasting},
+        ),
+        count("peak", last, "most infected at one time", 0, most, patients)("peak_infected"),
+    ]
+    for row, name in enumerate(names):
+        first, high = int(at_start[row]), can_enter({name})
+        kept = first * (not flows.unaided.out_degree(name))
+        offered += [
+            count("ever", row, f"nodes ever in {name}", first, high, first)(f"ever_{name}"),
+            count("peak", row, f"most in {name} at one time", 0, high, first)(f"peak_{name}"),
+            count("count", row, f"nodes in {name} at the end", 0, high, kept)(f"final_{name}"),
+        ]
+    return {each.name: each for each in offered}
+
+
+def _surely_reachable(model: Any, flows: Flows, data: dict[str, Any], patients: int) -> int | None:
+    """Return a size up to which all are possible, in the plain case that anyone can be infected."""
+    thresholds = data["means"][data["kind"] == INFECTION]
+    who = [each for name, each in model.starting.items() if each and name != flows.names[0]]
+    if not flows.is_timeless or model.horizon or model.interventions or len(who) != 1:
+        return None
+    if not (
+        patients and len(thresholds) == 1 and ((thresholds > 0) & (thresholds < math.inf)).all()
+    ):
+        return None
+    (rule,), begins = flows.infections, [x for x in model.starting if model.starting[x]]
+    spreads = mean_field.infectivity(data) > 0
+    able = all(spreads[flows.names.index(x)] for x in (*rule.target, *begins))
+    return most_reachable(model.network, who[0]) if able and rule.source == flows.names[0] else None
+
+
+def _log10_fizzle(model: Any, data: dict[str, Any], at_start: np.ndarray) -> float:
+    """Guess, on the high side, the chance that the first cases infect nobody."""
+    contacts = np.quantile(strengths(model.network), 0.1) * at_start[0] / at_start.sum()
+    contacts *= math.prod(min(x.scale, 1) * (1 - x.cut) for x in model.interventions)
+    cases = contacts * mean_field.infectivity(data).clip(0, 1e6) * data["infected"]
+    return float(-0.5 * at_start @ np.log10(1 + cases))

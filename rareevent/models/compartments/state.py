@@ -1,0 +1,107 @@
+"""The state of a run, and how it begins. On a tape, the outcome has the same members."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rareevent.extend import Data, State, Struct, fast_kernel, inline_kernel
+from rareevent.models.compartments.layout import FIXED
+
+OPEN = 2**16 - 1  # the tier of an edge that no lockdown closes
+_U = np.uint64
+
+
+def new_state(data: Mapping[str, Any], edges: int) -> dict[str, Any]:
+    """Return all that the future depends on. It holds no number that was drawn ahead."""
+    n, rows, lockdowns = len(data["start_status"]), len(data["first_rule"]), len(data["watched"])
+    words = -(-n // 64)
+    return {
+        "busy": 0,  # nodes that keep the run going
+        "now": 0.0,
+        "extinct_at": 0.0,
+        "status": np.zeros(n, np.uint16),
+        "entered": np.zeros(n if (data["kind"] >= FIXED).any() else 0),
+        # By compartment, and last for all the infected.
+        "count": np.zeros(rows, np.int64),
+        "peak": np.zeros(rows, np.int64),
+        "ever": np.zeros(rows, np.int64),
+        "visited": np.zeros((rows, words), np.uint64),  # a bit for each node
+        "ill": np.zeros(words, np.uint64),
+        # By lockdown: whether it is on, and else how far its count is from starting it.
+        "locked": np.zeros(lockdowns, np.bool_),
+        "margin": np.zeros(lockdowns),
+        "tier_of": np.zeros(edges if data["tier_ends"].size else 0, np.uint16),
+    }
+
+
+def new_workspace(data: Mapping[str, Any], taped: bool, loops: bool = False) -> dict[str, Any]:
+    """Return the clocks and their queue, and for a tape what its numbers have come to."""
+    n, slots = len(data["start_status"]), int(np.diff(data["first_rule"]).max())
+    numbers = n * data["width"] * taped
+    return {
+        "clocks": np.zeros((n, slots, 4)),
+        "waiting": 0,
+        "keys": np.zeros(n + 1),
+        "queue": np.zeros(n + 1, np.uint32),
+        "place": np.zeros(n, np.int32),
+        "scale": 1.0,
+        "tier": -1,
+        "next_switch": 0.0,
+        "stream": np.zeros(0 if taped else 4, np.uint64),
+        "numbers": np.zeros(numbers),
+        "periods": np.zeros(numbers),
+        # The moves of a run on a tape, as far as they fit: when, from where and to where.
+        "moves": 0,
+        "move_time": np.zeros(n * (len(data["infected"]) - 1) * taped),
+        "move_ends": np.zeros((n * (len(data["infected"]) - 1) * taped, 2), np.uint16),
+        "uses": np.zeros(numbers * loops, np.int64),
+    }
+
+
+@inline_kernel
+def visit(state: State, row: int, node: int) -> None:
+    """Count a node as ever in a compartment, unless it was before."""
+    word, bit = _U(node) >> _U(6), _U(1) << (_U(node) & _U(63))
+    state.ever[_U(row)] += (state.visited[_U(row), word] & bit) == 0
+    state.visited[_U(row), word] |= bit
+
+
+@inline_kernel
+def tally(state: State, data: Data, node: int, step: int) -> None:
+    """Add a node to the counts of its compartment (`step` 1), or take it from them (-1)."""
+    status, last = _U(state.status[_U(node)]), _U(state.count.size - 1)
+    state.count[status] += step
+    state.busy += step * data.busy[status, _U(node)]
+    if data.infected[status]:
+        state.count[last] += step
+        state.ill[_U(node) >> _U(6)] ^= _U(1) << (_U(node) & _U(63))
+
+
+@fast_kernel
+def place_nodes(drawn: Struct, data: Data, state: State) -> None:
+    """Set each node's compartment, given the random order ``drawn.patients`` of the free ones."""
+    for node in range(state.status.size):
+        state.status[node] = data.start_status[node]
+    for number in range(data.drawn_as.size):
+        state.status[data.free[int(drawn.patients[number])]] = data.drawn_as[number]
+
+
+@fast_kernel
+def reset(drawn: Struct, data: Data, state: State) -> None:
+    """Set the state at time 0, given also the random order ``drawn.cuts`` of the edges."""
+    place_nodes(drawn, data, state)
+    last = state.count.size - 1
+    state.busy, state.moves, state.now, state.extinct_at = 0, 0, 0.0, 0.0
+    state.count[:], state.peak[:], state.ever[:], state.ill[:] = 0, 0, 0, 0
+    state.visited[:], state.locked[:], state.entered[:] = 0, False, 0.0
+    for node in range(state.status.size):
+        tally(state, data, node, 1)
+        visit(state, state.status[node], node)
+        if data.infected[state.status[node]]:
+            visit(state, last, node)
+    state.tier_of[:], first = OPEN, 0
+    for tier in range(data.tier_ends.size):
+        for number in range(first, data.tier_ends[tier]):
+            state.tier_of[int(drawn.cuts[number])] = tier
+        first = data.tier_ends[tier]

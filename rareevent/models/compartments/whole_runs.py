@@ -1,0 +1,134 @@
+"""A declared model in which nobody is infected twice, as a function of a tape."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.extend import (
+    Course,
+    Data,
+    Model,
+    MoveSet,
+    Observable,
+    Outcome,
+    Randomness,
+    Specialisation,
+    Struct,
+    Tape,
+    fast_kernel,
+    inline_kernel,
+)
+from rareevent.models.compartments import draws, events, moves
+from rareevent.models.compartments.final_size import find_cases
+from rareevent.models.compartments.flows import Flows, on_cycles
+from rareevent.models.compartments.state import new_state, new_workspace
+from rareevent.tapes import Exponential, Move, Permutation
+
+
+@inline_kernel
+def _run_until(outcome: Outcome, data: Data, until: float, to_the_end: bool) -> int:
+    looks = 0
+    while outcome.busy or not to_the_end:
+        due = events.next_time(outcome)
+        if due > until or due == math.inf:
+            break
+        looks += events.happen(outcome, data, due)
+    return looks
+
+
+@fast_kernel
+def follow_events(tape: Tape, data: Data, outcome: Outcome) -> None:
+    draws.take_tape(tape, outcome)
+    for place in range(data.drawn_as.size):
+        outcome.patients[place] = tape.patients[place]
+    for place in range(outcome.cuts.size):
+        outcome.cuts[place] = tape.cuts[place]
+    events.begin(outcome, data, outcome)
+    looks = _run_until(outcome, data, data.horizon, True)
+    outcome.time = data.horizon if outcome.busy else outcome.now
+    outcome.work = 10.0 * outcome.status.size + 100 * looks
+
+
+@fast_kernel
+def count_over_time(outcome: Outcome, data: Data, course: Struct) -> None:
+    """Undo the moves from the last. If nodes can go round, make the run again, with pauses."""
+    looping, move, points = outcome.uses.size > 0, outcome.moves - 1, course.times.size
+    if looping:
+        outcome.uses[:] = 0
+        events.begin(outcome, data, outcome)
+    for turn in range(points):
+        point = turn if looping else points - 1 - turn
+        if looping:
+            _run_until(outcome, data, course.times[point], False)
+        while not looping and move >= 0 and outcome.move_time[move] > course.times[point]:
+            outcome.count[outcome.move_ends[move, 0]] += 1
+            outcome.count[outcome.move_ends[move, 1]] -= 1
+            move -= 1
+        for row in range(data.infected.size):
+            course.count[point, row] = outcome.count[row]
+
+
+@attrs.frozen(eq=False)
+class WholeRuns(Model):
+    """Its tape holds each node's `draws`, who starts where, and which edges a lockdown closes."""
+
+    process: Any
+    flows: Flows
+
+    run = staticmethod(follow_events)
+
+    def data(self) -> dict[str, Any]:
+        return self.process.data()
+
+    def tape(self) -> Randomness:
+        data, network = self.data(), self.process.network
+        cut = int(data["tier_ends"].max(initial=0))
+        return Randomness(
+            numbers=Exponential(network.n_nodes * data["width"]),
+            patients=Permutation(data["free"].size, data["drawn_as"].size),
+            cuts=Permutation(network.n_edges if cut else 0, cut),
+        )
+
+    def outcome(self) -> dict[str, Any]:
+        data, network, flows = self.data(), self.process.network, self.flows
+        return {
+            **new_state(data, network.n_edges),
+            **new_workspace(data, taped=True, loops=bool(on_cycles(flows.graph))),
+            "time": 0.0,
+            "patients": np.zeros(data["drawn_as"].size),
+            "cuts": np.zeros(data["tier_ends"].max(initial=0)),
+            # For `find_cases`.
+            "at_risk": np.isin(flows.names, list(flows.at_risk)),
+            "left": np.zeros((len(flows.infections), network.n_nodes)),
+            "dose": np.zeros(len(flows.infections)),
+        }
+
+    def specialise(self, needs: frozenset[str] | None) -> Specialisation:
+        process = self.process
+        timeless = self.flows.is_timeless and not (process.horizon or process.interventions)
+        quick = timeless and needs is not None and needs <= {"ever", "count"}
+        return Specialisation(run=find_cases if quick else None, process=process)
+
+    def observables(self) -> dict[str, Observable]:
+        return self.process.observables()
+
+    def course(self) -> Course:
+        return attrs.evolve(self.process.course(), function=count_over_time)
+
+    def moves(self) -> MoveSet:
+        tape, data = self.tape(), self.data()
+        shares = {"numbers": 0.7, "patients": 0.05, "cuts": 0.2}
+        stock = sum((tape.moves(name).weighing(x) for name, x in shares.items()), MoveSet())
+        if not (data["width"] and data["infections"].size):
+            return stock
+        return stock + MoveSet(
+            [
+                Move(moves.redraw_node, 0.05),
+                Move(moves.rescale_node, 0.1, leaps=True),
+                Move(moves.rescale_patients, 0.03, leaps=True),
+                Move(moves.shield_neighbours, 0.03, leaps=True),
+                Move(moves.trade_places, 0.05, largest=self.process.network.n_nodes),
+            ]
+        )

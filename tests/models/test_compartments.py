@@ -1,0 +1,291 @@
+"""Direct runs of declared models have the exact law, on a tape and as a process."""
+
+import math
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import rareevent as rev
+from rareevent import networks
+from rareevent.extend import Specialisation
+from rareevent.models import Compartments, Infection, Lockdown, Progression
+from rareevent.testing import check_model
+
+import chains
+import declared
+import exact
+from agreement import SMALLEST_P_VALUE, fit
+
+RUNS = 30_000
+ARCS = ((0, 1, 3.0), (1, 0, 0.2), (1, 2, 0.5), (2, 0, 1.0), (2, 3, 6.0), (3, 1, 0.7), (0, 3, 0.03))
+NETWORK = rev.Network.from_edges([x[:2] for x in ARCS], weights=[x[2] for x in ARCS], directed=True)
+SIR_RULES = Infection("S", "I", "I", 0.2), Progression("I", "R", 0.3)
+
+
+class AsProcess(Compartments):
+    def whole_runs(self):
+        return None
+
+
+FORMS = pytest.mark.parametrize("form", [Compartments, AsProcess])
+
+
+def simulate(model, *names, runs=RUNS, times=()):
+    return rev.simulate(model, runs, observables=names or None, times=times, seed=1, progress=False)
+
+
+def assert_law(values, law):
+    assert fit(np.asarray(values).astype(int), law) > SMALLEST_P_VALUE
+
+
+@FORMS
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+def test_sir_has_the_law_of_the_built_in_one(form, time):
+    model = form(NETWORK, SIR_RULES, {"I": 1}, time=time)
+    laws = exact.small_graph(ARCS, 0.2, 0.3, 1, continuous=time == "continuous")
+    assert_law(simulate(model, "outbreak_size").outbreak_size, laws["outbreak_size"])
+    runs = simulate(model)
+    for name in ("outbreak_size", "peak_infected"):
+        assert_law(runs[name], laws[name])
+    theirs = simulate(rev.models.SIR(NETWORK, 0.2, 0.3, time=time), "duration")
+    assert stats.ks_2samp(runs.duration, theirs.duration).pvalue > SMALLEST_P_VALUE
+    wrong = exact.small_graph(ARCS, 0.22, 0.3, 1, continuous=time == "continuous")
+    assert fit(runs.outbreak_size.values, wrong["outbreak_size"]) < SMALLEST_P_VALUE
+
+
+def test_sis_has_the_law_of_the_built_in_one():
+    rules = [Infection("S", "I", "I", 0.8), Progression("I", "S", 1)]
+    runs = simulate(Compartments(NETWORK, rules, {"I": [0, 2]}, horizon=1.5), "infected")
+    assert_law(runs.infected, chains.sis(ARCS, 4, 0.8, patients=[0, 2]).law(1.5, 4))
+
+
+def everything(waning):
+    """Races, branches, two infectious states, a leaky vaccine that wanes, and rates by node."""
+    ages, ones = np.array([0.1, 2.0, 0.0, 1.0]), np.ones(4)
+    by = {"I": 1, "A": 0.3}
+    rules = [
+        Infection("S", {"I": 0.8, "A": 0.2}, by, pd.Series(0.4 + ages)[::-1]),
+        Infection("V", "A", "I", 0.3),
+        Progression("S", "V", dict(enumerate(0.3 * ages))),
+        Progression("V", "S", 0.5),
+        Progression("I", "R", period=stats.expon(scale=2)),
+        Progression("I", "A", 0.3),
+        Progression("A", "S" if waning else "R", 0.6),
+    ]
+    infections = [("S", x, by, p * (0.4 + ages)) for x, p in (("I", 0.8), ("A", 0.2))]
+    infections.append(("V", "A", {"I": 1}, 0.3 * ones))
+    ways = ("V", "S", 0.5), ("I", "R", 0.5), ("I", "A", 0.3), ("A", "S" if waning else "R", 0.6)
+    return rules, infections, [("S", "V", 0.3 * ages), *((a, b, x * ones) for a, b, x in ways)]
+
+
+def assert_counts(runs, laws_at):
+    for time in runs.time.values:
+        for name in runs.compartment.values:
+            assert_law(runs["count"].sel(time=time, compartment=name), laws_at(time, name))
+
+
+@FORMS
+@pytest.mark.parametrize("waning", [False, True])
+def test_all_features_at_once_with_a_lockdown_that_cuts(form, waning):
+    rules, *plain = everything(waning)
+    lockdown = Lockdown("I", above=1, below=1, scale=0.3, cut=1 / 7)
+    model = form(NETWORK, rules, {"I": [0]}, [lockdown], horizon=3)
+    at = {1: [], 3: []}
+    for kept in declared.subsets(7, 1 / 7):
+
+        def switch(on, nodes):
+            return nodes.count("I") >= 1 if on else nodes.count("I") > 1
+
+        switch.weights = [0.3 * w * x for (_, _, w), x in zip(ARCS, kept, strict=True)]
+        chain = declared.on_graph(ARCS, "ISSS", *plain, switch)
+        for time, found in at.items():
+            found.append((chain.states, chain.at(time)))
+
+    def law(time, name):
+        laws = (np.bincount([x.count(name) for x, _ in states], p, 5) for states, p in at[time])
+        return sum(laws) / 7
+
+    runs = simulate(model, times=[1, 3])
+    assert_counts(runs, law)
+    assert_law(runs.final_R, law(3, "R"))
+
+
+@FORMS
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+def test_a_lockdown_by_the_calendar(form, time):
+    """One patient, infectious from 0 to 10, exposes each leaf of a star for 5 + 3/4 + 2/8."""
+    rules = [Infection("S", "E", "I", 0.1), Progression("I", "R", period=10)]
+    lockdowns = [Lockdown(start=2, end=7, scale=0.25), Lockdown(start=5, end=7, scale=0.5)]
+    model = form(nx.star_graph(8), rules, {"I": [0]}, lockdowns, time=time)
+    spared = 0.9**6 if time == "discrete" else math.exp(-0.6)
+    assert_law(simulate(model).ever_E, stats.binom.pmf(np.arange(10), 8, 1 - spared))
+
+
+PERIODS = {
+    "gamma": stats.gamma(4, scale=0.5),
+    "lognormal": stats.lognorm(1.2, loc=0.3),
+    "uniform": stats.uniform(1, 2),
+    "poisson": stats.poisson(2),
+    "listed": stats.rv_discrete(values=([1, 2, 3, 6], [0.3, 0.01, 0.5, 0.19])),
+}
+
+
+@FORMS
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+@pytest.mark.parametrize("name", PERIODS)
+def test_periods_have_their_law(form, time, name):
+    rules = [Infection("S", "I", "I", 0), Progression("I", "R", period=PERIODS[name])]
+    model = form(nx.empty_graph(50), rules, {"I": 50}, time=time)
+    times = np.array([0, 0.5, 1, 2, 2.5, 4])
+    left = simulate(model, runs=400, times=times)["count"].sel(compartment="I").sum("run").values
+    chances = PERIODS[name].sf(np.floor(times) if time == "discrete" else times)
+    for count, chance in zip(left, chances, strict=True):
+        assert stats.binomtest(count, 50 * 400, min(chance, 1)).pvalue > SMALLEST_P_VALUE
+
+
+@pytest.mark.parametrize("name", PERIODS)
+def test_a_copy_of_a_run_remembers_how_long_a_period_has_lasted(name):
+    rules = [Infection("S", "I", "I", 0), Progression("I", "R", period=PERIODS[name])]
+    model = Compartments(nx.empty_graph(6), rules, {"I": 6}, horizon=2.5)
+    result = rev.sample(model, "infected", "WeightedEnsemble", seed=1, progress=False)
+    law = stats.binom.pmf(np.arange(7), 6, PERIODS[name].sf(2.5))
+    assert (abs(result.log10_p - np.log10(law)) < 5 * result.log10_p_error).all()
+
+
+@FORMS
+def test_peaks_are_exact_and_count_only_what_lasts(form):
+    """At time 2 all three leave H as the others enter. B is held for 1e-9."""
+    rules = [
+        Infection("S", "I", "I", 0),
+        Progression("I", "H", period=2),
+        Progression("H", "B", period=2),
+        Progression("B", "R", period=1e-9),
+    ]
+    runs = simulate(form(nx.empty_graph(6), rules, {"I": 2, "H": 3}), runs=5)
+    expected = {"peak_H": 3, "peak_B": 3, "ever_H": 5, "final_R": 5, "duration": 2}
+    assert {name: set(runs[name].values) for name in [*expected, "outbreak_size"]} == {
+        name: {value} for name, value in {**expected, "outbreak_size": 2}.items()
+    }
+
+
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
+    graph, rng = nx.gnp_random_graph(40, 0.1, seed, directed=True), np.random.default_rng(seed)
+    weights = 10 ** rng.uniform(-9 * (seed == 2) - 1, 1, graph.number_of_edges())
+    network = rev.Network.from_edges(graph.edges, graph, weights=weights, directed=True)
+    rules = [
+        Infection("S", "E", {"I": 1, "A": 0.4}, dict(enumerate(rng.choice([0, 0.3, 1], 40)))),
+        Infection("V", "A", "I", 0.05),
+        Progression("E", {"I": 0.7, "A": 0.3}, period=stats.poisson(1)),
+        Progression("I", "H", period=stats.gamma(2)),
+        Progression("I", "R", 0.3),
+        Progression("A", "R", period=2),
+        Progression("H", "R", 1),
+    ]
+    model = Compartments(network, rules, {"E": 3, "V": 10, "H": [7]}, time=time)
+    names = ["outbreak_size", *(f"{x}_{y}" for x in ("ever", "final") for y in "SVEIAHR")]
+    quick, full = simulate(model, *names, runs=500), simulate(model, runs=500)
+    assert model.whole_runs().specialise(frozenset({"ever"})) != Specialisation()
+    assert quick.equals(full[names])
+
+
+def test_imported_cases_keep_a_run_going():
+    rules = [Infection("S", "I", "I", 0), Progression("S", "I", 0.1), Progression("I", "R", 9)]
+    runs = simulate(Compartments(networks.complete(5), rules, {}, horizon=4))
+    assert_law(runs.outbreak_size, stats.binom.pmf(np.arange(6), 5, -math.expm1(-0.4)))
+
+
+@pytest.mark.parametrize("waning", [False, True])
+def test_the_conformance_kit(waning):
+    model = Compartments(NETWORK, everything(waning)[0], {"I": 1}, horizon=3)
+    check_model(model.whole_runs() or model)
+
+
+def test_a_new_set_of_rules_compiles_nothing():
+    from numba.core import event
+
+    for horizon, last in ((None, "R"), (3, "S")):
+        rules = [Infection("S", "I", "I", 1), Progression("I", last, 1)]
+        simulate(
+            Compartments(networks.complete(3), rules, {"I": 1}, horizon=horizon), times=None, runs=2
+        )
+    stages = [Progression(f"E{x}", f"E{x + 1}", period=stats.gamma(x + 1)) for x in range(12)]
+    with event.install_recorder("numba:compile") as compiled:
+        for horizon, last in ((None, "R"), (3, "S")):
+            rules = [Infection("S", "E0", "E12", 1), *stages, Progression("E12", last, period=2)]
+            more = [Lockdown("infected", 1, cut=0.5)], horizon
+            simulate(Compartments(NETWORK, rules, {"E3": [1]}, *more), times=None, runs=2)
+    assert not compiled.buffer
+
+
+def test_the_repr_is_a_table():
+    model = Compartments(NETWORK, everything(False)[0], {"I": [0]}, [Lockdown(start=3, cut=0.5)])
+    lines = [" ".join(line.split()) for line in repr(model).splitlines()]
+    assert (
+        lines[2] == "S I (0.8), A (0.2) rate 0.4 to 2.4, by node, per contact with I (1), A (0.3)"
+    )
+    assert lines[6] == "I R period expon(scale=2)"
+    assert lines[-2] == "Lockdown from time 3: 50% of the edges closed"
+
+
+def declare(*rules, start=None, **more):
+    return Compartments(NETWORK, rules or SIR_RULES, start or {"I": 1}, **more)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (
+            lambda: declare(SIR_RULES[0], Progression("i", "R", 1)),
+            "leads to the compartment 'i'.*'I'",
+        ),
+        (lambda: declare(start={"i": 1}), "nothing leads to the compartment 'I'"),
+        (lambda: declare(Infection("S", "I", "J", 1), SIR_RULES[1]), "compartment 'J'"),
+        (lambda: Progression("I", {"H": 0.1, "R": 0.8}, 1), "add to 0.9"),
+        (lambda: Progression("I", "R", period=stats.norm(5, 1)), "cannot be negative"),
+        (lambda: Progression("I", "R", period=-1), "above 0"),
+        (lambda: Progression("I", "R", period="gamma"), "a number or a frozen"),
+        (lambda: Progression("I", "R", period=stats.gamma), "call it with its parameters"),
+        (lambda: Progression("I", "R"), "a rate or a period"),
+        (lambda: Progression("I", "R", 1, 2), "not both"),
+        (lambda: Progression("I", "I", 1), "another compartment"),
+        (lambda: Progression("I", "R", [1, 2]), "by label"),
+        (lambda: Progression("I", "R", {0: math.nan}), "the node 0"),
+        (lambda: Progression("I", "no room", 1), "letters, digits"),
+        (lambda: declare(SIR_RULES[0], Progression("I", "R", {0: 1, 1: 1, 3: 1})), "the node 2"),
+        (lambda: Lockdown("I", above=5, below=30), "below must not be above"),
+        (lambda: Lockdown("I", above=5, start=3), "either watch"),
+        (lambda: Lockdown(scale=0.5), "either watch"),
+        (lambda: Lockdown(start=5, end=3), "must follow"),
+        (lambda: declare(interventions=[Lockdown("H", 3)]), "compartment to watch 'H'"),
+        (lambda: declare(SIR_RULES[0]), "never ends.*horizon"),
+        (
+            lambda: declare(SIR_RULES[0], Progression("I", "R", dict(enumerate([1, 1, 0, 1])))),
+            "node 2",
+        ),
+        (lambda: declare(start={"I": 3, "R": 2}), "places 5 nodes"),
+        (lambda: declare(start={"I": [0], "R": [0]}), "in both"),
+        (lambda: declare(start={"I": [9]}), "9"),
+        (lambda: declare(start=5), "must map compartments"),
+        (
+            lambda: declare(Infection("S", "I", "I", 2), SIR_RULES[1], time="discrete"),
+            "daily chance",
+        ),
+        (
+            lambda: declare(SIR_RULES[0], Progression("I", "R", period=1.5), time="discrete"),
+            "whole",
+        ),
+        (lambda: rev.lifetime(declare()), "nobody is infected twice"),
+        (
+            lambda: rev.sample(declare(SIR_RULES[0], Progression("I", "S", 1)), "infected"),
+            "horizon",
+        ),
+    ],
+)
+def test_bad_input(make, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        make()

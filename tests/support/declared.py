@@ -103,7 +103,7 @@ def daily_sis_lifetime(n, transmission, recovery):
 
 
 def tree_size(graph, root, transmission, period):
-    """The size's law on a weighted tree, given the infectious period's. Incubation plays no part."""
+    """The size's law on a tree, given that of the infectious period. Incubation plays no part."""
     times = period.median() * np.exp(np.arange(-25, 6, 0.04))  # the trapezoid rule in the logarithm
     masses, n = 0.04 * times * period.pdf(times), len(graph)
 

@@ -23,20 +23,27 @@ _IMMUNE = 0.05  # the share of nodes, neither infected nor at risk, from which t
 _SEEDED = 0.05  # the least share that starts infected
 
 
+@inline_kernel
+def _expected(state: State, data: Data, node: int, table: np.ndarray) -> float:
+    """Read a table by compartment, and then by rule, for where a node will be after this day."""
+    rule = state.pending[node] if state.pending.size else -1
+    return table[state.status[node] if rule < 0 else data.infected.size + rule]
+
+
 @fast_kernel
 def hold(state: State, data: Data) -> float:
     """The infected, each weighted by its edges."""
     total = 0.0
     for node in range(state.status.size):
-        total += data.reach[node] * data.infected[state.status[node]]
+        total += data.reach[node] * _expected(state, data, node, data.holding)
     return total
 
 
 @fast_kernel
 def unprotected(state: State, data: Data) -> float:
     total = 0.0
-    for row in range(data.infected.size):
-        total += state.count[row] * data.exposed[row]
+    for node in range(state.status.size):
+        total += _expected(state, data, node, data.exposed)
     return total
 
 
@@ -95,13 +102,18 @@ class Guide:
     def data(self) -> dict[str, Any]:
         strength = strengths(self.network).astype(float)
         reach = (strength + 0.1 * strength.mean()) / (1.1 * strength.mean() or 1)
-        return {**self._holds.data, "reach": reach, "exposed": self._exposed}
+        marks = {"holding": self.tables["infected"], "exposed": self._exposed}
+        tables = {
+            name: np.append(x, mean_field.chances(self.tables) @ x) for name, x in marks.items()
+        }
+        return {**self._holds.data, "reach": reach, **tables}
 
     def coordinates(self) -> list[Observable]:
         """A lockdown that a high count sets off may be the likeliest way to extinction."""
-        infected, even = len(self.flows.names), np.ptp(strengths(self.network)) == 0
+        even = np.ptp(strengths(self.network)) == 0 and not self.tables["discrete"]
+        whole = Observable(entry("count", len(self.flows.names)) if even else hold)
         if not self.flows.recurring:
-            return [Observable(entry("count", infected))]
+            return [whole]
         holds = self._holds.coordinates(infected_bits)
         margins = [
             Observable(entry("margin", x))
@@ -109,7 +121,7 @@ class Guide:
         ]
         if self._first_hold > 1:
             return [Observable(foothold), Observable(unprotected), *holds, *margins]
-        return [*(holds or [Observable(entry("count", infected) if even else hold)]), *margins]
+        return [*(holds or [whole]), *margins]
 
     @functools.cached_property
     def _first_hold(self) -> int:
@@ -160,10 +172,6 @@ class Endemic(Process):
         status = data["start_status"].copy()
         status[moving] = order[np.searchsorted(np.cumsum(shares[order]) / shares.sum(), places)]
         return cls(model, status)
-
-    @property
-    def time_step(self) -> float:  # type: ignore[override]
-        return self.model.time_step
 
     def data(self) -> dict[str, Any]:
         data = self.model.data()

@@ -37,6 +37,8 @@ def _set_clocks(state: State, data: Data, node: int, occasion: int) -> float:
             clock[DUE] = max(now, state.entered[node] + draws.length(state, data, node, rule))
         else:
             clock[DUE] = _outlasting(state, data, node, rule)
+        if occasion == RESUMING and state.pending.size and state.pending[node] == rule:
+            clock[DUE] = now
         first = min(first, clock[DUE])
     return in_steps(data, first)
 
@@ -72,6 +74,8 @@ def _move(state: State, data: Data, node: int, rule: int) -> None:
         visit(state, state.count.size - 1, node)
     if state.entered.size:
         state.entered[_U(node)] = state.now
+    if state.pending.size:
+        state.pending[_U(node)] = -1
     if state.moves < state.move_time.size:
         state.move_time[_U(state.moves)] = state.now
         state.move_ends[_U(state.moves), 0], state.move_ends[_U(state.moves), 1] = old, new
@@ -81,6 +85,17 @@ def _move(state: State, data: Data, node: int, rule: int) -> None:
         before, force = data.force[_U(infection), old], data.force[_U(infection), _U(new)]
         if force != before:
             pressure.spread(state, data, node, infection, before, force)
+
+
+@inline_kernel
+def first_clock(state: State, data: Data, node: int) -> tuple[float, int]:
+    """Return when the first of a node's clocks rings, and its rule."""
+    first = data.first_rule[state.status[_U(node)]]
+    due, winner = math.inf, first
+    for rule in range(first, data.first_rule[state.status[_U(node)] + 1]):
+        if state.clocks[_U(node), _U(rule - first), DUE] < due:
+            due, winner = state.clocks[_U(node), _U(rule - first), DUE], rule
+    return due, winner
 
 
 @inline_kernel
@@ -95,11 +110,7 @@ def happen(state: State, data: Data, now: float) -> int:
     state.now, last, looks = now, state.count.size - 1, 0
     while state.keys[0] <= now:
         node, looks = np.int64(state.queue[0]), looks + 1
-        first = data.first_rule[state.status[_U(node)]]
-        due, winner = math.inf, first
-        for rule in range(first, data.first_rule[state.status[_U(node)] + 1]):
-            if state.clocks[_U(node), _U(rule - first), DUE] < due:
-                due, winner = state.clocks[_U(node), _U(rule - first), DUE], rule
+        due, winner = first_clock(state, data, node)
         if due > now:
             queue.put_off_first(state, in_steps(data, due))
         else:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from rareevent.extend import Data, Outcome, Tape, fast_kernel, inline_kernel
+from rareevent.extend import Data, Outcome, Struct, Tape, fast_kernel, inline_kernel
 from rareevent.models.compartments import draws
 from rareevent.models.compartments.layout import INFECTION, RATE
 from rareevent.models.compartments.pressure import in_steps
@@ -23,11 +23,12 @@ _U = np.uint64
 def find_cases(tape: Tape, data: Data, outcome: Outcome) -> None:
     """Fill ``ever`` and the final ``count``. ``queue`` lists the nodes to follow."""
     draws.take_tape(tape, outcome)
-    first_cases = listed = _begin(tape, data, outcome)
+    first_cases = listed = list_first(tape, data, outcome)
+    _set_thresholds(tape, data, outcome)
     done, left, queue = 0, outcome.left, outcome.queue
     while done < listed:
         node = np.int64(queue[_U(done)])
-        _follow(outcome, data, node)
+        follow(outcome, data, node)
         done += 1
         for number in range(data.infections.size):
             dose = outcome.dose[number]
@@ -41,31 +42,37 @@ def find_cases(tape: Tape, data: Data, outcome: Outcome) -> None:
     outcome.work = 2 * outcome.status.size + listed * (8 + data.neighbours.size / queue.size)
 
 
-@inline_kernel
-def _begin(tape: Tape, data: Data, outcome: Outcome) -> int:
-    """Set the thresholds, list those who are not at risk, and return their number."""
-    place_nodes(tape, data, outcome)
+@fast_kernel
+def list_first(drawn: Struct, data: Data, outcome: Outcome) -> int:
+    """Count the compartments, list those who are not at risk, and return their number."""
+    place_nodes(drawn, data, outcome)
     listed, outcome.ever[:] = 0, 0
     for node in range(outcome.status.size):
         status = outcome.status[node]
-        if not outcome.at_risk[status]:
+        if not data.at_risk[status]:
             outcome.queue[listed], listed = node, listed + 1
             outcome.ever[status] += 1
             outcome.ever[-1] += data.infected[status]
-    for number, rule in enumerate(data.infections):
-        source, column, count = data.source[rule], data.column[rule, draws.CLOCK], 0
-        for node in range(_U(outcome.status.size)):
-            at_risk = outcome.status[node] == source
-            threshold = tape.numbers[node * _U(data.width) + _U(column)] * data.means[rule, node]
-            outcome.left[number, node], count = threshold if at_risk else math.inf, count + at_risk
-        outcome.ever[source] = count
-    for row in range(outcome.count.size):
-        outcome.count[row] = outcome.ever[row] * (row < data.infected.size)
+    outcome.count[-1] = 0
+    for source in range(data.at_risk.size):
+        count = 0
+        for node in range(outcome.status.size * data.at_risk[source]):
+            count += outcome.status[node] == source
+        outcome.count[source] = outcome.ever[source] = outcome.ever[source] + count
     return listed
 
 
 @inline_kernel
-def _follow(outcome: Outcome, data: Data, node: int) -> None:
+def _set_thresholds(tape: Tape, data: Data, outcome: Outcome) -> None:
+    for number, rule in enumerate(data.infections):
+        source, column = data.source[rule], _U(data.column[rule, draws.CLOCK])
+        for node in range(_U(outcome.status.size)):
+            threshold = tape.numbers[node * _U(data.width) + column] * data.means[rule, node]
+            outcome.left[number, node] = threshold if outcome.status[node] == source else math.inf
+
+
+@inline_kernel
+def follow(outcome: Outcome, data: Data, node: int) -> None:
     """Take a node through its compartments, and add up its doses."""
     status = np.int64(outcome.status[_U(node)])
     outcome.count[_U(status)] -= 1

@@ -34,6 +34,7 @@ def tables(model: Any, flows: Flows) -> dict[str, Any]:
         **_lockdowns(model.interventions, names, network, links),
         "means": np.array([_means(rule, network, discrete) for rule in rules]),
         "infected": np.isin(names, list(flows.infected)),
+        "at_risk": np.isin(names, list(flows.at_risk)),
         "discrete": discrete,
         "horizon": float(model.horizon or math.inf),
     }

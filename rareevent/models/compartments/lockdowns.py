@@ -33,6 +33,5 @@ def review(state: State, data: Data) -> None:
             state.margin[number] = 0 if on else math.floor(row[ABOVE]) + 1 - count
         switched, state.locked[number] = switched or on != state.locked[number], on
     if switched:
-        pressure.release_all(state, data)
         take_effect(state, data)
         pressure.apply_all(state, data)

@@ -19,13 +19,18 @@ def _rates(data: Mapping[str, Any]) -> np.ndarray:
     return (1 / np.maximum(data["means"], 1e-300 + 0.2 * data["discrete"])).mean(axis=1)
 
 
+def chances(data: Mapping[str, Any]) -> np.ndarray:
+    """Return the chance with which each rule leads to each compartment."""
+    rule = np.repeat(np.arange(len(data["kind"])), np.diff(data["first_target"]))
+    up_to, table = -np.expm1(-data["target_below"]), np.zeros(data["force"].shape)
+    table[rule, data["target"]] = up_to - np.append(0, up_to[:-1]) % 1
+    return table
+
+
 def _flows(data: Mapping[str, Any], rates: np.ndarray) -> np.ndarray:
     """Return the generator of a node's compartment, given each rule's rate."""
-    rule = np.repeat(np.arange(len(rates)), np.diff(data["first_target"]))
-    up_to = -np.expm1(-data["target_below"])
-    chances = up_to - np.append(0, up_to[:-1]) % 1
     flows = np.zeros((len(data["infected"]),) * 2)
-    np.add.at(flows, (data["source"][rule], data["target"]), rates[rule] * chances)
+    np.add.at(flows, data["source"], rates[:, None] * chances(data))
     return flows - np.diag(flows.sum(axis=1))
 
 

@@ -128,10 +128,6 @@ class Compartments(Process):
     def _guide(self) -> Guide:
         return Guide(self.network, self._flows, vars(self)["_tables"])
 
-    @property
-    def time_step(self) -> float:  # type: ignore[override]
-        return float(self.time == "discrete")
-
     def __repr__(self) -> str:
         rows = [("from", "to", "timing"), *(rule.row for rule in self.rules)]
         first, second = (max(len(row[column]) for row in rows) for column in range(2))

@@ -5,6 +5,7 @@ threshold, which the pressure uses up, and so the time at which it is due if not
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -38,13 +39,13 @@ def _passing(state: State, data: Data, link: np.uint64) -> float:
 
 
 @inline_kernel
-def set_clock(clock: np.ndarray, left: float, pressure: float, sources: float, now: float) -> None:
+def set_clock(clock: Any, left: float, pressure: float, sources: float, now: float) -> None:
     clock[LEFT], clock[PRESSURE], clock[SOURCES] = left, pressure, sources
     clock[DUE] = after(now, left / pressure) if pressure > 0 else math.inf
 
 
 @inline_kernel
-def left_of(clock: np.ndarray, now: float) -> float:
+def left_of(clock: Any, now: float) -> float:
     return (clock[DUE] - now) * clock[PRESSURE] if clock[DUE] < math.inf else clock[LEFT]
 
 
@@ -85,20 +86,22 @@ def spread(state: State, data: Data, node: int, rule: int, old: float, new: floa
 
 @fast_kernel
 def apply_all(state: State, data: Data) -> None:
-    """Let every infectious node press on its neighbours, which must feel no pressure yet."""
+    """Work out every node's pressure anew."""
     for rule in data.infections:
-        for node in range(state.status.size):
+        source, now = data.source[rule], state.now
+        clocks = state.clocks[:, rule - data.first_rule[source]]
+        for node in range(_U(state.status.size)):
+            if state.status[node] == source and clocks[node, DUE] > now:
+                set_clock(clocks[node], left_of(clocks[node], now), 0.0, 0.0, now)
+        for node in range(_U(state.status.size)):
             force = data.force[rule, state.status[node]]
-            if force:
-                spread(state, data, node, rule, 0.0, force)
-
-
-@fast_kernel
-def release_all(state: State, data: Data) -> None:
-    """Take all pressure off."""
-    for rule in data.infections:
-        source = data.source[rule]
+            for link in range(_U(data.offsets[node]), _U(data.offsets[node + _U(force > 0)])):
+                other = data.neighbours[link]
+                more = force * _passing(state, data, link) * (state.status[other] == source)
+                clocks[other, PRESSURE] += more
+                clocks[other, SOURCES] += more > 0
         for node in range(state.status.size):
-            if state.status[node] == source:
-                clock = state.clocks[node, rule - data.first_rule[source]]
-                set_clock(clock, left_of(clock, state.now), 0.0, 0.0, state.now)
+            clock = clocks[_U(node)]
+            if state.status[node] == source and clock[DUE] > now and clock[SOURCES]:
+                set_clock(clock, clock[LEFT], clock[PRESSURE], clock[SOURCES], now)
+                queue.bring_forward(state, node, in_steps(data, clock[DUE]))

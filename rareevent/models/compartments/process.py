@@ -2,6 +2,9 @@
 
 The clocks are not part of the state. A copy of a run draws them anew, given how long each node has
 been in its compartment, so that copies part at once.
+
+In discrete time, a whole day's events are too large a step to steer a run by. So a run can be
+paused within a day, and the rules whose clocks have rung by then are *pending* until its end.
 """
 
 import numpy as np
@@ -12,13 +15,13 @@ from rareevent.tapes import integer
 
 
 @inline_kernel
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
+def copy_stream(source: np.ndarray, target: np.ndarray) -> None:
     for word in range(4):
         target[word] = source[word]
 
 
 @inline_kernel
-def _shuffle(order: np.ndarray, used: int, stream: np.ndarray) -> None:
+def shuffle(order: np.ndarray, used: int, stream: np.ndarray) -> None:
     for place in range(order.size):
         order[place] = place
     for place in range(used):
@@ -28,11 +31,11 @@ def _shuffle(order: np.ndarray, used: int, stream: np.ndarray) -> None:
 
 @fast_kernel
 def start(state: State, data: Data, clock: Clock) -> None:
-    _shuffle(state.patients, data.drawn_as.size, clock.stream)
-    _shuffle(state.cuts, data.tier_ends[-1] if data.tier_ends.size else 0, clock.stream)
-    _copy(clock.stream, state.stream)
+    shuffle(state.patients, data.drawn_as.size, clock.stream)
+    shuffle(state.cuts, data.tier_ends[-1] if data.tier_ends.size else 0, clock.stream)
+    copy_stream(clock.stream, state.stream)
     events.begin(state, data, state)
-    _copy(state.stream, clock.stream)
+    copy_stream(state.stream, clock.stream)
 
 
 @fast_kernel
@@ -46,13 +49,22 @@ def _last_step(data: Data, time: float) -> float:
 
 
 @fast_kernel
+def _pause(state: State, data: Data, now: float) -> None:
+    state.now = now
+    for place in range(state.waiting if _last_step(data, now) < now else 0):
+        due, rule = events.first_clock(state, data, state.queue[place])
+        if due <= now:
+            state.pending[state.queue[place]] = rule
+
+
+@fast_kernel
 def advance(state: State, data: Data, clock: Clock) -> None:
-    _copy(clock.stream, state.stream)
+    copy_stream(clock.stream, state.stream)
     if not state.scheduled:
-        now = _last_step(data, clock.time)
+        later = _last_step(data, clock.time) - _last_step(data, state.now)
         for node in range(state.entered.size):  # a sampler may take a state up at another time
-            state.entered[node] += now - state.now
-        state.now, state.scheduled = now, 1
+            state.entered[node] += later
+        state.now, state.scheduled = clock.time, 1
         events.schedule(state, data, events.RESUMING)
         clock.events += state.status.size // 4
     alive = state.busy > 0
@@ -61,8 +73,8 @@ def advance(state: State, data: Data, clock: Clock) -> None:
         if alive and not state.busy:
             break
     else:
-        state.now = _last_step(data, min(clock.until, clock.due))
-    _copy(state.stream, clock.stream)
+        _pause(state, data, min(clock.until, clock.due))
+    copy_stream(state.stream, clock.stream)
 
 
 @fast_kernel

@@ -22,6 +22,8 @@ def new_state(data: Mapping[str, Any], edges: int) -> dict[str, Any]:
         "extinct_at": 0.0,
         "status": np.zeros(n, np.uint16),
         "entered": np.zeros(n if (data["kind"] >= FIXED).any() else 0),
+        # In discrete time: the rule, if any, that has been found to act at the end of this day.
+        "pending": np.zeros(n * data["discrete"], np.int32),
         # By compartment, and last for all the infected.
         "count": np.zeros(rows, np.int64),
         "peak": np.zeros(rows, np.int64),
@@ -94,7 +96,7 @@ def reset(drawn: Struct, data: Data, state: State) -> None:
     last = state.count.size - 1
     state.busy, state.moves, state.now, state.extinct_at = 0, 0, 0.0, 0.0
     state.count[:], state.peak[:], state.ever[:], state.ill[:] = 0, 0, 0, 0
-    state.visited[:], state.locked[:], state.entered[:] = 0, False, 0.0
+    state.visited[:], state.locked[:], state.entered[:], state.pending[:] = 0, False, 0.0, -1
     for node in range(state.status.size):
         tally(state, data, node, 1)
         visit(state, state.status[node], node)

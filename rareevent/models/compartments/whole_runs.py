@@ -21,6 +21,7 @@ from rareevent.extend import (
     inline_kernel,
 )
 from rareevent.models.compartments import draws, events, moves
+from rareevent.models.compartments.case_by_case import CaseByCase
 from rareevent.models.compartments.final_size import find_cases
 from rareevent.models.compartments.flows import Flows, on_cycles
 from rareevent.models.compartments.state import new_state, new_workspace
@@ -100,7 +101,6 @@ class WholeRuns(Model):
             "patients": np.zeros(data["drawn_as"].size),
             "cuts": np.zeros(data["tier_ends"].max(initial=0)),
             # For `find_cases`.
-            "at_risk": np.isin(flows.names, list(flows.at_risk)),
             "left": np.zeros((len(flows.infections), network.n_nodes)),
             "dose": np.zeros(len(flows.infections)),
         }
@@ -108,8 +108,9 @@ class WholeRuns(Model):
     def specialise(self, needs: frozenset[str] | None) -> Specialisation:
         process = self.process
         timeless = self.flows.is_timeless and not (process.horizon or process.interventions)
-        quick = timeless and needs is not None and needs <= {"ever", "count"}
-        return Specialisation(run=find_cases if quick else None, process=process)
+        if timeless and needs is not None and needs <= {"ever", "count"}:
+            return Specialisation(run=find_cases, process=CaseByCase(process))
+        return Specialisation(process=process)
 
     def observables(self) -> dict[str, Observable]:
         return self.process.observables()

@@ -1,0 +1,71 @@
+"""The `final_size` as a process, whose time is the number of nodes that have been followed.
+
+A threshold has no memory, so a new one is drawn for each dose.
+"""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareevent.extend import Clock, Data, Observable, Process, State, entry, fast_kernel
+from rareevent.models.compartments.final_size import follow, list_first
+from rareevent.models.compartments.process import copy_stream, shuffle
+from rareevent.models.links import weight
+from rareevent.tapes import exponential
+
+
+@fast_kernel
+def _start(state: State, data: Data, clock: Clock) -> None:
+    shuffle(state.patients, data.drawn_as.size, clock.stream)
+    state.listed = list_first(state, data, state)
+
+
+@fast_kernel
+def _follow_cases(state: State, data: Data, clock: Clock) -> None:
+    copy_stream(clock.stream, state.stream)
+    while state.done < state.listed and state.done + 1 <= clock.until:
+        node = np.int64(state.queue[state.done])
+        follow(state, data, node)
+        for number, rule in enumerate(data.infections):
+            for link in range(data.offsets[node], data.offsets[node + 1]):
+                other, dose = data.neighbours[link], state.dose[number] * weight(data, link)
+                at_risk = state.status[other] == data.source[rule] and not state.caught[other]
+                if at_risk and exponential(state.stream) * data.means[rule, other] < dose:
+                    state.caught[other], state.queue[state.listed] = True, other
+                    state.listed += 1
+                    state.ever[-1] += 1
+        state.done += 1
+        clock.time, clock.events = state.done, clock.events + 4
+    copy_stream(state.stream, clock.stream)
+
+
+@fast_kernel
+def _all_done(state: State, data: Data) -> float:
+    return 1.0 if state.done == state.listed else 0.0
+
+
+@attrs.frozen(eq=False)
+class CaseByCase(Process):
+    """Only ``ever`` and the final ``count`` are filled."""
+
+    model: Any
+
+    start = staticmethod(_start)
+    advance = staticmethod(_follow_cases)
+    absorbed = staticmethod(_all_done)
+    time_step = 1.0
+
+    def state(self) -> dict[str, Any]:
+        whole, n = self.model.state(), self.model.network.n_nodes
+        kept = {name: whole[name] for name in ("status", "count", "ever")}
+        lists = {"queue": np.zeros(n, np.uint32), "caught": np.zeros(n, np.bool_)}
+        return {"listed": 0, "done": 0, **kept, **lists}
+
+    def workspace(self) -> dict[str, Any]:
+        whole = self.model.workspace()
+        kept = {name: whole[name] for name in ("patients", "stream", "numbers", "periods", "uses")}
+        return {**kept, "dose": np.zeros(len(self.model.data()["infections"]))}
+
+    def coordinates(self) -> list[Observable]:
+        return [Observable(entry("ever", len(self.model.compartments())))]

@@ -191,6 +191,7 @@ def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
     quick, full = simulate(model, *names, runs=500), simulate(model, runs=500)
     assert model.whole_runs().specialise(frozenset({"ever"})) != Specialisation()
     assert quick.equals(full[names])
+    check_model(model.whole_runs())
 
 
 def test_imported_cases_keep_a_run_going():

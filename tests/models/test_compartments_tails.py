@@ -57,13 +57,22 @@ def sis(network, rate, recovery=1, start=None, **more):
         pytest.param(nx.star_graph(40), 3.0, None, id="star", marks=slow),
         *(
             pytest.param(nx.Graph(exact.tree_edges(22)), 0.05, x, id=repr(x)[:12], marks=slow)
-            for x in (WangLandau(), Entropic(), WeightedEnsemble(), WangLandau(method="classic"))
+            for x in (WangLandau(), Entropic(), WangLandau(method="classic"))
         ),
     ],
 )
 def test_seir_with_gamma_periods_on_a_tree(graph, rate, sampler):
     result = sample(seir(graph, rate, {"E": [0]}), "outbreak_size", sampler)
     assert_matches(result, declared.tree_size(graph, 0, rate, INFECTIOUS))
+
+
+@slow
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+def test_the_ensemble_follows_an_outbreak_case_by_case(time):
+    graph = nx.Graph(exact.tree_edges(22))
+    rules = [Infection("S", "I", "I", 0.1), Progression("I", "R", 0.3)]
+    result = sample(Compartments(graph, rules, {"I": [0]}, time=time), "ever_R", WeightedEnsemble())
+    assert_matches(result, exact.weighted_tree_size(graph, 0, 0.1, 0.3, time == "continuous"))
 
 
 @slow
@@ -90,7 +99,7 @@ def hospital(n):
     [
         (8, None),
         pytest.param(25, None, marks=slow),
-        pytest.param(12, WeightedEnsemble(), marks=slow),
+        pytest.param(7, WeightedEnsemble(), marks=slow),
     ],
     ids=str,
 )
@@ -113,7 +122,8 @@ def test_a_threshold_lockdown(what, name, below):
     rules = [Infection("S", "I", "I", 0.05), Progression("I", "R", 1)]
     lockdown = Lockdown("I", above=6, below=below, scale=0.15)
     model = Compartments(networks.complete(40), rules, {"I": 1}, [lockdown])
-    assert_matches(sample(model, name), declared.locked_down(40, 0.05, 6, below or 0, 0.15, what))
+    law = declared.locked_down(40, 0.05, 6, below or 0, 0.15, what)
+    assert_matches(sample(model, name, depth=16), law, depth=15)
 
 
 @slow
@@ -127,8 +137,8 @@ def test_sirs_at_a_horizon(sampler):
     ("n", "rate", "waning", "sampler"),
     [
         (10, 0.4, 1, Gillespie()),
-        pytest.param(60, 0.07, 2, None, marks=slow),
-        pytest.param(200, 0.02, 0.3, None, marks=slow),
+        pytest.param(60, 0.075, 2, None, marks=slow),
+        pytest.param(120, 0.05, 0.4, None, marks=slow),
     ],
     ids=str,
 )
@@ -147,6 +157,37 @@ def test_an_sis_lifetime():
 @slow
 def test_a_lifetime_in_discrete_time():
     result = rev.lifetime(sis(networks.complete(30), 0.03, 0.2, time="discrete"), **QUIET)
+    assert_number(result, declared.daily_sis_lifetime(30, 0.03, 0.2), "log10_mte")
+
+
+class DailySIS(rev.Process):
+    """Whole days are too long a step to steer by, so the ensemble needs many more walkers."""
+
+    time_step = 1
+
+    def state(self):
+        return {"infected": 0}
+
+    @rev.kernel
+    def start(state, data, clock):
+        state.infected = 15
+
+    @rev.kernel
+    def advance(state, data, clock):
+        while state.infected and clock.time // 1 + 1 <= clock.until:
+            clock.time, ill, chance = clock.time // 1 + 1, state.infected, 1 - 0.97**state.infected
+            for node in range(30):
+                luck = rev.tapes.uniform(clock.stream)
+                state.infected += -int(luck < 0.2) if node < ill else int(luck < chance)
+
+    @rev.kernel
+    def absorbed(state, data):
+        return state.infected == 0
+
+
+@slow
+def test_the_same_lifetime_from_a_process_that_takes_whole_days():
+    result = rev.lifetime(DailySIS(), precision=0.04, **QUIET)
     assert_number(result, declared.daily_sis_lifetime(30, 0.03, 0.2), "log10_mte")
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.extend import Clock, Data, Observable, Process, State, entry, fast_kernel
-from rareevent.models.compartments.final_size import follow, list_first
+from rareevent.extend import Clock, Data, Observable, Process, State, fast_kernel, member
+from rareevent.models.compartments.final_size import account, follow, list_first, new_courses
 from rareevent.models.compartments.process import copy_stream, shuffle
 from rareevent.models.links import weight
 from rareevent.tapes import exponential
@@ -27,14 +27,14 @@ def _follow_cases(state: State, data: Data, clock: Clock) -> None:
     while state.done < state.listed and state.done + 1 <= clock.until:
         node = np.int64(state.queue[state.done])
         follow(state, data, node)
+        account(state, data, node, 1)
         for number, rule in enumerate(data.infections):
             for link in range(data.offsets[node], data.offsets[node + 1]):
-                other, dose = data.neighbours[link], state.dose[number] * weight(data, link)
+                other, dose = data.neighbours[link], state.dose[number, node] * weight(data, link)
                 at_risk = state.status[other] == data.source[rule] and not state.caught[other]
                 if at_risk and exponential(state.stream) * data.means[rule, other] < dose:
                     state.caught[other], state.queue[state.listed] = True, other
                     state.listed += 1
-                    state.ever[-1] += 1
         state.done += 1
         clock.time, clock.events = state.done, clock.events + 4
     copy_stream(state.stream, clock.stream)
@@ -65,7 +65,7 @@ class CaseByCase(Process):
     def workspace(self) -> dict[str, Any]:
         whole = self.model.workspace()
         kept = {name: whole[name] for name in ("patients", "stream", "numbers", "periods", "uses")}
-        return {**kept, "dose": np.zeros(len(self.model.data()["infections"]))}
+        return {**kept, **new_courses(self.model.data())}
 
     def coordinates(self) -> list[Observable]:
-        return [Observable(entry("ever", len(self.model.compartments())))]
+        return [Observable(member("listed"))]

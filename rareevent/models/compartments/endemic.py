@@ -13,7 +13,6 @@ from rareevent.extend import Data, Observable, Process, State, entry, fast_kerne
 from rareevent.models.compartments import mean_field, process
 from rareevent.models.compartments.flows import Flows
 from rareevent.models.compartments.layout import END, INFECTION, RATE, START
-from rareevent.models.compartments.starts import start_counts
 from rareevent.models.holds import Holds, can_be_reinfected
 from rareevent.models.links import strengths
 from rareevent.models.patients import reachable
@@ -69,7 +68,7 @@ class Guide:
     @functools.cached_property
     def shares(self) -> np.ndarray:
         """Those of the compartments in the endemic state."""
-        strength, counts = strengths(self.network), start_counts(self.tables, len(self.flows.names))
+        strength, counts = strengths(self.network), self.tables["start_counts"]
         contacts = strength @ strength / (strength.sum() or 1)
         return mean_field.steady_shares(self.tables, contacts, counts / counts.sum())
 
@@ -225,4 +224,4 @@ def _obstacle(model: Any, flows: Flows, data: Mapping[str, Any]) -> str:
         return f"it depends on who is drawn to start in {min(frozen)!r}. List those nodes by label"
     if any(0 < each.cut < 1 for each in model.interventions):
         return "it depends on which edges are drawn for a lockdown to cut. Use its scale"
-    return "" if start_counts(data, len(flows.names)) @ data["infected"] else "nobody is infected"
+    return "" if data["start_counts"] @ data["infected"] else "nobody is infected"

@@ -6,6 +6,8 @@ node is infected if the doses that it gets add up to more than its threshold.
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,54 +18,61 @@ from rareevent.models.compartments.pressure import in_steps
 from rareevent.models.compartments.state import place_nodes
 from rareevent.models.links import weight
 
+UNREACHED = 2**62  # the rank of a node that is still at risk
 _U = np.uint64
+
+
+def new_courses(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what `follow` fills: each node's doses, and the compartments that it enters."""
+    n = len(data["start_status"])
+    return {
+        "dose": np.zeros((len(data["infections"]), n)),
+        "entering": np.zeros((n, len(data["infected"])), np.uint16),
+        "entries": np.zeros(n, np.int32),
+    }
 
 
 @fast_kernel
 def find_cases(tape: Tape, data: Data, outcome: Outcome) -> None:
-    """Fill ``ever`` and the final ``count``. ``queue`` lists the nodes to follow."""
+    """Fill ``ever`` and the final ``count``, and ``rank`` the nodes in the order found."""
     draws.take_tape(tape, outcome)
-    first_cases = listed = list_first(tape, data, outcome)
+    listed = list_first(tape, data, outcome)
     _set_thresholds(tape, data, outcome)
     done, left, queue = 0, outcome.left, outcome.queue
     while done < listed:
         node = np.int64(queue[_U(done)])
         follow(outcome, data, node)
-        done += 1
+        account(outcome, data, node, 1)
+        outcome.rank[_U(node)], done = done, done + 1
         for number in range(data.infections.size):
-            dose = outcome.dose[number]
+            dose = outcome.dose[number, _U(node)]
             for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
                 other = data.neighbours[link]
                 before = left[number, other]
                 left[number, other] = now = before - dose * weight(data, link)
                 queue[_U(listed)] = other
                 listed += (before >= 0) & (now < 0)
-    outcome.ever[-1] += listed - first_cases
-    outcome.work = 2 * outcome.status.size + listed * (8 + data.neighbours.size / queue.size)
+    outcome.ranked = listed
+    outcome.work = 4 * outcome.status.size + listed * (16 + data.neighbours.size / queue.size)
 
 
 @fast_kernel
 def list_first(drawn: Struct, data: Data, outcome: Outcome) -> int:
     """Count the compartments, list those who are not at risk, and return their number."""
     place_nodes(drawn, data, outcome)
-    listed, outcome.ever[:] = 0, 0
+    listed, outcome.count[:], outcome.ever[:] = 0, 0, 0
     for node in range(outcome.status.size):
-        status = outcome.status[node]
-        if not data.at_risk[status]:
+        if not data.at_risk[outcome.status[node]]:
             outcome.queue[listed], listed = node, listed + 1
-            outcome.ever[status] += 1
-            outcome.ever[-1] += data.infected[status]
-    outcome.count[-1] = 0
-    for source in range(data.at_risk.size):
-        count = 0
-        for node in range(outcome.status.size * data.at_risk[source]):
-            count += outcome.status[node] == source
-        outcome.count[source] = outcome.ever[source] = outcome.ever[source] + count
+    for row in range(data.start_counts.size):
+        outcome.count[row] = outcome.ever[row] = data.start_counts[row]
+        outcome.ever[-1] += data.start_counts[row] * data.infected[row]
     return listed
 
 
 @inline_kernel
 def _set_thresholds(tape: Tape, data: Data, outcome: Outcome) -> None:
+    outcome.rank[:] = UNREACHED
     for number, rule in enumerate(data.infections):
         source, column = data.source[rule], _U(data.column[rule, draws.CLOCK])
         for node in range(_U(outcome.status.size)):
@@ -74,9 +83,9 @@ def _set_thresholds(tape: Tape, data: Data, outcome: Outcome) -> None:
 @inline_kernel
 def follow(outcome: Outcome, data: Data, node: int) -> None:
     """Take a node through its compartments, and add up its doses."""
-    status = np.int64(outcome.status[_U(node)])
-    outcome.count[_U(status)] -= 1
-    outcome.dose[:] = 0.0
+    status, entries = np.int64(outcome.status[_U(node)]), 0
+    for number in range(data.infections.size):
+        outcome.dose[number, _U(node)] = 0.0
     while True:
         stay, winner = math.inf, -1
         for rule in range(data.first_rule[_U(status)], data.first_rule[_U(status + 1)]):
@@ -85,10 +94,22 @@ def follow(outcome: Outcome, data: Data, node: int) -> None:
             if period < stay:
                 stay, winner = max(period, 1e-300) if kind == RATE else period, rule
         if winner < 0:
-            outcome.count[_U(status)] += 1
+            outcome.entries[_U(node)] = entries
             return
         for number in range(data.infections.size):
             force = data.force[_U(data.infections[number]), _U(status)]
-            outcome.dose[number] += force * in_steps(data, stay)
+            outcome.dose[number, _U(node)] += force * in_steps(data, stay)
         status = draws.target(outcome, data, node, winner)
-        outcome.ever[_U(status)] += 1
+        outcome.entering[_U(node), _U(entries)], entries = status, entries + 1
+
+
+@inline_kernel
+def account(outcome: Outcome, data: Data, node: int, step: int) -> None:
+    """Add a followed node's course to the counts (`step` 1), or take it from them (-1)."""
+    status = outcome.status[_U(node)]
+    outcome.count[status] -= step
+    outcome.ever[-1] += step * data.at_risk[status]
+    for entry in range(_U(outcome.entries[_U(node)])):
+        status = outcome.entering[_U(node), entry]
+        outcome.ever[status] += step
+    outcome.count[status] += step

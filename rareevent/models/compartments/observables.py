@@ -11,7 +11,6 @@ from rareevent.extend import Data, Observable, State, entry, fast_kernel
 from rareevent.models.compartments import mean_field
 from rareevent.models.compartments.flows import Flows
 from rareevent.models.compartments.layout import INFECTION
-from rareevent.models.compartments.starts import start_counts
 from rareevent.models.links import strengths
 from rareevent.models.patients import most_reachable
 
@@ -26,7 +25,7 @@ def duration(state: State, data: Data) -> float:
 def observables_of(model: Any, flows: Flows, data: dict[str, Any]) -> dict[str, Observable]:
     """Return them by name. Each has a landmark where it would be if the disease did not spread."""
     names, n = flows.names, model.network.n_nodes
-    at_start, last = start_counts(data, len(names)), len(names)
+    at_start, last = data["start_counts"], len(names)
     patients, fizzle = int(at_start @ data["infected"]), _log10_fizzle(model, data, at_start)
 
     def can_enter(goals: set[str]) -> int:

@@ -58,17 +58,13 @@ def start_data(
         else:
             status[network.positions(who)], free[network.positions(who)] = names.index(name), False
     ill = [names.index(name) for name in infected]
+    counts = np.bincount([*status, *drawn_as], minlength=len(names))
+    counts[0] -= len(drawn_as)
     return {
+        "start_counts": counts,
         "given_patients": np.flatnonzero(np.isin(status, ill) & ~free),
         "drawn_patients": np.flatnonzero(np.isin(drawn_as, ill)),
         "start_status": status,
         "free": np.flatnonzero(free) if drawn_as else np.empty(0, np.int64),
         "drawn_as": np.array(drawn_as, np.int64),
     }
-
-
-def start_counts(data: Mapping[str, Any], compartments: int) -> np.ndarray:
-    """Return how many nodes start in each compartment."""
-    counts = np.bincount(data["start_status"], minlength=compartments)
-    counts[0] -= data["drawn_as"].size
-    return counts + np.bincount(data["drawn_as"], minlength=compartments)

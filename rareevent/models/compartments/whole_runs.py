@@ -22,9 +22,10 @@ from rareevent.extend import (
 )
 from rareevent.models.compartments import draws, events, moves
 from rareevent.models.compartments.case_by_case import CaseByCase
-from rareevent.models.compartments.final_size import find_cases
+from rareevent.models.compartments.final_size import find_cases, new_courses
 from rareevent.models.compartments.flows import Flows, on_cycles
 from rareevent.models.compartments.state import new_state, new_workspace
+from rareevent.models.compartments.updating import new_lists, update_cases
 from rareevent.tapes import Exponential, Move, Permutation
 
 
@@ -100,16 +101,15 @@ class WholeRuns(Model):
             "time": 0.0,
             "patients": np.zeros(data["drawn_as"].size),
             "cuts": np.zeros(data["tier_ends"].max(initial=0)),
-            # For `find_cases`.
-            "left": np.zeros((len(flows.infections), network.n_nodes)),
-            "dose": np.zeros(len(flows.infections)),
+            **new_courses(data),
+            **new_lists(network.n_nodes, len(flows.infections)),
         }
 
     def specialise(self, needs: frozenset[str] | None) -> Specialisation:
         process = self.process
         timeless = self.flows.is_timeless and not (process.horizon or process.interventions)
         if timeless and needs is not None and needs <= {"ever", "count"}:
-            return Specialisation(run=find_cases, process=CaseByCase(process))
+            return Specialisation(run=find_cases, update=update_cases, process=CaseByCase(process))
         return Specialisation(process=process)
 
     def observables(self) -> dict[str, Observable]:

@@ -106,11 +106,13 @@ class Ensemble:
         bulk_walkers: float,
         longest: float = math.inf,
         end: float = math.inf,
+        crowd: float = 1.0,
         **details: Any,
     ) -> list[Statistics]:
         """Make a round, with an interval of at most `longest`, but not past the time `end`.
 
         `bulk_walkers` is the number of walkers to share out by weight, beside those of each bin.
+        `crowd` is a factor on the latter.
         """
         shortest = job.process.time_step
         interval = self.settings.interval or max(shortest, min(longest, self._better_interval()))
@@ -122,7 +124,7 @@ class Ensemble:
             intervals = max(1, math.ceil((end - self.time) / interval - 1e-9))
             until, step = end, (end - self.time) / intervals
         plan = attrs.evolve(
-            self._plan(job, step, intervals, floors, bulk_walkers), until=until, **details
+            self._plan(job, step, intervals, floors, bulk_walkers, crowd), until=until, **details
         )
         halvings = self.settings.halvings.tolist()
         plans = [attrs.evolve(plan, intervals=intervals * parts) for parts in halvings]
@@ -180,6 +182,11 @@ class Ensemble:
             self.bulk.loss / tuning.WORST_LOSS,
         )
 
+    def crowd_for(self, time_step: float) -> float:
+        """Return a factor on the walkers that makes up for a time step too long to be steered."""
+        excess = self.peclet_squared / tuning.WORST_PECLET_SQUARED * (self.interval <= time_step)
+        return min(max(excess, 1) ** 2, tuning.LARGEST_CROWD)
+
     def _better_interval(self) -> float:
         """The interval also stays short beside the bulk's own times."""
         needs = (
@@ -204,6 +211,7 @@ class Ensemble:
         intervals: int,
         floors: Sequence[tuple[float, float]],
         bulk_walkers: float,
+        crowd: float,
     ) -> Plan:
         bulk, settings, words = self.bulk, self.settings, self.replicas[0].states.shape[1]
         edges = self._edges(interval / self.interval, intervals)
@@ -214,11 +222,12 @@ class Ensemble:
         per_bin, by_weight = settings.walkers, bulk_walkers * job.pace**0.75
         if per_bin is None:
             growth = min(
-                self.growth, settings.fitting(words) / (tuning.PER_BIN * occupied + by_weight)
+                self.growth * crowd,
+                settings.fitting(words) / (tuning.PER_BIN * occupied + by_weight),
             )
             per_bin, by_weight = (
                 max(tuning.FEWEST_PER_BIN, int(tuning.PER_BIN * growth)),
-                by_weight * (growth if growth < self.growth else max(growth, 1)),
+                by_weight * (growth if growth < self.growth else max(growth / crowd, 1)),
             )
         capacity = int(per_bin * (1.25 * occupied + min(32, 4 + 4 * occupied)) + by_weight)
         settings.require_room(capacity, words)

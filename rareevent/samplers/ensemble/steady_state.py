@@ -85,7 +85,8 @@ class SteadyState:
         bulk_walkers = tuning.BULK_WALKERS * min(
             max(dying / tuning.DYING, 0 if self.settings.walkers else 0.1), 1
         )
-        stats = ensemble.advance(job, sides, bulk_walkers, bins=self.bins)
+        crowd = ensemble.crowd_for(job.process.time_step)
+        stats = ensemble.advance(job, sides, bulk_walkers, crowd=crowd, bins=self.bins)
         intervals = ensemble.interval / self.settings.halvings
         history.extend(
             self.blocks, Block.of((start, ensemble.time), ensemble.per_bin, stats, intervals)

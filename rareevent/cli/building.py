@@ -4,6 +4,7 @@ import functools
 import inspect
 import itertools
 import json
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,13 +14,14 @@ import numpy as np
 
 from rareevent import networks, registry
 from rareevent._validation import one_of
+from rareevent.cli import parts
 from rareevent.cli.advice import as_toml, in_toml
-from rareevent.cli.study import ARGUMENTS, Study, call_with, known
+from rareevent.cli.study import ARGUMENTS, Study, call_with, known, lowered
 from rareevent.core import Model, Observable
 from rareevent.networks.network import Network, from_positions
 from rareevent.networks.structure import edge_pairs
 from rareevent.results import schema
-from rareevent.run.arguments import named_observable
+from rareevent.run.arguments import for_whole_runs, named_observable
 from rareevent.run.lifetime import lifetime
 from rareevent.run.passage_time import passage_time
 from rareevent.run.points import BOUNDS
@@ -47,7 +49,11 @@ _SAMPLERS = {
 _GENERATORS = "complete", "configuration", "erdos_renyi", "random_regular", "small_world"
 
 
-@attrs.define
+def _dimension(path: str) -> str:
+    return re.sub(r"\W", "_", path)
+
+
+@attrs.define(slots=False)
 class Builder:
     """Makes what a study names. `stored` stands for its network file, if it comes from a result."""
 
@@ -60,7 +66,10 @@ class Builder:
         swept = self.study["sweep"]
         drawn = {f"network_{key}": values for key, values in swept.get("network", {}).items()}
         bounds = {key: swept[key] for key in BOUNDS if key in swept}
-        return {**swept.get("model", {}), **drawn, **bounds}
+        varied = {_dimension(path): values for path, values in swept.get("model", {}).items()}
+        if len(varied) < len(swept.get("model", {})):
+            raise ValueError(f"two of {list(swept['model'])} in [sweep] would have the same name")
+        return {**varied, **drawn, **bounds}
 
     @property
     def from_file(self) -> Network | None:
@@ -95,19 +104,38 @@ class Builder:
             options = inspect.signature(Network.read).parameters
             yield from (f"  {in_toml(note, '[network]', options)}" for note in network.notes)
 
+    def about_model(self) -> Iterator[str]:
+        """Yield the table of a model that is made of parts, at the first point of any sweep."""
+        if parts.has_parts(registry.get("models", self.study["model"]["name"])):
+            swept = self.study["sweep"].get("model", {})
+            if where := ", ".join(f"{key} = {as_toml(x[0])}" for key, x in swept.items()):
+                yield f"The model at {where}:"
+            yield repr(self.first_model)
+
+    @functools.cached_property
+    def first_model(self) -> Model:
+        return self.model(**{key: each[0] for key, each in self.grid.items()})
+
     def model(self, **point: Any) -> Model:
         """Return the model at a point of the sweep."""
-        tables = {table: dict(self.study[table]) for table in ("model", "network")}
-        for table in tables:
-            swept = self.study["sweep"].get(table, {})
-            tables[table] |= {key: point["network_" * (table == "network") + key] for key in swept}
-        keys, kind = tables["model"], registry.get("models", self.study["model"]["name"])
+        keys, swept = dict(self.study["model"]), self.study["sweep"]
+        for path in swept.get("model", {}):
+            keys = parts.replaced(keys, path.split("."), point[_dimension(path)], "model")
+        drawn = {key: point[f"network_{key}"] for key in swept.get("network", {})}
+        network_keys = self.study["network"] | drawn
+        kind = registry.get("models", self.study["model"]["name"])
         del keys["name"]
         make = kind.from_r0 if "r0" in keys and hasattr(kind, "from_r0") else kind
+        network = None
         if "network" in inspect.signature(make).parameters:
-            keys["network"] = self._network(tables["network"])
-        elif tables["network"]:
+            network = self._network(network_keys)
+        elif network_keys:
             raise ValueError(f"{kind.__name__} takes no [network]")
+        if parts.has_parts(make):
+            keys = parts.with_parts(make, keys, () if network is None else network.labels, "model")
+        else:
+            keys = lowered(keys)
+        keys |= {} if network is None else {"network": network}
         return call_with(make, "[model]", keys, ["r0"] * hasattr(kind, "from_r0"))
 
     def _network(self, keys: dict[str, Any]) -> Network:
@@ -137,11 +165,11 @@ class Builder:
     def question(self) -> Callable[..., "xr.Dataset"]:
         """Check all that can be checked, and return the call that lacks only its workers."""
         study, grid, question = self.study, self.grid, self.study["question"]
-        first = self.model(**{key: each[0] for key, each in grid.items()})
+        first = self.first_model
         arguments = {key: None if x == "none" else x for key, x in study["budget"].items()}
         arguments.pop("workers", None)
         if sampler := dict(study["sampler"]):
-            if (name := sampler.pop("name", _SAMPLERS.get(question))) is None:
+            if (name := sampler.pop("name", self._usual_sampler())) is None:
                 raise ValueError(f"[sampler] needs `name` for the question {question!r}")
             arguments["sampler"] = call_with(registry.get("samplers", name), "[sampler]", sampler)
         arguments |= {key: study[key] for key in ARGUMENTS if key in study}
@@ -152,6 +180,12 @@ class Builder:
         if grid:
             return functools.partial(sweep, _QUESTIONS[question], self.model, grid, **arguments)
         return functools.partial(_QUESTIONS[question], first, **arguments)
+
+    def _usual_sampler(self) -> str | None:
+        study, preferred = self.study, None
+        if study["question"] == "sample" and isinstance(study["observable"]["name"], str):
+            preferred = getattr(for_whole_runs(self.first_model), "preferred_sampler", None)
+        return (None if study.get("moves") else preferred) or _SAMPLERS.get(study["question"])
 
     def _observables(self, model: Model) -> Any:
         """Return the study's observable, or the list of them."""

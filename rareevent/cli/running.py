@@ -1,6 +1,7 @@
 """``rareevent run``: a study file in, a result out."""
 
 import contextlib
+import itertools
 import json
 import secrets
 import shutil
@@ -78,7 +79,7 @@ def run(file: Path, scheduler: str | None, force: bool, **changes: Any) -> None:
         if "seed" not in study:
             begun = None if spare else seed_in(checkpoint)
             study["seed"] = secrets.randbits(63) if begun is None else begun
-        for line in builder.about_networks():
+        for line in itertools.chain(builder.about_networks(), builder.about_model()):
             click.echo(line, err=True)
         ask, status = builder.question(), 0
         if spare:

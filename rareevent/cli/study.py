@@ -1,6 +1,7 @@
 """Study files: TOML that names a network, a model, a question and where its answer goes.
 
-Names are looked up in the registry and values passed on as they are. Nothing is evaluated.
+Names are looked up in the registry, and values passed on as they are or made into a model's
+`parts`. Nothing is evaluated.
 """
 
 import copy
@@ -10,7 +11,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -107,8 +108,13 @@ def _hint(text: str, error: Exception) -> str:
 
 
 def checked(given: Mapping[str, Any]) -> Study:
-    """Return a study with all its tables, and with keys in lower case."""
-    study = _lowered(given, 0)
+    """Return a study with all its tables, and with keys in lower case.
+
+    Those within a model's arguments stay as they are, since they may be the user's own names.
+    """
+    levels = {"model": 1, "sweep": 0}
+    study = lowered(given, 1)
+    study = {key: lowered(x, levels.get(key, DEEPEST)) for key, x in study.items()}
     version = study.get("format", FORMAT_VERSION)
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise ValueError(
@@ -169,38 +175,56 @@ def _check_event(study: Study) -> None:
         raise ValueError(f"a bound is on one observable, got {as_toml(names)}")
 
 
-def _lowered(value: Any, depth: int) -> Any:
+def plain_key(key: str) -> str:
+    return key.lower().replace("-", "_")
+
+
+def lowered(value: Any, levels: int = DEEPEST + 1, depth: int = 0) -> Any:
+    """Return a copy in which the keys of the first so many levels are plain."""
     if depth > DEEPEST:
         raise RecursionError
     if isinstance(value, list):
-        return [_lowered(item, depth + 1) for item in value]
+        return [lowered(item, levels, depth + 1) for item in value]
     if not isinstance(value, Mapping):
         return value
-    lowered = {key.lower().replace("-", "_"): _lowered(x, depth + 1) for key, x in value.items()}
-    if len(lowered) < len(value):
+    spell = plain_key if depth < levels else str
+    found = {spell(key): lowered(x, levels, depth + 1) for key, x in value.items()}
+    if len(found) < len(value):
         raise ValueError(f"one of the keys {list(value)} is given twice")
-    return lowered
+    return found
+
+
+def _paths(table: Mapping[str, Any]) -> Iterator[tuple[list[str], Any]]:
+    for key, value in table.items():
+        for rest, leaf in _paths(value) if isinstance(value, dict) else [([], value)]:
+            yield [*key.split("."), *rest], leaf
 
 
 def _swept(sweep: dict[str, Any]) -> dict[str, Any]:
-    """Accept model.doses = [...] and "model.doses" = [...] alike. A bound belongs to no table."""
+    """Accept model.doses = [...] and "model.doses" = [...] alike. A bound belongs to no table.
+
+    A model's name may go on into its parts, as in model.rules.1.rate.
+    """
     found: dict[str, Any] = {}
-    for key, value in sweep.items():
-        if key in BOUNDS:
-            if not (isinstance(value, list) and value):
-                raise ValueError(f"`{key}` in [sweep] needs a list of numbers, got {value!r}")
-            found[key] = value
-            continue
-        table, _, name = key.partition(".")
-        for name, values in value.items() if isinstance(value, dict) else [(name, value)]:  # noqa: B020
-            if table not in ("model", "network") or not name or not isinstance(values, list):
+    for path, values in _paths(sweep):
+        table, *steps = [*map(plain_key, path[:2]), *path[2:]]
+        if table in BOUNDS:
+            if steps or not (isinstance(values, list) and values):
+                raise ValueError(f"`{table}` in [sweep] needs a list of numbers, got {values!r}")
+            into, name = found, table
+        else:
+            most = {"model": DEEPEST, "network": 1}.get(table, 0)
+            if not (0 < len(steps) <= most and all(steps) and isinstance(values, list)):
                 raise ValueError(
                     "write [sweep] as model.name = [...] or network.name = [...], or with a list "
-                    f"for `at_least` or `at_most`; got {key!r}"
+                    f"for `at_least` or `at_most`; got {'.'.join(path)!r}"
                 )
+            into, name = found.setdefault(table, {}), ".".join(steps)
             if not values:
                 raise ValueError(f"the list of {table}.{name} in [sweep] is empty")
-            found.setdefault(table, {})[name] = values
+        if name in into:
+            raise ValueError(f"{'.'.join(path)} is given twice in [sweep]")
+        into[name] = values if table == "model" else lowered(values)
     return found
 
 

@@ -4,6 +4,7 @@ A bin's recorded runs are a uniform sample of all that were counted in it, so no
 short or early runs. Runs of one replica are alike, so errors are taken between replicas.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _CURVES = {"infected": ["I"], "cumulative": ["I", "R"]}
+_SIRV = ["S", "I", "R", "V"]
+_Curve = str | Sequence[str]
 
 
 def _recorded(result: "xr.Dataset", name: str) -> "xr.DataArray":
@@ -75,24 +78,49 @@ def conditional_density(result: "xr.Dataset", observable: str, edges: Any = 30) 
     return labelled(result, {"density": (mean, error, "conditional density")}, *axes)
 
 
-def _curves(result: "xr.Dataset", curve: str) -> "xr.DataArray":
-    counts, names = _recorded(result, "count"), _CURVES[one_of("curve", curve, _CURVES)]
-    if curve == "cumulative" and list(counts["compartment"].values) != ["S", "I", "R", "V"]:
-        raise ValueError("only an outbreak with lasting immunity has a cumulative curve")
-    return counts.sel(compartment=names).sum("compartment", skipna=False)
+def _curves(result: "xr.Dataset", curve: _Curve) -> "xr.DataArray":
+    """Return the summed counts, under a name that says of what."""
+    counts = _recorded(result, "count")
+    held = counts["compartment"].values.tolist()
+    names = [curve] if isinstance(curve, str) else list(curve)
+    if isinstance(curve, str) and curve in _CURVES and curve not in held:
+        names = _CURVES[curve]
+        if curve == "cumulative" and held != _SIRV:
+            raise ValueError(
+                "only SIR has a cumulative curve by name; for another model, give the list of "
+                f"compartments to add up, from {held}"
+            )
+    names = [one_of("curve's compartment", name, held) for name in names]
+    words = curve if isinstance(curve, str) and set(held) <= set(_SIRV) else " + ".join(names)
+    return counts.sel(compartment=names).sum("compartment", skipna=False).rename(words)
 
 
-def courses(result: "xr.Dataset", curve: str = "infected") -> "xr.Dataset":
-    """Return the ``mean`` "infected" or "cumulative" count against time, in each bin."""
+def _running(result: "xr.Dataset") -> "xr.DataArray":
+    """Mark when each run is under way: while I is occupied, or any count has yet to change."""
+    counts = _recorded(result, "count")
+    ill = counts.where(counts["compartment"] == "I", 0).sum("compartment") > 0
+    if set(counts["compartment"].values) <= set(_SIRV):
+        return ill
+    changing = (abs(counts.shift(time=-1) - counts) > 0).any("compartment")
+    backward = {"time": slice(None, None, -1)}
+    return ((ill | changing).isel(backward).cumsum("time") > 0).isel(backward)
+
+
+def courses(result: "xr.Dataset", curve: _Curve = "infected") -> "xr.Dataset":
+    """Return the ``mean`` count against time, in each bin.
+
+    `curve` is a compartment or a list of them to add up; "infected", which is I; or for SIR
+    "cumulative".
+    """
     axis_of(result)
     found = _curves(result, curve)
     mean, error = _mean(found.values.astype(float), result["recorded_replica"].values)
     axes = found.isel(record=0, drop=True)
-    return labelled(result, {"mean": (mean, error, f"mean {curve} count")}, axes)
+    return labelled(result, {"mean": (mean, error, f"mean {found.name} count")}, axes)
 
 
 def disparity(
-    result: "xr.Dataset", curve: str = "infected", distance: str = "fixed", bins: int = 48
+    result: "xr.Dataset", curve: _Curve = "infected", distance: str = "fixed", bins: int = 48
 ) -> "xr.Dataset":
     """Return ``disparity``: the mean distance between the shapes of runs from two bins.
 
@@ -101,7 +129,7 @@ def disparity(
     result
         With counts recorded at times that outlast every run; best on each day.
     curve
-        "infected" or "cumulative". Each run's curve is divided by its largest value.
+        As for `courses`. Each run's curve is divided by its largest value.
     distance
         The mean absolute difference of two curves: over all the recorded time ("fixed"; Feld and
         Hartmann, 2022), or until the longer run has ended ("longest"; Feld and Hartmann, 2023).
@@ -112,7 +140,7 @@ def disparity(
 
     dim = axis_of(result)
     one_of("distance", distance, ("fixed", "longest"))
-    if (running := _curves(result, "infected") > 0).isel(time=-1).any():
+    if (running := _running(result)).isel(time=-1).any():
         raise ValueError(
             "some recorded runs outlast the times; record with Record(times=...) for longer"
         )
@@ -121,8 +149,9 @@ def disparity(
     chosen = filled[np.unique(spread.round().astype(int))]
     replicas, times = result["recorded_replica"].values[chosen], result["time"].values
     present, steps = np.isfinite(replicas), np.gradient(times)
-    shapes = _curves(result, curve).values[chosen][present]
-    shapes = shapes / shapes.max(axis=1, keepdims=True) * steps
+    curves = _curves(result, curve)
+    shapes = curves.values[chosen][present]
+    shapes = shapes / shapes.max(axis=1, keepdims=True).clip(min=1) * steps
     lengths = running.values[chosen][present] @ steps
     apart = cdist(shapes, shapes, "cityblock")
     if distance == "longest":  # which counts the day on which it ends, and none after
@@ -140,5 +169,5 @@ def disparity(
     error = np.sqrt(len(jackknife) - 1) * jackknife.std(axis=0)
     name, values = long_name(result[dim]), result[dim].values[chosen]
     axes = new_axis(dim, values, name), new_axis(f"other_{dim}", values, f"{name} of the other run")
-    found = mean_among(owners >= 0), error, f"disparity of the {curve} curves"
+    found = mean_among(owners >= 0), error, f"disparity of the {curves.name} curves"
     return labelled(result, {"disparity": found}, *axes)

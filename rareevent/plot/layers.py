@@ -43,7 +43,9 @@ def _columns(names: Sequence[str], arrows: Sequence[tuple[str, str]]) -> dict[Ha
     """An arrow that closes a cycle of earlier ones points left."""
     graph = nx.empty_graph(names, nx.DiGraph)
     for source, target in sorted(arrows, key=lambda x: names.index(x[1]) < names.index(x[0])):
-        graph.add_edge(*(target, source) if nx.has_path(graph, target, source) else (source, target))
+        graph.add_edge(
+            *(target, source) if nx.has_path(graph, target, source) else (source, target)
+        )
     layer = {x: n for n, group in enumerate(nx.topological_generations(graph)) for x in group}
     for name in names[1:]:  # a side entrance stands next to where it leads
         if not graph.in_degree(name):

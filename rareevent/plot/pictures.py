@@ -1,5 +1,6 @@
 """The pictures that take one pair of axes, and the choice among them."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -148,12 +149,14 @@ def time_series(
         result = result.isel(run=run or 0)
     found, ax = result[variable], style.axes(ax)
     kind = found.dims[-1]
-    for name in found[kind].values:
+    for number, name in enumerate(found[kind].values):
         values, colour = found.sel({kind: name}), style.next_colour(ax)
         if "run" in values.dims:
             low, values, high = values.to_pandas().quantile([0.1, 0.5, 0.9]).values
             ax.fill_between(found["time"], low, high, color=colour, alpha=0.25, linewidth=0)
-        style.curve(ax, found["time"], values, None, colour, marker="", label=str(name))
+        dashes = style.DASHES[number // len(style.COLOURS) % len(style.DASHES)]
+        words = re.sub("^_", " _", str(name))  # or the legend would leave it out
+        style.curve(ax, found["time"], values, None, colour, marker="", ls=dashes, label=words)
     if "pulse_time" in result and "run" not in result.dims:
         times = result["pulse_time"].values
         place = {"transform": ax.get_xaxis_transform(), "label": "pulse"}

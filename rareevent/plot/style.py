@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which are apart in every kind of colour blindness.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
 BLUE, VERMILION = COLOURS[:2]
+DASHES = "-", "--", ":", "-."  # for when the colours run out
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 

@@ -8,6 +8,7 @@ import multiprocessing
 import sys
 
 import cluster_jobs
+import declared_models
 import draws
 import endemic
 import growth
@@ -28,6 +29,7 @@ MODULES = (
     outbreaks,
     endemic,
     plugins,
+    declared_models,
     draws,
     questions,
     reading,

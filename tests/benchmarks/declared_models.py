@@ -1,0 +1,127 @@
+"""Declared models beside EoN's simulator of the same rules, and beside the built-in SIR."""
+
+import time
+
+import networkx as nx
+import numpy as np
+from scipy.stats import ks_2samp
+
+import rareevent as rev
+from rareevent import networks
+from rareevent.models import SIR, Compartments, Infection, Progression
+
+from measures import timed
+from peers import compare
+
+# Where infection leads, the rate of each progression, and the horizon.
+CASES = {
+    "SEIR": ("E", {("E", "I"): 0.5, ("I", "R"): 0.25}, None),
+    "SIRS": ("I", {("I", "R"): 0.25, ("R", "S"): 0.1}, 40),
+}
+
+
+def _model(name, network, transmission, patients):
+    caught, rates, horizon = CASES[name]
+    rules = [Infection("S", caught, by="I", rate=transmission)]
+    rules += [Progression(*pair, rate=rate) for pair, rate in rates.items()]
+    return Compartments(network, rules, {"I": list(range(patients))}, horizon=horizon)
+
+
+def _eon_runs(name, network, transmission, patients, runs):
+    """Return each run's counts by compartment, after each of its events, and the CPU seconds."""
+    import EoN
+
+    caught, rates, horizon = CASES[name]
+    unaided = nx.DiGraph((*pair, {"rate": rate}) for pair, rate in rates.items())
+    induced = nx.DiGraph([(("I", "S"), ("I", caught), {"rate": transmission})])
+    start = {node: "I" if node < patients else "S" for node in network.labels}
+    job = network.to_networkx(), unaided, induced, start, list(dict.fromkeys(name))
+    options = {"tmax": horizon or np.inf, "rng": np.random.default_rng(1)}
+    began = time.process_time()
+    made = [EoN.Gillespie_simple_contagion(*job, **options) for _ in range(runs)]
+    seconds = time.process_time() - began
+    return [dict(zip(["time", *job[-1]], run, strict=True)) for run in made], seconds
+
+
+def eon_declared_law():
+    """Kolmogorov-Smirnov tests on 60 nodes, and of a twin with 15% more transmission."""
+    network = networks.small_world(60, seed=1)
+    measures = {
+        "peak_I": lambda run: run["I"].max(),
+        "peak_R": lambda run: run["R"].max(),
+        "final_R": lambda run: run["R"][-1],
+        "final_S": lambda run: run["S"][-1],
+    }
+    for name in CASES:
+        theirs = _eon_runs(name, network, 0.2, 3, 1500)[0]
+        found = []
+        for transmission in (0.2, 0.23):
+            model = _model(name, network, transmission, 3)
+            ours = timed(rev.simulate, model, 30_000, times=(), workers=1)[0]
+            pairs = [(ours[x], list(map(measure, theirs))) for x, measure in measures.items()]
+            if not model.horizon:
+                pairs.append((ours.duration, [run["time"][-1] for run in theirs]))
+            found.append(min(ks_2samp(*pair, method="asymp").pvalue for pair in pairs))
+        print(f"{name}: the least p is {found[0]:.2g}, and for the biased twin {found[1]:.2g}")
+        assert found[0] > 1e-3 > found[1]
+
+
+def _transitions(name, model):
+    """Return the mean number of changes of compartment in a run.
+
+    A progression acts as often as its rate times the time that nodes spend in its source. Each
+    infection is followed by one progression out of its target, or is still counted there.
+    """
+    caught, rates, horizon = CASES[name]
+    times = np.linspace(0, horizon or 400, 801)
+    counts = timed(rev.simulate, model, 40, times=times, workers=1)[0]["count"].mean("run")
+    spent = counts.integrate("time")
+    acts = {source: rate * spent.sel(compartment=source) for (source, _), rate in rates.items()}
+    gained = (counts[-1] - counts[0]).sel(compartment=caught)
+    return float(sum(acts.values()) + acts[caught] + gained)
+
+
+def eon_declared():
+    """Changes of compartment a second on 10,000 nodes, with every observable measured."""
+    shapes = {
+        4: networks.small_world(10_000, seed=1),
+        20: networks.random_regular(10_000, 20, seed=1),
+    }
+    for degree, network in shapes.items():
+        for name in CASES:
+            job = name, network, 1.2 / degree, 100
+            model = _model(*job)
+            events = _transitions(name, model)
+            timed(rev.simulate, model, 2, times=(), workers=1)
+            seconds = timed(rev.simulate, model, 400, times=(), workers=1)[2]
+            runs, slow = _eon_runs(*job, runs=2)
+            seen = np.mean([len(run["time"]) - 1 for run in runs])
+            assert abs(events / seen - 1) < 0.1, (events, seen)
+            words = f"{name} events at degree {degree}, {events:.0f} a run"
+            compare(words, 400 * events / seconds, "EoN", 2 * seen / slow)
+
+
+def declared_sir():
+    """The cost of a direct run with all observables, on 3200 nodes."""
+    network = networks.small_world(3200, seed=1)
+    for kind in ("continuous", "discrete"):
+        for transmission in (0.1763, 0.4):
+            rules = [
+                Infection("S", "I", by="I", rate=transmission),
+                Progression("I", "R", rate=0.14),
+            ]
+            models = (
+                Compartments(network, rules, {"I": 5}, time=kind),
+                SIR(network, transmission, 0.14, patients=5, time=kind),
+            )
+            ours, built_in = (
+                min(timed(rev.simulate, x, 2000, times=(), workers=1)[2] for _ in range(2)) / 2000
+                for x in models
+            )
+            print(
+                f"{kind} SIR at {transmission}: declared {1e6 * ours:.0f} us, "
+                f"built-in {1e6 * built_in:.0f}, ratio {ours / built_in:.2f}"
+            )
+
+
+BENCHMARKS = eon_declared_law, eon_declared, declared_sir

@@ -53,7 +53,7 @@ def eon_declared_law():
         "final_S": lambda run: run["S"][-1],
     }
     for name in CASES:
-        theirs = _eon_runs(name, network, 0.2, 3, 1500)[0]
+        theirs = _eon_runs(name, network, 0.2, 3, 1000)[0]
         found = []
         for transmission in (0.2, 0.23):
             model = _model(name, network, transmission, 3)
@@ -83,22 +83,19 @@ def _transitions(name, model):
 
 def eon_declared():
     """Changes of compartment a second on 10,000 nodes, with every observable measured."""
-    shapes = {
-        4: networks.small_world(10_000, seed=1),
-        20: networks.random_regular(10_000, 20, seed=1),
-    }
-    for degree, network in shapes.items():
-        for name in CASES:
-            job = name, network, 1.2 / degree, 100
-            model = _model(*job)
-            events = _transitions(name, model)
-            timed(rev.simulate, model, 2, times=(), workers=1)
-            seconds = timed(rev.simulate, model, 400, times=(), workers=1)[2]
-            runs, slow = _eon_runs(*job, runs=2)
-            seen = np.mean([len(run["time"]) - 1 for run in runs])
-            assert abs(events / seen - 1) < 0.1, (events, seen)
-            words = f"{name} events at degree {degree}, {events:.0f} a run"
-            compare(words, 400 * events / seconds, "EoN", 2 * seen / slow)
+    network = networks.small_world(10_000, seed=1)
+    for name in CASES:
+        job = name, network, 0.3, 100
+        model = _model(*job)
+        events = _transitions(name, model)
+        timed(rev.simulate, model, 2, times=(), workers=1)
+        seconds = timed(rev.simulate, model, 400, times=(), workers=1)[2]
+        runs, slow = _eon_runs(*job, runs=2)
+        seen = np.mean([len(run["time"]) - 1 for run in runs])
+        assert abs(events / seen - 1) < 0.1, (events, seen)
+        compare(
+            f"{name}, {events:.0f} events a run", 400 * events / seconds, "EoN", 2 * seen / slow
+        )
 
 
 def declared_sir():

@@ -14,7 +14,7 @@ from rareevent.models import Compartments, Infection, Lockdown, Progression
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--size", choices=["tiny", "small", "paper"], default="small")
 size = parser.parse_args().size
-n, beds, depth = {"tiny": (24, 4, 5), "small": (100, 14, 12), "paper": (1000, 80, 30)}[size]
+n, beds, depth = {"tiny": (20, 3, 3), "small": (60, 8, 8), "paper": (1000, 80, 30)}[size]
 
 # A made-up village. An edge's weight is the hours that two people spend together in a day: many in
 # a household of four, and few with a handful of others.
@@ -31,7 +31,7 @@ rules = [
     Progression("I", {"H": 0.1, "R": 0.9}, rate=0.2),
     Progression("H", "R", period=10),
 ]
-lockdown = Lockdown("I", above=0.05 * n, below=0.01 * n, scale=0.3)
+lockdown = Lockdown("I", above=n // 15, below=n // 30, scale=0.3)
 models = {
     "no lockdown": Compartments(village, rules, start={"I": 2}),
     "lockdown": Compartments(village, rules, start={"I": 2}, interventions=[lockdown]),
@@ -47,7 +47,7 @@ for label, model in models.items():
     print(f"{label}: log10 of the chance that {beds} beds run out is {chance}", flush=True)
 
     # The whole distribution answers that for any number of beds.
-    peaks = rev.sample(model, "peak_H", depth=depth, seed=1)
+    peaks = rev.sample(model, "peak_H", depth=depth, precision=0.2, seed=1)
     rev.plot.curves(analysis.tail(peaks), axes["c"], label=label)
 
     # Ordinary runs come nowhere near it.

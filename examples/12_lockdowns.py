@@ -11,7 +11,7 @@ from rareevent.models import SIR, Compartments, Infection, Lockdown, Progression
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--size", choices=["tiny", "small", "paper"], default="small")
 size = parser.parse_args().size
-n, depth = {"tiny": (30, 4), "small": (100, 42), "paper": (3200, 85)}[size]
+n, depth = {"tiny": (20, 2), "small": (200, 41), "paper": (3200, 85)}[size]
 network = networks.small_world(n, rewiring=0.1, seed=1)
 transmission, recovery, patients = 0.2, 0.14, 5
 
@@ -27,7 +27,7 @@ models = {"lockdown": locked, "no lockdown": SIR(network, transmission, recovery
 figure, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
 for label, model in models.items():
     for ax, observable in ((middle, "outbreak_size"), (right, "peak_infected")):
-        result = rev.sample(model, observable, depth=depth, seed=1)
+        result = rev.sample(model, observable, depth=depth, precision=0.3, seed=1)
         lowest = result.log10_p.min().item()
         print(f"{label}, {observable}: down to log10 P = {lowest:.1f}", flush=True)
         rev.plot.curves(result, ax, label=label)

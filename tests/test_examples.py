@@ -17,7 +17,8 @@ def test_tutorial(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script), "--size", "tiny"])
     names = runpy.run_path(str(script), run_name="__main__")
-    drawn = [ax for ax in names["figure"].axes if ax.has_data() and ax.get_label() != "<colorbar>"]
+    framed = [ax for ax in names["figure"].axes if ax.axison]  # a flow diagram has no frame
+    drawn = [ax for ax in framed if ax.has_data() and ax.get_label() != "<colorbar>"]
     assert drawn and all(ax.get_xlabel() and ax.get_ylabel() for ax in drawn)
     assert list(tmp_path.glob("*.png"))
     plt.close("all")

@@ -11,7 +11,9 @@ import numpy as np
 from rareevent.extend import Data, Edit, Tape, fast_kernel, inline_kernel
 from rareevent.models.compartments.draws import CLOCK
 from rareevent.models.patients import random_neighbour
-from rareevent.tapes import exponential, integer, put, swap, uniform
+from rareevent.tapes import exponential, integer, normal, put, swap, uniform
+
+RESCALINGS = 32  # sizes of `rescale_all`
 
 
 @inline_kernel
@@ -81,6 +83,22 @@ def rescale_patients(tape: Tape, data: Data, edit: Edit) -> float:
     factor, columns, ln_ratio = _factor(edit.stream), _some_columns(data, edit.stream), 0.0
     for number in range(_patients(data)):
         ln_ratio += _rescale(tape, data, edit, _patient(tape, data, number), factor, columns)
+    return ln_ratio
+
+
+@fast_kernel
+def rescale_all(tape: Tape, data: Data, edit: Edit) -> float:
+    """Multiply everyone's thresholds or periods by one factor near 1.
+
+    Far in a tail they are all a little short or long, and this changes that in one step.
+    """
+    n, columns, ln_ratio = data.start_status.size, _some_columns(data, edit.stream), 0.0
+    for column in range(data.width):
+        ln_factor = normal(edit.stream) * edit.size / RESCALINGS * 3 / math.sqrt(n)
+        factor = math.exp(ln_factor)
+        for index in range(column, n * data.width * (columns >> (column & 31) & 1), data.width):
+            ln_ratio += ln_factor - tape.numbers[index] * (factor - 1)
+            put(edit, tape.numbers, index, tape.numbers[index] * factor)
     return ln_ratio
 
 

@@ -60,7 +60,7 @@ def felt(state: State, data: Data, node: int, rule: int) -> tuple[float, float]:
     return pressure, sources
 
 
-@fast_kernel
+@inline_kernel
 def spread(state: State, data: Data, node: int, rule: int, old: float, new: float) -> None:
     """Tell a node's neighbours that its force of infection has changed.
 

@@ -1,20 +1,21 @@
-"""The nodes in order of their next events: a binary heap that knows each node's ``place``.
+"""The nodes in order of their next events: a heap, four wide, that knows each node's ``place``.
 
 A node's key may be too early, since putting an event off is cheaper once it has come to the front.
+Past the last node, all keys are infinite.
 """
 
 import math
 
 import numpy as np
 
-from rareevent.extend import State, fast_kernel, inline_kernel
+from rareevent.extend import State, inline_kernel
 
 _U = np.uint64
 
 
 @inline_kernel
 def clear(state: State) -> None:
-    state.waiting, state.place[:], state.keys[0] = 0, -1, math.inf
+    state.waiting, state.place[:], state.keys[:] = 0, -1, math.inf
 
 
 @inline_kernel
@@ -30,29 +31,30 @@ def bring_forward(state: State, node: int, key: float) -> None:
         return
     place = _U(known if known >= 0 else state.waiting)
     state.waiting += known < 0
-    while place and state.keys[(place - _U(1)) >> _U(1)] > key:
-        parent = (place - _U(1)) >> _U(1)
+    while place and state.keys[(place - _U(1)) >> _U(2)] > key:
+        parent = (place - _U(1)) >> _U(2)
         _put(state, place, _U(state.queue[parent]), state.keys[parent])
         place = parent
     _put(state, place, _U(node), key)
 
 
-@fast_kernel
+@inline_kernel
 def put_off_first(state: State, key: float) -> None:
     """Give the front node a later time. Infinity takes it out."""
     keys, node, place = state.keys, _U(state.queue[0]), _U(0)
     if key == math.inf:
         state.waiting -= 1
         state.place[node] = -1
-        if not state.waiting:
-            keys[0] = math.inf
+        last = _U(state.waiting)
+        node, key, keys[last] = _U(state.queue[last]), keys[last], math.inf
+        if not last:
             return
-        node, key = _U(state.queue[state.waiting]), keys[state.waiting]
     end = _U(state.waiting)
-    keys[end] = math.inf
-    while _U(2) * place + _U(1) < end:
-        child = _U(2) * place + _U(1)
-        child += _U(keys[child + _U(1)] < keys[child])
+    while _U(4) * place + _U(1) < end:
+        first = _U(4) * place + _U(1)
+        one = first + _U(keys[first + _U(1)] < keys[first])
+        other = first + _U(2) + _U(keys[first + _U(3)] < keys[first + _U(2)])
+        child = one + (other - one) * _U(keys[other] < keys[one])
         if keys[child] >= key:
             break
         _put(state, place, _U(state.queue[child]), keys[child])

@@ -44,7 +44,7 @@ def new_workspace(data: Mapping[str, Any], taped: bool, loops: bool = False) -> 
     return {
         "clocks": np.zeros((n, slots, 4)),
         "waiting": 0,
-        "keys": np.zeros(n + 1),
+        "keys": np.zeros(n + 4),
         "queue": np.zeros(n + 1, np.uint32),
         "place": np.zeros(n, np.int32),
         "scale": 1.0,

@@ -129,6 +129,7 @@ class WholeRuns(Model):
                 Move(moves.redraw_node, 0.05),
                 Move(moves.rescale_node, 0.1, leaps=True),
                 Move(moves.rescale_patients, 0.03, leaps=True),
+                Move(moves.rescale_all, 0.3, largest=moves.RESCALINGS),
                 Move(moves.shield_neighbours, 0.03, leaps=True),
                 Move(moves.trade_places, 0.05, largest=self.process.network.n_nodes),
             ]

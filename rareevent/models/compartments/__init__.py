@@ -10,6 +10,6 @@ in order from a `queue`. Discrete time only rounds each up to a whole day.
 
 If nobody can be infected twice, a run needs a few numbers for each node, and `whole_runs` holds
 them on a tape with its own `moves`; its `final_size` is mostly quicker to find, and to keep
-up by `updating`. Otherwise, and for samplers that copy runs under way, the
+up by `updating` and `grafting`. Otherwise, and for samplers that copy runs under way, the
 `model` is a process that draws them as it goes. `endemic` prepares that for a lifetime.
 """

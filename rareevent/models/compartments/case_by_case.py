@@ -25,7 +25,7 @@ def _start(state: State, data: Data, clock: Clock) -> None:
 def _follow_cases(state: State, data: Data, clock: Clock) -> None:
     copy_stream(clock.stream, state.stream)
     while state.done < state.listed and state.done + 1 <= clock.until:
-        node = np.int64(state.queue[state.done])
+        node: Any = np.int64(state.queue[state.done])
         follow(state, data, node)
         account(state, data, node, 1)
         for number, rule in enumerate(data.infections):

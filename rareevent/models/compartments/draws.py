@@ -1,6 +1,7 @@
 """A node's random numbers, from a tape or else from a stream. All are exponential with mean 1."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -44,9 +45,8 @@ def number(state: State, data: Data, node: int, rule: int, purpose: int) -> floa
     if state.uses.size:
         state.uses[index] += 1
         if state.uses[index] > 1:
-            return exponential_at(
-                np.float64(state.numbers[index]).view(np.int64), state.uses[index]
-            )
+            key: Any = np.float64(state.numbers[index]).view(np.int64)
+            return exponential_at(key, state.uses[index])
     return state.numbers[index]
 
 

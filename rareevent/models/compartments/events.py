@@ -1,6 +1,7 @@
 """A run, event by event. All that is due at one time happens before counts are looked at."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -109,7 +110,8 @@ def happen(state: State, data: Data, now: float) -> int:
     """Carry out all that is due at this time, and return how many nodes were looked at."""
     state.now, last, looks = now, state.count.size - 1, 0
     while state.keys[0] <= now:
-        node, looks = np.int64(state.queue[0]), looks + 1
+        node: Any = np.int64(state.queue[0])
+        looks += 1
         due, winner = first_clock(state, data, node)
         if due > now:
             queue.put_off_first(state, in_steps(data, due))

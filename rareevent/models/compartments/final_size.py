@@ -38,22 +38,29 @@ def find_cases(tape: Tape, data: Data, outcome: Outcome) -> None:
     draws.take_tape(tape, outcome)
     listed = list_first(tape, data, outcome)
     _set_thresholds(tape, data, outcome)
-    done, left, queue = 0, outcome.left, outcome.queue
+    done, queue = 0, outcome.queue
     while done < listed:
-        node = np.int64(queue[_U(done)])
+        node: Any = np.int64(queue[_U(done)])
         follow(outcome, data, node)
         account(outcome, data, node, 1)
         outcome.rank[_U(node)], done = done, done + 1
-        for number in range(data.infections.size):
-            dose = outcome.dose[number, _U(node)]
-            for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
-                other = data.neighbours[link]
-                before = left[number, other]
-                left[number, other] = now = before - dose * weight(data, link)
-                queue[_U(listed)] = other
-                listed += (before >= 0) & (now < 0)
+        listed = give_doses(outcome, data, node, listed)
     outcome.ranked = listed
     outcome.work = 4 * outcome.status.size + listed * (16 + data.neighbours.size / queue.size)
+
+
+@inline_kernel
+def give_doses(outcome: Outcome, data: Data, node: int, listed: int) -> int:
+    """Take a node's doses off what is ``left`` of its neighbours' thresholds; list the infected."""
+    for number in range(data.infections.size):
+        dose = outcome.dose[number, _U(node)]
+        for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
+            other = data.neighbours[link]
+            before = outcome.left[number, other]
+            outcome.left[number, other] = now = before - dose * weight(data, link)
+            outcome.queue[_U(listed)] = other
+            listed += (before >= 0) & (now < 0)
+    return listed
 
 
 @fast_kernel
@@ -83,7 +90,8 @@ def _set_thresholds(tape: Tape, data: Data, outcome: Outcome) -> None:
 @inline_kernel
 def follow(outcome: Outcome, data: Data, node: int) -> None:
     """Take a node through its compartments, and add up its doses."""
-    status, entries = np.int64(outcome.status[_U(node)]), 0
+    status: Any = np.int64(outcome.status[_U(node)])
+    entries = 0
     for number in range(data.infections.size):
         outcome.dose[number, _U(node)] = 0.0
     while True:

@@ -101,7 +101,7 @@ class Compartments(Process):
         time: str = "continuous",
     ) -> None:
         network = as_network(network)
-        self.__attrs_init__(  # type: ignore[attr-defined]
+        self.__attrs_init__(
             network,
             _list_of("rules", rules, Rule, "Infection and Progression"),
             checked_start(start, network),

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import networkx as nx
@@ -22,7 +23,7 @@ def duration(state: State, data: Data) -> float:
     return state.extinct_at
 
 
-def observables_of(model: Any, flows: Flows, data: dict[str, Any]) -> dict[str, Observable]:
+def observables_of(model: Any, flows: Flows, data: Mapping[str, Any]) -> dict[str, Observable]:
     """Return them by name. Each has a landmark where it would be if the disease did not spread."""
     names, n = flows.names, model.network.n_nodes
     at_start, last = data["start_counts"], len(names)
@@ -73,7 +74,9 @@ def observables_of(model: Any, flows: Flows, data: dict[str, Any]) -> dict[str, 
     return {each.name: each for each in offered}
 
 
-def _surely_reachable(model: Any, flows: Flows, data: dict[str, Any], patients: int) -> int | None:
+def _surely_reachable(
+    model: Any, flows: Flows, data: Mapping[str, Any], patients: int
+) -> int | None:
     """Return a size up to which all are possible, in the plain case that anyone can be infected."""
     thresholds = data["means"][data["kind"] == INFECTION]
     who = [each for name, each in model.starting.items() if each and name != flows.names[0]]
@@ -89,7 +92,7 @@ def _surely_reachable(model: Any, flows: Flows, data: dict[str, Any], patients: 
     return most_reachable(model.network, who[0]) if able and rule.source == flows.names[0] else None
 
 
-def _log10_fizzle(model: Any, data: dict[str, Any], at_start: np.ndarray) -> float:
+def _log10_fizzle(model: Any, data: Mapping[str, Any], at_start: np.ndarray) -> float:
     """Guess, on the high side, the chance that the first cases infect nobody."""
     contacts = np.quantile(strengths(model.network), 0.1) * at_start[0] / at_start.sum()
     contacts *= math.prod(min(x.scale, 1) * (1 - x.cut) for x in model.interventions)

@@ -31,7 +31,7 @@ def in_steps(data: Data, time: float) -> float:
 
 
 @inline_kernel
-def _passing(state: State, data: Data, link: np.uint64) -> float:
+def _passing(state: State, data: Data, link: Any) -> float:
     """Return a link's weight under the present lockdowns."""
     if state.tier >= 0 and state.tier_of[data.link_edge[link]] <= state.tier:
         return 0.0

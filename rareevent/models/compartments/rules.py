@@ -45,7 +45,7 @@ def _chances(name: str, value: Any) -> dict[str, float]:
 
 def _rate(name: str, value: Any) -> Rate:
     if not hasattr(value, "items"):
-        if isinstance(value, Iterable) and np.ndim(value):
+        if np.ndim(value):
             raise TypeError(
                 f"{name} must be a number, or one for each node in a dict or pandas series by "
                 f"label, got {value!r:.80}"

@@ -60,20 +60,27 @@ def _note_neighbours(outcome: Outcome, data: Data, kind: int, node: int) -> None
 
 
 @inline_kernel
-def _is_infected(outcome: Outcome, data: Data, node: int) -> bool:
-    """Say whether those ranked before a node infect it. One that was never at risk stays listed."""
-    status, rank, total = outcome.status[_U(node)], outcome.rank[_U(node)], 0.0
-    if not data.at_risk[status]:
-        return True
-    rule, number = data.first_rule[status], 0
+def doses_from(outcome: Outcome, data: Data, node: int, before: int) -> float:
+    """Return what a node at risk gets from the cases with a rank below `before`."""
+    rule, number, total = data.first_rule[outcome.status[_U(node)]], 0, 0.0
     while data.infections[number] != rule:
         number += 1
     for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
         other = data.neighbours[link]
         dose = outcome.dose[_U(number), other] * weight(data, data.reverse[link])
-        total += dose if outcome.rank[other] < rank else 0.0
+        total += dose if outcome.rank[other] < before else 0.0
+    return total
+
+
+@inline_kernel
+def _is_infected(outcome: Outcome, data: Data, node: int) -> bool:
+    """Say whether those ranked before a node infect it. One that was never at risk stays listed."""
+    status = outcome.status[_U(node)]
+    if not data.at_risk[status]:
+        return True
     outcome.work += 8 + data.offsets[node + 1] - data.offsets[node]
-    return total > draws.length(outcome, data, node, rule)
+    threshold = draws.length(outcome, data, node, data.first_rule[status])
+    return doses_from(outcome, data, node, outcome.rank[_U(node)]) > threshold
 
 
 @inline_kernel

@@ -24,6 +24,7 @@ from rareevent.models.compartments import draws, events, moves
 from rareevent.models.compartments.case_by_case import CaseByCase
 from rareevent.models.compartments.final_size import find_cases, new_courses
 from rareevent.models.compartments.flows import Flows, on_cycles
+from rareevent.models.compartments.grafting import graft
 from rareevent.models.compartments.state import new_state, new_workspace
 from rareevent.models.compartments.updating import new_lists, update_cases
 from rareevent.tapes import Exponential, Move, Permutation
@@ -109,7 +110,10 @@ class WholeRuns(Model):
         process = self.process
         timeless = self.flows.is_timeless and not (process.horizon or process.interventions)
         if timeless and needs is not None and needs <= {"ever", "count"}:
-            return Specialisation(run=find_cases, update=update_cases, process=CaseByCase(process))
+            more = [Move(graft, 0.1, reads_outcome=True, leaps=True)] * bool(self.flows.infections)
+            return Specialisation(
+                run=find_cases, update=update_cases, moves=more, process=CaseByCase(process)
+            )
         return Specialisation(process=process)
 
     def observables(self) -> dict[str, Observable]:

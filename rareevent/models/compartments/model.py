@@ -141,6 +141,7 @@ class Compartments(Process):
         lines = [
             f"{type(self).__name__} on {self.network.n_nodes} nodes, in {self.time} time{until}",
             *(f"{a:{first}}  {b:{second}}  {timing}" for a, b, timing in rows),
+            *["Rates are daily chances"] * (self.time == "discrete"),
             *map(str, self.interventions),
             f"At the start: {', '.join([*starts, f'the rest in {self._flows.names[0]}'])}",
         ]

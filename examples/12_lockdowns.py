@@ -11,7 +11,7 @@ from rareevent.models import SIR, Compartments, Infection, Lockdown, Progression
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--size", choices=["tiny", "small", "paper"], default="small")
 size = parser.parse_args().size
-n, depth = {"tiny": (20, 2), "small": (200, 41), "paper": (3200, 85)}[size]
+n, depth = {"tiny": (20, 2), "small": (120, 41), "paper": (3200, 85)}[size]
 network = networks.small_world(n, rewiring=0.1, seed=1)
 transmission, recovery, patients = 0.2, 0.14, 5
 

@@ -46,6 +46,9 @@ class Observable:
     needs
         The members of the outcome that it reads, so that the model may skip the others. None
         stands for all.
+    highest
+        For a process with `whole_runs`: the name of the observable that holds this one's highest
+        value so far, which is its own if it never falls. It answers ``ever=True``.
     """
 
     function: Callable[..., Any] = attrs.field(validator=attrs.validators.is_callable())
@@ -61,6 +64,7 @@ class Observable:
         number, "a number of at least 0", lambda x: x >= 0, default=None, kw_only=True
     )
     needs: frozenset[str] | None = attrs.field(default=None, converter=_names, kw_only=True)
+    highest: str | None = attrs.field(default=None, kw_only=True)
 
     @name.default
     def _function_name(self) -> str:

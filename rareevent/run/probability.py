@@ -9,9 +9,11 @@ import numpy as np
 
 from rareevent._runtime import direct
 from rareevent._runtime.dynamics import Dynamics
+from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
 from rareevent._runtime.passage import Passage
+from rareevent._runtime.stepper import state_words
 from rareevent.core import Model, Observable, Process, Sampler
 from rareevent.models.simulator.model import Simulator
 from rareevent.results import schema
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _COMMON = 3  # hits in the first look, from which direct runs are the cheapest way
+_LOOK = 3e7  # events in the direct runs before splitting; about a second
 _CHAIN_LEVELS, _OTHER_LEVELS = 4000, 48  # a chain climbs by levels; others only count in them
 _UNLIKELY_PEAK = -30  # log10 P: a peak below it is passed over, unless the answer is that small
 _FIRST_DEPTH = 8.0  # decades, for runs that the levels do not hold back; it doubles as needed
@@ -98,17 +101,21 @@ def probability(
     -4
     """
     event, declared = Event.of(at_least, at_most), check_model_argument(model)
-    model = declared if ever else for_whole_runs(declared)
+    model = for_whole_runs(declared)
     given = None if sampler is None else named_sampler(sampler, ReplicaExchange)
     if getattr(given, "record", None) is not None:
         raise ValueError("a probability records no runs; drop record=, or use rev.sample")
     budget = check_budget(given or ReplicaExchange(), precision, seconds, rounds)
-    _check_kind(model, ever, given)
-    watched = one_observable(model, observable)
+    watched = measured = one_observable(declared, observable)
+    if ever is True and model is not declared and watched.highest and event.high == math.inf:
+        measured = model.observable(watched.highest)
+    else:
+        model = declared if ever else model
+        _check_kind(model, ever, given)
     question = {"model": declared, "observable": watched, "event": event, "ever": ever}
     how = seed, workers, executor, progress, checkpoint
     driver = Driver({**question, "sampler": given}, *how, [watched])
-    asked = _Asked(driver, model, watched, event, budget)
+    asked = _Asked(driver, model, measured, event, budget)
     if isinstance(model, Process) and ever:
         passage = Passage(model, watched, event, must_pass=False)
         nearest = passage.observable("nearest")
@@ -117,8 +124,7 @@ def probability(
     if verdict is not None:
         result, ending = _scalars(0.0 if verdict else -math.inf, 0.0, "bounds"), Ending(0, ())
     elif given is None and isinstance(model, Process) and model.horizon is None:
-        result, ending = asked.run(asked.observable, Splitting(asked.event, None))
-        result = result.drop_dims("level")  # whose values are distances
+        result, ending = asked.by_splitting()
     elif given is None and asked.counts_calls:
         result, ending = asked.by_subsets()
     else:
@@ -187,6 +193,16 @@ class _Asked:
                 return result.drop_vars("cut_tape", errors="ignore"), ending
             tape = result["cut_tape"].values
 
+    def by_splitting(self) -> _Answer:
+        """Many direct runs come first, since splitting is blind to one rare jump to the event."""
+        hits = self.driver.prepare(self.model, self.observable, self.budget, _direct_hits)
+        if isinstance(hits, Ending):
+            return _scalars(math.nan, math.nan, "none"), hits
+        if hits >= _COMMON:
+            return self.by_levels(Gillespie())
+        result, ending = self.run(self.observable, Splitting(self.event, None))
+        return result.drop_dims("level"), ending  # whose values are distances
+
     def by_levels(self, sampler: Sampler | None) -> _Answer:
         values: Any = np.zeros(1)
         if not isinstance(sampler, Gillespie):  # which needs no levels
@@ -233,6 +249,19 @@ class _Asked:
 def _direct_values(job: Job) -> np.ndarray:
     runs = min(128, direct.runs_per_task(job) // 4)
     return np.concatenate([values for values, _ in job.map(direct.sample_values, [runs] * 8)])
+
+
+def _direct_hits(job: Job) -> int:
+    return sum(job.map(_count_hits, [(_LOOK * job.pace / 8, 16 + state_words(job.process))] * 8))
+
+
+def _count_hits(engine: Engine, task: tuple[float, int]) -> int:
+    """Count runs of a `Passage` that arrive, in ever larger batches."""
+    (work, starting), hits, runs = task, 0, 1
+    while work > 0 and hits < _COMMON:
+        hits += int((direct.sample_values(engine, runs)[0] == 0).sum())
+        work, runs = work - runs * (starting + engine.core.reader.work[0] / 8), 1 + runs * 5 // 4
+    return hits
 
 
 def _scalars(log10_p: float, error: float, method: str) -> "xr.Dataset":

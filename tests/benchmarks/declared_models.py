@@ -4,6 +4,7 @@ import time
 
 import networkx as nx
 import numpy as np
+from scipy import stats
 from scipy.stats import ks_2samp
 
 import rareevent as rev
@@ -121,4 +122,18 @@ def declared_sir():
             )
 
 
-BENCHMARKS = eon_declared_law, eon_declared, declared_sir
+def declared_tail():
+    """SEIR with gamma periods on 1000 nodes, near its critical point, down to 1e-30."""
+    rules = [
+        Infection("S", "E", by="I", rate=0.3),
+        Progression("E", "I", period=stats.gamma(4, scale=0.5)),
+        Progression("I", "R", period=stats.gamma(3)),
+    ]
+    model = Compartments(networks.small_world(1000, seed=1), rules, {"E": 5})
+    timed(rev.sample, model, "outbreak_size", depth=30, rounds=2)
+    result, seconds, cpu = timed(rev.sample, model, "outbreak_size", depth=30)
+    assert result.converged
+    print(f"down to {result.log10_p.min():.1f} in {seconds:.0f} s, {cpu:.0f} CPU s")
+
+
+BENCHMARKS = eon_declared_law, eon_declared, declared_sir, declared_tail

@@ -171,9 +171,7 @@ def test_peaks_are_exact_and_count_only_what_lasts(form):
     }
 
 
-@pytest.mark.parametrize("time", ["continuous", "discrete"])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
+def tangle(time, seed):
     graph, rng = nx.gnp_random_graph(40, 0.1, seed, directed=True), np.random.default_rng(seed)
     weights = 10 ** rng.uniform(-9 * (seed == 2) - 1, 1, graph.number_of_edges())
     network = rev.Network.from_edges(graph.edges, graph, weights=weights, directed=True)
@@ -186,12 +184,52 @@ def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
         Progression("A", "R", period=2),
         Progression("H", "R", 1),
     ]
-    model = Compartments(network, rules, {"E": 3, "V": 10, "H": [7]}, time=time)
+    return Compartments(network, rules, {"E": 3, "V": 10, "H": [7]}, time=time)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+@pytest.mark.parametrize("seed", range(3))
+def test_moves_keep_the_law_and_updates_agree_with_whole_runs(time, seed):
+    check_model(tangle(time, seed).whole_runs())
+
+
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
+    model = tangle(time, seed)
     names = ["outbreak_size", *(f"{x}_{y}" for x in ("ever", "final") for y in "SVEIAHR")]
     quick, full = simulate(model, *names, runs=500), simulate(model, runs=500)
     assert model.whole_runs().specialise(frozenset({"ever"})) != Specialisation()
     assert quick.equals(full[names])
-    check_model(model.whole_runs())
+
+
+@FORMS
+def test_a_run_waits_for_a_cycle_that_has_a_way_out(form):
+    rules = [
+        Infection("S", "I", "I", 0),
+        Progression("I", "H", 1),
+        Progression("H", {"U": 0.3, "R": 0.7}, 1),
+        Progression("U", {"H": 0.5, "D": 0.5}, 1),
+    ]
+    runs = simulate(form(NETWORK, rules, {"I": 4}))
+    assert_law(runs.final_D, stats.binom.pmf(np.arange(5), 4, 0.15 / 0.85))
+
+
+def test_of_two_certain_rules_the_first_wins():
+    rules = [SIR_RULES[0], Progression("I", "A", 1), Progression("I", "B", 1)]
+    model = Compartments(NETWORK, rules, {"I": 4}, time="discrete")
+    assert (
+        simulate(model, "ever_B", runs=9).ever_B.sum() == simulate(model, runs=9).ever_B.sum() == 0
+    )
+
+
+@pytest.mark.slow
+def test_a_way_out_that_can_never_win_ends_in_an_error():
+    ways = ("I", "A", 2), ("A", "I", 2), ("I", "R", 5)
+    rules = [SIR_RULES[0], *(Progression(a, b, period=x) for a, b, x in ways)]
+    with pytest.raises(ValueError, match="no sign of ending"):
+        simulate(Compartments(NETWORK, rules, {"I": 1}), runs=1)
 
 
 def test_imported_cases_keep_a_run_going():
@@ -271,6 +309,7 @@ def declare(*rules, start=None, **more):
         (lambda: declare(start={"I": 3, "R": 2}), "places 5 nodes"),
         (lambda: declare(start={"I": [0], "R": [0]}), "in both"),
         (lambda: declare(start={"I": [9]}), "9"),
+        (lambda: declare(*SIR_RULES, Progression("R", "infected", 1)), "stands for"),
         (lambda: declare(start=5), "must map compartments"),
         (
             lambda: declare(Infection("S", "I", "I", 2), SIR_RULES[1], time="discrete"),

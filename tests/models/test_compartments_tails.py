@@ -108,11 +108,40 @@ def test_the_peak_in_hospital(n, sampler):
     assert_matches(sample(model, "peak_H", sampler), law)
 
 
-@pytest.mark.parametrize(("name", "ever"), [("peak_H", False), ("final_H", True)])
-def test_the_chance_that_beds_run_out(name, ever):
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("peak_H", {}),
+        ("final_H", {"ever": True}),
+        pytest.param("final_H", {"ever": True, "at_most": 12}, marks=slow),
+    ],
+    ids=["peak", "ever", "splitting"],
+)
+def test_the_chance_that_beds_run_out(name, more):
     model, law = hospital(12)
-    result = rev.probability(model, name, at_least=9, ever=ever, **QUIET)
+    result = rev.probability(model, name, at_least=9, **more, **QUIET)
     assert_number(result, math.log10(law[9:].sum()))
+
+
+@slow
+@pytest.mark.parametrize("ever", [False, True])
+def test_a_rare_superspreader_decides_the_tail(ever):
+    rules = [
+        Infection("S", "R", {"I": 0.01, "X": 100}, 1),
+        Progression("E", {"I": 1 - 1e-6, "X": 1e-6}, 1),
+        Progression("I", "R", period=1),
+        Progression("X", "R", period=1),
+    ]
+    model = Compartments(nx.star_graph(12), rules, {"E": [0]})
+    result = rev.probability(model, "outbreak_size", at_least=10, ever=ever, **QUIET)
+    assert_number(result, math.log10(1e-6 + stats.binom.sf(8, 12, -math.expm1(-0.01))))
+
+
+def test_a_quick_passage_on_a_large_network():
+    rules = [Infection("S", "I", "I", 0), Progression("I", "R", 1)]
+    model = Compartments(networks.small_world(10_000, seed=1), rules, {"I": 3})
+    result = rev.passage_time(model, "infected", at_most=0, **QUIET)
+    assert_number(result, math.log10(1 + 1 / 2 + 1 / 3), "log10_time")
 
 
 @slow

@@ -96,6 +96,17 @@ def test_the_tape_grows_for_runs_that_draw_far_more_than_usual():
     assert_number(probability(tosses, at_least=11.5, precision=0.2), math.log10(2.0**-12))
 
 
+@slow
+@pytest.mark.filterwarnings("ignore::rareevent.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_one_rare_switch_is_found_or_reported(seed):
+    def switched(rng):
+        return rng.normal() + 10 * (rng.random() < 1e-5)
+
+    result = probability(switched, at_least=6, seed=seed, rounds=400)
+    assert not result.converged or abs(result.log10_p + 5) < 4 * result.log10_p_error
+
+
 def test_evaluations_are_the_calls():
     calls = []
 
@@ -196,7 +207,7 @@ def test_a_slow_simulator_ends_on_time_with_few_calls():
         (Coins(3), {"at_least": 2, "at_most": 1}, "must not exceed"),
         (Coins(3), {"at_least": math.nan}, "finite number"),
         (Coins(3), {"at_least": "2"}, "at_least"),
-        (Coins(3), {"at_least": 2, "ever": True}, "needs a Process"),
+        (Coins(3), {"observable": "heads", "at_least": 2, "ever": True}, "needs a Process"),
         (Coins(3), {"at_least": 2, "sampler": Gillespie(record=True)}, "records no runs"),
         (passages.immigration(), {"observable": "count", "at_least": 50}, "passage_time"),
     ],

@@ -14,7 +14,7 @@ import numpy as np
 from rareevent.extend import Data, Outcome, Struct, Tape, fast_kernel, inline_kernel
 from rareevent.models.compartments import draws
 from rareevent.models.compartments.layout import INFECTION, RATE
-from rareevent.models.compartments.pressure import in_steps
+from rareevent.models.compartments.pressure import after, in_steps
 from rareevent.models.compartments.state import place_nodes
 from rareevent.models.links import weight
 
@@ -99,8 +99,9 @@ def follow(outcome: Outcome, data: Data, node: int) -> None:
         for rule in range(data.first_rule[_U(status)], data.first_rule[_U(status + 1)]):
             kind = data.kind[_U(rule)]
             period = 0.0 if kind == INFECTION else draws.length(outcome, data, node, rule)
+            period = after(0.0, period) if kind == RATE else period
             if period < stay:
-                stay, winner = max(period, 1e-300) if kind == RATE else period, rule
+                stay, winner = period, rule
         if winner < 0:
             outcome.entries[_U(node)] = entries
             return

@@ -42,7 +42,13 @@ class Flows:
         names = tuple(dict.fromkeys([*mentioned, *starting]))
         _require_reachable(names, rules, {names[0], *starting})
         others = (rule for rule in rules if not isinstance(rule, Infection))
-        return cls(names, infections, _graph(names, rules), _graph(names, others))
+        flows = cls(names, infections, _graph(names, rules), _graph(names, others))
+        if "infected" in names and flows.infected != {"infected"}:
+            raise ValueError(
+                f"the name 'infected' stands for {sorted(flows.infected)} together; "
+                "give the compartment another"
+            )
+        return flows
 
     @property
     def at_risk(self) -> set[str]:
@@ -63,6 +69,11 @@ class Flows:
     def feeding(self) -> set[str]:
         """The infected, and any from which a case can arise unaided, as if it were imported."""
         return _leading_to(self.unaided, self.infectious)
+
+    @property
+    def circling(self) -> set[str]:
+        """The compartments on cycles that no progression leaves."""
+        return on_cycles(self.unaided) & set().union(*nx.attracting_components(self.unaided))
 
     @property
     def recurring(self) -> list[Infection]:

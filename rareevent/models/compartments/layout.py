@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import hazard_tables
-from rareevent.models.compartments.flows import Flows, on_cycles
+from rareevent.models.compartments.flows import Flows
 from rareevent.models.compartments.rules import Infection, Lockdown, Progression, Rule
 from rareevent.models.compartments.starts import start_data
 from rareevent.models.endemic import edge_list
@@ -116,7 +116,7 @@ def _busy(
         for to, chance in rule.target.items()
         if chance and isinstance(rule, Progression)
     ]
-    idle = on_cycles(flows.unaided) - flows.feeding if endless else set()
+    idle = flows.circling - flows.feeding if endless else set()
     busy = np.isin(names, list(flows.infected))[:, None].repeat(network.n_nodes, axis=1)
     for source, _, possible in ways:
         busy[source] |= possible & (names[source] not in idle)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rareevent.extend import Data, Edit, Tape, fast_kernel, inline_kernel
 from rareevent.models.compartments.draws import CLOCK
-from rareevent.models.patients import random_neighbour
+from rareevent.models.patients import degree, random_neighbour
 from rareevent.tapes import exponential, integer, normal, put, swap, uniform
 
 RESCALINGS = 32  # sizes of `rescale_all`
@@ -126,3 +126,19 @@ def trade_places(tape: Tape, data: Data, edit: Edit) -> None:
         for column in range(data.width):
             if columns >> (column & 31) & 1:
                 swap(edit, tape.numbers, one * data.width + column, other * data.width + column)
+
+
+@fast_kernel
+def walk_patient(tape: Tape, data: Data, edit: Edit) -> float:
+    """Move a drawn patient to a neighbour, whose thresholds it takes, and so is soon infected."""
+    place = data.drawn_patients[integer(edit.stream, data.drawn_patients.size)]
+    here = data.free[int(tape.patients[place])]
+    there = random_neighbour(data, here, edit.stream)
+    for other in range(tape.patients.size * (there != here)):
+        if data.free[int(tape.patients[other])] == there:
+            swap(edit, tape.patients, place, other)
+            for rule in data.infections:
+                column = data.column[rule, CLOCK]
+                swap(edit, tape.numbers, here * data.width + column, there * data.width + column)
+            return math.log(degree(data, here) / degree(data, there))
+    return 0.0

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import networkx as nx
 import numpy as np
 
@@ -71,7 +72,14 @@ def observables_of(model: Any, flows: Flows, data: Mapping[str, Any]) -> dict[st
             count("peak", row, f"most in {name} at one time", 0, high, first)(f"peak_{name}"),
             count("count", row, f"nodes in {name} at the end", 0, high, kept)(f"final_{name}"),
         ]
-    return {each.name: each for each in offered}
+    return {each.name: attrs.evolve(each, highest=_highest(each.name)) for each in offered}
+
+
+def _highest(name: str) -> str:
+    """All but the present counts can only rise."""
+    if name == "infected" or name.startswith("final_"):
+        return f"peak_{name.removeprefix('final_')}"
+    return name
 
 
 def _surely_reachable(

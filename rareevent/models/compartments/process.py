@@ -60,16 +60,16 @@ def _pause(state: State, data: Data, now: float) -> None:
 @fast_kernel
 def advance(state: State, data: Data, clock: Clock) -> None:
     copy_stream(clock.stream, state.stream)
+    effort = 0 if state.scheduled else state.status.size // 4  # it counts once something happens
     if not state.scheduled:
         later = _last_step(data, clock.time) - _last_step(data, state.now)
         for node in range(state.entered.size):  # a sampler may take a state up at another time
             state.entered[node] += later
         state.now, state.scheduled = clock.time, 1
         events.schedule(state, data, events.RESUMING)
-        clock.events += state.status.size // 4
     alive = state.busy > 0
     while wait_until(clock, events.next_time(state)):
-        clock.events += 2 * events.happen(state, data, clock.time)
+        clock.events, effort = clock.events + effort + 2 * events.happen(state, data, clock.time), 0
         if alive and not state.busy:
             break
     else:

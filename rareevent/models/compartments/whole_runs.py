@@ -29,6 +29,8 @@ from rareevent.models.compartments.state import new_state, new_workspace
 from rareevent.models.compartments.updating import new_lists, update_cases
 from rareevent.tapes import Exponential, Move, Permutation
 
+_PATIENCE = 2**27  # events in one run; a few seconds
+
 
 @inline_kernel
 def _run_until(outcome: Outcome, data: Data, until: float, to_the_end: bool) -> int:
@@ -38,6 +40,11 @@ def _run_until(outcome: Outcome, data: Data, until: float, to_the_end: bool) -> 
         if due > until or due == math.inf:
             break
         looks += events.happen(outcome, data, due)
+        if looks > _PATIENCE + 64 * outcome.move_time.size:
+            raise ValueError(
+                "a run shows no sign of ending, as nodes keep going round; give the model a "
+                "horizon, or a shorter one"
+            )
     return looks
 
 
@@ -124,12 +131,13 @@ class WholeRuns(Model):
 
     def moves(self) -> MoveSet:
         tape, data = self.tape(), self.data()
-        shares = {"numbers": 0.7, "patients": 0.05, "cuts": 0.2}
+        shares = {"numbers": 0.7, "patients": 0.03, "cuts": 0.3}
         stock = sum((tape.moves(name).weighing(x) for name, x in shares.items()), MoveSet())
         if not (data["width"] and data["infections"].size):
             return stock
         return stock + MoveSet(
             [
+                *[Move(moves.walk_patient, 0.1)] * bool(data["drawn_patients"].size),
                 Move(moves.redraw_node, 0.05),
                 Move(moves.rescale_node, 0.1, leaps=True),
                 Move(moves.rescale_patients, 0.03, leaps=True),

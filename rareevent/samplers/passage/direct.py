@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 _TASKS, _FEWEST = 8, 256  # the fewest runs that give an error bar
 _ROUND_WORK = 3e7  # events: a second or two of one core
-_RUN_WORK = 16  # of starting and keeping a run
+_LEAST_WORK = 1e7  # short runs are cheap, and many may show a rare start that lasts very long
+_RUN_WORK = 16  # of starting and keeping a run, beside one for each word of its state
 _HOPELESS = 3000  # rounds
 
 
@@ -94,7 +95,8 @@ class DirectPassage(Sampler[Tally]):
     def status(self, job: Job, state: Tally) -> Status:
         made = int(state.sums[:, 0].sum())
         phase = f"{made} direct runs"
-        if made < (self.runs or _FEWEST):
+        brief = self.runs is None and state.work < _LEAST_WORK * job.pace
+        if made < (self.runs or _FEWEST) or brief:
             return Status(phase, problems=f"Only {phase} were made.")
         _, own, inherited = self._estimate(state)
         error, wanted = math.hypot(own, inherited), job.precision or math.inf
@@ -128,4 +130,5 @@ def _make_runs(engine: Engine, task: tuple[int, Remainder]) -> Tally:
             ended[runs.alive] = 1 + rest.state_of(runs.values[runs.alive])
         np.add.at(sums, ended, runs.times[:, None] ** np.arange(3))
         start = max(start, begun.values[:, -1].max())
-    return Tally(sums, clock.events - before + _RUN_WORK * count, float(start))
+    keeping = count * (_RUN_WORK + begun.states.shape[1])
+    return Tally(sums, clock.events - before + keeping, float(start))

@@ -44,9 +44,12 @@ def _leap(chain: Struct, plan: Struct, numbers: np.ndarray, ln_ratios: np.ndarra
             editing.undo(core, False)
 
 
-def lower_bound(ln_ratios: np.ndarray, leaps: int) -> float:
-    """Return the estimate of ln P, less two errors, and without the few terms that may be luck."""
-    kept = np.sort(ln_ratios)[: -tuning.LUCKY_LEAPS]
-    terms = np.exp(kept - kept[-1:])
-    sure = terms.sum() - 2 * math.sqrt(terms @ terms)
-    return float(kept[-1] + math.log(sure / leaps)) if sure > 0 else -math.inf
+def estimate(ln_ratios: np.ndarray, leaps: int) -> tuple[float, float]:
+    """Return ln P and its variance, without the term that may be luck."""
+    kept = np.sort(ln_ratios)[:-1]
+    if not kept.size:
+        return -math.inf, math.inf
+    terms = np.exp(kept - kept[-1])
+    variance = float(terms @ terms / terms.sum() ** 2)
+    ln_p = float(kept[-1] + math.log(terms.sum() / leaps))
+    return ln_p, variance if variance < 1 / tuning.FEWEST_LEAPS else math.inf

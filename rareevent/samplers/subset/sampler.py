@@ -114,7 +114,9 @@ class SubsetSimulation(Sampler[State]):
         if not (state.finished and any(move.leaps for move in job.moves)):
             return 0
         rare = len(state.finished[-1].levels) > 1
-        return rare * (int(tuning.LEAP_SHARE * state.steps) - state.leaps)
+        matter = leaps.estimate(state.ln_ratios, state.leaps)[0] > _pooled(state).ln_p - 1
+        share = tuning.HITTING_LEAP_SHARE if matter else tuning.LEAP_SHARE
+        return rare * max(0, int(share * state.steps) - state.leaps)
 
     def _new_population(self, job: Job, state: State) -> Population:
         effort, stride = float(tuning.FIRST_CHAINS), 1
@@ -228,8 +230,8 @@ def _pooled(state: State) -> Pooled:
     if scores.max() > tuning.LARGEST_SCORE:
         variance = max(variance, float(weights @ gaps**2))
         problems.append(f"Independent populations disagree by {scores.max():.1f} standard errors.")
-    bound = leaps.lower_bound(state.ln_ratios, state.leaps)
-    if bound > ln_p + 2 * math.sqrt(variance):
+    bound, doubt = leaps.estimate(state.ln_ratios, state.leaps)
+    if bound > ln_p + tuning.LEAP_SCORE * math.sqrt(variance + doubt):
         problems.append(
             f"One unlikely draw alone leads to the event, with a chance of 1e{bound / LN10:.1f} or "
             "more, and the chains miss that way. Ask for each such case by itself, and add them up."

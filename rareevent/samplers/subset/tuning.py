@@ -29,6 +29,7 @@ MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
 
 # Checks
 LARGEST_SCORE = 3.5  # standard errors between a population and the others
-LEAP_SHARE = 0.06  # of the calls
-LUCKY_LEAPS = 2  # the heaviest, which are left out, since so few may be luck
+LEAP_SHARE, HITTING_LEAP_SHARE = 0.06, 0.3  # of the calls; and once leaps are seen to matter
+FEWEST_LEAPS = 4  # of equal weight, that an estimate must be worth
+LEAP_SCORE = 2.0  # standard errors by which it may exceed that of the chains; it runs low
 LEAP_TRIES, UNLIKELY_LEAP = 8, -2.0  # on each tape; and the log ratio below which one gets a call

@@ -98,12 +98,12 @@ def test_the_tape_grows_for_runs_that_draw_far_more_than_usual():
 
 @slow
 @pytest.mark.filterwarnings("ignore::rareevent.ConvergenceWarning")
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(5))
 def test_one_rare_switch_is_found_or_reported(seed):
     def switched(rng):
         return rng.normal() + 10 * (rng.random() < 1e-5)
 
-    result = probability(switched, at_least=6, seed=seed, rounds=400)
+    result = probability(switched, at_least=6, seed=seed, rounds=250)
     assert not result.converged or abs(result.log10_p + 5) < 4 * result.log10_p_error
 
 

@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
-import networkx as nx
 import numpy as np
 
 from rareevent.extend import Data, Observable, Process, State, entry, fast_kernel, inline_kernel
 from rareevent.models.compartments import mean_field, process
-from rareevent.models.compartments.flows import Flows
+from rareevent.models.compartments.flows import Flows, beyond, leading_to
 from rareevent.models.compartments.layout import END, INFECTION, RATE, START
 from rareevent.models.holds import Holds, can_be_reinfected
 from rareevent.models.links import strengths
@@ -159,7 +158,9 @@ class Endemic(Process):
         data, names = guide.tables, guide.flows.names
         if obstacle := _obstacle(model, guide.flows, data):
             raise ValueError(f"this model has no lifetime: {obstacle}")
-        moving = np.isin(names, list(_feeding(guide.flows)))[data["start_status"]]
+        moving = np.isin(names, list(leading_to(guide.flows.graph, guide.flows.lasting)))[
+            data["start_status"]
+        ]
         if not data["drawn_patients"].size and not data["infected"][0]:
             moving &= reachable(model.network, data["given_patients"])
         lasting = np.isin(names, list(guide.flows.lasting))
@@ -206,21 +207,16 @@ class Endemic(Process):
         return self.model.expected_events()
 
 
-def _feeding(flows: Flows) -> set[str]:
-    """Return the compartments on an endemic cycle, and those that lead to one."""
-    return flows.lasting.union(*(nx.ancestors(flows.graph, each) for each in flows.lasting))
-
-
 def _obstacle(model: Any, flows: Flows, data: Mapping[str, Any]) -> str:
     """Say why a model has no lifetime, if it has none."""
     lasting, drawn = flows.lasting, {flows.names[x] for x in data["drawn_as"]}
-    drains = set().union(*(nx.descendants(flows.graph, each) for each in lasting)) - lasting
+    drains = beyond(flows.graph, lasting) - lasting
     if drains or not lasting & flows.infected:
         why = f"nodes end up in {min(drains)!r} for good" if drains else "nobody is infected twice"
         return f"{why}, so the disease cannot persist. Ask rev.sample for the 'duration'"
     if imports := flows.feeding - flows.infected:
         return f"cases arise in {min(imports)!r} unaided, so no extinction lasts"
-    if drawn and (frozen := {flows.names[0], *drawn} - _feeding(flows)):
+    if drawn and (frozen := {flows.names[0], *drawn} - leading_to(flows.graph, lasting)):
         return f"it depends on who is drawn to start in {min(frozen)!r}. List those nodes by label"
     if any(0 < each.cut < 1 for each in model.interventions):
         return "it depends on which edges are drawn for a lockdown to cut. Use its scale"

@@ -4,23 +4,37 @@ import difflib
 from collections.abc import Iterable, Sequence
 
 import attrs
-import networkx as nx
 
 from rareevent.models.compartments.rules import Infection, Rule
 
 
-def _graph(names: Sequence[str], rules: Iterable[Rule]) -> nx.DiGraph:
-    graph = nx.empty_graph(names, nx.DiGraph)
-    graph.add_edges_from((x.source, to) for x in rules for to, chance in x.target.items() if chance)
+#: For each compartment, those to which some rules lead from it.
+Graph = dict[str, set[str]]
+
+
+def _graph(names: Sequence[str], rules: Iterable[Rule]) -> Graph:
+    graph: Graph = {name: set() for name in names}
+    for rule in rules:
+        graph[rule.source] |= {name for name, chance in rule.target.items() if chance}
     return graph
 
 
-def _leading_to(graph: nx.DiGraph, ends: set[str]) -> set[str]:
-    return ends.union(*(nx.ancestors(graph, each) for each in ends))
+def beyond(graph: Graph, starts: Iterable[str]) -> set[str]:
+    """Return where one or more steps lead from these compartments."""
+    found, waiting = set[str](), list(starts)
+    while waiting:
+        new = graph.get(waiting.pop(), set()) - found
+        found, waiting = found | new, [*waiting, *new]
+    return found
 
 
-def on_cycles(graph: nx.DiGraph) -> set[str]:
-    return {x for group in nx.strongly_connected_components(graph) if len(group) > 1 for x in group}
+def leading_to(graph: Graph, ends: set[str]) -> set[str]:
+    """Return these compartments, and those from which they can be reached."""
+    return ends | {name for name in graph if beyond(graph, [name]) & ends}
+
+
+def on_cycles(graph: Graph) -> set[str]:
+    return {name for name in graph if name in beyond(graph, [name])}
 
 
 @attrs.frozen(eq=False)
@@ -30,8 +44,8 @@ class Flows:
     names: tuple[str, ...]
     infections: tuple[Infection, ...]
     #: By all rules, and by progressions alone.
-    graph: nx.DiGraph
-    unaided: nx.DiGraph
+    graph: Graph
+    unaided: Graph
 
     @classmethod
     def of(cls, rules: Sequence[Rule], starting: Iterable[str]) -> "Flows":
@@ -63,17 +77,20 @@ class Flows:
         """The infectious, and those that become so unaided without being susceptible on the way."""
         caught = {name for rule in self.infections for name in rule.target}
         susceptible = self.at_risk - caught - self.infectious
-        return _leading_to(self.unaided.subgraph(set(self.names) - susceptible), self.infectious)
+        return leading_to(
+            {x: to for x, to in self.unaided.items() if x not in susceptible}, self.infectious
+        )
 
     @property
     def feeding(self) -> set[str]:
         """The infected, and any from which a case can arise unaided, as if it were imported."""
-        return _leading_to(self.unaided, self.infectious)
+        return leading_to(self.unaided, self.infectious)
 
     @property
     def circling(self) -> set[str]:
         """The compartments on cycles that no progression leaves."""
-        return on_cycles(self.unaided) & set().union(*nx.attracting_components(self.unaided))
+        graph = self.unaided
+        return {x for x in on_cycles(graph) if beyond(graph, [x]) <= leading_to(graph, {x})}
 
     @property
     def recurring(self) -> list[Infection]:
@@ -81,22 +98,20 @@ class Flows:
         return [
             rule
             for rule in self.infections
-            if any(p and nx.has_path(self.graph, to, rule.source) for to, p in rule.target.items())
+            if rule.source in beyond(self.graph, (x for x, chance in rule.target.items() if chance))
         ]
 
     @property
     def lasting(self) -> set[str]:
         """The compartments on the cycles of those infections."""
-        sources = {rule.source for rule in self.recurring}
-        return set().union(
-            *(x for x in nx.strongly_connected_components(self.graph) if x & sources)
-        )
+        sources, graph = {rule.source for rule in self.recurring}, self.graph
+        return set[str]().union(*(beyond(graph, [x]) & leading_to(graph, {x}) for x in sources))
 
     @property
     def is_timeless(self) -> bool:
         """Whether being at risk begins only at the start, and ends only by one infection."""
         sources = [rule.source for rule in self.infections]
-        moved = any(self.graph.in_degree(x) or self.unaided.out_degree(x) for x in sources)
+        moved = any(x in beyond(self.graph, self.names) or self.unaided[x] for x in sources)
         plain = len(set(sources)) == len(sources) and not self.at_risk & self.infectious
         return plain and not moved and not on_cycles(self.graph)
 

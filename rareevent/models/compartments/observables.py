@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
-import networkx as nx
 import numpy as np
 
 from rareevent.extend import Data, Observable, State, entry, fast_kernel
 from rareevent.models.compartments import mean_field
-from rareevent.models.compartments.flows import Flows
+from rareevent.models.compartments.flows import Flows, leading_to
 from rareevent.models.compartments.layout import INFECTION
 from rareevent.models.links import strengths
 from rareevent.models.patients import most_reachable
@@ -31,7 +30,7 @@ def observables_of(model: Any, flows: Flows, data: Mapping[str, Any]) -> dict[st
     patients, fizzle = int(at_start @ data["infected"]), _log10_fizzle(model, data, at_start)
 
     def can_enter(goals: set[str]) -> int:
-        ways = goals.union(*(nx.ancestors(flows.graph, goal) for goal in goals))
+        ways = leading_to(flows.graph, goals)
         return int(at_start @ np.isin(names, list(ways)))
 
     def count(array: str, row: int, words: str, low: int, high: int, usual: int) -> Any:
@@ -66,7 +65,7 @@ def observables_of(model: Any, flows: Flows, data: Mapping[str, Any]) -> dict[st
     ]
     for row, name in enumerate(names):
         first, high = int(at_start[row]), can_enter({name})
-        kept = first * (not flows.unaided.out_degree(name))
+        kept = first * (not flows.unaided[name])
         offered += [
             count("ever", row, f"nodes ever in {name}", first, high, first)(f"ever_{name}"),
             count("peak", row, f"most in {name} at one time", 0, high, first)(f"peak_{name}"),

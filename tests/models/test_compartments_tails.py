@@ -178,6 +178,7 @@ def test_an_sirs_lifetime(n, rate, waning, sampler):
     assert_lifetime(result, (log10_mte, law), depth=3 if sampler else None)
 
 
+@slow
 def test_an_sis_lifetime():
     result = rev.lifetime(sis(networks.complete(30), 0.12), **QUIET)
     assert_lifetime(result, chains.complete_lifetime(30, 0.12))
@@ -262,6 +263,7 @@ def test_a_rare_lockdown_sets_the_lifetime():
     assert_number(rev.lifetime(model, **QUIET), log10_mte, "log10_mte")
 
 
+@slow
 def test_a_passage_time():
     model = sis(networks.complete(30), 0.12, start={"I": 20})
     counts = chains.Chain(

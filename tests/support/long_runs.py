@@ -44,7 +44,7 @@ CASES = {
     "passage": (partial(rev.passage_time, at_most=8), (ENDEMIC, "infected"), 3),
 }
 
-QUICK = "Gillespie", "subsets", "ensemble lifetime"
+QUICK = "Gillespie", "ensemble lifetime"
 NAMES = [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
 
 

@@ -7,7 +7,6 @@ import attrs
 
 from rareevent.models.compartments.rules import Infection, Rule
 
-
 #: For each compartment, those to which some rules lead from it.
 Graph = dict[str, set[str]]
 

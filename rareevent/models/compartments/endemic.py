@@ -8,13 +8,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.extend import Data, Observable, Process, State, entry, fast_kernel, inline_kernel
+from rareevent.extend import Data, Observable, State, entry, fast_kernel, inline_kernel
 from rareevent.models.compartments import mean_field, process
 from rareevent.models.compartments.flows import Flows, beyond, leading_to
 from rareevent.models.compartments.layout import END, INFECTION, RATE, START
 from rareevent.models.holds import Holds, can_be_reinfected
 from rareevent.models.links import strengths
 from rareevent.models.patients import reachable
+from rareevent.models.variant import Variant
 from rareevent.networks import Network
 
 _IMMUNE = 0.05  # the share of nodes, neither infected nor at risk, from which they matter
@@ -142,10 +143,9 @@ class Guide:
 
 
 @attrs.frozen(slots=False, eq=False)
-class Endemic(Process):
+class Endemic(Variant):
     """A `model` that starts near its endemic state, and ends as soon as nobody is infected."""
 
-    model: Any
     start_status: np.ndarray
 
     start = staticmethod(process.start)
@@ -181,30 +181,6 @@ class Endemic(Process):
             "start_status": self.start_status,
             "drawn_as": data["drawn_as"][:0],
         }
-
-    def state(self) -> dict[str, Any]:
-        return self.model.state()
-
-    def workspace(self) -> dict[str, Any]:
-        return self.model.workspace()
-
-    def observables(self) -> dict[str, Observable]:
-        return self.model.observables()
-
-    def coordinates(self) -> Sequence[Observable]:
-        return self.model.coordinates()
-
-    def can_rise(self, fallen: Sequence[int]) -> bool:
-        return self.model.can_rise(fallen)
-
-    def memory(self) -> float:
-        return self.model.memory()
-
-    def compartments(self) -> dict[str, Any]:
-        return self.model.compartments()
-
-    def expected_events(self) -> float:
-        return self.model.expected_events()
 
 
 def _obstacle(model: Any, flows: Flows, data: Mapping[str, Any]) -> str:

@@ -10,7 +10,6 @@ Each stage is a further word of the state's bits, with one bit set for each cont
 """
 
 import math
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -19,7 +18,6 @@ import numpy as np
 from rareevent.extend import (
     Clock,
     Data,
-    Observable,
     Process,
     State,
     fast_kernel,
@@ -28,6 +26,7 @@ from rareevent.extend import (
 )
 from rareevent.models.holds import Holds, ones
 from rareevent.models.sis import events, layout
+from rareevent.models.variant import Variant
 from rareevent.tapes import exponential, uniform
 
 _WEAK = 0.01  # contacts from one community to another in a recovery time; more are seen unaided
@@ -37,11 +36,10 @@ _MOST_STAGES = 20  # as far as the ensemble's bins reach
 _U = np.uint64
 
 
-@attrs.frozen(eq=False)
-class WeaklyLinked(Process):
+@attrs.frozen(slots=False, eq=False)
+class WeaklyLinked(Variant):
     """An SIS `model` with a row of stages for each weak way from one community to another."""
 
-    model: Any
     #: What it adds to the model's ``data``, or replaces there.
     rows: dict[str, np.ndarray]
 
@@ -89,24 +87,6 @@ class WeaklyLinked(Process):
     def state(self) -> dict[str, Any]:
         state = self.model.state()
         return {**state, "bits": np.pad(state["bits"], (0, self.rows["stage_row"].size))}
-
-    def workspace(self) -> dict[str, Any]:
-        return self.model.workspace()
-
-    def observables(self) -> dict[str, Observable]:
-        return self.model.observables()
-
-    def coordinates(self) -> list[Observable]:
-        return self.model.coordinates()
-
-    def can_rise(self, fallen: Sequence[int]) -> bool:
-        return self.model.can_rise(fallen)
-
-    def compartments(self) -> dict[str, Callable[..., Any]]:
-        return self.model.compartments()
-
-    def expected_events(self) -> float:
-        return self.model.expected_events()
 
     unpack = staticmethod(events.unpack)
     absorbed = staticmethod(events.extinct)

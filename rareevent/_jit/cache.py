@@ -13,6 +13,7 @@ import pickle
 import sys
 import time
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,9 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
+from rareevent._jit import notice
 from rareevent._jit.ingredients import digest
+from rareevent._jit.parts import Part
 
 _KEPT = 24 * 3600  # seconds, for code that has been replaced
 
@@ -43,17 +46,30 @@ class DiskCache(NullCache):
         self._name = f"{function.__module__}.{function.__qualname__}-{sys.implementation.cache_tag}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        return self._load(signature, context, CompileResult._rebuild)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._save(signature, compiled.library, compiled._reduce)
+
+    def load_part(self, arguments: tuple[Any, ...], context: Any) -> Part | None:
+        return self._load(("part", arguments), context, Part.restored)
+
+    def save_part(self, arguments: tuple[Any, ...], part: Part) -> None:
+        self._save(("part", arguments), part.library, part.stored)
+
+    def _load(self, signature: Any, context: Any, rebuild: Callable[..., Any]) -> Any:
         context.refresh()
         name = self._file_name(signature, context.codegen())
         for folder in self._folders():
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-                return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))
+                return rebuild(context, *pickle.loads((folder / name).read_bytes()))
+        notice.give()
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:
+    def _save(self, signature: Any, library: Any, reduce: Callable[[], Any]) -> None:
+        if library.has_dynamic_globals:
             return
-        name, content = self._file_name(signature, compiled.codegen), dumps(compiled._reduce())
+        name, content = self._file_name(signature, library.codegen), dumps(reduce())
         for folder in self._folders():
             with contextlib.suppress(OSError):  # read-only or full, which need not end the run
                 self._write(folder / name, content)
@@ -94,4 +110,5 @@ def _content(path: Path) -> str:
 
 def _generators() -> list[str]:
     """These files shape the machine code of every kernel."""
-    return [_content(Path(__file__).with_stem(x)) for x in ("structs", "calls", "intrinsics")]
+    names = "structs", "calls", "intrinsics", "parts"
+    return [_content(Path(__file__).with_stem(name)) for name in names]

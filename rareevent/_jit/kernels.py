@@ -5,17 +5,19 @@ own are kept on disk, since only for those is it known what goes into them.
 """
 
 import contextlib
+import gc
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, overload
 
-from numba.core import callconv, config
+from numba.core import callconv, config, types, typing
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import is_jitted
 
 from rareevent._jit.cache import DiskCache
 from rareevent._jit.ingredients import digest, is_ours, refresh
+from rareevent._jit.parts import Part
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -89,7 +91,8 @@ def _compile(function: Any, **options: Any) -> Any:
     if config.DISABLE_JIT and not is_ours(function):
         return function
     usual = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return _Kernel(function, {}, usual | options)
+    kind = _Plain if is_ours(function) and not options["_nrt"] else _Kernel
+    return kind(function, {}, usual | options)
 
 
 class _Kernel(CPUDispatcher):
@@ -106,14 +109,48 @@ class _Kernel(CPUDispatcher):
             return super().compile(signature)
 
 
+class _Plain(_Kernel):
+    """A kernel of ours that makes no arrays. Other kernels call it as a `Part` of themselves."""
+
+    def __init__(self, function: Any, variables: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, variables, options)
+        self._parts: dict[tuple[Any, ...], Part] = {}
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> tuple[Any, ...]:
+        layout, arguments = self._compiler.fold_argument_types(arguments, keywords)
+        kinds, name = tuple(map(types.unliteral, arguments)), self.py_func.__name__
+        signatures = [self._part(kinds).signature]
+        return typing.make_concrete_template(name, name, signatures), layout, arguments, {}
+
+    def get_overload(self, signature: Any) -> Any:
+        return self._part(tuple(signature)).description
+
+    def _part(self, kinds: tuple[Any, ...]) -> Part:
+        with global_compiler_lock, _compiler_on():
+            if kinds not in self._parts:
+                if (part := self._cache.load_part(kinds, self.targetctx)) is None:
+                    self._cache.save_part(kinds, part := Part.compiled(self, kinds))
+                self.targetctx.insert_user_function(
+                    part.description, part.description, [part.library]
+                )
+                self._parts[kinds] = part
+            return self._parts[kinds]
+
+
 @contextlib.contextmanager
 def _compiler_on() -> Iterator[None]:
-    """The samplers stay compiled under ``NUMBA_DISABLE_JIT``, which is meant for the model."""
-    before, config.DISABLE_JIT = config.DISABLE_JIT, 0
+    """The samplers stay compiled under ``NUMBA_DISABLE_JIT``, which is meant for the model.
+
+    The garbage collector rests meanwhile, since it would take a fifth of the time.
+    """
+    before, config.DISABLE_JIT, collecting = config.DISABLE_JIT, 0, gc.isenabled()
+    gc.disable()
     try:
         yield
     finally:
         config.DISABLE_JIT = before
+        if collecting:
+            gc.enable()
 
 
 class _WholeDivision(callconv.NumpyErrorModel):

@@ -182,16 +182,19 @@ def _get(context: Any, builder: Any, struct: Any, address: Any, name: str) -> An
     strides = [_WORD(context.get_abi_sizeof(item))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(
-        array,
-        data=_load_constant(builder, address, slot, item.as_pointer()),
-        shape=cgutils.pack_array(builder, shape),
-        strides=cgutils.pack_array(builder, strides),
-        itemsize=strides[-1],
-        meminfo=None,
-    )
-    return array._getvalue()
+    # This is numba's `populate_array`, in a quarter of the instructions to compile.
+    model, array = context.data_model_manager[kind], context.get_constant_null(kind)
+    for field, values in (
+        ("data", [_load_constant(builder, address, slot, item.as_pointer())]),
+        ("nitems", [functools.reduce(builder.mul, shape)]),
+        ("itemsize", strides[-1:]),
+        ("shape", shape),
+        ("strides", strides),
+    ):
+        for axis, value in enumerate(values):
+            place = [model.get_field_position(field), axis][: 1 + (field in ("shape", "strides"))]
+            array = builder.insert_value(array, value, place)
+    return array
 
 
 imputils.lower_getattr_generic(_StructType)(_get)

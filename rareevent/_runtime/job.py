@@ -11,7 +11,7 @@ import numpy as np
 from rareevent._runtime.dynamics import Dynamics
 from rareevent._runtime.engine import Engine, Stopped
 from rareevent._streams import new_stream
-from rareevent.core import Model, Move, Observable, Process
+from rareevent.core import Model, Move, Observable, Process, largest_error
 
 T = TypeVar("T")
 
@@ -64,7 +64,7 @@ class Job:
 
     Attributes
     ----------
-    model, observable, depth, precision
+    model, observable, depth, precision, relative_precision
         As the user gave them.
     limited
         Whether ``seconds`` or ``rounds`` will end the run in any case.
@@ -76,6 +76,7 @@ class Job:
     _send: Callable[[Engines, list[Call]], list[Any]]
     depth: float | None = None
     precision: float | None = None
+    relative_precision: float | None = None
     limited: bool = False
     editing: bool = True  # whether the sampler edits tapes
     more_moves: tuple[Move, ...] = ()
@@ -128,6 +129,15 @@ class Job:
         """How often the model has been run for this job since the program began."""
         return self._engines.evaluations
 
+    def leeway(self, log10_p: np.ndarray) -> np.ndarray:
+        """Return how many times `precision` the error of each of these values may be."""
+        share = (self.relative_precision or 0.0) / (self.precision or 1.0)
+        return np.maximum(1.0, share * np.abs(np.nan_to_num(log10_p, neginf=0)))
+
+    def largest_error(self, log10_p: np.ndarray, error: np.ndarray) -> float:
+        """Return what a status is to give as its error: the largest, each over its `leeway`."""
+        return largest_error(log10_p, error / self.leeway(log10_p), self.depth)
+
     def begin_round(self, number: int) -> None:
         """Give the tasks that follow the streams of this round."""
         self._round, self._batch = number, 0
@@ -142,6 +152,6 @@ class Job:
             raise Stopped
 
 
-def stretched(usual: float, done: float) -> float:
+def stretched(usual: float, done: float, tasks: int = 8) -> float:
     """Return the work of a round. It grows in a long run, to spread the cost of distant workers."""
-    return min(max(usual, done / 8), 5 * usual)
+    return min(max(usual, done / 8), max(5, tasks / 4) * usual)

@@ -43,7 +43,7 @@ ARGUMENTS = {
 }
 _TOP = ("format", "question", "seed", *ARGUMENTS, *_TABLES)
 _BUDGETS = {
-    "sample": ("depth", "precision", "seconds", "rounds", "workers"),
+    "sample": ("depth", "precision", "relative_precision", "seconds", "rounds", "workers"),
     "lifetime": ("depth", "precision", "seconds", "rounds", "workers"),
     "probability": ("precision", "seconds", "rounds", "workers"),
     "passage_time": ("precision", "seconds", "rounds", "workers"),

@@ -27,7 +27,7 @@ class Status:
     phase
         A few words for the progress bar.
     error
-        The largest standard error of log10 P within the depth.
+        The largest standard error of log10 P within the depth; see ``job.largest_error``.
     problems
         The checks that do not pass, each as a sentence that says what to change.
     final
@@ -71,7 +71,7 @@ class Sampler(abc.ABC, Generic[State]):
     def status(self, job: Any, state: State) -> Status:
         """Say where the run stands. The default reads the error off `summarise`."""
         result = self.summarise(job, state)
-        error = largest_error(result["log10_p"].values, result["log10_p_error"].values, job.depth)
+        error = job.largest_error(result["log10_p"].values, result["log10_p_error"].values)
         return Status("sampling", error)
 
     @property

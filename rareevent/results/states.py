@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from rareevent._kept import Kept
+
 _SEQUENCES: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 
 
@@ -34,6 +36,7 @@ def encode(
     numbers: dict[int, int] = {}  # of the things that may be held twice, and changed
 
     def visit(value: Any) -> Any:
+        value = value.value if isinstance(value, Kept) else value
         if value is None or type(value) in (bool, int, float, str):
             return value
         if isinstance(value, np.generic) and value.dtype.kind in "biuf":

@@ -5,7 +5,7 @@ from typing import Any
 
 from rareevent import registry
 from rareevent._overrides import still_holds
-from rareevent._validation import number, one_of, optional
+from rareevent._validation import number, one_of, optional, positive
 from rareevent.core import Model, Move, MoveSet, Observable, Process, Sampler
 from rareevent.models.simulator.model import Simulator
 from rareevent.results.schema import LONG_NAMES
@@ -86,8 +86,13 @@ def check_depth(depth: Any) -> float | None:
     return optional(number, "depth", depth, decades, lambda depth: depth >= 1)
 
 
-def check_budget(sampler: Sampler, precision: Any, seconds: Any, rounds: Any) -> Budget:
-    budget = Budget(precision, seconds, rounds)
+def check_budget(
+    sampler: Sampler, precision: Any, seconds: Any, rounds: Any, relative: Any = None
+) -> Budget:
+    if optional(positive, "relative_precision", relative) and relative >= 1:
+        raise ValueError(f"relative_precision is a share, as 0.01 for 1%; got {relative!r}")
+    precision = relative if precision is None else precision
+    budget = Budget(precision, seconds, rounds, relative)
     if precision is None and not (budget.limited or sampler.ends_itself):
         raise ValueError("with precision=None nothing ends the run; give seconds or rounds")
     return budget

@@ -1,11 +1,12 @@
 """The schema of checkpoints, and the migration from format 1.
 
 A sampler's state is stored as records, each under a tag that never changes. Classes can move and be
-renamed freely. To rename an attribute, write ``stored_name=attribute`` below. To add or drop one,
-raise `FORMAT` and migrate. The manual's page on file formats describes the file around the records.
+renamed freely. To rename an attribute, write ``stored_name=attribute`` below. To add one, give its
+value for older files in `_ADDED`. The manual's page on file formats describes the rest of the file.
 """
 
 import functools
+import math
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -56,15 +57,17 @@ RECORDS: dict[str, tuple[type, str]] = {
         state.State,
         "recorder direct bins density effort borders zone replicas bulk_tapes move_counts "
         "move_choice fronts reached unconfirmed production fallback lost steps work learning_steps "
-        "traffic drive growing grown_at weakest setbacks restarts",
+        "traffic drive growing grown_at weakest setbacks restarts relay relays relay_work "
+        "relayed_at families",
     ),
     "chain.density": (state.Density, "keys ln_p crossings"),
     "chain.replica": (state.Replica, "tapes keys sides"),
     "chain.front": (state.Front, "way replicas width length steps idle work trail blocked leaps"),
+    "chain.relay": (state.Relay, "cycles stage visits transitions"),
     "chain.production": (
         state.Production,
         "block_cycles visits transitions passages cut_short exchanges renewals cycles next_review "
-        "first_steps errors last_error precise_at precision",
+        "first_steps errors last_error precise_at precision trip_depth shares",
     ),
     "multicanonical.run": (
         multicanonical.Run,
@@ -199,8 +202,8 @@ _TAGS_1 = {
 }
 #: The coordinates that format 1 may name, of which a built-in model may now have fewer.
 COORDINATES_1 = "coordinate_0", "coordinate_1", "coordinate_2"
-#: The members that format 2 added to the end of a record, with their values for format 1.
-_ADDED_2: dict[str, dict[str, Any]] = {
+#: The members that have been added to the end of a record, with their values for older files.
+_ADDED: dict[str, dict[str, Any]] = {
     "status": {"needed": None},
     "ensemble.ensemble": {"marks": {"tuple": []}},
     "ensemble.replica": {"label": None},
@@ -208,7 +211,27 @@ _ADDED_2: dict[str, dict[str, Any]] = {
     "ensemble.block": {"ln_moves": None},
     "ensemble.steady_state": {"lingering": None},
     "multicanonical.run": {"rates": None},
+    "chain.run": {
+        "relay": None,
+        "relays": 0,
+        "relay_work": 0.0,
+        "relayed_at": 0.0,
+        "families": {"tuple": []},
+    },
+    "chain.production": {"trip_depth": math.inf, "shares": None},
 }
+
+
+def completed(item: Any) -> Any:
+    """Return the index of a checkpoint with the members that its records lack."""
+    if isinstance(item, list):
+        return list(map(completed, item))
+    if not isinstance(item, dict):
+        return item
+    item = {key: completed(value) for key, value in item.items()}
+    if {"number", "tag", "members"} == set(item):
+        item["members"] = _ADDED.get(item["tag"], {}) | item["members"]
+    return item
 
 
 def migrated(index: dict[str, Any]) -> dict[str, Any]:
@@ -236,8 +259,7 @@ def _migrated(item: Any) -> Any:
     tag = _TAGS_1.get(f"{module}.{name}".removeprefix("rareevent."), f"{module}:{name}")
     if tag in RECORDS:  # the members are the same, in the same order, under new names
         stored = (member.partition("=")[0] for member in RECORDS[tag][1].split())
-        values = *members.values(), *_ADDED_2.get(tag, {}).values()
-        members = dict(zip(stored, values, strict=True))
+        members = dict(zip(stored, members.values(), strict=False))
     elif module.partition(".")[0] == "rareevent":  # a public class in a plugin's state
         tag = next((f"{x}:{name}" for x in _PUBLIC if name in vars(sys.modules[x])), tag)
     return {"number": item["number"], "tag": tag, "members": members}

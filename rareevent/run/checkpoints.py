@@ -25,6 +25,7 @@ from rareevent.run.checkpoint_format import (
     COORDINATES_1,
     FORMAT,
     classes_for,
+    completed,
     migrated,
     stored_as,
     without_modules,
@@ -52,7 +53,7 @@ class Saved:
     state: Any
     rounds: int
     status: Status
-    judged_by: tuple[float | None, bool]
+    judged_by: tuple[Any, ...]
     evaluations: int = 0
 
 
@@ -153,7 +154,7 @@ class Checkpoint:
             with zipfile.ZipFile(path) as archive:
                 index = json.loads(archive.read(_INDEX))
                 version, seed = int(index["format_version"]), int(index["seed"])
-                index = migrated(index) if version == 1 else index
+                index = completed(migrated(index) if version == 1 else index)
                 for name, job in index["jobs"].items() if version <= FORMAT else ():
                     files = (archive.open(f"{name}/{n}.npy") for n in range(job["arrays"]))
                     arrays = [np.lib.format.read_array(file, allow_pickle=False) for file in files]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
+from rareevent._jit import is_ours, notice
 from rareevent._runtime.dynamics import Dynamics
 from rareevent._runtime.engine import Stopped
 from rareevent._runtime.job import Job
@@ -22,7 +23,7 @@ from rareevent.run.fingerprint import fingerprint
 from rareevent.run.interrupts import Interrupted, listening
 from rareevent.run.members import returned
 from rareevent.run.progress import Progress
-from rareevent.run.workers import TaskSender, as_executor, available_cores, capacity, threads
+from rareevent.run.workers import as_executor, available_cores, capacity, sender_to, threads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,6 +44,7 @@ class Budget:
     precision: float | None = setting(positive, default=None)
     seconds: float | None = setting(positive, default=None)
     rounds: int | None = setting(whole, 1, default=None)
+    relative_precision: float | None = setting(positive, default=None)
 
     @property
     def limited(self) -> bool:
@@ -52,9 +54,15 @@ class Budget:
         """Return all that stands between this status and convergence."""
         problems = list(status.problems)
         if status.error > (self.precision or 1e300) and not (problems and status.error > 1e300):
-            wanted = f", above the precision of {self.precision:g}" if self.precision else ""
-            problems.insert(0, f"The largest standard error is {status.error:.2g}{wanted}.")
+            problems.insert(0, self._imprecise(status.error))
         return problems
+
+    def _imprecise(self, error: float) -> str:
+        if self.precision and self.relative_precision:
+            allowed = f"{self.precision:g} or {100 * self.relative_precision:g}% of the value"
+            return f"Standard errors are up to {error / self.precision:.2g} times {allowed}."
+        wanted = f", above the precision of {self.precision:g}" if self.precision else ""
+        return f"The largest standard error is {error:.2g}{wanted}."
 
     def advice(self, status: Status, limit: str) -> str:
         """Say what it would take to finish a run that ended at this limit."""
@@ -101,7 +109,7 @@ class Driver:
         self._workers = optional(whole, "workers", workers, 1)
         self._executor = None if executor is None else as_executor(executor)
         self.question, self.progress, seed = question, progress, optional(whole, "seed", seed)
-        self._checkpoint = None
+        self._checkpoint, notice.wanted = None, progress is not False
         if checkpoint is not None:
             mark = fingerprint(question["model"], observables)
             self._checkpoint = Checkpoint(checkpoint, _identity(question), mark, seed)
@@ -124,7 +132,7 @@ class Driver:
         compiled = Dynamics(model, observable.needs).is_compiled(observable)
         count = self._workers or (available_cores() if compiled else 1)
         with contextlib.nullcontext(self._executor) if self._executor else threads(count) as pool:
-            job = Job(model, observable, self.seed, TaskSender(pool), **details)
+            job = Job(model, observable, self.seed, sender_to(pool), **details)
             job.workers = capacity(pool)
             try:
                 with listening(interrupt, to_sigterm=self._checkpoint is not None):
@@ -152,6 +160,7 @@ class Driver:
     ) -> tuple["xr.Dataset", Ending]:
         """Advance a sampler until it has converged or the budget is spent, and summarise it."""
         details |= {"precision": budget.precision, "limited": budget.limited}
+        details["relative_precision"] = budget.relative_precision
         with self.open_job(model, observable, editing=sampler.edits_tapes, **details) as job:
             with Progress(self.progress, budget.precision) as bar:
                 try:
@@ -165,16 +174,14 @@ class Driver:
         self, job: Job, sampler: Sampler, budget: Budget, bar: Progress
     ) -> tuple[Any, Ending]:
         state, rounds, status, stopped = sampler.start(job), 0, None, False
-        judged_by, checkpoint, earlier = (budget.precision, budget.limited), self._checkpoint, 0
+        judged_by: tuple[Any, ...] = budget.precision, budget.limited
+        judged_by += (budget.relative_precision,) * bool(budget.relative_precision)
+        checkpoint, earlier = self._checkpoint, 0
         if saved := checkpoint and checkpoint.restore(job, sampler, state):
             state, rounds = saved.state, saved.rounds
             earlier = max(0, saved.evaluations - job.evaluations)  # which hold those of `start`
             self.evaluations += earlier
-            status = (
-                saved.status
-                if saved.judged_by == judged_by
-                else returned(sampler, "status", job, state)
-            )
+            status = saved.status if saved.judged_by == judged_by else _status(job, sampler, state)
 
         def is_over() -> bool:
             return bool(status and budget.is_met(status)) or rounds >= (budget.rounds or 2**62)
@@ -190,7 +197,7 @@ class Driver:
                     rounds += 1
                 except Stopped:
                     stopped = True
-                status = returned(sampler, "status", job, state)
+                status = _status(job, sampler, state)
                 bar.show(status)
                 if checkpoint and not stopped:
                     now = Saved(state, rounds, status, judged_by, earlier + job.evaluations)
@@ -219,6 +226,15 @@ class Driver:
         if problems:
             warnings.warn(f"{who} did not converge. {problems}", ConvergenceWarning, stacklevel=3)
         return result
+
+
+def _status(job: Job, sampler: Sampler, state: Any) -> Status:
+    """A plugin's own status may know nothing of `relative_precision`; its summary then tells."""
+    status: Status = returned(sampler, "status", job, state)
+    imprecise = (job.precision or math.inf) < status.error < math.inf
+    if job.relative_precision and imprecise and not is_ours(type(sampler).status):
+        return attrs.evolve(status, error=Sampler.status(sampler, job, state).error)
+    return status
 
 
 def _identity(question: dict[str, Any]) -> dict[str, Any]:

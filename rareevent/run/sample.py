@@ -32,6 +32,7 @@ def sample(
     depth: float | None = None,
     moves: Iterable[Move | str] = (),
     precision: float | None = 0.1,
+    relative_precision: float | None = None,
     seconds: float | None = None,
     rounds: int | None = None,
     seed: int | None = None,
@@ -59,6 +60,10 @@ def sample(
     precision
         The run ends when every log10 value within `depth` has at most this standard error and the
         sampler's checks pass. With None, only `seconds` or `rounds` end it.
+    relative_precision
+        A bin is also done when its error is at most this share of its own log10 value, so 0.01
+        asks for -1000 +- 10. Use it for tails of hundreds of decades. With ``precision=None``,
+        it stands in for that too.
     seconds, rounds
         End the run sooner. A round is up to some seconds' work, the same on every machine.
     seed
@@ -104,7 +109,8 @@ def sample(
             f"sample needs the time at which runs are cut: give {type(model).__name__} a horizon. "
             "For the long run, use rev.lifetime"
         )
-    depth, budget = check_depth(depth), check_budget(sampler, precision, seconds, rounds)
+    depth = check_depth(depth)
+    budget = check_budget(sampler, precision, seconds, rounds, relative_precision)
     more = extra_moves(moves)
     if more and not solver.edits_tapes:
         raise ValueError(

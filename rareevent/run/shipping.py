@@ -13,12 +13,14 @@ import sys
 import threading
 import traceback
 import uuid
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 import cloudpickle
 
 from rareevent._jit import digest, is_kernel, is_ours, shipped
+from rareevent._kept import Kept
 from rareevent._runtime.job import Call, Engines
 from rareevent.core import Observable, member
 
@@ -51,22 +53,30 @@ class Shipper:
         self._classes: dict[tuple[str, str], type] = {}
         self.parts = _Outward.packed((engines.parts, _kernels(engines)), self._classes)
 
-    def pack(self, call: Call) -> bytes:
-        return _Outward.packed(call, self._classes, self._functions)
+    def pack(self, call: Call, kept: list[Kept] | None = None) -> bytes:
+        """If there is a list for them, the `Kept` values go there, and not into the bytes."""
+        return _Outward.packed(call, self._classes, self._functions, kept)
 
-    def unpack(self, answer: bytes) -> Any:
+    def unpack(self, answer: bytes, stand_in: Callable[..., Kept] | None = None) -> Any:
         """A script's class comes back as itself. Unpickling its copy would overwrite it."""
-        return _unpacked(answer, lambda mark: self._classes.get(mark[0]) or pickle.loads(mark[1]))
+
+        def resolve(mark: Any) -> Any:
+            if stand_in and isinstance(mark[0], int):
+                return stand_in(*mark)
+            return self._classes.get(mark[0]) or pickle.loads(mark[1])
+
+        return _unpacked(answer, resolve)
 
 
 class _Outward(cloudpickle.Pickler):
     classes: dict[tuple[str, str], type]
     functions: dict[int, tuple[Any, bytes]] | None
+    kept: list[Kept] | None
 
     @classmethod
-    def packed(cls, thing: Any, classes: Any, functions: Any = None) -> bytes:
+    def packed(cls, thing: Any, classes: Any, functions: Any = None, kept: Any = None) -> bytes:
         packer = cls(file := io.BytesIO())
-        packer.classes, packer.functions = classes, functions
+        packer.classes, packer.functions, packer.kept = classes, functions, kept
         packer.dump(thing)
         return file.getvalue()
 
@@ -85,6 +95,9 @@ class _Outward(cloudpickle.Pickler):
 
     def persistent_id(self, thing: Any) -> Any:
         """Mark an observable's function, so that a worker rebuilds and compiles it only once."""
+        if self.kept is not None and isinstance(thing, Kept):
+            self.kept.append(thing)
+            return len(self.kept) - 1
         if self.functions is None or not isinstance(thing, Observable):
             return None
         number = id(thing.function)
@@ -95,9 +108,13 @@ class _Outward(cloudpickle.Pickler):
 
 
 class _Homeward(cloudpickle.Pickler):
+    kept: list[Any] | None
+
     @classmethod
-    def packed(cls, thing: Any) -> bytes:
-        cls(file := io.BytesIO()).dump(thing)
+    def packed(cls, thing: Any, kept: Any = None) -> bytes:
+        packer = cls(file := io.BytesIO())
+        packer.kept = kept
+        packer.dump(thing)
         return file.getvalue()
 
     def reducer_override(self, thing: Any) -> Any:
@@ -107,6 +124,9 @@ class _Homeward(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
     def persistent_id(self, thing: Any) -> Any:
+        if self.kept is not None and isinstance(thing, Kept):
+            self.kept.append(thing.value)
+            return len(self.kept) - 1, thing.shape
         if not isinstance(thing, type):
             return None
         name = thing.__module__, thing.__qualname__
@@ -158,10 +178,22 @@ def _new_engines(packed: bytes) -> Engines:
     return engines
 
 
-def carry_out(token: str, parts: bytes | None, call: bytes) -> bytes:
+def carry_out_keeping(
+    token: str, parts: bytes, call: bytes, held: Sequence[tuple[Any, ...]], numbers: Sequence[int]
+) -> tuple[Any, ...]:
+    """In a Dask worker: return the answer, and after it the values that are to stay here."""
+    taken, kept = [each[number] for each, number in zip(held, numbers, strict=True)], list[Any]()
+    return carry_out(token, parts, call, taken, kept), *kept
+
+
+def carry_out(
+    token: str, parts: bytes | None, call: bytes, taken: Sequence[Any] = (), kept: Any = None
+) -> bytes:
     """In a worker: do the call, if the job's model is here or comes with it."""
 
-    def observable(mark: Any) -> Observable:
+    def resolve(mark: Any) -> Observable | Kept:
+        if isinstance(mark, int):
+            return Kept(taken[mark])
         number, function, rest = mark
         if number not in functions:
             functions[number] = pickle.loads(function)
@@ -177,7 +209,7 @@ def carry_out(token: str, parts: bytes | None, call: bytes) -> bytes:
                     _jobs.popitem(last=False)
             _jobs.move_to_end(token)
             engines, functions = _jobs[token]
-        return _Homeward.packed(engines.counted_work(_unpacked(call, observable)))
+        return _Homeward.packed(engines.counted_work(_unpacked(call, resolve)), kept)
     except Exception as error:
         try:
             packed = _Homeward.packed(error)

@@ -4,8 +4,7 @@ import concurrent.futures as futures
 import contextlib
 import os
 import time
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from rareevent._runtime.engine import Stopped
@@ -56,11 +55,20 @@ def threads(workers: Any) -> Iterator[futures.Executor]:
             thread.join(max(0, deadline - time.monotonic()))
 
 
+def sender_to(executor: futures.Executor) -> Callable[[Engines, list[Call]], list[Any]]:
+    """Return what sends one job's calls to an executor, or to the Dask client behind it."""
+    if not hasattr(client := getattr(executor, "_client", None), "gather"):
+        return TaskSender(executor)
+    from rareevent.run.dask_workers import DaskSender
+
+    return DaskSender(client, getattr(executor, "_kwargs", {}))
+
+
 class TaskSender:
-    """Sends one job's calls to an executor. `sent` counts the bytes that leave the process."""
+    """Sends each call whole, and gets its whole result back."""
 
     def __init__(self, executor: futures.Executor) -> None:
-        self._executor, self.sent = executor, 0
+        self._executor = executor
         self._shipper: Any = None
 
     def __call__(self, engines: Engines, calls: list[Call]) -> list[Any]:
@@ -69,9 +77,7 @@ class TaskSender:
         from rareevent.run.shipping import ModelMissing, Shipper, WorkerError
 
         self._shipper = self._shipper or Shipper(engines)
-        # Dask deals tasks out in turn, and every other one may be longer: send 0, 1, 3, 2, 4, ...
-        order = sorted(range(len(calls)), key=lambda number: number ^ (number >> 1 & 1))
-        packed = {number: self._shipper.pack(calls[number]) for number in order}
+        packed = dict(enumerate(map(self._shipper.pack, calls)))
         results: dict[int, Any] = {}
         with_model: Iterable[int] = ()
         for attempt in range(1, _TRIES + 2):
@@ -91,10 +97,7 @@ class TaskSender:
         from rareevent.run.shipping import carry_out
 
         parts = self._shipper.parts if with_model else None
-        self.sent += len(call) + len(parts or b"")
-        with warnings.catch_warnings():  # Dask would have the walkers stay on the workers
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._executor.submit(carry_out, self._shipper.token, parts, call)
+        return self._executor.submit(carry_out, self._shipper.token, parts, call)
 
 
 def _results(engines: Engines, submitting: Iterable[futures.Future]) -> list[Any]:

@@ -44,15 +44,24 @@ def silence(tape: Tape, data: Data, edit: Edit) -> float:
 
 @fast_kernel
 def graft(tape: Tape, data: Data, edit: Edit) -> float:
-    """Open a closed edge and make its target infect nobody: one more case, and no more."""
+    """Open a closed edge and make its target infect nobody: one more case, and no more.
+
+    The reverse chooses among the open edges alone, since on a dense network those may be few.
+    """
     stream, forward = edit.stream, uniform(edit.stream) < 0.5
     source = _near_patient(tape, data, stream)
     if uniform(stream) < 0.5:
         source = integer(stream, tape.period.size)
-    if degree(data, source) == 0:
+    first, count, opened = data.offsets[source] + 0, degree(data, source), 0
+    edge, edit.work = first + integer(stream, count), count
+    for other in range(first, first + count):
+        if tape.delay[other] <= tape.period[source]:
+            opened += 1
+            edge = edge if forward or integer(stream, opened) else other
+    if (count if forward else opened) == 0:
         return 0.0
-    edge = data.offsets[source] + integer(stream, degree(data, source))
-    return _graft_along(tape, data, edit, source, edge, forward)
+    ln_choices = math.log(count / (opened + 1) if forward else opened / count)
+    return _graft_along(tape, data, edit, source, edge, forward) + ln_choices
 
 
 @fast_kernel

@@ -35,6 +35,7 @@ from rareevent.models.sir import (
     outbreak,
     peak,
     recasting,
+    renewing,
     rewriting,
     tree,
 )
@@ -44,6 +45,7 @@ from rareevent.networks import Network
 from rareevent.tapes import Exponential, Field, Geometric, Integers, Move, Permutation, Uniform
 
 _LARGEST_DAILY_TAPE = 2**27  # numbers; 1 GB
+_FEW = 0.2  # infections per case, below which a redrawn clock hardly ever opens an edge
 _SMALL, _STEEP = 100, 16.0  # nodes; and minus ln of the chance that a node's neighbours spare it
 
 
@@ -193,6 +195,7 @@ class SIR(Model):
             **outbreak.new_outcome(n, n_links),
             "tree": tree.new_tree(n),
             "line_list": peak.new_line_list(n),
+            "next_renewed": -1,
             "cast": recasting.new_cast(n),
             "history": history.new_history(n),
         }
@@ -212,17 +215,16 @@ class SIR(Model):
             return Specialisation(process=process)
         if needs == {"size"}:
             return Specialisation(
-                run=clocks.find_size,
+                run=renewing.take_up,
                 update=tree.update_size,
-                moves=self._recasting(),
+                moves=self._size_moves(),
                 process=process,
                 lazy_run=clocks.find_size_by_keys if self.network.n_edges else None,
                 lazy_fields=("delay", "period"),
             )
         if self.time == "continuous" or not needs <= {"size", "peak"}:
             return Specialisation(process=process)
-        weight = 3.0 if isinstance(self.patients, int) else 0.4  # its main use is to move patients
-        rewrite = Move(rewriting.rewrite, weight, largest=9, reads_outcome=True, leaps=True)
+        rewrite = Move(rewriting.rewrite, 3.0, largest=27, reads_outcome=True, leaps=True)
         rewrites = needs == {"peak"} and 0 < self.transmission < 1 and self.recovery < 1
         rewrites &= not weighted  # a history counts its sources, and cannot weigh them
         sprout = Move(clock_moves.sprout, 0.5, reads_outcome=True)
@@ -234,17 +236,28 @@ class SIR(Model):
             process=process,
         )
 
-    def _recasting(self) -> list[Move]:
-        """It reads the whole network, so a large one gives it little time unless it is needed.
+    def _size_moves(self) -> list[Move]:
+        """`recast` reads the whole network, so a large one gives it little time unless needed.
 
         That is where one case more is a steep step, or the outbreak has a single way to grow.
+        Elsewhere most of the time goes to `renew`.
         """
         if not (self.recovery and edges_can_vary(self.transmission, self.time)):
             return []
         degree, odds = self.network.degrees.mean(), self.transmission / self.recovery
         steep = np.log1p(odds * self.network.adjacency.data).sum() > _STEEP * self.network.n_nodes
-        weight = 0.5 if self.network.n_nodes <= _SMALL or steep or degree <= 2 else 0.02
-        return [Move(recasting.recast, weight, largest=9, reads_outcome=True, leaps=True)]
+        recast = Move(recasting.recast, 0.5, largest=9, reads_outcome=True, leaps=True)
+        n = self.network.n_nodes
+        if n <= _SMALL or steep or degree <= 2:
+            return [recast]
+        renew = Move(renewing.renew, 4.0, largest=n, reads_outcome=True)
+        return [attrs.evolve(recast, weight=0.02), *[renew] * (self._infections_per_case >= _FEW)]
+
+    @property
+    def _infections_per_case(self) -> float:
+        """About how many of a node's edges are open, if few are."""
+        strength = self.network.adjacency.data.sum() / self.network.n_nodes
+        return float(strength * self.transmission / self.recovery)
 
     def observables(self) -> dict[str, Observable]:
         return observables_of(self, unchanged(self, SIR, "tape", "run"))
@@ -267,7 +280,8 @@ class SIR(Model):
             moves.append(Move(clock_moves.reset_start, 0.04))
             if self.recovery and edges_can_vary(self.transmission, self.time):
                 moves.append(Move(clock_moves.silence, 0.02, leaps=True))
-                moves += [Move(clock_moves.graft, 0.04), Move(clock_moves.shield, 0.03)]
+                graft = 1.0 if self._infections_per_case < _FEW else 0.04
+                moves += [Move(clock_moves.graft, graft), Move(clock_moves.shield, 0.03)]
         if isinstance(self.patients, int):
             moves.append(patient_zero.WALK_PATIENT)
         stock = (tape.moves(name).weighing(shares[name]) for name in tape.fields if name in shares)

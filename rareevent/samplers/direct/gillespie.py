@@ -15,7 +15,7 @@ from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
 from rareevent._runtime.pairs import Pair
 from rareevent._validation import setting, whole
-from rareevent.core import Sampler, Status, largest_error
+from rareevent.core import Sampler, Status
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram, cut_short_problem
 from rareevent.samplers.common.recording import (
@@ -107,7 +107,7 @@ class Gillespie(Sampler[State]):
         if not histogram.runs:
             return Status(phase, problems=("No run was finished.",))
         log10_p, errors = histogram.estimate()
-        error = largest_error(log10_p, errors, job.depth)
+        error = job.largest_error(log10_p, errors)
         problems = cut_short_problem(_cut_share(histogram), job.precision)
         final = bool(problems) and self.runs is None and job.precision is not None
         if self.runs is not None and histogram.runs < self.runs:

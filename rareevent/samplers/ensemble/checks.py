@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from rareevent._runtime.job import Job
-from rareevent.core import Status, largest_error
+from rareevent.core import Status
 from rareevent.results.errors import Jackknife, score
 from rareevent.results.histogram import LN10
 from rareevent.samplers.ensemble import coarse, history, tuning
@@ -197,7 +197,7 @@ def _judged(job: Job, run: SteadyState) -> Status:
     if estimate.flux:
         error = float(estimate.flux.error) / LN10
     else:
-        error = largest_error(*estimate.distribution()[1:], job.depth)
+        error = job.largest_error(*estimate.distribution()[1:])
     return Status(
         "sampling",
         error,

@@ -15,7 +15,7 @@ from rareevent._runtime.direct import sample_histogram, sample_values
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
 from rareevent._runtime.stepper import begin, step
-from rareevent.core import Observable, Status, largest_error
+from rareevent.core import Observable, Status
 from rareevent.results.axis import Axis, renormalised
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import LN10, Histogram
@@ -151,7 +151,7 @@ class Generations:
         if given is None and (differences := estimate.halving()):
             problems += differences
             self.refinement, self.first_counted = 2 * self.refinement, len(self.blocks)
-        error = largest_error(*estimate.distribution()[1:], job.depth)
+        error = job.largest_error(*estimate.distribution()[1:])
         out_of_patience = (
             self.work > 4 * tuning.PATIENCE * tuning.ROUND_WORK * job.pace and not job.limited
         )

@@ -22,7 +22,7 @@ def lingering(job: Job, ensemble: Ensemble, span: float) -> str:
     states, usually_away = [], []
     for replica in ensemble.replicas:
         lightest = np.argsort(replica.ln_weight)[: max(1, len(replica) // 4)]
-        states.append(replica.states[lightest[:: -(-len(lightest) // tuning.RELEASED)]])
+        states.append(np.asarray(replica.states)[lightest[:: -(-len(lightest) // tuning.RELEASED)]])
         usually_away.append(np.exp(replica.ln_weight) @ ensemble.is_away(replica.position))
     chance, first = min(float(np.mean(usually_away)) + tuning.LEEWAY, 1), 0
     for stage in range(tuning.RELEASE_STAGES):

@@ -138,7 +138,7 @@ class SteadyState:
             return
         order = np.argsort(replica.position[:, -1])
         alike = np.diff(replica.position[order, -1]) == 0
-        if not np.diff(replica.states[order], axis=0)[alike].any():
+        if not np.diff(np.asarray(replica.states)[order], axis=0)[alike].any():
             values = np.unique(ensemble.positions[:, -1])
             wanted = block.keys[peaks(block.ln_p[:, 0])]
             found = values[np.searchsorted(self.bins.keys(values), wanted).clip(0, len(values) - 1)]

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from rareevent._jit import Struct
+from rareevent._kept import Kept
 from rareevent._runtime.engine import Engine
 from rareevent.core import Observable
 from rareevent.results.bins import Bins
@@ -20,7 +21,7 @@ from rareevent.samplers.ensemble.milestones import Milestones
 class Replica:
     """Walkers, one per row."""
 
-    states: np.ndarray
+    states: Kept | np.ndarray
     ln_weight: np.ndarray
     #: The values of the plan's axes.
     position: np.ndarray
@@ -156,7 +157,8 @@ def _new_walkers(capacity: int, words: int, axes: int) -> Struct:
 
 def _replica_of(walkers: Struct, **rest: Any) -> Replica:
     names = "states", "ln_weight", "position", "left", "label"
-    return Replica(**{x: getattr(walkers, x)[: walkers.count].copy() for x in names}, **rest)
+    columns = {x: getattr(walkers, x)[: walkers.count].copy() for x in names}
+    return Replica(Kept(columns.pop("states")), **columns, **rest)
 
 
 def _plan_struct(plan: Plan, replica: Replica, capacity: int) -> Struct:

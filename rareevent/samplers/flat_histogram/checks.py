@@ -4,17 +4,19 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rareevent._runtime.job import Job
-from rareevent.core import Status, largest_error
+from rareevent.core import Status
 from rareevent.results.errors import Jackknife
 from rareevent.results.histogram import LN10, Histogram, cut_short_problem
-from rareevent.samplers.flat_histogram import tuning
+from rareevent.samplers.flat_histogram import families, rough, tuning
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.state import Settings, State
 from rareevent.samplers.flat_histogram.windows import positions
 
+_DIRECT = "The Markov chain and direct runs"
 _CHECK_MOVES = "If this persists, check that every move leaves the tape's law unchanged."
 
 
@@ -22,7 +24,7 @@ def status(job: Job, settings: Settings, state: State, estimate: Estimate) -> St
     """Say whether the estimate can be believed, and whether going on could change that."""
     production = state.production
     assert production is not None
-    error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
+    error = job.largest_error(estimate.ln_p.value / LN10, estimate.error / LN10)
     production.last_error = production.cycles, error
     imprecise = job.precision is not None and error > job.precision
     stalled = (
@@ -32,9 +34,11 @@ def status(job: Job, settings: Settings, state: State, estimate: Estimate) -> St
         production.precision, production.precise_at = job.precision, 0
     if imprecise and not (stalled or job.limited):  # the checks can wait
         return Status("sampling", error)
-    scores = worst_scores(state, estimate)
-    short, disputes = too_short(job, settings, state, estimate), disagreements(estimate, scores)
+    scores, short = worst_scores(job, state, estimate), too_short(job, settings, state, estimate)
+    disputes = disagreements(job, estimate, scores)
     disputes += frozen_past(job, state)
+    families.look_for(job, state, estimate.visit_parts.sum(axis=0))
+    disputes += [families.problem(state)] if len(state.families) else []
     suspect = tuning.SUSPECT_SCORE < max(scores.values()) <= tuning.LARGEST_SCORE
     if suspect and job.precision and state.work < (enough := tuning.CHEAP_WORK * job.pace):
         short["The run is too short to tell whether its estimates agree."] = enough / state.work
@@ -54,14 +58,39 @@ def status(job: Job, settings: Settings, state: State, estimate: Estimate) -> St
     return Status("sampling", error, problems, final, needed=needed)
 
 
-def vouched_for(
-    settings: Settings, state: State, estimate: Estimate
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return log10 P and its error. That of a chain which has not mixed, or disagrees, is void."""
-    log10_p, error = estimate.ln_p.value / LN10, estimate.ln_p.error / LN10
-    if unmixed(settings, state, estimate) or disagreements(estimate, worst_scores(state, estimate)):
-        error = np.fmax(error, state.direct.doubting(state.density.keys, log10_p))
-    return log10_p, error
+def trip_depth(job: Job, state: State) -> float:
+    """Return how deep round trips must go. Below that, the `relay` takes their place."""
+    if not (job.relative_precision and job.precision and state.relays):
+        return math.inf
+    return max(tuning.TRIP_DEPTH * job.precision / job.relative_precision, tuning.SHALLOWEST)
+
+
+def is_for_another_goal(job: Job, state: State) -> bool:
+    """Say whether a resumed count has round trips too shallow for today's call, or lacks deeper."""
+    assert state.production is not None
+    counted, wanted = state.production.trip_depth, trip_depth(job, state)
+    lacking = state.production.passages[:, -1].sum() < 2 * tuning.ROUND_TRIPS
+    return counted < wanted or (counted > wanted and bool(lacking))
+
+
+def vouched_for(job: Job, settings: Settings, state: State, estimate: Estimate) -> rough.Values:
+    """Return the measured bins, with errors that allow for how little the chain may have mixed.
+
+    They are void if it disagrees with direct runs, or with itself once walkers have got about.
+    """
+    assert state.production is not None
+    keys, log10_p, error = state.density.keys, estimate.ln_p.value / LN10, estimate.error / LN10
+    measured, scores = np.isfinite(estimate.ln_p.error), worst_scores(job, state, estimate)
+    crossed = state.production.passages[:, :-1].mean(axis=0).min() >= 1 or len(keys) == 1
+    if scores[_DIRECT] > tuning.LARGEST_SCORE or (crossed and disagreements(job, estimate, scores)):
+        error = np.fmax(error, state.direct.doubting(keys, log10_p))
+    elif measured.any() and unmixed(settings, state, estimate):
+        mode = int(np.nanargmax(log10_p))
+        error = np.fmax(error, estimate.scatter(mode, mode) / LN10)
+        if not (crossed and state.relays):
+            error = np.fmax(error, rough.rough_error(log10_p))
+        return rough.best_of((keys[measured], log10_p[measured], error[measured]), state.direct)
+    return keys[measured], log10_p[measured], error[measured]
 
 
 def unmixed(settings: Settings, state: State, estimate: Estimate) -> dict[str, float]:
@@ -79,9 +108,9 @@ def unmixed(settings: Settings, state: State, estimate: Estimate) -> dict[str, f
             problems[problem] = 1.5 * tuning.PASSAGES / (passages[:, :-1].mean(axis=0).min() + 0.1)
         trips = passages[:, -1].sum() // 2
         if trips < tuning.ROUND_TRIPS and (settings.exchanges or len(estimate.windows) == 1):
-            problem = (
-                f"Tapes made {trips} round trips of the range, of {tuning.ROUND_TRIPS} needed."
-            )
+            depth = state.production.trip_depth
+            span = f"to 1e-{depth:.0f}" if estimate.beyond.any() else "of the range"
+            problem = f"Tapes made {trips} round trips {span}, of {tuning.ROUND_TRIPS} needed."
             problems[problem] = tuning.ROUND_TRIPS / (trips + 0.5)
     return problems
 
@@ -106,24 +135,25 @@ def too_few_passages(passages: np.ndarray) -> bool:
     return bool(windows.mean(axis=0).min() < tuning.PASSAGES or windows.min() < tuning.PASSAGES / 2)
 
 
-def worst_scores(state: State, estimate: Estimate) -> dict[str, float]:
+def worst_scores(job: Job, state: State, estimate: Estimate) -> dict[str, float]:
     """Return the largest difference, in standard errors, between estimates that should agree."""
+    share = (job.relative_precision or 0.0) / tuning.LARGEST_SCORE
     scores: dict[str, Any] = {
-        "The first and second half of the run": estimate.drift(),
-        "The rates of moves and the visits": estimate.imbalance(),
-        "Neighbouring windows": estimate.mismatch(),
-        "The Markov chain and direct runs": against_direct(
-            state.direct, state.density.keys, estimate.ln_p
-        ),
+        "The first and second half of the run": estimate.drift(share),
+        "The rates of moves and the visits": estimate.imbalance(share),
+        "Neighbouring windows": estimate.mismatch(tuning.SLOPE_LEEWAY * share),
+        _DIRECT: against_direct(state.direct, state.density.keys, estimate.ln_p),
     }
     return {who: float(np.abs(score).max(initial=0)) for who, score in scores.items()}
 
 
-def disagreements(estimate: Estimate, scores: dict[str, float]) -> list[str]:
+def disagreements(job: Job, estimate: Estimate, scores: dict[str, float]) -> list[str]:
     """Checks that estimates which should agree do."""
     problems = []
-    between, within = estimate.rises().variances
-    if estimate.complete and (between > tuning.LARGEST_EXCESS * within + 1e-20).any():
+    rises, share = estimate.rises(), tuning.SLOPE_LEEWAY * (job.relative_precision or 0.0)
+    far = np.maximum(*sliding_window_view(estimate.harmless(share, 1.0), len(rises.value)))
+    (between, within), harmless = rises.variances, (far * rises.value) ** 2 / rises.replicas
+    if estimate.complete and (between > tuning.LARGEST_EXCESS * within + harmless + 1e-20).any():
         problems.append("Independent replicas disagree: some are stuck. More windows may help.")
     for who, worst in scores.items():
         if worst > tuning.LARGEST_SCORE:

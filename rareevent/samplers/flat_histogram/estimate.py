@@ -15,7 +15,7 @@ from rareevent.results.errors import Jackknife, autocorrelation_time, score
 from rareevent.samplers.flat_histogram import transition_matrix, tuning, wham
 from rareevent.samplers.flat_histogram.learning import normalised
 from rareevent.samplers.flat_histogram.state import State
-from rareevent.samplers.flat_histogram.windows import Windows, positions
+from rareevent.samplers.flat_histogram.windows import Windows, positions, trip_ends
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -26,6 +26,7 @@ class Estimate:
     ln_weight: np.ndarray
     visit_parts: np.ndarray  # (part, replica, parity of the window, rank)
     transition_parts: np.ndarray  # (part, replica, group, group)
+    trip: tuple[int, int]  # the ranks between which round trips are counted
 
     @classmethod
     def of(cls, state: State) -> "Estimate | None":
@@ -39,6 +40,7 @@ class Estimate:
             ln_weight,
             _parts(state.production.visits),
             _parts(state.production.transitions),
+            trip_ends(state.density.ln_p, state.production.trip_depth),
         )
 
     @functools.cached_property
@@ -48,6 +50,38 @@ class Estimate:
     @functools.cached_property
     def ln_p(self) -> Jackknife:
         return self.visits.map(self._solve, Jackknife.of(self.transition_parts))
+
+    @functools.cached_property
+    def error(self) -> np.ndarray:
+        """The standard error of ln P, or beyond the round trips the `scatter` if that is larger."""
+        return np.maximum(self.ln_p.error, self.scatter(*self.trip))
+
+    def scatter(self, low: int, high: int) -> np.ndarray:
+        """Return the standard deviation of single replicas, in the fall beyond these two ranks.
+
+        Tapes that never return to the bulk may keep a bias, which more replicas would not average
+        out. Half of them came from either side, so their scatter covers it.
+        """
+        return np.sqrt(self.ln_p.replicas * self._fall(low, high).variances[0])
+
+    def lasting_scatter(self) -> np.ndarray:
+        """Return what surely remains of the scatter beyond the round trips, after any time."""
+        between, within = self._fall(*self.trip).variances
+        return np.sqrt(2 * self.ln_p.replicas * np.maximum(between - 2 * within, 0))
+
+    def _fall(self, low: int, high: int) -> Jackknife:
+        nearest = np.clip(np.arange(len(self.ln_weight)), low, high)
+        return self.ln_p.map(lambda ln_p: ln_p - ln_p[..., nearest])
+
+    @functools.cached_property
+    def beyond(self) -> np.ndarray:
+        """Marks the bins that round trips need not reach."""
+        ranks = np.arange(len(self.ln_weight))
+        return (ranks < self.trip[0]) | (ranks > self.trip[1])
+
+    def harmless(self, share: float, values: np.ndarray | float) -> np.ndarray:
+        """Return a share of each sector's value, if it lies mostly beyond the round trips."""
+        return share * np.abs(np.nan_to_num(values)) * (self.levels(self.beyond) > 0.5)
 
     @property
     def complete(self) -> bool:
@@ -110,9 +144,19 @@ class Estimate:
         """Return the change of level from each sector to the next."""
         return self.ln_p.map(lambda ln_p: np.diff(self.levels(ln_p)))
 
-    def mismatch(self) -> np.ndarray:
-        """Compare, in standard errors, where neighbouring windows spend their time in common."""
-        place = positions(self.windows.effort)
+    def mismatch(self, share: float = 0.0) -> np.ndarray:
+        """Compare, in standard errors, where neighbouring windows spend their time in common.
+
+        Beyond the round trips, no error is less than what this `share` of the slope would make.
+        """
+        place, least = positions(self.windows.effort), np.zeros(len(self.windows) - 1)
+        for window in range(len(least)):
+            shared = self.windows.overlap(window)
+            offset, effort = place[shared] - place[shared].mean(), self.windows.effort[shared]
+            fall = self.ln_weight[shared] - np.average(self.ln_weight[shared], weights=effort)
+            least[window] = (
+                abs(np.average(offset * fall, weights=effort)) * self.beyond[shared].any()
+            )
 
         def difference(visits: np.ndarray) -> np.ndarray:
             gaps = np.zeros((len(visits), len(self.windows) - 1))
@@ -123,23 +167,28 @@ class Estimate:
             return gaps
 
         gaps = self.visits.map(difference)
-        return score(gaps.value, gaps.error)
+        return score(gaps.value, np.maximum(gaps.error, share * least))
 
-    def imbalance(self) -> np.ndarray:
+    def imbalance(self, share: float = 0.0) -> np.ndarray:
         """Compare, in standard errors, the levels that moves give with those that visits give."""
         gaps = self.ln_p.map(lambda ln_p, v: self.levels(ln_p - self.from_visits(v)), self.visits)
-        return score(gaps.value, np.maximum(gaps.error, self.ln_p.map(self.levels).error))
+        levels = self.ln_p.map(self.levels)
+        least = np.maximum(levels.error, self.harmless(share, levels.value))
+        return score(gaps.value, np.maximum(gaps.error, least))
 
-    def drift(self) -> np.ndarray:
+    def drift(self, share: float = 0.0) -> np.ndarray:
         """Compare, in standard errors, the levels in the first and the second half of the run."""
         early, late = (
-            Estimate(self.windows, self.ln_weight, visits + 0.01, moves).ln_p.map(self.levels)
+            attrs.evolve(self, visit_parts=visits + 0.01, transition_parts=moves).ln_p.map(
+                self.levels
+            )
             for visits, moves in zip(
                 np.split(self.visit_parts, 2), np.split(self.transition_parts, 2), strict=True
             )
         )
         with np.errstate(invalid="ignore"):
-            return score(late.value - early.value, np.hypot(late.error, early.error))
+            error = np.maximum(np.hypot(late.error, early.error), self.harmless(share, late.value))
+            return score(late.value - early.value, error)
 
 
 def _parts(blocks: list[np.ndarray]) -> np.ndarray:

@@ -9,7 +9,7 @@ get through every window.
 import numpy as np
 
 from rareevent._runtime.job import Job
-from rareevent.samplers.flat_histogram import rounds, sizes, transition_matrix, tuning
+from rareevent.samplers.flat_histogram import families, rounds, sizes, transition_matrix, tuning
 from rareevent.samplers.flat_histogram.frontier import Frontier, free_traps
 from rareevent.samplers.flat_histogram.state import Density, Settings, State
 from rareevent.samplers.flat_histogram.windows import (
@@ -17,6 +17,7 @@ from rareevent.samplers.flat_histogram.windows import (
     first_effort,
     lay_borders,
     place,
+    window_count,
     with_ends,
 )
 
@@ -36,19 +37,17 @@ def effort_for(state: State) -> np.ndarray:
     return with_ends(even / even.sum() + needy / needy.sum())
 
 
-def arrange(settings: Settings, state: State, options: sizes.Options, effort: np.ndarray) -> None:
+def arrange(
+    settings: Settings, state: State, options: sizes.Options, effort: np.ndarray, count: int
+) -> None:
     """Set the effort, and lay out windows, walkers and move sizes.
 
     Windows follow the range's shape and not the effort. Otherwise an easy part would share its
     window with a hard one, and be visited only in rare bursts.
     """
     layout = first_effort(state.density.ln_p)
-    assert state.bins is not None
-    tape_size = state.bulk_tapes[0].tapes.size
     state.effort, state.zone = effort, sizes.zones(layout)
-    state.borders = lay_borders(
-        settings, state.bins, state.density, layout, tape_size, state.setbacks
-    )
+    state.borders = lay_borders(settings, state, layout, count)
     windows = Windows(state.borders, effort)
     state.replicas = [
         place(replica, bulk_tape, state.density.keys, windows)
@@ -61,7 +60,8 @@ def arrange(settings: Settings, state: State, options: sizes.Options, effort: np
 def learn(job: Job, settings: Settings, state: State, options: sizes.Options) -> bool:
     """Make one walk, and say whether learning is over."""
     before = state.density
-    arrange(settings, state, options, effort_for(state))
+    count = window_count(job, settings, state, counting=False)
+    arrange(settings, state, options, effort_for(state), count)
     so_far = state.learning_steps
     length = np.sqrt(tuning.SHORTEST_WALK * so_far) if state.growing else tuning.WALK_SHARE * so_far
     density, counted, steps = wang_landau(
@@ -70,6 +70,7 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
     if steps >= tuning.LONG_WALK:
         _adapt_drive(state, density, counted)
     state.learning_steps += steps
+    families.look_for(job, state, counted.visits)
     free_traps(state, counted, density)
     density.ln_p = normalised(density.ln_p)
     frontier = Frontier.of(job, settings, state)
@@ -123,15 +124,21 @@ def wang_landau(
     """Make a walk of about `length` steps per replica; return the new density, counts and steps."""
     windows, cycle = Windows(state.borders, state.effort), int(rounds.turns(state, options).sum())
     cycles = int(np.ceil(length / cycle))
-    # This is groups / t, where a group that is to be visited less pays more for each visit.
-    wanted = cycles * cycle * windows.by_group(windows.weights)
-    ln_f = np.minimum(1, state.drive * tuning.WALK_SHARE / wanted)
-    counted = rounds.send(job, state, options, cycles, exchanging, ln_f)
+    schedule = rounds.apart if rounds.may_part(job, state, options, cycles) else rounds.together
+    factors = ln_f(state, cycles * cycle)
+    counted = rounds.send(job, state, options, cycles, exchanging, factors, schedule=schedule)
     visits, direct = counted.visits.sum(axis=(0, 1)), state.direct.counts_at(state.density.keys)
     density = transition_matrix.improved(
         state.density, windows, visits, counted.transitions.sum(axis=0), direct
     )
     return density, counted, cycles * cycle
+
+
+def ln_f(state: State, steps: int) -> np.ndarray:
+    """Return groups / t for a walk. A group that is to be visited less pays more for each visit."""
+    windows = Windows(state.borders, state.effort)
+    wanted = steps * windows.by_group(windows.weights)
+    return np.minimum(1, state.drive * tuning.WALK_SHARE / wanted)
 
 
 def resume(state: State, newcomers: Density) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from rareevent._runtime import pairs
 from rareevent._runtime.direct import runs_per_task, sample_histogram
 from rareevent._runtime.job import Job
-from rareevent.core import Sampler, Status, largest_error
+from rareevent.core import Sampler, Status
 from rareevent.results.axis import Axis
 from rareevent.results.bins import Bins
 from rareevent.results.errors import Jackknife
@@ -157,10 +157,11 @@ class Multicanonical(Sampler[Run]):
         phase = f"sampling {len(state.found)} cells"
         if state.calm < 2 or len(visits) < tuning.PARTS:
             return Status(phase, problems=("The walkers were still finding new cells.",))
-        error = largest_error(ln_p.value / LN10, ln_p.error / LN10, job.depth)
+        error = job.largest_error(ln_p.value / LN10, ln_p.error / LN10)
         within, problems = ln_p.value > -(job.depth or math.inf) * LN10, []
         unsure = within & ~_well_visited(visits)
-        lagging = unsure | within & ~(ln_p.error / LN10 <= (job.precision or math.inf))
+        allowed = (job.precision or math.inf) * job.leeway(ln_p.value / LN10)
+        lagging = unsure | within & ~(ln_p.error / LN10 <= allowed)
         state.lagging.append(int(lagging.sum()))
         hopeless = unsure.any() and _only_a_rim_lags(job, state, within.sum())
         if hopeless:
@@ -247,7 +248,7 @@ def _only_a_rim_lags(job: Job, state: Run, cells: int) -> bool:
 def _first_runs(engine: "Engine", runs: int) -> tuple[Replica, Histogram]:
     histogram = sample_histogram(engine, (runs, Bins()))
     tapes, cells = engine.draw(1)
-    return Replica(tapes, cells.astype(np.int64), np.zeros((1, 2), np.int8)), histogram
+    return Replica((tapes[0],), cells.astype(np.int64), np.zeros((1, 2), np.int8)), histogram
 
 
 def _estimate(iterations: list[Iteration]) -> tuple[np.ndarray, np.ndarray, Jackknife]:

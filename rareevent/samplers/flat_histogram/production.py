@@ -4,16 +4,20 @@ Whenever the count has doubled it is reviewed. If other weights, or another shar
 would reach the goal sooner even from nothing, the count starts again with them.
 """
 
+import math
+
 import numpy as np
 
 from rareevent._runtime.direct import runs_per_task, sample_histogram
 from rareevent._runtime.job import Job
-from rareevent.core import largest_error
 from rareevent.results.histogram import LN10
 from rareevent.samplers.flat_histogram import (
     checks,
+    families,
     learning,
+    relay,
     rounds,
+    sharing,
     sizes,
     transition_matrix,
     tuning,
@@ -21,7 +25,7 @@ from rareevent.samplers.flat_histogram import (
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.state import Density, Production, Settings, State
-from rareevent.samplers.flat_histogram.windows import Windows, with_ends
+from rareevent.samplers.flat_histogram.windows import Windows, window_count, with_ends
 
 
 def begin(
@@ -33,7 +37,11 @@ def begin(
 ) -> None:
     """Freeze the present weights and start counting."""
     effort = learning.effort_for(state) if effort is None else effort
-    learning.arrange(settings, state, options, effort)
+    trip_depth = checks.trip_depth(job, state)
+    count = window_count(job, settings, state, counting=True)
+    learning.arrange(settings, state, options, effort, count)
+    for replica in state.replicas if trip_depth < math.inf else ():
+        replica.sides[:, -1] = 0  # which were for other ends
     n_windows = len(state.borders) - 2
     steps = max(tuning.SHORTEST_BLOCK, state.learning_steps / (2 * tuning.FEWEST_BLOCKS))
     steps *= tuning.RESTART_GROWTH**state.restarts
@@ -47,6 +55,7 @@ def begin(
         exchanges=np.zeros((2, n_windows), np.int64),
         renewals=np.zeros((tuning.ZONES, rounds.parts_of_a_run(job))),
         next_review=tuning.FEWEST_BLOCKS * block_cycles,
+        trip_depth=trip_depth,
     )
     if state.recorder:
         state.recorder.clear()
@@ -56,21 +65,33 @@ def measure(
     job: Job, settings: Settings, state: State, options: sizes.Options, work: float
 ) -> None:
     """Make one walk, of at most about this much work, and act on what it shows."""
-    production, turn_steps = state.production, rounds.turns(state, options)
+    production = state.production
     assert production is not None
+    if checks.is_for_another_goal(job, state):
+        _abandon(job, settings, state)
+        begin(job, settings, state, options)
+        return
     left = production.block_cycles - production.cycles % production.block_cycles
-    cycle_cost = (
-        len(state.replicas) * turn_steps.sum() * (state.effort @ step_costs(state, options))
-    )
-    cycles = min(left, max(1, int(work / cycle_cost)))
-    counted = rounds.send(job, state, options, cycles, settings.exchanges)
+    cycles = min(left, max(1, int(work / rounds.cycle_cost(state, options))))
+    longest = min(production.block_cycles, work / rounds.cycle_cost(state, options))
+    if settings.exchanges and production.trip_depth == math.inf:
+        longest = min(longest, _crossing_cycles(production) / tuning.EXCHANGES)
+    schedule = rounds.together
+    if rounds.may_part(job, state, options, longest):
+        cycles, schedule = math.ceil(left / math.ceil(left / max(longest, 1))), rounds.apart
+    counted = rounds.send(job, state, options, cycles, settings.exchanges, schedule=schedule)
     _count(production, counted, cycles)
+    if schedule is rounds.apart and cycles == left:
+        production.shares = sharing.better_shares(job, state, rounds.step_costs(state, options))
     reviewing = production.cycles >= production.next_review
     ln_p = _improved(state).ln_p if reviewing else state.density.ln_p
     newcomers = Frontier.of(job, settings, state).newcomers(state, counted, ln_p, tuning.MARGIN)
     if len(newcomers):
-        _abandon(settings, state)
+        _abandon(job, settings, state)
         learning.resume(state, newcomers)
+    elif cycles == left and (factor := _lag(job, state)) > 1:
+        _abandon(job, settings, state)
+        relay.repeat(job, settings, state, options, factor)
     elif reviewing:
         production.next_review *= 2
         _review(job, settings, state, options)
@@ -78,16 +99,33 @@ def measure(
 
 def add_direct_runs(job: Job, state: State) -> None:
     """Spend a small share of the work on direct runs, which check the chain."""
-    tape_size = state.bulk_tapes[0].tapes.size
-    due = tuning.DIRECT_SHARE * state.work / (3 * tape_size + 50) - state.direct.runs
+    due = tuning.DIRECT_SHARE * state.work / (3 * state.tape_size + 50) - state.direct.runs
     if due > state.direct.runs / 8:
         runs = int(min(due / 8 + 1, runs_per_task(job)))
         state.direct = state.direct.plus(*job.map(sample_histogram, [(runs, state.bins)] * 8))
 
 
-def step_costs(state: State, options: sizes.Options) -> np.ndarray:
-    """Return the mean cost of a step in each bin."""
-    return (state.move_choice * options.work(state.move_counts)).sum(axis=1)[state.zone]
+def _crossing_cycles(production: Production) -> float:
+    """Return about how long the usual window takes to cross."""
+    passages = np.median(production.passages[:, :-1].mean(axis=0))
+    return (production.cycles + production.block_cycles) / float(passages + 0.25)
+
+
+def _lag(job: Job, state: State) -> float:
+    """Return how many times too hasty the relay was, once the walkers have had time to show it.
+
+    Only the part of the replicas' scatter counts that stays the same through the run.
+    """
+    assert state.production is not None
+    if not (relay.is_overdue(job, state) and (estimate := Estimate.of(state))):
+        return 0.0
+    families.look_for(job, state, estimate.visit_parts.sum(axis=0))
+    crossed = np.median(state.production.passages[:, :-1].mean(axis=0)) >= tuning.PASSAGES / 2
+    if len(state.families) or not (crossed and estimate.complete and job.precision):
+        return tuning.SLOWER[0] * bool(len(state.families))
+    allowed = job.precision * job.leeway(estimate.ln_p.value / LN10) * LN10
+    lag = (estimate.lasting_scatter() / allowed).max()
+    return float(lag / tuning.AIMED_LAG) if lag > tuning.LARGEST_LAG else 0.0
 
 
 def _count(production: Production, counted: rounds.WalkCounts, cycles: int) -> None:
@@ -122,11 +160,11 @@ def _improved(state: State) -> Density:
     return density
 
 
-def _abandon(settings: Settings, state: State) -> None:
+def _abandon(job: Job, settings: Settings, state: State) -> None:
     """End the count, keeping what it showed as weights and as a result to fall back on."""
     estimate = Estimate.of(state)
     if estimate is not None and estimate.complete:
-        state.fallback = state.density.keys, *checks.vouched_for(settings, state, estimate)
+        state.fallback = checks.vouched_for(job, settings, state, estimate)
     state.density, state.production, state.restarts = _improved(state), None, state.restarts + 1
 
 
@@ -138,29 +176,41 @@ def _review(job: Job, settings: Settings, state: State, options: sizes.Options) 
     mixed = len(state.density) == 1 or passages.mean(axis=0).min() >= 1
     stuck = not estimate.complete or (len(state.density) > 1 and not passages.all())
     if stuck and steps > 32 * state.learning_steps + tuning.PRODUCTION_PATIENCE:
-        _abandon(settings, state)
+        _abandon(job, settings, state)
         learning.suffer_setback(state, visits == 0)
         return
-    shares = visits / visits.sum()
-    lopsided = (estimate.by_sector(shares) < estimate.by_sector(state.effort) / 5).any()
-    lopsided |= (shares < state.effort / 30).any()
+    shares, due = visits / visits.sum(), _due_shares(state, production)
+    lopsided = (estimate.by_sector(shares) < estimate.by_sector(due) / 5).any()
+    lopsided |= (shares < due / 30).any()
     effort, worth_it = state.effort, lopsided and checks.too_few_passages(production.passages)
     if estimate.complete and mixed:
         effort, gain = _better_effort(
-            estimate, estimate.by_sector(shares), step_costs(state, options)
+            estimate, estimate.by_sector(shares), rounds.step_costs(state, options)
         )
-        error = largest_error(estimate.ln_p.value / LN10, estimate.ln_p.error / LN10, job.depth)
+        if production.trip_depth < math.inf:  # then the worst error is not the one to make least
+            effort, gain = state.effort, 1.0
+        error = job.largest_error(estimate.ln_p.value / LN10, estimate.error / LN10)
         production.errors.append(error)
         needed = (error / job.precision) ** 2 if job.precision else 4.0  # times the work so far
         worth_it |= tuning.CAUTION * needed / gain < needed - 1
     elif not estimate.complete:
         worth_it = lopsided
     if worth_it and state.restarts < tuning.MOST_RESTARTS:
-        _abandon(settings, state)
+        _abandon(job, settings, state)
         if visits.all() or state.restarts < tuning.RELEARN_AFTER:
             begin(job, settings, state, options, effort)
         else:
             state.traffic = np.empty(0)  # learning goes on until the range is crossed anew
+
+
+def _due_shares(state: State, production: Production) -> np.ndarray:
+    """Return the share of the visits that each bin would have if the weights were right."""
+    if production.shares is None:
+        return state.effort
+    windows, due = Windows(state.borders, state.effort), 0 * state.effort
+    for window, steps in enumerate(windows.totals(np.sum(production.visits, axis=(0, 1)))):
+        due[windows.span(window)] += steps / windows.shares[window]
+    return due * windows.weights / (due @ windows.weights)
 
 
 def _better_effort(

@@ -9,7 +9,7 @@ from rareevent.results import schema
 from rareevent.results.axis import Axis
 from rareevent.results.histogram import LN10
 from rareevent.samplers.common.recording import recorded
-from rareevent.samplers.flat_histogram import checks, sizes
+from rareevent.samplers.flat_histogram import checks, families, rough, sizes
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.state import Settings, State
 
@@ -18,15 +18,19 @@ if TYPE_CHECKING:
 
 
 def report(job: Job, settings: Settings, state: State, options: sizes.Options) -> "xr.Dataset":
-    """Return the best estimate so far. Until there is a fixed-weight one, that of direct runs."""
+    """Return the best estimate so far. Until there is a fixed-weight one, the learnt weights."""
     assert state.bins is not None
     name, density, estimate = job.observable.name, state.density, Estimate.of(state)
-    keys, log10_p, error = state.fallback or (state.direct.keys, *state.direct.estimate())
-    if estimate is not None:
-        measured = np.isfinite(estimate.ln_p.error)
-        if estimate.complete or (measured.any() and state.fallback is None):
-            keys = density.keys[measured]
-            log10_p, error = (x[measured] for x in checks.vouched_for(settings, state, estimate))
+    values = rough.from_the_weights(state)
+    if state.fallback is not None:
+        values = rough.filled(state.fallback, values)
+    if estimate is not None and (estimate.complete or state.fallback is None):
+        counted = checks.vouched_for(job, settings, state, estimate)
+        values = counted if estimate.complete else rough.filled(counted, values)
+    keys, log10_p, error = values
+    error = (
+        np.where(families.in_doubt(state, keys), np.inf, error) if len(state.families) else error
+    )
     held = state.recorder.rows.keys if state.recorder else keys
     axis = Axis.covering(job.observable, state.bins, keys, density.keys, state.direct.keys, held)
     variables, coords, long_names = recorded(state.recorder, axis)

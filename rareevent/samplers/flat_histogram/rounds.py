@@ -1,30 +1,40 @@
-"""Sending the replicas for a walk, and gathering what they bring back."""
+"""Sending the walkers for a walk, and gathering what they bring back.
 
+A short walk is one task for each replica, whose windows take turns and exchange tapes all the time.
+In a long one the windows go *apart*: each is a task of its own, and they exchange afterwards. That
+goes by the work, never by the workers, so a seed fixes the result.
+"""
+
+import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
-from rareevent._jit import Struct
-from rareevent._runtime.engine import Engine
+from rareevent._kept import Kept
 from rareevent._runtime.job import Job
-from rareevent._streams import branch
 from rareevent.core import Process
-from rareevent.results.bins import Bins
-from rareevent.samplers.common.recording import Request, Rows
+from rareevent.samplers.common.recording import Request
 from rareevent.samplers.flat_histogram import sizes, tuning
 from rareevent.samplers.flat_histogram.state import Replica, State
-from rareevent.samplers.flat_histogram.walk import MEMO, walk
-from rareevent.samplers.flat_histogram.windows import Windows
+from rareevent.samplers.flat_histogram.tasks import Done, Task, blank_counts, walk_windows
+from rareevent.samplers.flat_histogram.windows import Windows, trip_ends
 
-_FOUND_SLOTS = 4096
 _FROZEN, _NO_HOPS = np.empty(0), np.empty(0, np.int64)
+
+#: Carries out the tasks of a walk under a plan. It returns them, what they did, and all walkers.
+Schedule = Callable[[Job, State, Kept], tuple[list[Task], list[Done], list[Replica]]]
 
 
 @attrs.frozen(eq=False)
 class WalkCounts:
-    """What a walk counted. The first axis of each array is the replica."""
+    """What a walk counted. The first axis is the replica, but for what was found."""
 
+    found_key: np.ndarray  # proposals that left the range, or were a surprise
+    found_source: np.ndarray
+    found_level: np.ndarray
+    found_count: np.ndarray
     visits: np.ndarray  # (parity of the window, rank)
     cut_visits: np.ndarray
     passages: np.ndarray  # (window + 1)
@@ -33,10 +43,6 @@ class WalkCounts:
     renewals: np.ndarray  # (zone, part of the run)
     transitions: np.ndarray  # (from group, to group): the sum of the chances of acceptance
     hop_counts: np.ndarray  # (rank, hop): the same without weights, for given changes of the key
-    found_key: np.ndarray  # proposals that left the range, or were a surprise
-    found_source: np.ndarray
-    found_level: np.ndarray
-    found_count: np.ndarray
 
 
 def parts_of_a_run(job: Job) -> int:
@@ -44,10 +50,53 @@ def parts_of_a_run(job: Job) -> int:
     return 9 if isinstance(job.model, Process) else 0
 
 
+def shares(state: State) -> np.ndarray:
+    """Return each window's share of the steps."""
+    chosen = state.production.shares if state.production else None
+    return Windows(state.borders, state.effort).shares if chosen is None else chosen
+
+
 def turns(state: State, options: sizes.Options) -> np.ndarray:
-    """Return each window's steps between exchanges."""
-    shares = Windows(state.borders, state.effort).shares
-    return np.ceil(options.turn * shares * len(shares) - 1e-9).astype(np.int64)
+    """Return each window's steps in a cycle."""
+    each = shares(state)
+    return np.ceil(options.turn * each * len(each) - 1e-9).astype(np.int64)
+
+
+def step_costs(state: State, options: sizes.Options) -> np.ndarray:
+    """Return the mean cost of a step in each bin."""
+    return (state.move_choice * options.work(state.move_counts)).sum(axis=1)[state.zone]
+
+
+def cycle_cost(state: State, options: sizes.Options) -> float:
+    """Return the work of a cycle of all replicas."""
+    costs = Windows(state.borders, state.effort).means(step_costs(state, options))
+    return len(state.replicas) * float(turns(state, options) @ costs)
+
+
+def may_part(job: Job, state: State, options: sizes.Options, cycles: float) -> bool:
+    """Say whether a walk is long enough for each window to be a task."""
+    least = tuning.LEAST_TASK * job.pace * state.walkers
+    return state.walkers > len(state.replicas) and cycles * cycle_cost(state, options) >= least
+
+
+def together(job: Job, state: State, plan: Kept) -> tuple[list[Task], list[Done], list[Replica]]:
+    """The schedule with a task for each replica."""
+    tasks = [Task(number, 0, replica, plan) for number, replica in enumerate(state.replicas)]
+    done = job.map(walk_windows, tasks)
+    return tasks, done, [each.walkers for each in done]
+
+
+def apart(job: Job, state: State, plan: Kept) -> tuple[list[Task], list[Done], list[Replica]]:
+    """The schedule with a task for each walker. The longest go first, so that all end together."""
+    longest_first = np.argsort(-plan.value["members"]["turn_steps"], kind="stable").tolist()
+    tasks = [
+        Task(number, window, replica[[window]], plan)
+        for window in longest_first
+        for number, replica in enumerate(state.replicas)
+    ]
+    done, count = job.map(walk_windows, tasks), len(state.replicas)
+    by_replica = (Replica.of([x.walkers for x in done[n::count]]) for n in range(count))
+    return tasks, done, [replica[np.argsort(longest_first)] for replica in by_replica]
 
 
 def send(
@@ -58,35 +107,55 @@ def send(
     exchanging: bool,
     ln_f: np.ndarray = _FROZEN,
     hops: np.ndarray = _NO_HOPS,
+    schedule: Schedule = together,
 ) -> WalkCounts:
-    """Walk every replica for some cycles, and update the walkers and move counts in `state`."""
-    plan, turn_steps = _plan(state, options), turns(state, options)
-    plan |= {"turn_steps": turn_steps, "exchanging": exchanging, "ln_f": ln_f, "hops": hops}
-    plan["parts"] = parts_of_a_run(job)
+    """Walk every walker for some cycles, and update the walkers and move counts in `state`."""
+    members, turn_steps = _members(state, options), turns(state, options)
+    members |= {"turn_steps": turn_steps, "exchanging": exchanging, "ln_f": ln_f, "hops": hops}
+    members["parts"] = parts_of_a_run(job)
     recorder = state.recorder if state.production else None
-    order = recorder.order(len(state.density)) if recorder else None
-    steps = cycles * int(turn_steps.sum())
-    plan["thresholds"] = _thresholds(state, order, steps) if order else np.empty(0)
-    room = 3 * steps * float(state.effort @ plan["thresholds"]) + 256 if order else 0
-    tasks = [
-        (number, replica, state.bins, plan, cycles, order, min(steps, int(room)))
-        for number, replica in enumerate(state.replicas)
-    ]
-    replicas, counts, rows = zip(*job.map(_walk_replica, tasks), strict=True)
-    counted = WalkCounts(*map(np.array, zip(*counts, strict=True)))
-    state.replicas = list(replicas)
+    request = recorder.order(len(state.density)) if recorder else None
+    members["thresholds"], room = _recording(state, request, cycles * turn_steps)
+    plan = {"members": members, "cycles": cycles, "request": request, "room": room}
+    tasks, done, replicas = schedule(job, state, Kept({**plan, "bins": state.bins}))
+    counted = _added_up(blank_counts(members, len(replicas)), tasks, done)
+    if exchanging and schedule is apart:
+        replicas = [
+            _exchanged(state, *each) for each in zip(replicas, counted.exchanges, strict=True)
+        ]
+    state.replicas = replicas
     state.move_counts = state.move_counts + counted.move_counts.sum(axis=0)
-    state.steps += steps * len(replicas)
+    state.steps += cycles * sum(int(turn_steps[x.windows].sum()) for x in tasks)
     state.work += counted.move_counts[:, 2].sum()
     if recorder:
-        recorder.add(rows)
+        recorder.add([each.rows for each in done])
     return counted
 
 
-def _plan(state: State, options: sizes.Options) -> dict[str, Any]:
-    """Return the members of a chain that all replicas share."""
+def _added_up(counts: dict[str, np.ndarray], tasks: list[Task], done: list[Done]) -> WalkCounts:
+    for task, each in zip(tasks, done, strict=True):
+        for name, (places, values) in each.counts.items():
+            counts[name][task.replica].ravel()[places] += values
+    found = map(np.concatenate, zip(*(each.found for each in done), strict=True))
+    return WalkCounts(*found, **counts)
+
+
+def _exchanged(state: State, replica: Replica, counts: np.ndarray) -> Replica:
+    """Swap the neighbours that are both in their overlap. They share their weights, so all may."""
+    ranks, order = np.searchsorted(state.density.keys, replica.keys), np.arange(len(replica.keys))
+    stretch = np.searchsorted(state.borders, ranks, "right") - 1
+    lower = np.flatnonzero((stretch[:-1] == order[1:]) & (stretch[1:] == order[1:]))
+    order[lower], order[lower + 1] = lower + 1, lower
+    counts[0, :-1] += 1
+    counts[1, lower] += 1
+    return replica[order]
+
+
+def _members(state: State, options: sizes.Options) -> dict[str, Any]:
+    """Return the members of a chain that all tasks share."""
     density, windows = state.density, Windows(state.borders, state.effort)
-    ends = windows.ends()
+    depth = state.production.trip_depth if state.production else math.inf
+    ends = windows.ends(trip_ends(density.ln_p, depth))
     return {
         "keys": density.keys,
         "ln_p": density.ln_p,
@@ -109,87 +178,18 @@ def _plan(state: State, options: sizes.Options) -> dict[str, Any]:
     }
 
 
-def _thresholds(state: State, order: Request, steps: int) -> np.ndarray:
-    """Cap the priorities, so that a first walk records about as many runs as are wanted."""
-    assert state.production is not None
-    state.production.first_steps = state.production.first_steps or steps * len(state.replicas)
-    cap = order.per_bin / (state.production.first_steps * state.effort)
-    return np.minimum(order.thresholds(state.density.keys), cap)
+def _recording(
+    state: State, request: Request | None, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each bin's threshold, and the room for rows in each window.
 
-
-def _walk_replica(engine: Engine, task: Any) -> tuple[Replica, list[np.ndarray], Rows]:
-    number, replica, bins, plan, cycles, order, room = task
-    chain = _chain(engine, replica, bins, plan, order, room)
-    _show_weights(engine.core.edit.ln_weights, bins, plan)
-    walk(engine.core, chain, cycles)
-    walker, used = chain.walker, slice(chain.rows)
-    replica = Replica(chain.tapes[walker], chain.keys[chain.rank[walker]], chain.sides[walker])
-    rows = Rows(
-        chain.keys[chain.row_rank[used]],
-        chain.row_priority[used],
-        np.full(chain.rows, number),
-        chain.row_values[used],
-        chain.row_counts[used],
-    )
-    return replica, [getattr(chain, name) for name in attrs.fields_dict(WalkCounts)], rows
-
-
-def _show_weights(ln_weights: np.ndarray, bins: Bins, plan: dict[str, Any]) -> None:
-    """Give moves the weight of each value of a count. Those off the range have none."""
-    values = np.arange(len(ln_weights))
-    values = values[(bins.low <= values) & (values <= bins.high)]
-    keys = bins.keys(values)
-    ranks = np.minimum(np.searchsorted(plan["keys"], keys), len(plan["keys"]) - 1)
-    ln_weights[:] = -np.inf
-    ln_weights[values] = np.where(plan["keys"][ranks] == keys, plan["ln_weight"][ranks], -np.inf)
-
-
-def _chain(
-    engine: Engine,
-    replica: Replica,
-    bins: Bins,
-    plan: dict[str, Any],
-    order: Request | None,
-    room: int,
-) -> Struct:
-    n_windows, n_bins = len(replica.keys), len(plan["keys"])
-    n_groups = plan["group"][-1] + 1
-    reader = engine.reader(order.observables, order.times) if order else engine.core.reader
-    record_stream = np.zeros(4, np.uint64)
-    branch(engine.stream, 0, record_stream)  # apart, so that recording does not change the walk
-    slots = min(_FOUND_SLOTS, max(256, 4 * n_bins))
-    return Struct(
-        **plan,
-        bins=bins.struct(),
-        moves=engine.moves,
-        # The walkers. `walker[window]` says whose turn it is there.
-        walker=np.arange(n_windows),
-        tapes=replica.tapes.copy(),
-        rank=np.searchsorted(plan["keys"], replica.keys),
-        sides=replica.sides.copy(),
-        cut_short=0,
-        memo=np.full((MEMO, 2), np.nan),
-        # The counts.
-        visits=np.zeros((2, n_bins), np.int64),
-        cut_visits=np.zeros(n_bins, np.int64),
-        passages=np.zeros(n_windows + 1, np.int64),
-        exchanges=np.zeros((2, n_windows), np.int64),
-        move_counts=np.zeros((3, *plan["ln_choice"].shape)),
-        renewals=np.zeros((tuning.ZONES, plan["parts"])),
-        group_visits=np.zeros((2, n_groups)),
-        transitions=np.zeros((n_groups, n_groups)),
-        hop_counts=np.zeros((n_bins, len(plan["hops"])), np.float32),
-        found_key=np.zeros(slots, np.int64),
-        found_source=np.zeros(slots, np.int64),
-        found_level=np.full(slots, -np.inf),
-        found_count=np.zeros(slots, np.int64),
-        # Recorded runs.
-        recording=order is not None,
-        reader=reader,
-        record_stream=record_stream,
-        rows=0,
-        row_rank=np.empty(room, np.int64),
-        row_priority=np.empty(room),
-        row_values=np.empty((room, len(reader.measures))),
-        row_counts=np.empty((room, reader.count.size), np.int32),
-    )
+    The priorities are capped, so that a first walk records about as many runs as are wanted.
+    """
+    production = state.production
+    if request is None or production is None:
+        return np.empty(0), 0 * steps
+    production.first_steps = production.first_steps or int(steps.sum()) * len(state.replicas)
+    cap = request.per_bin / (production.first_steps * state.effort)
+    thresholds = np.minimum(request.thresholds(state.density.keys), cap)
+    expected = steps * Windows(state.borders, state.effort).means(thresholds)
+    return thresholds, np.minimum(steps, 3 * expected + 256).astype(np.int64)

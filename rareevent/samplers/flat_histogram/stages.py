@@ -18,8 +18,10 @@ from rareevent.samplers.common.recording import Record, Recorder, summarise_dire
 from rareevent.samplers.flat_histogram import (
     advice,
     checks,
+    families,
     learning,
     production,
+    relay,
     sizes,
     survey,
     tuning,
@@ -60,16 +62,22 @@ class TransitionMatrix(Settings, Sampler[State]):
         options = sizes.Options.for_run(job, self.move_size, state)
         if state.bins is None:
             self._first_runs(job, state)
-        usual = stretched(tuning.ROUND_WORK * job.pace, state.work)
+        usual = stretched(tuning.ROUND_WORK * job.pace, state.work, state.walkers)
         work = min(usual, max(tuning.FIRST_ROUND_WORK * job.pace, state.work / 4))
         goal = state.work + 0.8 * work
         while state.work < goal and state.setbacks <= tuning.MOST_SETBACKS:
             if state.fronts:
                 survey.push(job, self, state, options)
+                if not state.fronts:
+                    relay.begin(job, self, state, options, tuning.FIRST_RELAY * state.work)
+            elif state.relay is not None:
+                relay.hand_on(job, state, options)
             elif state.production is not None:
                 production.measure(job, self, state, options, work)
             elif learning.learn(job, self, state, options):
                 production.begin(job, self, state, options)
+            elif len(state.families) and relay.is_overdue(job, state):
+                relay.repeat(job, self, state, options)
         production.add_direct_runs(job, state)
         return state
 
@@ -78,22 +86,29 @@ class TransitionMatrix(Settings, Sampler[State]):
 
     def _status(self, job: Job, state: State) -> Status:
         counts = state.production
+        if counts and checks.is_for_another_goal(job, state):
+            return Status("sampling", problems="The count was made for another precision.")
         if counts and job.precision and not job.limited:
             then, error = counts.last_error
-            if (
-                error > 1.2 * job.precision and counts.cycles < 1.05 * then
-            ):  # it cannot have got there
-                return Status("sampling", error)
+            if error > 1.2 * job.precision and then < counts.cycles < 1.05 * then:
+                return Status("sampling", error)  # it cannot have got there
         estimate = Estimate.of(state)
         if state.setbacks > tuning.MOST_SETBACKS:
             problem = (
                 "The walkers cannot cross the range. Use a smaller depth, or give "
                 "the model moves that change the observable in small steps."
             )
+            problem = families.problem(state) if len(state.families) else problem
             return Status("stuck", problems=(problem,), final=True)
         if estimate is None or counts is None:
             depth = -state.density.ln_p.min(initial=0) / LN10
-            stage = "surveying" if state.fronts else "learning weights"
+            stage = (
+                "surveying"
+                if state.fronts
+                else "relaying tapes"
+                if state.relay
+                else "learning weights"
+            )
             phase = "burning in" if counts else f"{stage} down to 1e-{depth:.0f}"
             return Status(phase, problems=(f"The sampler was still {phase}.",))
         return checks.status(job, self, state, estimate)
@@ -115,7 +130,7 @@ class TransitionMatrix(Settings, Sampler[State]):
             self._require_end(job, f"{job.observable.name} is real-valued and has no bounds")
         direct = Histogram.of(bins.keys(values.ravel()), cut_short.ravel())
         state.bulk_tapes = [
-            Replica(tape[None], key[None], np.zeros((1, 2), np.int8))
+            Replica((tape,), key[None], np.zeros((1, 2), np.int8))
             for tape, key in zip(tapes, bins.keys(values[:, -1]), strict=True)
         ]
         state.bins, state.direct, state.replicas = bins, direct, state.bulk_tapes

@@ -1,8 +1,13 @@
 """The state of a flat-histogram run."""
 
+import math
+from collections.abc import Sequence
+from typing import Any
+
 import attrs
 import numpy as np
 
+from rareevent._kept import Kept
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram
 from rareevent.samplers.common.recording import Recorder
@@ -47,11 +52,23 @@ class Density:
 class Replica:
     """One replica's walkers, one for each window."""
 
-    tapes: np.ndarray  # (window, number)
+    tapes: Sequence[Kept | np.ndarray]
     keys: np.ndarray
     # (window, window + 1): the end, -1 or 1, at which the tape last stood in each window and in
-    # the whole range
+    # the span of a round trip
     sides: np.ndarray
+
+    @classmethod
+    def of(cls, parts: Sequence["Replica"]) -> "Replica":
+        """Return these walkers, one after another."""
+        tapes = tuple(tape for part in parts for tape in part.tapes)
+        keys, sides = [part.keys for part in parts], [part.sides for part in parts]
+        return cls(tapes, np.concatenate(keys), np.concatenate(sides))
+
+    def __getitem__(self, windows: Any) -> "Replica":
+        return Replica(
+            tuple(self.tapes[x] for x in windows), self.keys[windows], self.sides[windows]
+        )
 
 
 @attrs.define(eq=False)
@@ -71,13 +88,23 @@ class Front:
 
 
 @attrs.define(eq=False)
+class Relay:
+    """What a `relay` has counted so far."""
+
+    cycles: int  # in each window
+    stage: int = 0
+    visits: np.ndarray = attrs.field(factory=lambda: np.zeros(1))
+    transitions: np.ndarray = attrs.field(factory=lambda: np.zeros(1))
+
+
+@attrs.define(eq=False)
 class Production:
     """What fixed-weight sampling has counted since the weights were last set."""
 
     block_cycles: int
     visits: list[np.ndarray]  # (replica, parity of the window, rank), for each block of time
     transitions: list[np.ndarray]  # (replica, group, group), likewise
-    passages: np.ndarray  # (replica, window + 1); the last column is for the whole range
+    passages: np.ndarray  # (replica, window + 1); the last column is for round trips
     cut_short: np.ndarray  # visits, by rank
     exchanges: np.ndarray  # (tried or accepted, lower window)
     renewals: np.ndarray  # keys of a process that were changed, by zone and part of the run
@@ -88,6 +115,8 @@ class Production:
     last_error: tuple[int, float] = (0, 0.0)  # the cycle at which it was last worked out, and it
     precise_at: int = 0  # the cycle at which the errors were first small enough
     precision: float | None = None  # that they were held to
+    trip_depth: float = math.inf  # in decades, to which a round trip must go
+    shares: np.ndarray | None = None  # of the steps, by window, if not as the effort says
 
     @property
     def all_visits(self) -> np.ndarray:
@@ -130,3 +159,16 @@ class State:
     weakest: float = 0.0  # the fewest crossings of a bin at that time
     setbacks: int = 0
     restarts: int = 0  # of the production run
+    relay: Relay | None = None  # under way
+    relays: int = 0  # finished
+    relay_work: float = 0.0  # of the latest
+    relayed_at: float = 0.0  # the run's work when that ended
+    families: np.ndarray | tuple[()] = ()  # the ends of windows whose tapes were seen not to mix
+
+    @property
+    def walkers(self) -> int:
+        return len(self.replicas) * (len(self.borders) - 2)
+
+    @property
+    def tape_size(self) -> int:
+        return int(self.bulk_tapes[0].tapes[0].shape[0])

@@ -160,13 +160,8 @@ def _inside(replicas: list[Replica], window: Density) -> list[Replica]:
 
 def _thinned(trail: list[list[Replica]]) -> list[list[Replica]]:
     """Drop the entry that leaves the smallest gap, if there are too many."""
-    if len(trail) <= max(
-        1,
-        min(
-            tuning.TRAIL,
-            tuning.TRAIL_BYTES // sum(replica.tapes.nbytes + 1 for replica in trail[0]),
-        ),
-    ):
+    size = 8 * len(trail[0]) * trail[0][0].tapes[0].shape[0]
+    if len(trail) <= max(1, min(tuning.TRAIL, tuning.TRAIL_BYTES // (size + 1))):
         return trail
     places = np.array([np.median([replica.keys for replica in replicas]) for replicas in trail])
     spare = 1 + int(np.abs(places[2:] - places[:-2]).argmin()) if len(trail) > 2 else 0
@@ -176,4 +171,4 @@ def _thinned(trail: list[list[Replica]]) -> list[list[Replica]]:
 def _pooled(replicas: tuple[Replica, ...]) -> Replica:
     keys = np.concatenate([replica.keys for replica in replicas])
     sides = np.zeros((len(keys), 0), np.int8)  # `place` lays these out
-    return Replica(np.concatenate([replica.tapes for replica in replicas]), keys, sides)
+    return Replica(tuple(tape for replica in replicas for tape in replica.tapes), keys, sides)

@@ -29,13 +29,27 @@ TRAIL, TRAIL_BYTES = 8, 2**27  # tapes kept on the way, to start the windows fro
 QUORUM = 3  # replicas that must have got to a bin, so that one lucky tape does not set its weight
 
 # Windows
-MOST_WINDOWS = 6  # each adds a tape that must go back to the bulk to forget its start
+MOST_WINDOWS = 8  # each adds a tape that must go back to the bulk to forget its start
 WINDOW_BINS, WINDOW_FALL = 600, 400  # bins, or fall of ln P, that earn one more window
 NARROWEST_WINDOW = 48  # bins for each; a shorter range gains nothing, and walls would stop leaps
+NARROW_FALL, NARROW_BINS = 32, 20  # for each narrow window: a slope 5% off must not trap a walker
+FEWEST_NARROW, MOST_NARROW = 12, 128  # fewer are not worth laying out twice; more slow the fit
 TAPE_BYTES = 2**29  # that all walkers may take unasked
 GROUPS = 64  # coarse bins of the transition matrix, whose fit costs the cube of this
 END_SHARE = 0.01  # of the steps for each outermost bin, to find what lies beyond it
 PASSAGE_ENDS = 0.15, 0.85  # of a window's steps; its very ends are reached too seldom to count
+LEAST_TASK = 5e6  # work, below which a window is not worth a task of its own
+EXCHANGES = 8  # in the time to cross a window, so that waiting for them hardly slows a round trip
+STEADY_SHARE = 0.25  # of the steps, that go to the windows whatever they need
+LARGEST_SHARE = 2.2, 0.1  # of a window, times the mean or outright; else workers would wait for it
+
+# The relay
+RELAYED_WINDOWS = 3  # the fewest for which it matters from which side a tape came
+FIRST_RELAY = 1.0  # times the survey's work
+LARGEST_LAG, AIMED_LAG = 0.9, 0.4  # of the allowed error: that calls for a slower relay; its goal
+SLOWER = 3.0, 8.0  # the least and the most, each time
+MOST_RELAYS, RELAYS_FOR_FAMILIES = 6, 3  # in all, and before families are taken not to mix
+APART = 0.65  # of a window, between the halves' mean places, in so many windows in a row
 
 # Move sizes
 ZONES = 24  # parts of the range that each have their own sizes
@@ -85,6 +99,8 @@ ROUND_TRIPS = (
     4  # of the whole range over all replicas; they catch families of tapes that do not mix
 )
 RENEWALS = 2  # of the average key of a process, per replica, in each zone
+TRIP_DEPTH = 2  # times the depth to which `precision` rules, if `relative_precision` rules below
+SLOPE_LEEWAY = 2  # times `relative_precision`, by which slopes may differ below that
 END_VISITS = 20_000  # with no move beyond, before an end is taken for that of the support
 STEEP = 2.5 * LN10  # a last step this steep may hide a next one that no move makes
 QUANTILES = 1e-4, 1e-3, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.9999  # for direct runs
@@ -93,6 +109,7 @@ SUSPECT_SCORE, CHEAP_WORK = 3.0, 3e8  # a short run's errors can hide a fault, s
 LARGEST_EXCESS = 3.0  # of the variance between replicas over that within them
 STALLED = 0.6  # of the error at a thirtieth of the steps, where 0.18 is due
 WAITING, DISPUTING = 256, 8  # times the precision's cost, to make passages or settle a disagreement
+ROUGH_ERROR, ROUGH_SHARE = 0.3, 0.15  # of learnt weights: decades, and of the decades climbed
 
 # A chain with nothing to climb
 LUCKY_STEPS = 200  # times 1 / P, for an error of 0.1 in a bin that only luck leads to

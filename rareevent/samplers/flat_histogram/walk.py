@@ -3,7 +3,8 @@
 One kernel serves both stages. Given ``ln_f`` it is Wang-Landau: each visit lowers the log weight of
 the bin's group by that much. Without, it is entropic sampling.
 
-`chain` holds one replica's plan and counts; `rounds.py` lists its members.
+`chain` holds the plan and the counts for some neighbouring windows of one replica, from the window
+``chain.first`` on; `tasks.py` lists its members.
 """
 
 import math
@@ -33,16 +34,16 @@ def walk(core: Struct, chain: Struct, cycles: int) -> None:
     """In each cycle every window has a turn, and then neighbours try to exchange tapes."""
     n_windows, loaded = chain.walker.size, -1
     for cycle in range(cycles):
-        for window in range(n_windows):
-            if chain.walker[window] != loaded:
-                _change_tape(core, chain, loaded, chain.walker[window])
-                loaded = chain.walker[window]
-            _turn(core, chain, window)
+        for place in range(n_windows):
+            if chain.walker[place] != loaded:
+                _change_tape(core, chain, loaded, chain.walker[place])
+                loaded = chain.walker[place]
+            _turn(core, chain, loaded, chain.first + place)
             if core.stop[0]:
                 return
         if chain.exchanging:
-            for window in range((chain.first_cycle + cycle) % 2, n_windows - 1, 2):
-                _exchange(core, chain, window)
+            for place in range((chain.first_cycle + cycle) % 2, n_windows - 1, 2):
+                _exchange(core, chain, place)
     _change_tape(core, chain, loaded, -1)
 
 
@@ -63,9 +64,9 @@ def _change_tape(core: Struct, chain: Struct, old: int, new: int) -> None:
 
 
 @fast_kernel
-def _turn(core: Struct, chain: Struct, window: int) -> None:
+def _turn(core: Struct, chain: Struct, walker: int, window: int) -> None:
     """Ranks and zones are unsigned here, which spares each lookup a test for a negative index."""
-    walker, parity = chain.walker[window], _U(window & 1)
+    parity = _U(window & 1)
     here, low, high = _U(chain.rank[walker]), chain.borders[window], chain.borders[window + 2] - 1
     noted = -1  # the stretch of the last look for passages
     for _ in range(chain.turn_steps[window]):
@@ -213,7 +214,7 @@ def _note_surprise(chain: Struct, key: int, source: Any, ln_ratio: float) -> Non
 @inline_kernel
 def _note_passages(chain: Struct, walker: int, window: int, rank: Any) -> None:
     """Count the tape's arrivals at one end of a window, or of the range, from the other end."""
-    whole = chain.walker.size
+    whole = len(chain.ends) - 1
     for near in range(max(window - 1, 0), min(window + 2, whole) + 1):
         span = whole if near == min(window + 2, whole) else near
         side = int(rank >= chain.ends[span, 1]) - int(rank <= chain.ends[span, 0])
@@ -223,8 +224,8 @@ def _note_passages(chain: Struct, walker: int, window: int, rank: Any) -> None:
 
 
 @fast_kernel
-def _exchange(core: Struct, chain: Struct, lower: int) -> None:
-    first, second = chain.walker[lower], chain.walker[lower + 1]
+def _exchange(core: Struct, chain: Struct, place: int) -> None:
+    first, second, lower = chain.walker[place], chain.walker[place + 1], chain.first + place
     x, y = chain.rank[first], chain.rank[second]
     chain.exchanges[0, lower] += 1
     if chain.borders[lower + 1] <= min(x, y) and max(x, y) < chain.borders[lower + 2]:
@@ -232,7 +233,7 @@ def _exchange(core: Struct, chain: Struct, lower: int) -> None:
         ln_ratio = _bias(chain, below, y) - _bias(chain, below, x)  # the other weights cancel
         ln_ratio += _bias(chain, above, x) - _bias(chain, above, y)
         if uniform(core.edit.stream) < math.exp(min(0.0, ln_ratio)):
-            chain.walker[lower], chain.walker[lower + 1] = second, first
+            chain.walker[place], chain.walker[place + 1] = second, first
             chain.exchanges[1, lower] += 1
 
 

@@ -5,9 +5,10 @@ import functools
 import attrs
 import numpy as np
 
-from rareevent.results.bins import Bins
+from rareevent._runtime.job import Job
+from rareevent.results.histogram import LN10
 from rareevent.samplers.flat_histogram import tuning
-from rareevent.samplers.flat_histogram.state import Density, Replica, Settings
+from rareevent.samplers.flat_histogram.state import Replica, Settings, State
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -62,10 +63,20 @@ class Windows:
         total = np.append(0, np.cumsum(self.weights))[self.borders]
         return total[2:] - total[:-2]
 
-    def ends(self) -> np.ndarray:
-        """Return the two ranks that a passage must reach, in each window and the whole range."""
-        last = len(self.effort) - 1
-        ends = np.tile([0, last], (len(self) + 1, 1))
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """Return the mean, over each window's steps, of a value for each bin."""
+        sums = np.append(0, np.cumsum(self.weights * values))[self.borders]
+        return (sums[2:] - sums[:-2]) / self.shares
+
+    def totals(self, counts: np.ndarray) -> np.ndarray:
+        """Add up each window's counts, given by (parity of the window, rank)."""
+        return np.array(
+            [counts[window % 2, self.span(window)].sum() for window in range(len(self))]
+        )
+
+    def ends(self, trip: tuple[int, int]) -> np.ndarray:
+        """Return the two ranks that a passage must reach in each window, and last the `trip`."""
+        ends = np.array([[0, len(self.effort) - 1]] * len(self) + [trip])
         for window in range(len(self)):
             span = self.span(window)
             reached = np.cumsum(self.weights[span]) / self.shares[window]
@@ -75,6 +86,12 @@ class Windows:
             if window < len(self) - 1:
                 ends[window, 1] = max(high, self.borders[window + 1])
         return ends
+
+
+def trip_ends(ln_p: np.ndarray, depth: float) -> tuple[int, int]:
+    """Return the ranks between which a round trip goes: just below this depth on either side."""
+    within = np.flatnonzero(ln_p >= min(ln_p.max(), -depth * LN10))
+    return max(int(within[0]) - 1, 0), min(int(within[-1]) + 1, len(ln_p) - 1)
 
 
 def positions(effort: np.ndarray) -> np.ndarray:
@@ -97,32 +114,36 @@ def with_ends(effort: np.ndarray) -> np.ndarray:
     return effort / effort.sum()
 
 
-def lay_borders(
-    settings: Settings,
-    bins: Bins,
-    density: Density,
-    effort: np.ndarray,
-    tape_size: int,
-    setbacks: int,
-) -> np.ndarray:
+def lay_borders(settings: Settings, state: State, effort: np.ndarray, count: int) -> np.ndarray:
     """Return borders that share `effort` evenly between windows, or those that the user chose."""
-    n = len(density)
+    bins, keys, n = state.bins, state.density.keys, len(state.density)
+    assert bins is not None
     if isinstance(settings.windows, tuple):
-        inner = np.searchsorted(density.keys, [bins.key_near(value) for value in settings.windows])
+        inner = np.searchsorted(keys, [bins.key_near(value) for value in settings.windows])
     else:
-        count = settings.windows or _window_count(settings, density, tape_size) >> setbacks
+        count = settings.windows or count
         inner = np.searchsorted(positions(effort), (np.arange(count) + 0.5) / max(count, 1))
     inner = np.unique(inner[(inner > 0) & (inner < n)])
     return np.array([0, *inner, n] if len(inner) > 1 else [0, n, n])
 
 
-def _window_count(settings: Settings, density: Density, tape_size: int) -> int:
-    """Each window adds a tape that must go back to the bulk to forget its start, so have few."""
-    wanted = max(len(density) / tuning.WINDOW_BINS, np.ptp(density.ln_p) / tuning.WINDOW_FALL)
-    wanted = max(2, wanted) if settings.exchanges else wanted / 2
-    roomy = len(density) // tuning.NARROWEST_WINDOW
-    affordable = tuning.TAPE_BYTES // (8 * settings.replicas * max(1, tape_size))
-    return int(max(1, min(wanted, tuning.MOST_WINDOWS, roomy, affordable)))
+def window_count(job: Job, settings: Settings, state: State, counting: bool) -> int:
+    """Return how many windows to learn or to count in. Each setback halves them.
+
+    Each adds a tape that must go back to the bulk to forget its start, so have few. But a walker
+    crosses a window only once its fall is known to a few e-folds. So a deep range is learnt in
+    narrow windows, and counted in them if round trips need not reach its end.
+    """
+    ln_p = state.density.ln_p
+    few = max(len(ln_p) / tuning.WINDOW_BINS, np.ptp(ln_p) / tuning.WINDOW_FALL)
+    few = max(2, few) if settings.exchanges else few / 2
+    few = min(few, tuning.MOST_WINDOWS, len(ln_p) // tuning.NARROWEST_WINDOW)
+    fall = 2 * ln_p.max() - ln_p[[0, -1]].sum()
+    narrow = min(fall / tuning.NARROW_FALL, len(ln_p) / tuning.NARROW_BINS, tuning.MOST_NARROW)
+    if not job.relative_precision and (counting or narrow < tuning.FEWEST_NARROW):
+        narrow = 1
+    affordable = tuning.TAPE_BYTES // (8 * settings.replicas * max(1, state.tape_size))
+    return int(max(1, min(max(few, narrow), affordable))) >> state.setbacks
 
 
 def place(replica: Replica, bulk_tape: Replica, keys: np.ndarray, windows: Windows) -> Replica:
@@ -139,5 +160,6 @@ def place(replica: Replica, bulk_tape: Replica, keys: np.ndarray, windows: Windo
     chosen = distance.argmin(axis=1)
     if laid_out and (chosen == np.arange(count)).all():
         return replica
-    tapes = np.array([(*replica.tapes, *bulk_tape.tapes)[walker] for walker in chosen])
+    pool = *replica.tapes, *bulk_tape.tapes
+    tapes = tuple(pool[walker] for walker in chosen)
     return Replica(tapes, held[chosen], np.zeros((count, count + 1), np.int8))

@@ -21,7 +21,8 @@ def status(job: Job, run: Run | None, exchanging: bool, given_range: bool) -> St
         return _unfinished(job, run)
     ln_p = run.estimate()
     within = ln_p.value > -(job.depth or math.inf) * LN10
-    error = float(ln_p.widened_error[within].max(initial=0)) / LN10
+    errors = ln_p.widened_error / job.leeway(ln_p.value / LN10)
+    error = float(errors[within].max(initial=0)) / LN10
     long = run.counted > tuning.PATIENCE * run.learnt
     if error > (job.precision or math.inf):
         stuck = long and _replicas_disagree(ln_p) and _stalled(run, ln_p)

@@ -1,0 +1,102 @@
+"""The relay: coming at every window from both sides.
+
+A tape remembers the way that it came. One that was pushed out from the bulk lags behind the
+likeliest tapes of its bin, and makes the tail look too steep. One that came back from the far end
+errs the other way, as in the hysteresis of a magnet. So each even replica hands a tape outward from
+window to window, leaving a copy in each, and each odd replica hands one inward. The two halves find
+the same slope only if the tapes have forgotten their way. If they do not, the relay is made again,
+more slowly. If that does not help, the tapes belong to two families that do not mix.
+"""
+
+import functools
+
+import numpy as np
+
+from rareevent._kept import Kept
+from rareevent._runtime.job import Job
+from rareevent.samplers.flat_histogram import learning, rounds, sizes, transition_matrix, tuning
+from rareevent.samplers.flat_histogram.state import Relay, Replica, Settings, State
+from rareevent.samplers.flat_histogram.tasks import Done, Task, walk_windows
+from rareevent.samplers.flat_histogram.windows import Windows, first_effort, window_count
+
+
+def begin(job: Job, settings: Settings, state: State, options: sizes.Options, work: float) -> None:
+    """Start a relay of about this much work, if there are enough windows for one."""
+    count = window_count(job, settings, state, counting=False)
+    learning.arrange(settings, state, options, first_effort(state.density.ln_p), count)
+    if len(state.borders) - 2 >= tuning.RELAYED_WINDOWS:
+        state.relay = Relay(1 + int(work / rounds.cycle_cost(state, options)))
+        state.relay_work = work
+
+
+def hand_on(job: Job, state: State, options: sizes.Options) -> None:
+    """Walk the next window of each replica. After the last, improve the weights."""
+    relay, windows = state.relay, Windows(state.borders, state.effort)
+    assert relay is not None
+    bulk = int(np.abs(state.borders[1:-1] - state.density.ln_p.argmax()).argmin())
+    legs = [_legs(len(windows), bulk, inward) for inward in (False, True)]
+    steps = relay.cycles * int(rounds.turns(state, options).sum())
+    ln_f, schedule = learning.ln_f(state, steps), functools.partial(_stage, legs, relay.stage)
+    counted = rounds.send(job, state, options, relay.cycles, False, ln_f, schedule=schedule)
+    relay.visits = relay.visits + counted.visits.sum(axis=(0, 1))
+    relay.transitions = relay.transitions + counted.transitions.sum(axis=0)
+    relay.stage += 1
+    if relay.stage > np.max(legs, axis=(0, 1))[1]:
+        density, direct = state.density, state.direct.counts_at(state.density.keys)
+        density.crossings = np.minimum(density.crossings, tuning.MEASURED)  # of hastier tapes
+        density = transition_matrix.improved(
+            density, windows, relay.visits, relay.transitions, direct
+        )
+        density.ln_p = learning.normalised(density.ln_p)
+        state.density, state.relay, state.traffic = density, None, np.empty(0)
+        state.relays, state.relayed_at = state.relays + 1, state.work
+        state.learning_steps += steps
+        state.grown_at = state.learning_steps
+
+
+def _legs(count: int, bulk: int, inward: bool) -> list[tuple[int, int]]:
+    """Return for each window the one whose tape it takes, and the stage at which it does."""
+    if not inward:
+        return [(x - int(np.sign(x - bulk)), abs(x - bulk)) for x in range(count)]
+    last_below = bulk if bulk >= count / 2 else bulk - 1  # the longer side ends at the bulk
+    return [
+        (max(x - 1, 0), x) if x <= last_below else (min(x + 1, count - 1), count - 1 - x)
+        for x in range(count)
+    ]
+
+
+def _stage(
+    legs: list[list[tuple[int, int]]], stage: int, job: Job, state: State, plan: Kept
+) -> tuple[list[Task], list[Done], list[Replica]]:
+    """The schedule in which some windows start from the tape that a neighbour ended with."""
+    tasks = [
+        Task(number, window, replica[[source]], plan)
+        for number, replica in enumerate(state.replicas)
+        for window, (source, when) in enumerate(legs[number % 2])
+        if when == stage
+    ]
+    done, replicas = job.map(walk_windows, tasks), list(state.replicas)
+    for (number, window, _, _), each in zip(tasks, done, strict=True):
+        rank = np.searchsorted(state.density.keys, each.walkers.keys[0])
+        # An outward tape that is late leaves the window to the one before, which came outward too.
+        if number % 2 or state.borders[window] <= rank < state.borders[window + 2]:
+            order = np.arange(len(legs[0]))
+            order[window] = len(order)
+            replicas[number] = Replica.of([replicas[number], each.walkers])[order]
+    return tasks, done, replicas
+
+
+def is_overdue(job: Job, state: State) -> bool:
+    """Say whether, in a run that leans on the relay, the walkers have since had as much work."""
+    leaning = bool(job.relative_precision) and 0 < state.relays < tuning.MOST_RELAYS
+    return leaning and state.work - state.relayed_at > state.relay_work
+
+
+def repeat(
+    job: Job, settings: Settings, state: State, options: sizes.Options, factor: float = 0.0
+) -> None:
+    """Make the relay again, about so many times as slowly; unless that has not joined families."""
+    if len(state.families) and state.relays >= tuning.RELAYS_FOR_FAMILIES:
+        state.setbacks = tuning.MOST_SETBACKS + 1
+    else:
+        begin(job, settings, state, options, state.relay_work * np.clip(factor, *tuning.SLOWER))

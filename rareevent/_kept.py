@@ -17,10 +17,10 @@ class Kept:
     def __init__(self, value: Any) -> None:
         self.held: Any = value  # None while only a worker has it
         self.shape = getattr(value, "shape", ())
-        self._fetch: Callable[[], None] | None = None
+        self._fetch: Callable[[], Any] | None = None
 
     @classmethod
-    def elsewhere(cls, shape: tuple[int, ...], fetch: Callable[[], None]) -> "Kept":
+    def elsewhere(cls, shape: tuple[int, ...], fetch: Callable[[], Any]) -> "Kept":
         """Return the stand-in for a worker's value. `fetch` must set its ``held``."""
         kept = cls(None)
         kept.shape, kept._fetch = shape, fetch

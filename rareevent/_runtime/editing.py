@@ -13,10 +13,15 @@ def new_edit(tape: np.ndarray, stream: np.ndarray, values: int = 0) -> Struct:
     """Return the record of a move: ``index[:count]`` changed, and held ``old[:count]``.
 
     If the observable is a count with so many `values`, a sampler may put the log of its weight for
-    each in ``ln_weights``, which a move may use to choose better. Otherwise they are NaN.
+    each in ``ln_weights``, which a move may use to choose better. Otherwise they are NaN. A
+    walker's window holds the counts from ``low`` to ``high``. A move that keeps to it by itself
+    must set ``confined``, since it then says nothing of the rate at which the window is left.
     """
     return Struct(
         ln_weights=np.full(values, np.nan),
+        low=0,
+        high=values,
+        confined=0,
         stream=stream,
         size=1,
         count=0,
@@ -50,6 +55,7 @@ def evaluate(core: Struct) -> float:
 def propose(core: Struct, move: np.ndarray, size: int) -> float:
     """Apply a row of `Engine.moves` and return its log Hastings ratio; then `keep` or `undo`."""
     core.edit.size, core.edit.may_refuse, core.edit.work = size, move[ROW], 0.0
+    core.edit.confined = 0
     return call(move)
 
 

@@ -154,4 +154,4 @@ class Job:
 
 def stretched(usual: float, done: float, tasks: int = 8) -> float:
     """Return the work of a round. It grows in a long run, to spread the cost of distant workers."""
-    return min(max(usual, done / 8), max(5, tasks / 4) * usual)
+    return min(max(usual, done / 8), max(5, tasks / 2) * usual)

@@ -65,20 +65,22 @@ class DaskSender:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.map(function, *arguments, **self._options) if arguments[0] else []
 
-    def _send_out(self, needed: Iterable[Kept]) -> None:
-        """Give each value a place, and a new one if its chain has grown long."""
+    def _send_out(self, needed: Iterable[Kept]) -> list[Kept]:
+        """Give a new place to the values that have none, or a long chain; and return those."""
         places = self._places
         fresh = [x for x in needed if x not in places or places[x].chain >= LONGEST_CHAIN]
         self._fetch(fresh)
         futures = self._map(_opened, [_Parcel(kept.held) for kept in fresh])
         places.update((x, _Place(future, 0, 0)) for x, future in zip(fresh, futures, strict=True))
+        return fresh
 
-    def _fetch(self, wanted: Iterable[Kept] | None = None) -> None:
+    def _fetch(self, wanted: Iterable[Kept] | None = None) -> list[Kept]:
         """Bring values to the caller. Who asks for one mostly wants all, as for a checkpoint."""
         away = [x for x in (self._places if wanted is None else wanted) if x.held is None]
         found = self._client.gather([self._places[kept].future for kept in away]) if away else ()
         for kept, values in zip(away, found, strict=True):
             kept.held = values[self._places[kept].number]
+        return away
 
     def _gathered(self, engines: Engines, answers: list[Any]) -> list[bytes]:
         """Wait for all, but only until one fails or the job is stopped."""

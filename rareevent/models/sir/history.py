@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import Data, Struct, bits, fast_kernel, inline_kernel
-from rareevent.tapes import exponential
+from rareevent.tapes import exponential, integer, uniform
 
 LATER = 1
 IMMUNE = -(2**30)  # both days of a vaccinated node
@@ -19,6 +19,7 @@ IMMUNE = -(2**30)  # both days of a vaccinated node
 ORPHAN = -1e6
 
 _U = np.uint64
+_Proposal = tuple[Any, Any, float]
 _SHIFTS = 3  # of the patients, in a sweep
 
 
@@ -29,6 +30,8 @@ def new_history(n_nodes: int) -> Struct:
         patients=np.zeros(n_nodes, np.uint32),
         start=0,  # the day of the patients
         ill=0,  # on day 0
+        low=0,  # it keeps within these, or draws near
+        high=n_nodes,
     )
 
 
@@ -72,12 +75,13 @@ def metropolis_sweeps(
     anchored = days[history.patients[0], ANCHORED]
     places = len(days) + _SHIFTS * anchored
     for _ in range(sweeps):
+        kind = np.int64(bits(stream) & _U(7))  # one for the sweep, so that branches are foreseen
         for place in range(places):
             node = _U(places - 1 - place if backward else place)
             if node >= _U(len(days)):
                 _shift_patients(data, history, stream)
             elif _within_reach(data, days, node):
-                _try_node(data, history, stream, ln_weights, node, anchored)
+                _try_node(data, history, stream, ln_weights, node, anchored, kind)
                 tried += 1
     return tried
 
@@ -100,16 +104,17 @@ def _try_node(
     ln_weights: np.ndarray,
     node: Any,
     anchored: int,
+    kind: Any,
 ) -> None:
     days = history.days
     old_begins, old_ends = np.int64(days[node, BEGINS]), np.int64(days[node, ENDS])
-    begins, ends, ln_ratio = _proposal(data, stream, bits(stream), old_begins, old_ends)
+    begins, ends, ln_ratio = _proposal(data, days, stream, node, kind)
     possible = (begins < ends) | ((begins == LATER) & (ends == LATER))
     possible &= (begins != old_begins) | (ends != old_ends)
     if anchored:
         possible &= begins == old_begins if days[node, ANCHORED] else begins > history.start
-    if possible:
-        ill = history.ill + (begins < LATER == ends) - (old_begins < LATER == old_ends)
+    ill = history.ill + (begins < LATER == ends) - (old_begins < LATER == old_ends)
+    if possible & (min(history.low, history.ill) <= ill) & (ill <= max(history.high, history.ill)):
         ln_ratio += ln_weights[_U(ill)] - ln_weights[_U(history.ill)]
         ln_ratio += _ln_change(data, days, node, begins, ends)
         if -exponential(stream) < ln_ratio < -ORPHAN / 2:  # more would leave no patient
@@ -118,22 +123,66 @@ def _try_node(
 
 
 @inline_kernel
-def _proposal(
-    data: Data, stream: np.ndarray, word: Any, begins: Any, ends: Any
-) -> tuple[Any, Any, float]:
-    """Return new days, and the log of the ratio that the period adds.
+def _proposal(data: Data, days: np.ndarray, stream: np.ndarray, node: Any, kind: Any) -> _Proposal:
+    """Return new days, and what the period and the proposal add to the log ratio.
 
-    Five times in eight the first day moves a little. Otherwise the period is drawn anew, and half
-    of those times the first day also leaps.
+    Half of the time the first day moves a little. A quarter of the time the period is drawn anew,
+    and half of those times the first day also leaps.
     """
-    way, kind = 2 * np.int64(word & _U(1)) - 1, np.int64(word >> _U(1) & _U(7))
-    if kind < 5:
-        moved = begins + way * (1 + (kind == 4))
+    word, begins, ends = bits(stream), np.int64(days[node, BEGINS]), np.int64(days[node, ENDS])
+    way = 2 * np.int64(word & _U(1)) - 1
+    if kind < 4:
+        moved = begins + way * (1 + (kind == 3))
         stay = max(ends - moved - 1, 0) - max(ends - begins - 1, 0)
         return moved, ends, -stay / data.period_scale
+    if kind == 4:
+        return _birth_or_death(data, days, stream, node)
+    if kind == 5:
+        return _other_fate(data, stream, begins, ends)
     moved = begins + way * np.int64(word >> _U(4) & _U(1)) * (1 + np.int64(word >> _U(5) & _U(7)))
-    period = int(min(exponential(stream) * data.period_scale, -IMMUNE)) + 1
-    return moved, min(moved + period, LATER), 0.0
+    return moved, _fresh_end(data, stream, moved), 0.0
+
+
+@inline_kernel
+def _fresh_end(data: Data, stream: np.ndarray, begins: Any) -> Any:
+    return min(begins + int(min(exponential(stream) * data.period_scale, -IMMUNE)) + 1, LATER)
+
+
+@inline_kernel
+def _birth_or_death(data: Data, days: np.ndarray, stream: np.ndarray, node: Any) -> _Proposal:
+    """Spare a case, or infect a node on any day on which a random neighbour can have done so.
+
+    Without this an early dead end could not come or go, since its day is far from "later".
+    """
+    first, last = np.int64(data.offsets[node]), np.int64(data.offsets[node + _U(1)])
+    begins, born = np.int64(days[node, BEGINS]), days[node, BEGINS] == LATER
+    if born:
+        source = days[data.neighbours[_U(first + integer(stream, last - first))]]
+        span = min(source[ENDS], 0) - source[BEGINS]
+        if span <= 0:
+            return LATER, LATER, 0.0
+        begins = source[BEGINS] + 1 + integer(stream, span)
+    chance = 0.0
+    for edge in range(_U(first), _U(last)):
+        other = days[data.neighbours[edge]]
+        if is_source(other[BEGINS], other[ENDS], begins):
+            chance += 1 / ((min(other[ENDS], 0) - other[BEGINS]) * (last - first))
+    if born:
+        return begins, _fresh_end(data, stream, begins), -math.log(chance)
+    return LATER, LATER, math.log(chance)
+
+
+@inline_kernel
+def _other_fate(data: Data, stream: np.ndarray, begins: Any, ends: Any) -> _Proposal:
+    """Draw the period given the other answer to "ill on day 0?", which a fresh one seldom gives."""
+    if begins >= 0:
+        return begins, ends, 0.0
+    ln_lasts = begins / data.period_scale
+    ends_sooner = -math.expm1(ln_lasts)
+    if ends < LATER:
+        return begins, LATER, ln_lasts - math.log(ends_sooner)
+    period = int(-data.period_scale * math.log1p(-uniform(stream) * ends_sooner)) + 1
+    return begins, min(begins + period, 0), math.log(ends_sooner) - ln_lasts
 
 
 @inline_kernel

@@ -27,6 +27,7 @@ from rareevent.extend import (
 from rareevent.models import patients as patient_zero
 from rareevent.models.links import Links
 from rareevent.models.sir import (
+    campaign_moves,
     clock_moves,
     clocks,
     daily,
@@ -217,7 +218,7 @@ class SIR(Model):
             return Specialisation(
                 run=renewing.take_up,
                 update=tree.update_size,
-                moves=self._size_moves(),
+                moves=self._size_moves() + self._campaign_moves(),
                 process=process,
                 lazy_run=clocks.find_size_by_keys if self.network.n_edges else None,
                 lazy_fields=("delay", "period"),
@@ -250,8 +251,26 @@ class SIR(Model):
         n = self.network.n_nodes
         if n <= _SMALL or steep or degree <= 2:
             return [recast]
-        renew = Move(renewing.renew, 4.0, largest=n, reads_outcome=True)
+        renew = Move(renewing.renew, 0.7 if self.doses else 2.0, largest=n, reads_outcome=True)
         return [attrs.evolve(recast, weight=0.02), *[renew] * (self._infections_per_case >= _FEW)]
+
+    def _campaign_moves(self) -> list[Move]:
+        resettle = Move(campaign_moves.resettle, 0.1, reads_outcome=True)
+        ties = Move(campaign_moves.swap_ties, 0.2, largest=max(1, self.doses))
+        moves = [resettle] * isinstance(self.patients, int) + [ties] * (
+            self.vaccination == "degree"
+        )
+        return moves if self.doses else []
+
+    def moves_for(self, needs: frozenset[str] | None) -> MoveSet:
+        """Where `renew` or `swap_ties` does the work of a stock move, that keeps a small share."""
+        moves = super().moves_for(needs)
+        used = {move.function for move in moves}
+        fields = ("delay", "period") * (renewing.renew in used)
+        fields += ("order",) * (campaign_moves.swap_ties in used)
+        return MoveSet(
+            attrs.evolve(x, weight=x.weight / 8) if x.field in fields else x for x in moves
+        )
 
     @property
     def _infections_per_case(self) -> float:

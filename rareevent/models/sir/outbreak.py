@@ -10,7 +10,7 @@ from rareevent.models.patients import patient
 
 SUSCEPTIBLE, VACCINATED, REACHED = range(3)
 STRATEGIES = (None, "random", "degree", "adaptive_degree")
-RANDOM, _DEGREE, _ADAPTIVE = range(1, 4)
+RANDOM, DEGREE, _ADAPTIVE = range(1, 4)
 CALENDAR_DAYS = 4096
 
 
@@ -34,6 +34,7 @@ def new_outcome(n_nodes: int, n_links: int) -> dict[str, Any]:
         "chosen": np.zeros(n_nodes, np.uint8),
         "chosen_for": np.full(n_nodes, -1.0),
         "scratch": np.zeros(n_nodes, np.int64),
+        "hubs": np.zeros(n_nodes + 1, np.uint32),
         "active": np.zeros(n_nodes, np.int64),
         "event": np.zeros(events, np.int64),
         "event_time": np.zeros(events),
@@ -49,6 +50,7 @@ def vaccination_data(strategy: str | None, doses: int, degrees: np.ndarray) -> d
         "strategy": STRATEGIES.index(strategy) if doses else 0,
         "doses": doses,
         "degrees": degrees,
+        "tied_degree": lowest,
         "surely_chosen": np.flatnonzero(degrees > lowest),
         "tied": (degrees == lowest).astype(np.uint8),
     }
@@ -63,11 +65,11 @@ def vaccinate(tape: Tape, data: Data, outcome: Outcome) -> None:
     if data.strategy == RANDOM:
         for dose in range(data.doses):
             status[np.uint32(tape.order[dose])] = VACCINATED
-    elif data.strategy == _DEGREE:
+    elif data.strategy == DEGREE:
         _vaccinate_by_degree(tape.order, data, status)
     elif data.strategy == _ADAPTIVE:
         if _remember(tape.order, outcome.chosen_for):
-            _choose_adaptively(tape.order, data, outcome.chosen, outcome.scratch)
+            _choose_adaptively(tape.order, data, outcome.chosen, outcome.scratch, outcome.hubs)
         for node in range(status.size):
             status[node] = outcome.chosen[node]
 
@@ -111,23 +113,32 @@ def _remember(order: np.ndarray, last: np.ndarray) -> bool:
 
 @fast_kernel
 def _choose_adaptively(
-    order: np.ndarray, data: Data, chosen: np.ndarray, remaining: np.ndarray
+    order: np.ndarray, data: Data, chosen: np.ndarray, remaining: np.ndarray, hubs: np.ndarray
 ) -> None:
-    """Degrees only fall, so one pass through the order serves all nodes of the top degree."""
+    """Degrees only fall, so one pass through the order serves all nodes of the top degree.
+
+    While that is above the degree at which a plain campaign ends, a list of the `hubs` will do.
+    """
     for node in range(order.size):
         chosen[node], remaining[node] = SUSCEPTIBLE, data.degrees[node]
-    left = data.doses
+    count, left, top = 0, data.doses, np.int64(data.tied_degree)
+    for place in range(order.size):
+        hubs[count] = np.uint32(order[place])
+        count += remaining[hubs[count]] > top
     while left:
-        top = 0
-        for node in range(order.size):
-            top = max(top, remaining[node])
-        for place in range(order.size):
-            pick = np.uint32(order[place])
-            if remaining[pick] == top and left:
-                chosen[pick], remaining[pick] = VACCINATED, -1
-                left -= 1
+        highest = top
+        for place in range(count):
+            highest = max(highest, remaining[hubs[place]])
+        among_hubs = highest > top
+        for place in range(count if among_hubs else order.size):
+            pick = hubs[place] if among_hubs else np.uint32(order[place])
+            if remaining[pick] == highest:
+                chosen[pick], remaining[pick], left = VACCINATED, -1, left - 1
                 for edge in range(data.offsets[pick], data.offsets[pick + 1]):
                     remaining[data.neighbours[edge]] -= weight(data, data.reverse[edge]) > 0
+                if not left:
+                    break
+        top -= not among_hubs
     for node in range(order.size):
         remaining[node] = 0  # the daily tape counts on a clear array
 

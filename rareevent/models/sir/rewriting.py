@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import (
-    LARGEST_LN_RATIO,
     Data,
     Edit,
     Outcome,
@@ -53,11 +52,12 @@ def rewrite(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> float:
     if peak_time(outcome, data) > _LONGEST:
         return 0.0
     _read_history(tape, data, outcome, peak_time(outcome, data))
-    before = history.ill
+    before, history.low, history.high = history.ill, edit.low, edit.high
+    edit.confined = (edit.low > 0) | (edit.high < ln_weights.size)
     edit.work = _STEP_WORK * metropolis_sweeps(data, history, edit.stream, ln_weights, edit.size)
     edit.work += 2 * edit.size * len(history.days) + 4 * edit.tape.size + 2 * outcome.work
     ln_ratio = ln_weights[before] - ln_weights[history.ill]
-    if not abs(ln_ratio) <= LARGEST_LN_RATIO:
+    if not abs(ln_ratio) < math.inf:
         return 0.0
     start = _draw_clocks(tape, data, edit, history)
     follow_course(tape, data, outcome)

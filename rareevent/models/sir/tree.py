@@ -17,7 +17,7 @@ import numpy as np
 from rareevent.extend import Data, Edit, Outcome, Struct, Tape, fast_kernel, inline_kernel
 from rareevent.models.patients import degree, patient
 from rareevent.models.sir.clocks import find_size, search_work
-from rareevent.models.sir.outbreak import RANDOM, VACCINATED, vaccinate
+from rareevent.models.sir.outbreak import DEGREE, RANDOM, VACCINATED, vaccinate
 from rareevent.tapes import uniform
 
 _UNREACHED, _ROOT = -1, -2
@@ -125,20 +125,25 @@ def _check_edge(tape: Tape, data: Data, outcome: Outcome, source: int, edge: int
 
 @fast_kernel
 def _change_vaccinated(tape: Tape, data: Data, outcome: Outcome, edit: Edit) -> None:
-    first = edit.tape.size - tape.order.size
-    for shielded in range(2):  # those who lose a dose first, as they may get another
-        for change in range(edit.count):
-            place = np.int64(edit.index[change]) - first
-            if data.strategy == RANDOM and 0 <= place < data.doses:
-                node = int(tape.order[place] if shielded else edit.old[change])
-                _shield(tape, data, outcome, node, shielded)
-            elif data.strategy != RANDOM and place >= 0:
-                vaccinate(tape, data, outcome)
-                outcome.work += 4 * outcome.status.size
-                for node in range(outcome.status.size):
-                    if outcome.status[node] != outcome.tree.shielded[node]:
-                        _shield(tape, data, outcome, node, outcome.status[node])
-                return
+    """Doses stay with places in the order if they are random, or if only tied nodes have moved."""
+    first, shielded, dosed = edit.tape.size - tape.order.size, outcome.tree.shielded, outcome.event
+    count, by_place = 0, True
+    for change in range(edit.count):
+        place = np.int64(edit.index[change]) - first
+        if place >= 0:
+            old, new = int(edit.old[change]), int(tape.order[place])
+            tied = data.strategy == DEGREE and data.tied[old] & data.tied[new] != 0
+            by_place &= tied or data.strategy == RANDOM
+            dosed[count], count = 2 * new + shielded[old], count + 1
+    if not by_place:
+        vaccinate(tape, data, outcome)
+        outcome.work, count = outcome.work + 3 * shielded.size, 0
+        for node in range(shielded.size):
+            dosed[count] = 2 * node + outcome.status[node]
+            count += outcome.status[node] != shielded[node]
+    for entry in range(count):
+        if shielded[dosed[entry] >> 1] != dosed[entry] & 1:
+            _shield(tape, data, outcome, dosed[entry] >> 1, dosed[entry] & 1)
 
 
 @fast_kernel

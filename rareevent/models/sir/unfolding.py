@@ -278,4 +278,5 @@ def _for_the_start(n: int) -> dict[str, Any]:
         "chosen": np.zeros(n, np.uint8),
         "chosen_for": np.full(n, -1.0),
         "scratch": np.zeros(n, np.int64),
+        "hubs": np.zeros(n + 1, np.uint32),
     }

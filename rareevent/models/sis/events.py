@@ -19,6 +19,7 @@ from rareevent.extend import (
     inline_kernel,
     trailing_zeros,
 )
+from rareevent.models.holds import ones
 from rareevent.models.sis.layout import CLASSES, DEGREE, FIRST, WEIGHT
 from rareevent.tapes import integer, uniform, wait
 
@@ -31,7 +32,7 @@ def new_state(places: int) -> dict[str, Any]:
 
 def new_workspace(places: int) -> dict[str, Any]:
     return {
-        "members": np.zeros(places, np.uint32),
+        "members": np.zeros(places + 2, np.uint32),
         **{name: np.zeros(CLASSES, np.uint64) for name in ("counts", "rooms", "least")},
         "reach": np.zeros(CLASSES, np.int64),
     }
@@ -77,11 +78,14 @@ def unpack(state: State, data: Data) -> None:
     for group in range(CLASSES):
         end = first = data.class_start[group]
         for word in range(first >> _U(6), data.class_start[group + 1] >> _U(6)):
-            left = state.bits[word]
-            while left:
-                state.members[end] = (word << _U(6)) + trailing_zeros(left)
-                left &= left - _U(1)
-                end += _U(1)
+            left, next_end = state.bits[word], end + _U(ones(state.bits[word]))
+            while True:  # two at a time, even from an empty word, which spares most branches
+                for _ in range(2):
+                    state.members[end] = (word << _U(6)) + trailing_zeros(left)
+                    left, end = left & (left - _U(1)), end + _U(1)
+                if not left:
+                    break
+            end = next_end
         state.counts[group] = end - first
     _set_rooms(state, data)
 

@@ -152,7 +152,10 @@ def disagreements(job: Job, estimate: Estimate, scores: dict[str, float]) -> lis
     problems = []
     rises, share = estimate.rises(), tuning.SLOPE_LEEWAY * (job.relative_precision or 0.0)
     far = np.maximum(*sliding_window_view(estimate.harmless(share, 1.0), len(rises.value)))
-    (between, within), harmless = rises.variances, (far * rises.value) ** 2 / rises.replicas
+    (between, within), harmless = (
+        rises.variances,
+        (far * np.nan_to_num(rises.value, posinf=0, neginf=0)) ** 2 / rises.replicas,
+    )
     if estimate.complete and (between > tuning.LARGEST_EXCESS * within + harmless + 1e-20).any():
         problems.append("Independent replicas disagree: some are stuck. More windows may help.")
     for who, worst in scores.items():

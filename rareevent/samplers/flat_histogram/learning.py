@@ -17,12 +17,13 @@ from rareevent.samplers.flat_histogram.windows import (
     first_effort,
     lay_borders,
     place,
+    wariness,
     window_count,
     with_ends,
 )
 
 
-def effort_for(state: State) -> np.ndarray:
+def effort_for(job: Job, state: State) -> np.ndarray:
     """Share the steps, favouring the windows that are slow to cross and the bins passed least."""
     density = state.density
     even = first_effort(density.ln_p)
@@ -32,22 +33,30 @@ def effort_for(state: State) -> np.ndarray:
             even
             * np.interp(density.keys, centres, steps / (passages + 0.25)) ** tuning.SLOWNESS_POWER
         )
+    even = even * (1 + wariness(job, density.ln_p) / 2)
     around = np.pad(density.crossings, 1, "edge")  # a bin is entered from its neighbours
     needy = even / (np.min([around[:-2], around[1:-1], around[2:]], axis=0) + tuning.MEASURED)
     return with_ends(even / even.sum() + needy / needy.sum())
 
 
 def arrange(
-    settings: Settings, state: State, options: sizes.Options, effort: np.ndarray, count: int
+    job: Job,
+    settings: Settings,
+    state: State,
+    options: sizes.Options,
+    effort: np.ndarray,
+    counting: bool = False,
 ) -> None:
     """Set the effort, and lay out windows, walkers and move sizes.
 
     Windows follow the range's shape and not the effort. Otherwise an easy part would share its
-    window with a hard one, and be visited only in rare bursts.
+    window with a hard one, and be visited only in rare bursts. Where more care is needed they are
+    wider, so that fewer tapes each get more time.
     """
-    layout = first_effort(state.density.ln_p)
+    layout, count = first_effort(state.density.ln_p), window_count(job, settings, state, counting)
     state.effort, state.zone = effort, sizes.zones(layout)
-    state.borders = lay_borders(settings, state, layout, count)
+    layout = layout / (1 + wariness(job, state.density.ln_p) / 2)
+    state.borders = lay_borders(settings, state, layout / layout.sum(), count)
     windows = Windows(state.borders, effort)
     state.replicas = [
         place(replica, bulk_tape, state.density.keys, windows)
@@ -60,8 +69,7 @@ def arrange(
 def learn(job: Job, settings: Settings, state: State, options: sizes.Options) -> bool:
     """Make one walk, and say whether learning is over."""
     before = state.density
-    count = window_count(job, settings, state, counting=False)
-    arrange(settings, state, options, effort_for(state), count)
+    arrange(job, settings, state, options, effort_for(job, state))
     so_far = state.learning_steps
     length = np.sqrt(tuning.SHORTEST_WALK * so_far) if state.growing else tuning.WALK_SHARE * so_far
     density, counted, steps = wang_landau(
@@ -89,7 +97,9 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
         traffic += tuning.TRAFFIC_MEMORY * state.traffic[1:]
     centres = before.keys[np.minimum(state.borders[1:-1], len(before) - 1)]
     state.traffic = np.vstack([centres, traffic])
-    crossed = len(kept) == 1 or traffic[0].min() >= 0.5
+    # Among many narrow windows a few may lag: the count will give them more steps.
+    lagging = len(passages) // tuning.FEWEST_NARROW * bool(job.relative_precision)
+    crossed = len(kept) == 1 or np.sort(traffic[0])[lagging] >= 0.5
     settled = state.drive <= 2 or np.ptp(density.ln_p - before.ln_p) < tuning.SETTLED
     if crossed and settled and kept.crossings.min() >= tuning.MEASURED:
         state.density, state.drive = kept, 1.0
@@ -125,7 +135,7 @@ def wang_landau(
     windows, cycle = Windows(state.borders, state.effort), int(rounds.turns(state, options).sum())
     cycles = int(np.ceil(length / cycle))
     schedule = rounds.apart if rounds.may_part(job, state, options, cycles) else rounds.together
-    factors = ln_f(state, cycles * cycle)
+    factors = ln_f(state, cycles * cycle, state.drive)
     counted = rounds.send(job, state, options, cycles, exchanging, factors, schedule=schedule)
     visits, direct = counted.visits.sum(axis=(0, 1)), state.direct.counts_at(state.density.keys)
     density = transition_matrix.improved(
@@ -134,11 +144,11 @@ def wang_landau(
     return density, counted, cycles * cycle
 
 
-def ln_f(state: State, steps: int) -> np.ndarray:
+def ln_f(state: State, steps: int, drive: float) -> np.ndarray:
     """Return groups / t for a walk. A group that is to be visited less pays more for each visit."""
     windows = Windows(state.borders, state.effort)
     wanted = steps * windows.by_group(windows.weights)
-    return np.minimum(1, state.drive * tuning.WALK_SHARE / wanted)
+    return np.minimum(1, drive * tuning.WALK_SHARE / wanted)
 
 
 def resume(state: State, newcomers: Density) -> None:

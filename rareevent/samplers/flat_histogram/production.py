@@ -22,10 +22,11 @@ from rareevent.samplers.flat_histogram import (
     transition_matrix,
     tuning,
 )
+from rareevent.samplers.flat_histogram.effort import better_effort
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.state import Density, Production, Settings, State
-from rareevent.samplers.flat_histogram.windows import Windows, window_count, with_ends
+from rareevent.samplers.flat_histogram.windows import Windows, wariness
 
 
 def begin(
@@ -36,10 +37,9 @@ def begin(
     effort: np.ndarray | None = None,
 ) -> None:
     """Freeze the present weights and start counting."""
-    effort = learning.effort_for(state) if effort is None else effort
+    effort = learning.effort_for(job, state) if effort is None else effort
     trip_depth = checks.trip_depth(job, state)
-    count = window_count(job, settings, state, counting=True)
-    learning.arrange(settings, state, options, effort, count)
+    learning.arrange(job, settings, state, options, effort, counting=True)
     for replica in state.replicas if trip_depth < math.inf else ():
         replica.sides[:, -1] = 0  # which were for other ends
     n_windows = len(state.borders) - 2
@@ -114,17 +114,19 @@ def _crossing_cycles(production: Production) -> float:
 def _lag(job: Job, state: State) -> float:
     """Return how many times too hasty the relay was, once the walkers have had time to show it.
 
-    Only the part of the replicas' scatter counts that stays the same through the run.
+    Only the part of the replicas' scatter counts that stays the same through the run. Near the
+    bulk that is noise, which walkers get longer to average out.
     """
     assert state.production is not None
-    if not (relay.is_overdue(job, state) and (estimate := Estimate.of(state))):
+    if not (relay.age(job, state) > 1 and (estimate := Estimate.of(state))):
         return 0.0
     families.look_for(job, state, estimate.visit_parts.sum(axis=0))
     crossed = np.median(state.production.passages[:, :-1].mean(axis=0)) >= tuning.PASSAGES / 2
     if len(state.families) or not (crossed and estimate.complete and job.precision):
         return tuning.SLOWER[0] * bool(len(state.families))
     allowed = job.precision * job.leeway(estimate.ln_p.value / LN10) * LN10
-    lag = (estimate.lasting_scatter() / allowed).max()
+    due = relay.age(job, state) > 2 * wariness(job, estimate.ln_p.value)
+    lag = (estimate.lasting_scatter() / allowed)[due].max(initial=0)
     return float(lag / tuning.AIMED_LAG) if lag > tuning.LARGEST_LAG else 0.0
 
 
@@ -181,18 +183,19 @@ def _review(job: Job, settings: Settings, state: State, options: sizes.Options) 
         return
     shares, due = visits / visits.sum(), _due_shares(state, production)
     lopsided = (estimate.by_sector(shares) < estimate.by_sector(due) / 5).any()
-    lopsided |= (shares < due / 30).any()
+    # In a short count, one bin of thousands may be missed by chance.
+    seasoned = steps > state.learning_steps and passages.mean(axis=0).min() >= tuning.PASSAGES
+    parts = np.arange(len(shares)) if seasoned else estimate.windows.group_starts
+    lopsided |= (np.add.reduceat(shares - due / 30, parts) < 0).any()
     effort, worth_it = state.effort, lopsided and checks.too_few_passages(production.passages)
     if estimate.complete and mixed:
-        effort, gain = _better_effort(
-            estimate, estimate.by_sector(shares), rounds.step_costs(state, options)
-        )
+        effort, gain = better_effort(estimate, shares, rounds.step_costs(state, options))
         if production.trip_depth < math.inf:  # then the worst error is not the one to make least
             effort, gain = state.effort, 1.0
         error = job.largest_error(estimate.ln_p.value / LN10, estimate.error / LN10)
         production.errors.append(error)
         needed = (error / job.precision) ** 2 if job.precision else 4.0  # times the work so far
-        worth_it |= tuning.CAUTION * needed / gain < needed - 1
+        worth_it |= tuning.CAUTION ** (1 + state.restarts) * needed / gain < needed - 1
     elif not estimate.complete:
         worth_it = lopsided
     if worth_it and state.restarts < tuning.MOST_RESTARTS:
@@ -211,35 +214,3 @@ def _due_shares(state: State, production: Production) -> np.ndarray:
     for window, steps in enumerate(windows.totals(np.sum(production.visits, axis=(0, 1)))):
         due[windows.span(window)] += steps / windows.shares[window]
     return due * windows.weights / (due @ windows.weights)
-
-
-def _better_effort(
-    estimate: Estimate, spent: np.ndarray, costs: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Return the sharing of steps that would make the worst error least, and the factor gained.
-
-    The variance of each rise between sectors falls as 1 / steps there, and these add up from the
-    bulk to either end. So steps should go as the square root of variance times steps over their
-    cost, and more so on the side where there is more to add up.
-    """
-    starts, effort = estimate.sectors, estimate.windows.effort
-    if len(starts) < 3:
-        return effort, 1.0
-    variance = estimate.rises().variances.mean(axis=0) + 1e-20
-
-    def at_borders(shares: np.ndarray) -> np.ndarray:
-        return (shares[:-1] + shares[1:]) / 2
-
-    hardness = variance * at_borders(spent)
-    bulk = np.argmax(np.add.reduceat(np.exp(estimate.ln_p.value), starts))
-    side = (np.arange(len(variance)) >= bulk).astype(int)
-    cost = at_borders(np.add.reduceat(effort * costs, starts) / np.add.reduceat(effort, starts))
-    wanted = np.sqrt(hardness / cost) * np.bincount(side, np.sqrt(hardness * cost))[side]
-    ln_factor = np.log(wanted / at_borders(np.add.reduceat(effort, starts)))
-    proposed = effort * np.exp(np.interp(np.arange(len(effort)), starts[1:] - 0.5, ln_factor))
-    new, old, even = tuning.EFFORT_BLEND
-    better = with_ends(new * proposed / proposed.sum() + old * effort + even / len(effort))
-    after = (
-        hardness / at_borders(np.add.reduceat(better, starts)) * (better @ costs) / (effort @ costs)
-    )
-    return better, float(np.bincount(side, variance).max() / np.bincount(side, after).max())

@@ -17,13 +17,13 @@ from rareevent._runtime.job import Job
 from rareevent.samplers.flat_histogram import learning, rounds, sizes, transition_matrix, tuning
 from rareevent.samplers.flat_histogram.state import Relay, Replica, Settings, State
 from rareevent.samplers.flat_histogram.tasks import Done, Task, walk_windows
-from rareevent.samplers.flat_histogram.windows import Windows, first_effort, window_count
+from rareevent.samplers.flat_histogram.windows import Windows, first_effort, wariness
 
 
 def begin(job: Job, settings: Settings, state: State, options: sizes.Options, work: float) -> None:
     """Start a relay of about this much work, if there are enough windows for one."""
-    count = window_count(job, settings, state, counting=False)
-    learning.arrange(settings, state, options, first_effort(state.density.ln_p), count)
+    effort = first_effort(state.density.ln_p) * (1 + wariness(job, state.density.ln_p))
+    learning.arrange(job, settings, state, options, effort / effort.sum())
     if len(state.borders) - 2 >= tuning.RELAYED_WINDOWS:
         state.relay = Relay(1 + int(work / rounds.cycle_cost(state, options)))
         state.relay_work = work
@@ -36,7 +36,8 @@ def hand_on(job: Job, state: State, options: sizes.Options) -> None:
     bulk = int(np.abs(state.borders[1:-1] - state.density.ln_p.argmax()).argmin())
     legs = [_legs(len(windows), bulk, inward) for inward in (False, True)]
     steps = relay.cycles * int(rounds.turns(state, options).sum())
-    ln_f, schedule = learning.ln_f(state, steps), functools.partial(_stage, legs, relay.stage)
+    ln_f = learning.ln_f(state, steps, tuning.HARDEST_DRIVE)  # the survey's slopes may be far off
+    schedule = functools.partial(_stage, legs, relay.stage)
     counted = rounds.send(job, state, options, relay.cycles, False, ln_f, schedule=schedule)
     relay.visits = relay.visits + counted.visits.sum(axis=(0, 1))
     relay.transitions = relay.transitions + counted.transitions.sum(axis=0)
@@ -86,10 +87,10 @@ def _stage(
     return tasks, done, replicas
 
 
-def is_overdue(job: Job, state: State) -> bool:
-    """Say whether, in a run that leans on the relay, the walkers have since had as much work."""
+def age(job: Job, state: State) -> float:
+    """Return the work since the relay, over its own; or 0 if there is to be no other."""
     leaning = bool(job.relative_precision) and 0 < state.relays < tuning.MOST_RELAYS
-    return leaning and state.work - state.relayed_at > state.relay_work
+    return (state.work - state.relayed_at) / (state.relay_work + 1) * leaning
 
 
 def repeat(

@@ -1,7 +1,7 @@
 """Sending the walkers for a walk, and gathering what they bring back.
 
 A short walk is one task for each replica, whose windows take turns and exchange tapes all the time.
-In a long one the windows go *apart*: each is a task of its own, and they exchange afterwards. That
+In a long one the windows go *apart*: they are tasks of their own, and exchange afterwards. That
 goes by the work, never by the workers, so a seed fixes the result.
 """
 
@@ -19,7 +19,7 @@ from rareevent.samplers.common.recording import Request
 from rareevent.samplers.flat_histogram import sizes, tuning
 from rareevent.samplers.flat_histogram.state import Replica, State
 from rareevent.samplers.flat_histogram.tasks import Done, Task, blank_counts, walk_windows
-from rareevent.samplers.flat_histogram.windows import Windows, trip_ends
+from rareevent.samplers.flat_histogram.windows import Windows, positions, trip_ends
 
 _FROZEN, _NO_HOPS = np.empty(0), np.empty(0, np.int64)
 
@@ -67,16 +67,26 @@ def step_costs(state: State, options: sizes.Options) -> np.ndarray:
     return (state.move_choice * options.work(state.move_counts)).sum(axis=1)[state.zone]
 
 
+def turn_costs(state: State, options: sizes.Options) -> np.ndarray:
+    """Return the work of each window's turn."""
+    costs = Windows(state.borders, state.effort).means(step_costs(state, options))
+    return turns(state, options) * costs
+
+
 def cycle_cost(state: State, options: sizes.Options) -> float:
     """Return the work of a cycle of all replicas."""
-    costs = Windows(state.borders, state.effort).means(step_costs(state, options))
-    return len(state.replicas) * float(turns(state, options) @ costs)
+    return len(state.replicas) * float(turn_costs(state, options).sum())
+
+
+def task_count(state: State) -> int:
+    """Return about how many tasks a walk has whose windows go apart."""
+    return len(state.replicas) * min(len(state.borders) - 2, tuning.MOST_SECTIONS)
 
 
 def may_part(job: Job, state: State, options: sizes.Options, cycles: float) -> bool:
-    """Say whether a walk is long enough for each window to be a task."""
-    least = tuning.LEAST_TASK * job.pace * state.walkers
-    return state.walkers > len(state.replicas) and cycles * cycle_cost(state, options) >= least
+    """Say whether a walk is long enough for its windows to go apart."""
+    least = tuning.LEAST_TASK * job.pace * task_count(state)
+    return task_count(state) > len(state.replicas) and cycles * cycle_cost(state, options) >= least
 
 
 def together(job: Job, state: State, plan: Kept) -> tuple[list[Task], list[Done], list[Replica]]:
@@ -87,16 +97,23 @@ def together(job: Job, state: State, plan: Kept) -> tuple[list[Task], list[Done]
 
 
 def apart(job: Job, state: State, plan: Kept) -> tuple[list[Task], list[Done], list[Replica]]:
-    """The schedule with a task for each walker. The longest go first, so that all end together."""
-    longest_first = np.argsort(-plan.value["members"]["turn_steps"], kind="stable").tolist()
+    """The schedule with a task for each window, or for each of some sections of equal work.
+
+    The longest go first, so that all end together.
+    """
+    work = plan.value["work"]
+    section = np.floor(tuning.MOST_SECTIONS * positions(work / work.sum()))
+    starts = np.unique(section, return_index=True)[1]
+    starts = starts if len(work) > tuning.MOST_SECTIONS else np.arange(len(work))
+    sections, count = np.split(np.arange(len(work)), starts[1:]), len(state.replicas)
+    longest_first = np.argsort(-np.add.reduceat(work, starts), kind="stable")
     tasks = [
-        Task(number, window, replica[[window]], plan)
-        for window in longest_first
+        Task(number, int(starts[each]), replica[sections[each]], plan)
+        for each in longest_first
         for number, replica in enumerate(state.replicas)
     ]
-    done, count = job.map(walk_windows, tasks), len(state.replicas)
-    by_replica = (Replica.of([x.walkers for x in done[n::count]]) for n in range(count))
-    return tasks, done, [replica[np.argsort(longest_first)] for replica in by_replica]
+    done, firsts = job.map(walk_windows, tasks), count * np.argsort(longest_first)
+    return tasks, done, [Replica.of([done[x + n].walkers for x in firsts]) for n in range(count)]
 
 
 def send(
@@ -111,13 +128,16 @@ def send(
 ) -> WalkCounts:
     """Walk every walker for some cycles, and update the walkers and move counts in `state`."""
     members, turn_steps = _members(state, options), turns(state, options)
-    members |= {"turn_steps": turn_steps, "exchanging": exchanging, "ln_f": ln_f, "hops": hops}
-    members["parts"] = parts_of_a_run(job)
+    if schedule is not together:  # then each window has one long turn
+        cycles, turn_steps = 1, cycles * turn_steps
+    members |= {"turn_steps": turn_steps, "ln_f": ln_f, "hops": hops, "parts": parts_of_a_run(job)}
+    members["exchanging"] = exchanging and schedule is together
     recorder = state.recorder if state.production else None
     request = recorder.order(len(state.density)) if recorder else None
     members["thresholds"], room = _recording(state, request, cycles * turn_steps)
     plan = {"members": members, "cycles": cycles, "request": request, "room": room}
-    tasks, done, replicas = schedule(job, state, Kept({**plan, "bins": state.bins}))
+    plan |= {"bins": state.bins, "work": turn_costs(state, options)}
+    tasks, done, replicas = schedule(job, state, Kept(plan))
     counted = _added_up(blank_counts(members, len(replicas)), tasks, done)
     if exchanging and schedule is apart:
         replicas = [

@@ -22,17 +22,18 @@ def better_shares(job: Job, state: State, costs: np.ndarray) -> np.ndarray:
     made = production.passages[:, :-1]
     passages = np.minimum(made.mean(axis=0), made.mean(axis=0) / 3 + 1.5 * made.min(axis=0)) + 0.5
     wanted = spent * 1.5 * max(tuning.PASSAGES, passages.min()) / passages
-    estimate = Estimate.of(state)
+    missed = windows.means(production.all_visits == 0) > 0
+    wanted, estimate = np.maximum(wanted, 2 * wanted.mean() * missed), Estimate.of(state)
     if estimate is not None and estimate.complete:
         wanted = np.maximum(wanted, _for_the_error(job, estimate, spent, windows.means(costs)))
     lacking = np.maximum(wanted - spent, 0)
     shares = tuning.STEADY_SHARE * windows.shares
     shares += (1 - tuning.STEADY_SHARE) * lacking / lacking.sum()
-    times_the_mean, outright = tuning.LARGEST_SHARE
+    (times_the_mean, outright), cost = tuning.LARGEST_SHARE, windows.means(costs)
     for _ in range(4):
-        shares = np.minimum(shares, max(times_the_mean / len(shares), outright))
-        shares /= shares.sum()
-    return shares
+        largest = max(times_the_mean / len(shares), outright) * (shares @ cost)
+        shares = np.minimum(shares, largest / cost)
+    return shares / shares.sum()
 
 
 def _for_the_error(

@@ -22,6 +22,7 @@ from rareevent.samplers.flat_histogram import (
     learning,
     production,
     relay,
+    rounds,
     sizes,
     survey,
     tuning,
@@ -62,7 +63,7 @@ class TransitionMatrix(Settings, Sampler[State]):
         options = sizes.Options.for_run(job, self.move_size, state)
         if state.bins is None:
             self._first_runs(job, state)
-        usual = stretched(tuning.ROUND_WORK * job.pace, state.work, state.walkers)
+        usual = stretched(tuning.ROUND_WORK * job.pace, state.work, rounds.task_count(state))
         work = min(usual, max(tuning.FIRST_ROUND_WORK * job.pace, state.work / 4))
         goal = state.work + 0.8 * work
         while state.work < goal and state.setbacks <= tuning.MOST_SETBACKS:
@@ -76,7 +77,7 @@ class TransitionMatrix(Settings, Sampler[State]):
                 production.measure(job, self, state, options, work)
             elif learning.learn(job, self, state, options):
                 production.begin(job, self, state, options)
-            elif len(state.families) and relay.is_overdue(job, state):
+            elif len(state.families) and relay.age(job, state) > 1:
                 relay.repeat(job, self, state, options)
         production.add_direct_runs(job, state)
         return state

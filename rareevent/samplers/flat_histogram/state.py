@@ -166,9 +166,5 @@ class State:
     families: np.ndarray | tuple[()] = ()  # the ends of windows whose tapes were seen not to mix
 
     @property
-    def walkers(self) -> int:
-        return len(self.replicas) * (len(self.borders) - 2)
-
-    @property
     def tape_size(self) -> int:
         return int(self.bulk_tapes[0].tapes[0].shape[0])

@@ -53,7 +53,8 @@ def push(job: Job, settings: Settings, state: State, options: sizes.Options) -> 
     """Make one walk at a front. When none is left, hand over to `learning`."""
     frontier, front = Frontier.of(job, settings, state), state.fronts[0]
     is_open = frontier.open_ends(state.density.keys, normalised(state.density.ln_p))[front.way > 0]
-    patient = front.idle <= tuning.SURVEY_PATIENCE + front.steps / 4
+    patience = max(tuning.SURVEY_PATIENCE, tuning.PATIENT_TURNS * options.turn)
+    patient = front.idle <= patience + front.steps / 4
     patient |= state.work < front.work + tuning.LEAST_WORK * job.pace
     if is_open and patient:
         _walk(job, state, options, frontier, front)
@@ -63,12 +64,20 @@ def push(job: Job, settings: Settings, state: State, options: sizes.Options) -> 
         _pooled(replicas) for replicas in zip(state.replicas, *front.trail, strict=True)
     ]
     if not state.fronts:
-        density = state.density[np.isin(state.density.keys, state.reached)]
+        density = state.density[_is_possible(job, state)]
         missed = np.setdiff1d(state.reached, density.keys)
         guess = np.interp(missed, state.density.keys, state.density.ln_p)
         state.density = density.joined(Density.of(missed, guess))
         state.density.ln_p = normalised(state.density.ln_p)
         state.density.crossings = np.minimum(state.density.crossings, tuning.MEASURED)
+
+
+def _is_possible(job: Job, state: State) -> np.ndarray:
+    """Mark the bins that walkers reached, and those between that the observable says can occur."""
+    assert state.bins is not None
+    keys, gapless = state.density.keys, job.observable.gapless_to is not None and state.bins.integer
+    between = (state.reached[0] <= keys) & (keys <= state.reached[-1])
+    return np.isin(keys, state.reached) | (between & gapless)
 
 
 def _walk(job: Job, state: State, options: sizes.Options, frontier: Frontier, front: Front) -> None:

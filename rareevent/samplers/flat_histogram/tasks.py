@@ -60,7 +60,6 @@ def walk_windows(engine: Engine, task: Task) -> Done:
     plan = task.plan.value
     counts = blank_counts(plan["members"])
     chain = _chain(engine, task, counts)
-    _show_weights(engine.core.edit.ln_weights, plan)
     walk(engine.core, chain, plan["cycles"])
     order, used, found = chain.walker, slice(chain.rows), chain.found_count > 0
     tapes = tuple(Kept(chain.tapes[walker].copy()) for walker in order)
@@ -79,8 +78,11 @@ def walk_windows(engine: Engine, task: Task) -> Done:
     )
 
 
-def _show_weights(ln_weights: np.ndarray, plan: dict[str, Any]) -> None:
-    """Give moves the weight of each value of a count. Those off the range have none."""
+def _show_weights(ln_weights: np.ndarray, plan: dict[str, Any]) -> np.ndarray:
+    """Give moves the weight of each value of a count, and return each window's first and last.
+
+    Values off the range have no weight.
+    """
     bins, known, ln_weight = plan["bins"], plan["members"]["keys"], plan["members"]["ln_weight"]
     values = np.arange(len(ln_weights))
     values = values[(bins.low <= values) & (values <= bins.high)]
@@ -88,6 +90,9 @@ def _show_weights(ln_weights: np.ndarray, plan: dict[str, Any]) -> None:
     ranks = np.minimum(np.searchsorted(known, keys), len(known) - 1)
     ln_weights[:] = -np.inf
     ln_weights[values] = np.where(known[ranks] == keys, ln_weight[ranks], -np.inf)
+    inner = plan["members"]["borders"][1:-1]
+    firsts = np.append(values, len(ln_weights))[np.searchsorted(ranks, inner)]
+    return np.column_stack([np.append(0, firsts[:-1]), np.append(firsts[1:] - 1, len(ln_weights))])
 
 
 def _chain(engine: Engine, task: Task, counts: dict[str, np.ndarray]) -> Struct:
@@ -103,6 +108,8 @@ def _chain(engine: Engine, task: Task, counts: dict[str, np.ndarray]) -> Struct:
         **members,
         bins=plan["bins"].struct(),
         moves=engine.moves,
+        values=_show_weights(engine.core.edit.ln_weights, plan),
+        middle=0,
         # The walkers. `walker[place]` says whose turn it is in the window `first + place`.
         first=task.first,
         walker=np.arange(len(walkers.keys)),

@@ -23,13 +23,14 @@ LONG_ENOUGH = 4000  # visits of an end, for a cheap move beyond it to have come 
 SHORTEST_SURVEY = 128  # steps, below which sending the tapes costs more than the walk
 SURVEY_FACTORS = 0.85, 1.5  # on a walk's length, after one that advanced and one that did not
 SURVEY_PATIENCE = 4096  # steps without an advance, before an end is left to the learning
+PATIENT_TURNS = 48  # or these if more, in which small moves go over a long tape several times
 LEAST_WORK = 1e8  # spent at an end before giving up, which a cheap model can afford
 WIDEST = 20_000  # bins in one walk, to bound its arrays
 TRAIL, TRAIL_BYTES = 8, 2**27  # tapes kept on the way, to start the windows from
 QUORUM = 3  # replicas that must have got to a bin, so that one lucky tape does not set its weight
 
 # Windows
-MOST_WINDOWS = 8  # each adds a tape that must go back to the bulk to forget its start
+MOST_WINDOWS = 6  # each adds a tape that must go back to the bulk to forget its start
 WINDOW_BINS, WINDOW_FALL = 600, 400  # bins, or fall of ln P, that earn one more window
 NARROWEST_WINDOW = 48  # bins for each; a shorter range gains nothing, and walls would stop leaps
 NARROW_FALL, NARROW_BINS = 32, 20  # for each narrow window: a slope 5% off must not trap a walker
@@ -39,14 +40,16 @@ GROUPS = 64  # coarse bins of the transition matrix, whose fit costs the cube of
 END_SHARE = 0.01  # of the steps for each outermost bin, to find what lies beyond it
 PASSAGE_ENDS = 0.15, 0.85  # of a window's steps; its very ends are reached too seldom to count
 LEAST_TASK = 5e6  # work, below which a window is not worth a task of its own
+MOST_SECTIONS = 16  # tasks for each replica; with more, a cluster would wait for its scheduler
 EXCHANGES = 8  # in the time to cross a window, so that waiting for them hardly slows a round trip
 STEADY_SHARE = 0.25  # of the steps, that go to the windows whatever they need
-LARGEST_SHARE = 2.2, 0.1  # of a window, times the mean or outright; else workers would wait for it
+LARGEST_SHARE = 1.8, 0.12  # of a window's work, times the mean or outright; workers wait for it
 
 # The relay
 RELAYED_WINDOWS = 3  # the fewest for which it matters from which side a tape came
 FIRST_RELAY = 1.0  # times the survey's work
 LARGEST_LAG, AIMED_LAG = 0.9, 0.4  # of the allowed error: that calls for a slower relay; its goal
+NOISY_BELOW, MOST_WARINESS = 4.0, 8.0  # e-folds of allowed error; the most that this adds
 SLOWER = 3.0, 8.0  # the least and the most, each time
 MOST_RELAYS, RELAYS_FOR_FAMILIES = 6, 3  # in all, and before families are taken not to mix
 APART = 0.65  # of a window, between the halves' mean places, in so many windows in a row
@@ -87,9 +90,10 @@ SHORTEST_BLOCK = 2048  # steps per replica
 FEWEST_BLOCKS = 8  # so that the first can be dropped as burn-in
 PARTS = 4  # of each replica's time, for the jackknife
 SECTORS = 16  # parts of the range in which errors and agreement are judged
-CAUTION = 1.3  # a forecast gain from starting again is partly noise
+CAUTION = 1.3  # for each start: a forecast gain from starting again is partly noise
 RESTART_GROWTH, MOST_RESTARTS = 1.5, 10  # so that noise cannot keep it starting again
 EFFORT_BLEND = 0.7, 0.15, 0.15  # of the best sharing, the last one and an even one: none starves
+NEIGHBOURS, WORST_OF_MANY = 15, 2.5  # bins that show one's own noise; on its variance
 RELEARN_AFTER = 3  # restarts that still leave bins unvisited, which only Wang-Landau will mend
 PRODUCTION_PATIENCE = 100_000  # steps per replica, before walkers that never cross count as stuck
 

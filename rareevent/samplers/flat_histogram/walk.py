@@ -68,7 +68,8 @@ def _turn(core: Struct, chain: Struct, walker: int, window: int) -> None:
     """Ranks and zones are unsigned here, which spares each lookup a test for a negative index."""
     parity = _U(window & 1)
     here, low, high = _U(chain.rank[walker]), chain.borders[window], chain.borders[window + 2] - 1
-    noted = -1  # the stretch of the last look for passages
+    core.edit.low, core.edit.high = chain.values[window, 0], chain.values[window, 1]
+    chain.middle, noted = chain.borders[window + 1], -1  # the stretch of the last look for passages
     for _ in range(chain.turn_steps[window]):
         if core.stop[0]:
             break
@@ -114,7 +115,7 @@ def _step(core: Struct, chain: Struct, parity: Any, here: Any, low: int, high: i
                 ln_ratio += chain.ln_choice[other, option] - chain.ln_choice[zone, option]
             if chain.hops.size:
                 _note_hop(chain, here, key, ln_ratio)
-            if _accepts(chain, stream, parity, here, there, ln_ratio, low, high):
+            if _accepts(chain, core.edit, parity, here, there, ln_ratio, low, high):
                 _note_renewal(core, chain, rank)
                 keep(core)
                 chain.move_counts[1, zone, option] += 1
@@ -127,7 +128,7 @@ def _step(core: Struct, chain: Struct, parity: Any, here: Any, low: int, high: i
 @inline_kernel
 def _accepts(
     chain: Struct,
-    stream: Any,
+    edit: Struct,
     parity: Any,
     here: Any,
     there: Any,
@@ -141,12 +142,14 @@ def _accepts(
     ln_ratio += tilt if inside else max(tilt, 0.0)
     chance = _chance(chain, (_U(16) * here + there) & _U(MEMO - 1), min(ln_ratio, 0.0))
     source, target = _U(chain.group[here]), _U(chain.group[there])
-    chain.transitions[source, target] += chance * (inside & (source != target))
+    end, counts = np.int64(there), inside & (source != target)
+    if edit.confined:  # its rates balance only within a stretch, where the same windows take part
+        counts &= (start < chain.middle) == (end < chain.middle)
+    chain.transitions[source, target] += chance * counts
     if chain.ln_f.size and inside and source != target:
         chance = math.exp(ln_ratio + _bias(chain, parity, there) - _bias(chain, parity, here))
-    end = np.int64(there)
     allowed = ((low <= end) | (start <= end)) & ((end <= high) | (end <= start))
-    return allowed & (uniform(stream) < chance)
+    return allowed & (uniform(edit.stream) < chance)
 
 
 @inline_kernel

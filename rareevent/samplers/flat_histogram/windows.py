@@ -107,6 +107,17 @@ def first_effort(ln_p: np.ndarray) -> np.ndarray:
     return with_ends(slope / slope.sum() + 1 / len(ln_p))
 
 
+def wariness(job: Job, ln_p: np.ndarray) -> np.ndarray:
+    """Return how much more care each bin needs, at a relative precision, than the far tail.
+
+    A lag of L e-folds comes with a noise of sqrt(2 L), which rules where few e-folds are allowed.
+    """
+    if not (job.relative_precision and job.precision):
+        return 0 * ln_p
+    allowed = job.precision * job.leeway(ln_p / LN10) * LN10
+    return np.minimum(tuning.NOISY_BELOW / allowed, tuning.MOST_WARINESS)
+
+
 def with_ends(effort: np.ndarray) -> np.ndarray:
     """Normalise, giving the outermost bins enough steps to find what lies beyond them."""
     effort = effort / effort.sum()

@@ -17,6 +17,7 @@ from rareevent._jit import (
     inline_kernel,
     is_kernel,
     kernel,
+    prefetch,
     trailing_zeros,
 )
 from rareevent._overrides import unchanged
@@ -119,6 +120,7 @@ __all__ = [
     "member",
     "one_of",
     "positive",
+    "prefetch",
     "probability",
     "propose_move",
     "rate",

@@ -32,6 +32,17 @@ def test_a_second_process_compiles_nothing(tmp_path):
     assert python(tmp_path, "-c", COUNTING) == "0"
 
 
+@pytest.mark.slow
+def test_only_a_cold_start_says_that_it_is_compiling(tmp_path):
+    def said(cache, progress):
+        script = "import sys; sys.stderr = sys.stdout\n" + PREAMBLE
+        script += f"value_of(lambda tape, data, outcome: 1.0, progress={progress})"
+        return python(tmp_path, "-c", script, NUMBA_CACHE_DIR=str(tmp_path / cache))
+
+    assert said("one", None).count("compiling") == 1
+    assert said("one", None) == said("two", False) == ""
+
+
 def test_later_runs_of_a_script_get_their_own_closures_and_constants(tmp_path):
     script = """
         import sys

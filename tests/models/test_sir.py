@@ -261,3 +261,18 @@ def test_adding_and_removing_cases_keeps_the_law(needs, start, time):
     model = SIR(graph, 0.2, 0.3, *start, time=time)
     size = attrs.evolve(model.observable("outbreak_size"), needs=needs)
     check_moves(model, size, (), seed=1)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        (3, "degree", 30),
+        pytest.param((2, "adaptive_degree", 35), marks=pytest.mark.slow),
+        pytest.param((1, "random", 50), marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_renewing_and_the_moves_of_a_campaign_keep_the_law(start):
+    model = SIR(networks.small_world(101, seed=1), 0.4, 0.14, *start)
+    assert {"renew", "resettle"} <= {move.name for move in model.moves_for(frozenset({"size"}))}
+    check_moves(model, model.observable("outbreak_size"), (), seed=1)

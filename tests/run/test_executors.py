@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import rareevent as rev
-from rareevent.run import shipping, workers
+from rareevent.run import dask_workers, shipping, workers
 
 from long_runs import ENDEMIC, NAMES, make
 from scripts import python, write
@@ -103,19 +103,35 @@ def test_an_exception_in_another_process_keeps_its_traceback(pool, client):
 
 
 @pytest.mark.slow
-def test_a_lost_worker_changes_nothing(client, monkeypatch):
-    expected, victim = make("WangLandau"), next(iter(client.run(os.getpid).values()))
-    packed, pack = [], shipping.Shipper.pack
+@pytest.mark.parametrize("name", ["WangLandau", "apart", "ensemble lifetime"])
+def test_a_lost_worker_changes_nothing(name, client, monkeypatch):
+    """It is killed two thirds of the way, with half of the walkers on it."""
+    packed, pack, fatal = [], shipping.Shipper.pack, 0
 
-    def pack_and_kill(self, call):
+    def pack_and_kill(self, *call):
         packed.append(call)
-        if len(packed) == 64:
+        if len(packed) == fatal:
             threading.Timer(0.005, os.kill, (victim, signal.SIGKILL)).start()
-        return pack(self, call)
+        return pack(self, *call)
 
     monkeypatch.setattr(shipping.Shipper, "pack", pack_and_kill)
-    xr.testing.assert_identical(make("WangLandau", executor=client), expected)
-    assert len(packed) > 80 and victim not in client.run(os.getpid).values()
+    expected = make(name, executor=client)
+    client.wait_for_workers(2)
+    victim, fatal = next(iter(client.run(os.getpid).values())), len(packed) * 5 // 3
+    xr.testing.assert_identical(make(name, executor=client), expected)
+    assert victim not in client.run(os.getpid).values()
+
+
+def test_dask_workers_keep_the_walkers_until_a_checkpoint_wants_them(client, monkeypatch, tmp_path):
+    fetched, fetch = [], dask_workers.DaskSender._fetch
+    monkeypatch.setattr(dask_workers.DaskSender, "_fetch", lambda *x: fetched.extend(fetch(*x)))
+    make("WangLandau", rounds=2, executor=client)
+    assert not fetched
+    make("WangLandau", rounds=2, executor=client, checkpoint=tmp_path / "run")
+    assert fetched
+    resumed = make("WangLandau", rounds=4, checkpoint=tmp_path / "run")
+    monkeypatch.setattr(dask_workers, "LONGEST_CHAIN", 2)
+    xr.testing.assert_identical(make("WangLandau", rounds=4, executor=client), resumed)
 
 
 @pytest.mark.parametrize(

@@ -83,6 +83,7 @@ def _count(tape, data, outcome):
 
 @rev.kernel
 def _recount(tape, data, outcome, edit):
+    outcome.work += data.work
     for change in range(edit.count):
         place, old = edit.index[change], edit.old[change]
         if place < data.n:
@@ -106,6 +107,7 @@ class Bonus(rev.Model):
     chance: float = 0.1
     bonus: np.ndarray = attrs.field(factory=lambda: np.zeros(1, int))
     hidden_chance: float = 0.1
+    work: float = 0.0  # that a step claims beside its own
 
     run = staticmethod(_count)
     update = staticmethod(_recount)

@@ -6,6 +6,7 @@ from functools import partial
 
 import pytest
 from communities import joined
+from deep import Bonus
 
 import rareevent as rev
 from rareevent import networks
@@ -31,6 +32,7 @@ CASES = {
         8,
     ),
     "WangLandau": (rev.sample, (OUTBREAK, "outbreak_size", WangLandau(windows=2)), 8),
+    "apart": (partial(rev.sample, relative_precision=0.05), (Bonus(80, work=2e4), "total"), 60),
     "classic": (rev.sample, (OUTBREAK, "outbreak_size", ReplicaExchange(method="classic")), 4),
     "Entropic": (rev.sample, (ENDEMIC, "infected", Entropic()), 6),
     "Gillespie": (rev.sample, (OUTBREAK, "outbreak_size", Gillespie(record=True)), 2),

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 import rareevent as rev
-from rareevent.tapes import Integers, Move, integer, put
+from rareevent.extend import below
+from rareevent.tapes import Integers, Move, put
 
 __all__ = ["FLIP", "Ising", "log10_states"]
 
@@ -20,8 +21,8 @@ __all__ = ["FLIP", "Ising", "log10_states"]
 @rev.kernel(checks=False)
 def flip_spin(tape: Any, data: Any, edit: Any) -> None:
     """Flip one spin."""
-    site = integer(edit.stream, tape.spins.size)
-    put(edit, tape.spins, site, 1 - tape.spins[site])
+    site = below(edit.stream, tape.spins.size)
+    put(edit, tape.spins, np.int64(site), 1 - tape.spins[site])
 
 
 FLIP = Move(flip_spin)
@@ -44,6 +45,10 @@ def _whole_energy(tape: Any, data: Any, outcome: Any) -> None:
 
 @rev.kernel(checks=False)
 def _new_energy(tape: Any, data: Any, outcome: Any, edit: Any) -> None:
+    if edit.undoing:
+        outcome.energy = outcome.before
+        return
+    outcome.before = outcome.energy
     if edit.count == 1:
         outcome.energy += 2 * _site_energy(tape, data, edit.index[0])
     else:
@@ -75,7 +80,7 @@ class Ising(rev.Model):
         return {"neighbours": np.column_stack(beside)}
 
     def outcome(self) -> dict[str, Any]:
-        return {"energy": 0.0}
+        return {"energy": 0.0, "before": 0.0}
 
     def moves(self) -> rev.MoveSet:
         return rev.MoveSet([FLIP])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rareevent.extend import Clock, Data, State, below, fast_kernel, inline_kernel, set_time
-from rareevent.models.adaptive import partners, people
+from rareevent.models.adaptive import foresight, partners, people
 from rareevent.models.adaptive.graph import U, lay_out
 from rareevent.models.adaptive.people import (
     INFECTED,
@@ -35,6 +35,7 @@ def unpack(state: State, data: Data) -> None:
         lay_out(state)
     people.list_people(state)
     partners.forget_rows(state)
+    state.picks = -1
 
 
 @inline_kernel
@@ -67,7 +68,8 @@ def advance(state: State, data: Data, clock: Clock) -> None:
             return
         choice = uniform(stream) * rate
         if choice < rewiring:
-            partners.rewire(state, U(state.exposed[below(stream, state.n_exposed)]), stream, False)
+            end, partner = foresight.pick(state, stream)
+            partners.rewire(state, end, partner, stream, False)
         elif choice < infecting:
             _transmit(state, U(state.exposed[below(stream, state.n_exposed)]))
         elif choice < curing:
@@ -102,7 +104,7 @@ def replay(state: State, data: Data, clock: Clock) -> None:
             ):
                 continue
             if choice < rewiring:
-                partners.rewire(state, end, stream, True)
+                partners.rewire(state, end, -1, stream, True)
             else:
                 _transmit(state, end)
         elif choice < waning:

@@ -21,7 +21,7 @@ from rareevent.extend import (
     setting,
 )
 from rareevent.models import endemic
-from rareevent.models.adaptive import events, graph, partners, people
+from rareevent.models.adaptive import events, foresight, graph, partners, people
 from rareevent.models.adaptive.details import details_of
 from rareevent.models.components import enduring_components
 from rareevent.models.holds import Holds
@@ -138,6 +138,7 @@ class SIV(Process):
             **graph.new_graph(*size),
             **people.new_people(*size),
             **partners.new_rows(*size),
+            **foresight.new_ring(),
             **log,
         }
 

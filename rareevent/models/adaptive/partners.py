@@ -34,8 +34,13 @@ def forget_rows(state: State) -> None:
 
 
 @inline_kernel
-def rewire(state: State, infected_end: np.uint64, stream: np.ndarray, by_label: bool) -> None:
-    """Move the infected end of an exposed edge to a new partner, if there is one."""
+def rewire(
+    state: State, infected_end: np.uint64, first_try: Node, stream: np.ndarray, by_label: bool
+) -> None:
+    """Move the infected end of an exposed edge to a new partner, if there is one.
+
+    `first_try` is a random node among the non-infected, or -1.
+    """
     keeper, old = np.int64(state.node_at[infected_end ^ U(1)]), state.node_at[infected_end]
     healthy = state.status.size - state.infected
     free = healthy - 1 - np.int64(state.blocks[keeper, DEGREE]) + state.ill_neighbours[keeper]
@@ -44,7 +49,7 @@ def rewire(state: State, infected_end: np.uint64, stream: np.ndarray, by_label: 
     if free * (4 + state.healthy.size // 64) < healthy:
         new = _among_few(state, keeper, np.int64(below(stream, free)))
     else:
-        new = _among_many(state, keeper, stream, by_label)
+        new = _among_many(state, keeper, first_try, stream, by_label)
     shield(state, infected_end >> U(1))
     move_end(state, infected_end, new)
     state.ill_neighbours[keeper] -= 1
@@ -57,20 +62,22 @@ def rewire(state: State, infected_end: np.uint64, stream: np.ndarray, by_label: 
 
 
 @inline_kernel
-def _among_many(state: State, keeper: Node, stream: np.ndarray, by_label: bool) -> Node:
-    row = state.row_of[keeper]
-    while True:
+def _among_many(state: State, keeper: Node, node: Node, stream: np.ndarray, by_label: bool) -> Node:
+    while node < 0 or not _is_free(state, keeper, node):
         if by_label:
             node = np.int64(below(stream, state.status.size))
         else:
             node = np.int64(anyone(state, SUSCEPTIBLE, RECOVERED, stream))
-        if state.status[node] == INFECTED or node == keeper:
-            continue
-        if row:
-            if not state.rows[row, U(node) >> U(6)] >> (U(node) & U(63)) & U(1):
-                return node
-        elif not are_linked(state, keeper, node):
-            return node
+    return node
+
+
+@inline_kernel
+def _is_free(state: State, keeper: Node, node: Node) -> bool:
+    if state.status[node] == INFECTED or node == keeper:
+        return False
+    if state.row_of[keeper]:
+        return not state.rows[state.row_of[keeper], U(node) >> U(6)] >> (U(node) & U(63)) & U(1)
+    return not are_linked(state, keeper, node)
 
 
 @fast_kernel

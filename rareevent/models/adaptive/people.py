@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rareevent.extend import State, below, fast_kernel, inline_kernel
+from rareevent.extend import State, below, fast_kernel, inline_kernel, prefetch
 from rareevent.models.adaptive.graph import Node, U, flip, span
 
 INFECTED, SUSCEPTIBLE, VACCINATED, RECOVERED = range(4)
@@ -95,6 +95,8 @@ def become(state: State, node: Node, new: int) -> None:
 @inline_kernel
 def _toggle_edges(state: State, node: Node, infected: bool) -> None:
     first, last = span(state, node)
+    for entry in range(first, last):
+        prefetch(state.exposed_at, state.own_end[entry] >> 1)
     for entry in range(first, last):
         end, other = U(state.own_end[entry]), state.neighbour[entry]
         state.ill_neighbours[other] += 1 if infected else -1

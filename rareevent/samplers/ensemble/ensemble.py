@@ -255,6 +255,9 @@ class Ensemble:
         untouched = settings == Settings(replicas=settings.replicas)
         if self.stats and untouched and (axis in stones.axes or self._is_boosted(axis)):
             factors *= diffusion.boosts(self.stats, axis, edges, self.bulk.centre[axis])
+        if untouched and axis == len(self.axes) - 1 > max(self.leading) >= 0:  # it only follows
+            share = tuning.USUAL_BINS / max(len(edges) - 2 * tuning.ROOM, 1)
+            factors *= np.clip(share, tuning.THIN, 1)
         return factors
 
     def _is_boosted(self, axis: int) -> bool:

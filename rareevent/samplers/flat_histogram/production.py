@@ -26,7 +26,7 @@ from rareevent.samplers.flat_histogram.effort import better_effort
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.state import Density, Production, Settings, State
-from rareevent.samplers.flat_histogram.windows import Windows, wariness
+from rareevent.samplers.flat_histogram.windows import Windows
 
 
 def begin(
@@ -89,9 +89,9 @@ def measure(
     if len(newcomers):
         _abandon(job, settings, state)
         learning.resume(state, newcomers)
-    elif cycles == left and (factor := _lag(job, state)) > 1:
+    elif cycles == left and (lag := _lag(job, state)) > tuning.LARGEST_LAG:
         _abandon(job, settings, state)
-        relay.repeat(job, settings, state, options, factor)
+        relay.repeat(job, settings, state, options, lag)
     elif reviewing:
         production.next_review *= 2
         _review(job, settings, state, options)
@@ -112,22 +112,15 @@ def _crossing_cycles(production: Production) -> float:
 
 
 def _lag(job: Job, state: State) -> float:
-    """Return how many times too hasty the relay was, once the walkers have had time to show it.
-
-    Only the part of the replicas' scatter counts that stays the same through the run. Near the
-    bulk that is noise, which walkers get longer to average out.
-    """
+    """Return the `relay.lag_of` the scatter that lasts, once walkers have had time to show it."""
     assert state.production is not None
-    if not (relay.age(job, state) > 1 and (estimate := Estimate.of(state))):
+    if not ((age := relay.age(job, state)) > 1 and (estimate := Estimate.of(state))):
         return 0.0
     families.look_for(job, state, estimate.visit_parts.sum(axis=0))
     crossed = np.median(state.production.passages[:, :-1].mean(axis=0)) >= tuning.PASSAGES / 2
-    if len(state.families) or not (crossed and estimate.complete and job.precision):
-        return tuning.SLOWER[0] * bool(len(state.families))
-    allowed = job.precision * job.leeway(estimate.ln_p.value / LN10) * LN10
-    due = relay.age(job, state) > 2 * wariness(job, estimate.ln_p.value)
-    lag = (estimate.lasting_scatter() / allowed)[due].max(initial=0)
-    return float(lag / tuning.AIMED_LAG) if lag > tuning.LARGEST_LAG else 0.0
+    if len(state.families) or not (crossed and estimate.complete):
+        return float(len(state.families) > 0)
+    return relay.lag_of(job, estimate.ln_p.value, estimate.lasting_scatter(), age)
 
 
 def _count(production: Production, counted: rounds.WalkCounts, cycles: int) -> None:

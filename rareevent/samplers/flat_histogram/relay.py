@@ -10,12 +10,14 @@ more slowly. If that does not help, the tapes belong to two families that do not
 
 import functools
 
+import attrs
 import numpy as np
 
 from rareevent._kept import Kept
 from rareevent._runtime.job import Job
+from rareevent.results.histogram import LN10
 from rareevent.samplers.flat_histogram import learning, rounds, sizes, transition_matrix, tuning
-from rareevent.samplers.flat_histogram.state import Relay, Replica, Settings, State
+from rareevent.samplers.flat_histogram.state import Density, Relay, Replica, Settings, State
 from rareevent.samplers.flat_histogram.tasks import Done, Task, walk_windows
 from rareevent.samplers.flat_histogram.windows import Windows, first_effort, wariness
 
@@ -29,7 +31,7 @@ def begin(job: Job, settings: Settings, state: State, options: sizes.Options, wo
         state.relay_work = work
 
 
-def hand_on(job: Job, state: State, options: sizes.Options) -> None:
+def hand_on(job: Job, settings: Settings, state: State, options: sizes.Options) -> None:
     """Walk the next window of each replica. After the last, improve the weights."""
     relay, windows = state.relay, Windows(state.borders, state.effort)
     assert relay is not None
@@ -39,20 +41,45 @@ def hand_on(job: Job, state: State, options: sizes.Options) -> None:
     ln_f = learning.ln_f(state, steps, tuning.HARDEST_DRIVE)  # the survey's slopes may be far off
     schedule = functools.partial(_stage, legs, relay.stage)
     counted = rounds.send(job, state, options, relay.cycles, False, ln_f, schedule=schedule)
-    relay.visits = relay.visits + counted.visits.sum(axis=(0, 1))
-    relay.transitions = relay.transitions + counted.transitions.sum(axis=0)
+    relay.visits = relay.visits + _by_half(counted.visits.sum(axis=1))
+    relay.transitions = relay.transitions + _by_half(counted.transitions)
     relay.stage += 1
-    if relay.stage > np.max(legs, axis=(0, 1))[1]:
-        density, direct = state.density, state.direct.counts_at(state.density.keys)
-        density.crossings = np.minimum(density.crossings, tuning.MEASURED)  # of hastier tapes
-        density = transition_matrix.improved(
-            density, windows, relay.visits, relay.transitions, direct
-        )
-        density.ln_p = learning.normalised(density.ln_p)
-        state.density, state.relay, state.traffic = density, None, np.empty(0)
-        state.relays, state.relayed_at = state.relays + 1, state.work
-        state.learning_steps += steps
-        state.grown_at = state.learning_steps
+    if relay.stage <= np.max(legs, axis=(0, 1))[1]:
+        return
+    outward, inward = map(functools.partial(_fitted, state), relay.visits, relay.transitions)
+    state.density = _fitted(state, relay.visits.sum(axis=0), relay.transitions.sum(axis=0))
+    state.relay, state.traffic = None, np.empty(0)
+    state.relays, state.relayed_at = state.relays + 1, state.work
+    if state.relays == 1:
+        state.learning_steps = state.grown_at = state.learning_steps + steps
+        gap = np.abs(outward.ln_p - inward.ln_p) / 2
+        if (lag := lag_of(job, state.density.ln_p, gap, 1.0)) > tuning.HASTY_LAG:
+            repeat(job, settings, state, options, lag)
+
+
+def _by_half(counts: np.ndarray) -> np.ndarray:
+    return np.array([counts[half::2].sum(axis=0) for half in (0, 1)])
+
+
+def _fitted(state: State, visits: np.ndarray, transitions: np.ndarray) -> Density:
+    """What hastier tapes showed before counts for little."""
+    keys, ln_p, crossings = attrs.astuple(state.density)
+    before = Density(keys, ln_p, np.minimum(crossings, tuning.MEASURED))
+    windows, direct = Windows(state.borders, state.effort), state.direct.counts_at(keys)
+    density = transition_matrix.improved(before, windows, visits, transitions, direct)
+    density.ln_p = learning.normalised(density.ln_p)
+    return density
+
+
+def lag_of(job: Job, ln_p: np.ndarray, scatter: np.ndarray, age: float) -> float:
+    """Return the largest scatter over the allowed error, at a relative precision.
+
+    Near the bulk it is mostly noise, which counts only at a greater `age` of the relay.
+    """
+    if not (job.relative_precision and job.precision):
+        return 0.0
+    allowed = job.precision * job.leeway(ln_p / LN10) * LN10
+    return float((scatter / allowed)[age > 2 * wariness(job, ln_p)].max(initial=0))
 
 
 def _legs(count: int, bulk: int, inward: bool) -> list[tuple[int, int]]:
@@ -94,10 +121,11 @@ def age(job: Job, state: State) -> float:
 
 
 def repeat(
-    job: Job, settings: Settings, state: State, options: sizes.Options, factor: float = 0.0
+    job: Job, settings: Settings, state: State, options: sizes.Options, lag: float = 0.0
 ) -> None:
-    """Make the relay again, about so many times as slowly; unless that has not joined families."""
+    """Make the relay again, slowly enough to end this lag; unless that has not joined families."""
     if len(state.families) and state.relays >= tuning.RELAYS_FOR_FAMILIES:
         state.setbacks = tuning.MOST_SETBACKS + 1
     else:
-        begin(job, settings, state, options, state.relay_work * np.clip(factor, *tuning.SLOWER))
+        slower = np.clip(lag / tuning.AIMED_LAG, *tuning.SLOWER)
+        begin(job, settings, state, options, state.relay_work * slower)

@@ -72,7 +72,7 @@ class TransitionMatrix(Settings, Sampler[State]):
                 if not state.fronts:
                     relay.begin(job, self, state, options, tuning.FIRST_RELAY * state.work)
             elif state.relay is not None:
-                relay.hand_on(job, state, options)
+                relay.hand_on(job, self, state, options)
             elif state.production is not None:
                 production.measure(job, self, state, options, work)
             elif learning.learn(job, self, state, options):

@@ -89,7 +89,7 @@ class Front:
 
 @attrs.define(eq=False)
 class Relay:
-    """What a `relay` has counted so far."""
+    """What the outward and the inward half of a `relay` have counted so far."""
 
     cycles: int  # in each window
     stage: int = 0

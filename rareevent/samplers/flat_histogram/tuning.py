@@ -48,8 +48,9 @@ LARGEST_SHARE = 1.8, 0.12  # of a window's work, times the mean or outright; wor
 # The relay
 RELAYED_WINDOWS = 3  # the fewest for which it matters from which side a tape came
 FIRST_RELAY = 1.0  # times the survey's work
-LARGEST_LAG, AIMED_LAG = 0.9, 0.4  # of the allowed error: that calls for a slower relay; its goal
+LARGEST_LAG, AIMED_LAG = 0.9, 0.45  # of the allowed error: that calls for a slower relay; its goal
 NOISY_BELOW, MOST_WARINESS = 4.0, 8.0  # e-folds of allowed error; the most that this adds
+HASTY_LAG = 1.5  # between the halves of the first relay, which calls for another at once
 SLOWER = 3.0, 8.0  # the least and the most, each time
 MOST_RELAYS, RELAYS_FOR_FAMILIES = 6, 3  # in all, and before families are taken not to mix
 APART = 0.65  # of a window, between the halves' mean places, in so many windows in a row

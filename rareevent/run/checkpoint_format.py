@@ -58,7 +58,7 @@ RECORDS: dict[str, tuple[type, str]] = {
         "recorder direct bins density effort borders zone replicas bulk_tapes move_counts "
         "move_choice fronts reached unconfirmed production fallback lost steps work learning_steps "
         "traffic drive growing grown_at weakest setbacks restarts relay relays relay_work "
-        "relayed_at families",
+        "relayed_at relayed_keys lag families",
     ),
     "chain.density": (state.Density, "keys ln_p crossings"),
     "chain.replica": (state.Replica, "tapes keys sides"),
@@ -216,6 +216,8 @@ _ADDED: dict[str, dict[str, Any]] = {
         "relays": 0,
         "relay_work": 0.0,
         "relayed_at": 0.0,
+        "lag": math.inf,
+        "relayed_keys": {"tuple": []},
         "families": {"tuple": []},
     },
     "chain.production": {"trip_depth": math.inf, "shares": None},

@@ -1,5 +1,6 @@
 """The jobs for which the papers needed a cluster, with default settings."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -44,12 +45,41 @@ def peaks_800():
     report("peaks, N = 800", *timed(rev.sample, *job, precision=0.3, seconds=1800))
 
 
-def lifetime_10000():
-    result, seconds, cpu = timed(rev.lifetime, gamma_town(cov=0.1), precision=0.3, seconds=2700)
+def peaks_3200():
+    """On a small world, or on the network in the file that NETWORK names."""
+    file = os.environ.get("NETWORK")
+    network = rev.Network.read(file) if file else networks.small_world(3200, seed=1)
+    job = SIR(network, 0.1, 0.14, [0]), "peak_infected"
+    report("peaks, N = 3200", *timed(rev.sample, *job, relative_precision=0.01))
+
+
+def peaks_6400():
+    job = critical(6400, patients=[0]), "peak_infected"
+    report("peaks, N = 6400", *timed(rev.sample, *job, relative_precision=0.01))
+
+
+def critical_campaigns():
+    """Figure 5 of Feld and Hartmann (2023), for the strategies in STRATEGIES or all three."""
+    doses = {"random": 1133, "degree": 424, "adaptive_degree": 530}
+    for strategy in os.environ.get("STRATEGIES", " ".join(doses)).split():
+        model = SIR(networks.small_world(3200, seed=1), 0.4, 0.14, 5, strategy, doses[strategy])
+        report(strategy, *timed(rev.sample, model, "outbreak_size", depth=80, seconds=1200))
+
+
+def report_lifetime(job, result, seconds, cpu):
     print(
-        f"lifetime, N = 10^4, cov 0.1: {seconds:.0f} s, {cpu:.0f} s of CPU, {megabytes():.0f} MB, "
+        f"lifetime, {job}: {seconds:.0f} s, {cpu:.0f} s of CPU, {megabytes():.0f} MB, "
         f"converged {result.converged}; {result.log10_mte:.2f} +- {result.log10_mte_error:.2f}"
     )
+
+
+def lifetime_100000():
+    report_lifetime("N = 10^5, cov 3", *timed(rev.lifetime, gamma_town(100_000, 3), seconds=1800))
+
+
+def lifetime_10000():
+    found = timed(rev.lifetime, gamma_town(cov=0.1), precision=0.3, seconds=2700)
+    report_lifetime("N = 10^4, cov 0.1", *found)
 
 
 def papers_method(budgets=((100, 120), (200, 300))):
@@ -66,4 +96,13 @@ def papers_method(budgets=((100, 120), (200, 300))):
         print(f"  ratio {'over ' * (error == np.inf)}{spent[1] / spent[0]:.0f}")
 
 
-BENCHMARKS = sizes_6400, papers_method, peaks_800, lifetime_10000
+BENCHMARKS = (
+    sizes_6400,
+    papers_method,
+    peaks_800,
+    peaks_3200,
+    peaks_6400,
+    critical_campaigns,
+    lifetime_10000,
+    lifetime_100000,
+)

@@ -1,7 +1,9 @@
 """Starting up, and each model at ten times its usual size."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 
@@ -19,13 +21,19 @@ assert rev.sample(model, "outbreak_size", seed=1).converged
 
 
 def start_up():
-    """The best of three new processes, of which the first may have to compile."""
-    for name, code in (("import", "import rareevent"), ("first result", FIRST_RESULT)):
+    """The best of some new processes. A cold start has an empty cache, and compiles."""
+    for name, code, cold in (
+        ("import", "import rareevent", False),
+        ("first result", FIRST_RESULT, False),
+        ("first result, cold", FIRST_RESULT, True),
+    ):
         seconds = []
-        for _ in range(3):
-            began = time.perf_counter()
-            subprocess.run([sys.executable, "-c", code], check=True)
-            seconds.append(time.perf_counter() - began)
+        for _ in range(3 - cold):
+            with tempfile.TemporaryDirectory() as empty:
+                environment = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
+                began = time.perf_counter()
+                subprocess.run([sys.executable, "-c", code], check=True, env=environment)
+                seconds.append(time.perf_counter() - began)
         print(f"{name}: {min(seconds):.2f} s")
 
 

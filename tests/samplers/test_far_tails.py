@@ -126,13 +126,13 @@ def test_given_weights_are_not_passed_off_as_an_estimate():
 
 
 @pytest.mark.slow
-def test_two_families_are_caught_by_coming_from_both_sides():
-    model, name, log10_p = deep.two_families()
-    job = {"relative_precision": 0.01, "depth": 560, "seed": 1}
-    with pytest.warns(rev.ConvergenceWarning, match="two families that do not mix"):
-        result = rev.sample(model, name, **job)
+@pytest.mark.parametrize("case", [deep.two_families(), deep.switch()], ids=["hysteresis", "switch"])
+def test_two_families_are_caught(case):
+    model, name, log10_p = case
+    with pytest.warns(rev.ConvergenceWarning, match="families that do not mix"):
+        result = rev.sample(model, name, relative_precision=0.01, seed=1)
     assert abs(deep.deviations(result, log10_p)).max() < LARGEST_SCORE
-    assert np.isfinite(result.log10_p_error[:100]).all()
+    assert np.isfinite(result.log10_p_error[:20]).all()
 
 
 @pytest.mark.slow

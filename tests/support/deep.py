@@ -137,14 +137,53 @@ def coins(n=600):
     return model, "total", model.log10_law
 
 
-def two_families(hidden=100, top=250):
-    """A bonus that grows as the cube of the hidden heads pays only if nearly all show heads.
+def two_families(n=300, hidden=45, top=100):
+    """A bonus that grows as the fourth power of the hidden heads pays only if most show heads.
 
     So tapes have few of them or many. On the way out, those with few last far beyond the bin from
     which those with many are likelier, and on the way back it is the other way round.
     """
-    model = Bonus(bonus=np.rint(top * np.linspace(0, 1, hidden + 1) ** 3).astype(int))
+    model = Bonus(n, 0.02, bonus=np.rint(top * np.linspace(0, 1, hidden + 1) ** 4).astype(int))
     return model, "total", model.log10_law
+
+
+@rev.kernel
+def _chosen(tape, data, outcome):
+    return outcome.hidden if tape.switch[0] < data.rare else outcome.heads
+
+
+@rev.kernel
+def _count_both(tape, data, outcome):
+    _count(tape, data, outcome)
+    return _chosen(tape, data, outcome)
+
+
+@rev.kernel
+def _recount_both(tape, data, outcome, edit):
+    if edit.index[0] < tape.flips.size:
+        _recount(tape, data, outcome, edit)
+    return _chosen(tape, data, outcome)
+
+
+@attrs.frozen(eq=False)
+class Switch(Bonus):
+    """A switch that is `rare`ly on counts the hidden coins in place of the others.
+
+    It can be thrown only in the bulk, so each tape in the tail keeps the family that it left with.
+    """
+
+    rare: float = 0.01
+    run = staticmethod(_count_both)
+    update = staticmethod(_recount_both)
+
+    def tape(self):
+        return rev.Randomness(flips=Uniform(2 * self.n), switch=Uniform(1))
+
+
+def switch(n=400, rare=0.01, chances=(0.1, 0.12)):
+    model = Switch(n, chances[0], np.zeros(n + 1, int), chances[1], rare=rare)
+    ln_p = stats.binom.logpmf(np.arange(n + 1)[:, None], n, chances) + np.log([1 - rare, rare])
+    return model, "total", logsumexp(ln_p, axis=1) / LN10
 
 
 def deviations(result, log10_p):

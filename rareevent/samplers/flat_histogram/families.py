@@ -49,7 +49,7 @@ def problem(state: State) -> str:
     ends = np.array([min(state.families), max(state.families)])
     low, high = ends if state.bins.integer else state.bins.limits(ends)[0]
     return (
-        f"From about {low:g} to {high:g}, tapes that came from the bulk and from the far end find "
-        "different slopes: they are two families that do not mix. Values from there on are not "
+        f"From about {low:g} to {high:g}, replicas find different slopes however slowly their "
+        "tapes come: they fall into families that do not mix. Values from there on are not "
         "known. Use a smaller depth, or give the model a move that leads from one to the other."
     )

@@ -36,6 +36,12 @@ class Frontier:
             return cls((min(ends), max(ends)), (min(ends), max(ends)), -math.inf, gapless)
         depth = max(job.depth or math.inf, tuning.SHALLOWEST)
         ends = seen + [near(at) for at, guess in job.observable.landmarks.items() if guess > -depth]
+        if (
+            job.relative_precision
+            and state.fronts
+            and depth * job.relative_precision > (job.precision or 0)
+        ):
+            depth *= tuning.OVERSHOOT  # so that the relay can come at the last bins from beyond
         return cls(
             (min(ends), max(ends)),
             (near(-math.inf), near(math.inf)),

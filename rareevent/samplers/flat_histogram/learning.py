@@ -29,11 +29,12 @@ def effort_for(job: Job, state: State) -> np.ndarray:
     even = first_effort(density.ln_p)
     if len(state.traffic):
         centres, passages, steps = state.traffic
-        even = (
-            even
-            * np.interp(density.keys, centres, steps / (passages + 0.25)) ** tuning.SLOWNESS_POWER
-        )
-    even = even * (1 + wariness(job, density.ln_p) / 2)
+        slowness = steps / (passages + 0.25)
+        if len(steps) > tuning.MOST_WINDOWS:  # else one that is never crossed would starve the rest
+            slowness = np.minimum(slowness, tuning.SLOWEST * np.median(slowness))
+        even = even * np.interp(density.keys, centres, slowness) ** tuning.SLOWNESS_POWER
+    else:
+        even = even * (1 + wariness(job, density.ln_p))
     around = np.pad(density.crossings, 1, "edge")  # a bin is entered from its neighbours
     needy = even / (np.min([around[:-2], around[1:-1], around[2:]], axis=0) + tuning.MEASURED)
     return with_ends(even / even.sum() + needy / needy.sum())

@@ -112,7 +112,7 @@ def _crossing_cycles(production: Production) -> float:
 
 
 def _lag(job: Job, state: State) -> float:
-    """Return the `relay.lag_of` the scatter that lasts, once walkers have had time to show it."""
+    """Return the largest of the `relay.lags` that last, once walkers have had time to show it."""
     assert state.production is not None
     if not ((age := relay.age(job, state)) > 1 and (estimate := Estimate.of(state))):
         return 0.0
@@ -120,7 +120,10 @@ def _lag(job: Job, state: State) -> float:
     crossed = np.median(state.production.passages[:, :-1].mean(axis=0)) >= tuning.PASSAGES / 2
     if len(state.families) or not (crossed and estimate.complete):
         return float(len(state.families) > 0)
-    return relay.lag_of(job, estimate.ln_p.value, estimate.lasting_scatter(), age)
+    lags = relay.lags(job, estimate.ln_p.value, estimate.lasting_scatter(), age)
+    if lags.max() > tuning.LARGEST_LAG and relay.is_in_vain(state, lags.max()):
+        state.families = state.density.keys[lags > lags.max() / 3]
+    return float(lags.max())
 
 
 def _count(production: Production, counted: rounds.WalkCounts, cycles: int) -> None:

@@ -9,6 +9,7 @@ more slowly. If that does not help, the tapes belong to two families that do not
 """
 
 import functools
+import math
 
 import attrs
 import numpy as np
@@ -50,10 +51,11 @@ def hand_on(job: Job, settings: Settings, state: State, options: sizes.Options) 
     state.density = _fitted(state, relay.visits.sum(axis=0), relay.transitions.sum(axis=0))
     state.relay, state.traffic = None, np.empty(0)
     state.relays, state.relayed_at = state.relays + 1, state.work
+    state.relayed_keys = tuple(state.density.keys[[0, -1]].tolist())
     if state.relays == 1:
         state.learning_steps = state.grown_at = state.learning_steps + steps
         gap = np.abs(outward.ln_p - inward.ln_p) / 2
-        if (lag := lag_of(job, state.density.ln_p, gap, 1.0)) > tuning.HASTY_LAG:
+        if (lag := float(lags(job, state.density.ln_p, gap, 1.0).max())) > tuning.HASTY_LAG:
             repeat(job, settings, state, options, lag)
 
 
@@ -71,15 +73,15 @@ def _fitted(state: State, visits: np.ndarray, transitions: np.ndarray) -> Densit
     return density
 
 
-def lag_of(job: Job, ln_p: np.ndarray, scatter: np.ndarray, age: float) -> float:
-    """Return the largest scatter over the allowed error, at a relative precision.
+def lags(job: Job, ln_p: np.ndarray, scatter: np.ndarray, age: float) -> np.ndarray:
+    """Return each bin's scatter over the allowed error, at a relative precision.
 
     Near the bulk it is mostly noise, which counts only at a greater `age` of the relay.
     """
     if not (job.relative_precision and job.precision):
-        return 0.0
+        return 0 * ln_p
     allowed = job.precision * job.leeway(ln_p / LN10) * LN10
-    return float((scatter / allowed)[age > 2 * wariness(job, ln_p)].max(initial=0))
+    return np.where(age > 2 * wariness(job, ln_p), scatter / allowed, 0)
 
 
 def _legs(count: int, bulk: int, inward: bool) -> list[tuple[int, int]]:
@@ -114,18 +116,34 @@ def _stage(
     return tasks, done, replicas
 
 
+def is_outgrown(job: Job, state: State) -> bool:
+    """Say whether a run that leans on the relay has since found much that lies beyond it."""
+    keys, ln_p = state.density.keys, state.density.ln_p
+    if not (age(job, state) and state.relayed_keys):
+        return False
+    then = np.interp(state.relayed_keys, keys, ln_p)
+    return bool((np.abs(ln_p[[0, -1]] - then) > tuning.OUTGROWN * np.ptp(ln_p)).any())
+
+
 def age(job: Job, state: State) -> float:
     """Return the work since the relay, over its own; or 0 if there is to be no other."""
     leaning = bool(job.relative_precision) and 0 < state.relays < tuning.MOST_RELAYS
     return (state.work - state.relayed_at) / (state.relay_work + 1) * leaning
 
 
+def is_in_vain(state: State, lag: float) -> bool:
+    """Say whether slower relays have neither joined families nor lessened the lag."""
+    share, outright = tuning.STUBBORN_LAG
+    stubborn = len(state.families) > 0 or lag > min(share * state.lag, outright)
+    return stubborn and state.relays >= tuning.RELAYS_FOR_FAMILIES
+
+
 def repeat(
     job: Job, settings: Settings, state: State, options: sizes.Options, lag: float = 0.0
 ) -> None:
-    """Make the relay again, slowly enough to end this lag; unless that has not joined families."""
-    if len(state.families) and state.relays >= tuning.RELAYS_FOR_FAMILIES:
+    """Make the relay again, slowly enough to end this lag; or give up."""
+    if is_in_vain(state, lag):
         state.setbacks = tuning.MOST_SETBACKS + 1
     else:
-        slower = np.clip(lag / tuning.AIMED_LAG, *tuning.SLOWER)
+        slower, state.lag = np.clip(lag / tuning.AIMED_LAG, *tuning.SLOWER), lag or math.inf
         begin(job, settings, state, options, state.relay_work * slower)

@@ -23,7 +23,7 @@ def report(job: Job, settings: Settings, state: State, options: sizes.Options) -
     name, density, estimate = job.observable.name, state.density, Estimate.of(state)
     values = rough.from_the_weights(state)
     if state.fallback is not None:
-        values = rough.filled(state.fallback, values)
+        values = rough.filled(rough.doubted(state.fallback, values), values)
     if estimate is not None and (estimate.complete or state.fallback is None):
         counted = checks.vouched_for(job, settings, state, estimate)
         values = counted if estimate.complete else rough.filled(counted, values)

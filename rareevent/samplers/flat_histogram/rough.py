@@ -43,6 +43,13 @@ def best_of(values: Values, direct: Histogram) -> Values:
     return _chosen(values, (direct.keys, *direct.estimate()), by_error=True)
 
 
+def doubted(values: Values, later: Values) -> Values:
+    """Widen the errors of an earlier count, so that two of them reach what was learnt since."""
+    keys, log10_p, error = values
+    gap = np.where(np.isin(keys, later[0]), np.abs(np.interp(keys, *later[:2]) - log10_p), 0)
+    return keys, log10_p, np.maximum(error, gap / 2)
+
+
 def filled(values: Values, others: Values) -> Values:
     """Add the bins that only the others have."""
     return _chosen(values, others, by_error=False)

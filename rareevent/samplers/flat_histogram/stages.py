@@ -76,7 +76,10 @@ class TransitionMatrix(Settings, Sampler[State]):
             elif state.production is not None:
                 production.measure(job, self, state, options, work)
             elif learning.learn(job, self, state, options):
-                production.begin(job, self, state, options)
+                if relay.is_outgrown(job, state):
+                    relay.begin(job, self, state, options, state.relay_work)
+                if state.relay is None:
+                    production.begin(job, self, state, options)
             elif len(state.families) and relay.age(job, state) > 1:
                 relay.repeat(job, self, state, options)
         production.add_direct_runs(job, state)

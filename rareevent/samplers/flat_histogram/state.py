@@ -163,6 +163,8 @@ class State:
     relays: int = 0  # finished
     relay_work: float = 0.0  # of the latest
     relayed_at: float = 0.0  # the run's work when that ended
+    relayed_keys: tuple[int, ...] = ()  # the first and last of the range then
+    lag: float = math.inf  # that called for the latest relay
     families: np.ndarray | tuple[()] = ()  # the ends of windows whose tapes were seen not to mix
 
     @property

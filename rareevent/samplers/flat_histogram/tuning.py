@@ -47,12 +47,15 @@ LARGEST_SHARE = 1.8, 0.12  # of a window's work, times the mean or outright; wor
 
 # The relay
 RELAYED_WINDOWS = 3  # the fewest for which it matters from which side a tape came
+OVERSHOOT = 1.5  # times the depth, to which the survey goes at a relative precision
 FIRST_RELAY = 1.0  # times the survey's work
 LARGEST_LAG, AIMED_LAG = 0.9, 0.45  # of the allowed error: that calls for a slower relay; its goal
 NOISY_BELOW, MOST_WARINESS = 4.0, 8.0  # e-folds of allowed error; the most that this adds
 HASTY_LAG = 1.5  # between the halves of the first relay, which calls for another at once
+OUTGROWN = 0.05  # of the fall, found beyond the relay's ends, for which it is made again
 SLOWER = 3.0, 8.0  # the least and the most, each time
 MOST_RELAYS, RELAYS_FOR_FAMILIES = 6, 3  # in all, and before families are taken not to mix
+STUBBORN_LAG = 0.75, 1.5  # after those: of the lag before the last, or of the allowed error
 APART = 0.65  # of a window, between the halves' mean places, in so many windows in a row
 
 # Move sizes
@@ -68,6 +71,7 @@ WALK_SHARE = 0.2  # of all the time before, so that ln f is nearly 1/t within a 
 MEASURED = 8.0  # moves across a bin, which give its slope to about a third of an e-fold
 SETTLED = 3.0  # the change of ln P in a walk, below which the weights will do
 SLOWNESS_POWER = 0.8  # effort follows a window's crossing time, damped since that is noisy
+SLOWEST = 20  # times the median's crossing time, that counts for one of many narrow windows
 TRAFFIC_MEMORY = 0.8  # how much of the earlier walks' crossings is kept
 SHUNNED = 0.15  # of its due visits: a group with fewer calls for a larger ln f
 LONG_WALK, HARDEST_DRIVE = 10_000, 32  # steps that can tell that, and the largest factor on ln f

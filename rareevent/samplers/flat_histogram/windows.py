@@ -134,6 +134,8 @@ def lay_borders(settings: Settings, state: State, effort: np.ndarray, count: int
     else:
         count = settings.windows or count
         inner = np.searchsorted(positions(effort), (np.arange(count) + 0.5) / max(count, 1))
+        if count > tuning.MOST_WINDOWS:  # few moves may count at a border among the steep last bins
+            inner = inner[np.minimum(inner, n - inner) >= min(tuning.NARROW_BINS, n / count) / 2]
     inner = np.unique(inner[(inner > 0) & (inner < n)])
     return np.array([0, *inner, n] if len(inner) > 1 else [0, n, n])
 

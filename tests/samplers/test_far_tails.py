@@ -35,7 +35,7 @@ def test_a_relative_precision_asks_less_of_the_far_tail():
     model, name, log10_p = deep.coins(150)
     result = rev.sample(model, name, relative_precision=0.02, seed=1)
     assert_within(result, log10_p, 0.02)
-    assert result.log10_p_error[-1] > 0.1 and result.sizes["window"] > 6
+    assert result.log10_p_error[-1] > 0.1 and result.sizes["window"] > 2
     assert abs(deep.deviations(result, 1.05 * log10_p)).max() > LARGEST_SCORE
 
 

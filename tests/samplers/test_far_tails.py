@@ -42,7 +42,7 @@ def test_a_relative_precision_asks_less_of_the_far_tail():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
-    [deep.coins(), deep.tree(420), deep.star(), deep.complete(180)],
+    [deep.coins(), deep.tree(420), deep.star(), deep.complete(190)],
     ids=["coins", "tree", "star", "complete"],
 )
 def test_exact_answers_below_500_decades(case):

@@ -19,15 +19,18 @@ def from_the_weights(state: State) -> Values:
     density = state.density
     if state.fronts:  # the survey's windows also hold bins that may be impossible
         density = density[np.isin(density.keys, state.reached)]
-    sure = (density.crossings >= tuning.MEASURED) & ~np.isin(density.keys, state.unconfirmed)
-    measured = np.logical_or.accumulate(sure) & np.logical_or.accumulate(sure[::-1])[::-1]
-    measured &= sure | (density.crossings > 0) | bool(state.fronts or state.relay)
-    measured &= ~np.isin(density.keys, state.unconfirmed)
-    if not (state.steps and measured.any()):
+    confirmed = ~np.isin(density.keys, state.unconfirmed)
+    surveyed = np.isin(density.keys, state.reached) & (not state.fronts)
+    sure = ((density.crossings >= tuning.MEASURED) | surveyed) & confirmed
+    covered = (
+        np.logical_or.accumulate(sure) & np.logical_or.accumulate(sure[::-1])[::-1] & confirmed
+    )
+    if not (state.steps and covered.any()):
         return state.direct.keys, *state.direct.estimate()
     log10_p = normalised(density.ln_p) / LN10
-    error = rough_error(log10_p)
-    return best_of((density.keys[measured], log10_p[measured], error[measured]), state.direct)
+    guessed = (density.crossings == 0) & ~np.isin(density.keys, state.reached)
+    error = np.where(guessed, np.inf, rough_error(log10_p))
+    return best_of((density.keys[covered], log10_p[covered], error[covered]), state.direct)
 
 
 def rough_error(log10_p: np.ndarray) -> np.ndarray:

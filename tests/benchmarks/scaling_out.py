@@ -12,7 +12,6 @@ import numpy as np
 
 import rareevent as rev
 from rareevent.run import checkpoints, dask_workers, progress, shipping
-from rareevent.samplers import ReplicaExchange
 from rareevent.tapes import Uniform
 
 from endemic import gamma_town
@@ -127,25 +126,29 @@ class Sleepy(rev.Model):
         return {"owed": 0.0}
 
 
-def busy_workers(workers=32, seconds=45):
+def busy_workers(workers=32, seconds=30):
     """How many workers of a local cluster are in a task, while a run to 1e-800 counts.
 
-    The stages before that are made here, without sleeping.
+    They are threads, eight to a process. The stages before are made here, without sleeping.
     """
     from distributed import Client, LocalCluster, get_task_stream
 
     sizes, walks, phases = client_bytes(), [], []
     spying(dask_workers.DaskSender, "__call__", lambda x, _, t: walks.append((len(x[1]), t)))
     spying(progress.Progress, "show", lambda given, *_: phases.append(given[0].phase))
-    job, options = (rev.sample, Sleepy(800, 3e4), "value"), {"env": {"SLEEPY": "1"}, **LOCAL}
-    with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
-        timed(rev.sample, Sleepy(10, 0.0), "value", ReplicaExchange(replicas=64), executor=client)
-        for goal in ({}, {"relative_precision": 0.002}):
+    job, options = (
+        (rev.sample, Sleepy(800, 3e4), "value"),
+        {**LOCAL, "threads_per_worker": 8},
+    )
+    os.environ["SLEEPY"] = "1"  # for the workers, which import this file anew
+    with LocalCluster(n_workers=workers // 8, **options) as cluster, Client(cluster) as client:
+        timed(rev.sample, Sleepy(10, 0.0), "value", rounds=1, executor=client)  # compiles
+        for goal in ({"relative_precision": 0.002}, {}):
             with tempfile.TemporaryDirectory() as folder:
                 how, rounds = {**goal, "checkpoint": Path(folder) / "run"}, 0
                 phases.clear()
                 while "burning in" not in phases and "sampling" not in phases:
-                    timed(*job, rounds=(rounds := rounds + 3), **how)
+                    timed(*job, rounds=(rounds := rounds + 20), **how)
                 sizes.clear(), walks.clear()
                 with get_task_stream() as stream:
                     _, took, _ = timed(*job, seconds=seconds, executor=client, **how)

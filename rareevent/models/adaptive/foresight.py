@@ -33,8 +33,8 @@ def pick(state: State, stream: np.ndarray) -> tuple[np.uint64, int]:
     edges, nodes = _rounded_up(state.n_exposed), _rounded_up(healthy)
     while True:
         edge, node = _ahead(state, 0, 0, edges), _ahead(state, 0, 1, nodes)
-        place = U(state.picks % _RING)
-        state.ring[place, 0], state.ring[place, 1] = uniform(stream), uniform(stream)
+        used = U(state.picks % _RING)
+        state.ring[used, 0], state.ring[used, 1] = uniform(stream), uniform(stream)
         state.picks += 1
         if state.exposed_at.size > _CACHED:
             _fetch(state, edges, nodes)

@@ -129,11 +129,12 @@ def _proposal(data: Data, days: np.ndarray, stream: np.ndarray, node: Any, kind:
     Half of the time the first day moves a little. A quarter of the time the period is drawn anew,
     and half of those times the first day also leaps.
     """
-    word, begins, ends = bits(stream), np.int64(days[node, BEGINS]), np.int64(days[node, ENDS])
-    way = 2 * np.int64(word & _U(1)) - 1
+    word, begins = bits(stream), np.int64(days[node, BEGINS])
+    ends: Any = np.int64(days[node, ENDS])
+    way: Any = 2 * np.int64(word & _U(1)) - 1
     if kind < 4:
         moved = begins + way * (1 + (kind == 3))
-        stay = max(ends - moved - 1, 0) - max(ends - begins - 1, 0)
+        stay: Any = max(ends - moved - 1, 0) - max(ends - begins - 1, 0)
         return moved, ends, -stay / data.period_scale
     if kind == 4:
         return _birth_or_death(data, days, stream, node)
@@ -157,7 +158,7 @@ def _birth_or_death(data: Data, days: np.ndarray, stream: np.ndarray, node: Any)
     first, last = np.int64(data.offsets[node]), np.int64(data.offsets[node + _U(1)])
     begins, born = np.int64(days[node, BEGINS]), days[node, BEGINS] == LATER
     if born:
-        source = days[data.neighbours[_U(first + integer(stream, last - first))]]
+        source = days[data.neighbours[_U(first + integer(stream, int(last - first)))]]
         span = min(source[ENDS], 0) - source[BEGINS]
         if span <= 0:
             return LATER, LATER, 0.0

@@ -72,8 +72,8 @@ def measure(
         begin(job, settings, state, options)
         return
     left = production.block_cycles - production.cycles % production.block_cycles
-    cycles = min(left, max(1, int(work / rounds.cycle_cost(state, options))))
-    longest = min(production.block_cycles, work / rounds.cycle_cost(state, options))
+    affordable = work / rounds.cycle_cost(state, options)
+    cycles, longest = min(left, max(1, int(affordable))), min(production.block_cycles, affordable)
     if settings.exchanges and production.trip_depth == math.inf:
         longest = min(longest, _crossing_cycles(production) / tuning.EXCHANGES)
     schedule = rounds.together

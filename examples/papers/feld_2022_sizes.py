@@ -69,7 +69,7 @@ def other_transmissions():
     axes[1].set_ylim(0, 25)
     for ax, number, transmission in zip(axes[2:], (18, 19), (0.1, 0.4), strict=True):
         title = f"Figure {number}: transmission {transmission}"
-        draw.conditional(ax, recorded_sizes(transmission), "long_range_fraction", title)
+        draw.conditional(ax, recorded_sizes(transmission), "rewired_share", title)
     return figure
 
 
@@ -85,9 +85,10 @@ def size_courses():
 def given_the_size():
     figure, axes = panels(2, 3)
     names = "last_infection_time", "peak_time", "peak_infected", "infected_rise_time"
-    for number, name in enumerate([*names, "long_range_fraction"]):
-        draw.conditional(axes[number], recorded_sizes(CRITICAL), name, f"Figure {13 + number}")
-    axes[-1].remove()
+    result = recorded_sizes(CRITICAL)
+    for number, name in enumerate([*names, "rewired_share"]):
+        draw.conditional(axes[number], result, name, f"Figure {13 + number}")
+    draw.conditional(axes[-1], result, "long_range_fraction", "Figure 17, by equation 17")
     return figure
 
 

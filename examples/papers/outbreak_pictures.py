@@ -19,6 +19,7 @@ AXES = {
     "peak_time": "time of the peak (days)",
     "infected_rise_time": "rise of i from 10% to 90% (days)",
     "cumulative_rise_time": "rise of c from 10% to 90% (days)",
+    "rewired_share": "share of cases along rewired edges",
     "long_range_fraction": "long-range fraction, eq. 17",
 }
 COLUMNS = 64  # of a heat map; each pools the runs of neighbouring bins
@@ -69,7 +70,7 @@ def conditional(ax: Any, result: xr.Dataset, name: str, title: str) -> None:
     top = float(values.quantile(0.999))
     edges = np.linspace(0, top, 51) if top < 50 else np.arange(-0.5, top + 1, round(top / 50))
     found = analysis.conditional_density(result, name, edges).density
-    found = found.coarsen({along: nodes(result) // COLUMNS}, boundary="trim").mean()
+    found = found.coarsen({along: result.sizes[along] // COLUMNS}, boundary="trim").mean()
     up = found[name] / (nodes(result) if name in ("outbreak_size", "peak_infected") else 1)
     shade = (found / found.max(name)).T
     mesh = ax.pcolormesh(found[along] / nodes(result), up, shade, shading="nearest")

@@ -34,7 +34,7 @@ from rareevent.samplers.ensemble import (
 from rareevent.samplers.flat_histogram import multicanonical, state
 from rareevent.samplers.flat_histogram.classic.state import Run as ClassicRun
 from rareevent.samplers.passage import direct as passage
-from rareevent.samplers.subset import lines, population, steps
+from rareevent.samplers.subset import lines, pooling, population, steps
 from rareevent.samplers.subset import sampler as subsets
 
 FORMAT = 2
@@ -112,7 +112,7 @@ RECORDS: dict[str, tuple[type, str]] = {
     "levels.run": (levels.State, "inner waited"),
     "passage.tally": (passage.Tally, "sums work start"),
     "subsets.run": (subsets.State, "guide population finished steps leaps ln_ratios doubts"),
-    "subsets.finished": (subsets.Finished, "chains stride variance slowness levels ln_p"),
+    "subsets.finished": (pooling.Finished, "chains stride variance slowness levels ln_p"),
     "subsets.population": (
         population.Population,
         "stride stream kinds guide gradient_sums tapes scores candidates next_level samples "

@@ -31,20 +31,27 @@ def test_simulators(name):
     assert_number(probability(function, **bounds), log10_p())
 
 
-@slow
-@pytest.mark.parametrize(
-    "name",
-    [
-        "rp107",
-        "rp111",
-        "fifty",
-        pytest.param("rp110", marks=pytest.mark.xfail(reason="two errors cover only 88% here")),
-    ],
-)
-def test_coverage(name):
+def scores_of(name, seeds, **arguments):
     function, bounds, log10_p = SIMULATORS[name]
-    results = [probability(function, **bounds, seed=seed) for seed in range(80)]
-    scores = np.array([(x.log10_p - log10_p()) / x.log10_p_error for x in results])
+    function = rev.kernel(function) if name == "reed_frost" else function
+    results = [probability(function, **bounds, **arguments, seed=seed) for seed in range(seeds)]
+    errors = np.array([x.log10_p_error for x in results])
+    return (np.array([x.log10_p for x in results]) - log10_p()) / errors
+
+
+@slow
+@pytest.mark.parametrize("name", ["rp107", "rp110", "reed_frost"])
+@pytest.mark.parametrize("precision", [0.3, 1])
+def test_a_rough_estimate_lies_low_and_its_error_covers_that(name, precision):
+    seeds = 60
+    misses = np.sum(abs(scores_of(name, seeds, precision=precision)) > 2)
+    assert stats.binom.sf(misses - 1, seeds, 2 * stats.norm.sf(2)) > stats.norm.sf(3)
+
+
+@slow
+@pytest.mark.parametrize("name", ["rp107", "rp110", "rp111", "fifty", "reed_frost"])
+def test_coverage(name):
+    scores = scores_of(name, 80)
     assert np.mean(abs(scores) < 2) >= 0.9
     assert 0.6 < scores.std() < 1.25
     assert abs(scores.mean()) < 4 / math.sqrt(len(scores))

@@ -1,5 +1,6 @@
 """Simulators with rare events of known probability: a function, its bounds, and log10 P."""
 
+import functools
 import math
 
 import numpy as np
@@ -40,6 +41,26 @@ def loss(rng):
     return rng.lognormal(0, 0.5, rng.poisson(10)).sum()
 
 
+def reed_frost(rng):
+    """A large outbreak may come from many small generations or a few large ones."""
+    susceptible, infected = 99, 1
+    while infected:
+        infected = rng.binomial(susceptible, 1 - 0.995**infected)
+        susceptible -= infected
+    return 100 - susceptible
+
+
+def _reed_frost_tail(least):
+    @functools.cache
+    def chance(susceptible, infected):
+        if 100 - susceptible >= least or not infected:
+            return float(100 - susceptible >= least)
+        law = stats.binom.pmf(range(susceptible + 1), susceptible, 1 - 0.995**infected)
+        return sum(p * chance(susceptible - new, new) for new, p in enumerate(law))
+
+    return math.log10(chance(99, 1))
+
+
 def _borel_tail(least, mean=0.5):
     n = np.arange(least, 40 * least)
     terms = -mean * n + (n - 1) * np.log(mean * n) - special.gammaln(n + 1)
@@ -68,5 +89,6 @@ SIMULATORS = {
     "rp111": (rp111, {"at_least": 12.5}, lambda: _product_tail(12.5)),
     "fifty": (fifty, {"at_least": 60}, lambda: _log10_tail(60 / math.sqrt(50))),
     "branching": (branching, {"at_least": 125}, lambda: _borel_tail(125)),
+    "reed_frost": (reed_frost, {"at_least": 58}, lambda: _reed_frost_tail(58)),
     "loss": (loss, {"at_least": 80}, lambda: _loss_tail(80)),
 }

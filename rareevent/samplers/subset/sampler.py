@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 import numpy as np
@@ -16,24 +16,12 @@ from rareevent.results import schema
 from rareevent.results.histogram import LN10, cut_short_problem
 from rareevent.samplers.subset import leaps, tuning
 from rareevent.samplers.subset.lines import Guide
+from rareevent.samplers.subset.pooling import Finished, Pooled, pool
 from rareevent.samplers.subset.population import Population
 from rareevent.samplers.subset.walk import walk
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-@attrs.frozen(eq=False)
-class Finished:
-    """What a population found. Its effort is its chains times their stride."""
-
-    chains: int
-    stride: int
-    variance: float
-    #: How many of its samples were worth one independent one.
-    slowness: float
-    levels: np.ndarray
-    ln_p: np.ndarray
 
 
 @attrs.define(eq=False)
@@ -45,13 +33,6 @@ class State:
     leaps: int = 0
     ln_ratios: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # of the leaps that hit
     doubts: int = 0  # populations in a row after which a check failed
-
-
-class Pooled(NamedTuple):
-    ln_p: float
-    variance: float
-    effort: int
-    problems: list[str]
 
 
 @attrs.frozen(eq=False)
@@ -67,7 +48,7 @@ class SubsetSimulation(Sampler[State]):
 
     method: ClassVar[str] = "subsets"
     walk: ClassVar[Any] = staticmethod(walk)
-    strides: ClassVar[bool] = True
+    longest_stride: ClassVar[int] = tuning.LONGEST_STRIDE
 
     def blank(self, job: Job) -> np.ndarray:
         """Return what a chain holds, before its first sample."""
@@ -114,25 +95,27 @@ class SubsetSimulation(Sampler[State]):
         if not (state.finished and any(move.leaps for move in job.moves)):
             return 0
         rare = len(state.finished[-1].levels) > 1
-        matter = leaps.estimate(state.ln_ratios, state.leaps)[0] > _pooled(state).ln_p - 1
+        matter = leaps.estimate(state.ln_ratios, state.leaps)[0] > self._pooled(state).ln_p - 1
         share = tuning.HITTING_LEAP_SHARE if matter else tuning.LEAP_SHARE
         return rare * max(0, int(share * state.steps) - state.leaps)
+
+    def _pooled(self, state: State) -> Pooled:
+        found = leaps.estimate(state.ln_ratios, state.leaps)
+        return pool(state.finished, self.longest_stride, found)
 
     def _new_population(self, job: Job, state: State) -> Population:
         effort, stride = float(tuning.FIRST_CHAINS), 1
         if state.finished:
-            pooled, last = _pooled(state), state.finished[-1]
-            needed = pooled.variance / (LN10 * job.precision) ** 2 if job.precision else 2.0
-            precise = needed <= 1
-            state.doubts = state.doubts + 1 if pooled.problems and precise else 0
-            more = tuning.GROWTH if pooled.problems else tuning.SPARE * needed - 1
+            pooled = self._pooled(state)
+            needed = pooled.shortfall(job.precision) if job.precision else 2.0
+            state.doubts = state.doubts + 1 if pooled.problems and needed <= 1 else 0
+            more = tuning.GROWTH if pooled.problems else tuning.SPARE * needed - pooled.mixed
             effort = pooled.effort * min(max(more, 0.25), tuning.GROWTH)
-            slow = sum(last.slowness > times * tuning.SLOW for times in (1, 3))
-            stride = last.stride * 2 ** (slow if more > 2 else 0)
-        blank, stride = self.blank(job), stride if self.strides else 1
+            stride = pooled.stride
+        blank = self.blank(job)
         room = tuning.MEMORY // (4 * blank.nbytes + 1)
         chains = int(max(tuning.FIRST_CHAINS, min(effort / stride, room)))
-        stride = max(stride, round(effort / chains)) if self.strides else 1
+        stride = max(stride, round(effort / chains)) if self.longest_stride > 1 else 1
         return Population.of(
             job, np.tile(blank, (chains, 1)), stride, _new_stream(job), state.guide
         )
@@ -148,9 +131,12 @@ class SubsetSimulation(Sampler[State]):
         if not state.finished:
             problem = f"The event has not been reached yet: {self._reached(job, population)}."
             return Status(phase, problems=problem)
-        pooled = _pooled(state)
-        error, problems = math.sqrt(pooled.variance) / LN10, pooled.problems
+        pooled = self._pooled(state)
+        error, problems = pooled.error, pooled.problems
         final = bool(problems) and state.doubts >= tuning.MOST_DOUBTS and population is None
+        if not pooled.mixed:
+            problem = "The chains have mixed too slowly so far, so the value may be too low."
+            return Status(phase, error, (*problems, problem))
         if len(state.finished) < 2 or (population is None and self._leaps_due(job, state)):
             return Status(phase, error, (*problems, "The estimate has not been checked yet."))
         return Status(phase, error, tuple(problems), final and job.precision is not None)
@@ -179,13 +165,13 @@ class SubsetSimulation(Sampler[State]):
         )
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
-        ln_p, variance = _pooled(state)[:2] if state.finished else (math.nan, math.nan)
+        pooled = self._pooled(state) if state.finished else None
         population = state.population
         best = max(state.finished, key=lambda each: each.chains, default=population)
         levels, at_levels = (best.levels, best.ln_p) if best is not None else ([], [])
         variables = {
-            "log10_p": ln_p / LN10,
-            "log10_p_error": math.sqrt(variance) / LN10,
+            "log10_p": pooled.ln_p / LN10 if pooled else math.nan,
+            "log10_p_error": pooled.error if pooled else math.nan,
             "level_value": ("level", self.event.sign * np.array(levels, float)),
             "level_log10_p": ("level", np.array(at_levels, float) / LN10),
         }
@@ -210,31 +196,3 @@ def _own_stream(engine: Engine, _: None) -> np.ndarray:
 def _cut_short(job: Job, population: Population) -> str:
     share = population.cut_short / (len(population) * max(population.samples, tuning.SAMPLES))
     return "".join(cut_short_problem(share, job.precision))
-
-
-def _pooled(state: State) -> Pooled:
-    """Average the populations' probabilities by their efforts, and compare them.
-
-    A disagreement widens the error to cover it.
-    """
-    efforts = np.array([each.chains * each.stride for each in state.finished])
-    counted = np.flatnonzero(efforts >= tuning.LEAST_SHARE * efforts.sum())
-    counted = np.arange(min(counted, default=0), len(efforts))
-    ln_ps, variances = np.array([(x.ln_p[-1], x.variance) for x in state.finished])[counted].T
-    weights = efforts[counted] / efforts[counted].sum()
-    ln_p = float(np.logaddexp.reduce(ln_ps + np.log(weights)))
-    variance = float(np.maximum(weights, weights * np.exp(ln_ps - ln_p)) * weights @ variances)
-    problems = []
-    gaps = ln_ps - weights @ ln_ps
-    scores = abs(gaps) / np.sqrt(variances * (1 - 2 * weights) + weights**2 @ variances + 1e-12)
-    if scores.max() > tuning.LARGEST_SCORE:
-        variance = max(variance, float(weights @ gaps**2))
-        problems.append(f"Independent populations disagree by {scores.max():.1f} standard errors.")
-    bound, doubt = leaps.estimate(state.ln_ratios, state.leaps)
-    if bound > ln_p + tuning.LEAP_SCORE * math.sqrt(variance + doubt):
-        problems.append(
-            f"One unlikely draw alone leads to the event, with a chance of 1e{bound / LN10:.1f} or "
-            "more, and the chains miss that way. Ask for each such case by itself, and add the "
-            "answers, weighted by the cases' chances."
-        )
-    return Pooled(ln_p, variance, int(efforts[counted].sum()), problems)

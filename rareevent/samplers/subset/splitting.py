@@ -90,7 +90,7 @@ def _run_chains(stepper: Struct, plan: Struct, walked: Struct) -> None:
 class Splitting(SubsetSimulation):
     """For the ``nearest`` of a `Passage` without a horizon. Its samples need no stride."""
 
-    method, walk, strides = "splitting", staticmethod(_split), False
+    method, walk, longest_stride = "splitting", staticmethod(_split), 1
 
     @property
     def edits_tapes(self) -> bool:

@@ -8,7 +8,10 @@ FIRST_CHAINS = 32  # few, since a call may take a second
 GROWTH = 4  # the most that a population's effort may exceed that of all before it
 SPARE = 1.15  # on the effort that the precision seems to need, to save a further population
 LEAST_SHARE = 1 / 16  # of the effort, below which a population is too noisy to count
-SLOW = 10  # samples that are worth one independent one; beyond it, chains take longer strides
+SLOW = 6  # samples that are worth one independent one; beyond it, chains take longer strides
+AIMED_SLOWNESS = 2.5  # down to which a longer stride costs little, since fewer chains will do
+LONGEST_STRIDE = 32  # since separate ways to the event may stay separate at any stride
+LEAST_STRIDE = 0.5  # of the one that is due, for a population to count
 MEMORY = 2**29  # bytes that the tapes may take
 FEWEST_CALLS = 32  # in a round
 
@@ -28,6 +31,7 @@ DEEPEST = -320 * LN10  # below this ln P, a simulator's draws no longer follow t
 MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
 
 # Checks
+SKEW = 3.2  # times the variance of ln P, the least that its error is; fitted to exact answers
 LARGEST_SCORE = 3.5  # standard errors between a population and the others
 LEAP_SHARE, HITTING_LEAP_SHARE = 0.06, 0.3  # of the calls; and once leaps are seen to matter
 FEWEST_LEAPS = 4  # of equal weight, that an estimate must be worth

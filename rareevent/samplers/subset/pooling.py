@@ -1,0 +1,82 @@
+"""What the finished populations say together, and whether their errors can be trusted.
+
+A population whose chains mix too slowly is nearly always too low, and only rarely far too high, so
+its own genealogy shows too small an error. It is also the population that missed the likeliest way
+to the event whose samples look least correlated. So the slowest mixing that any population has seen
+sets the stride of all later ones, and those with much shorter strides do not count.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from rareevent.results.histogram import LN10
+from rareevent.samplers.subset import tuning
+
+
+@attrs.frozen(eq=False)
+class Finished:
+    """What a population found. Its effort is its chains times their stride."""
+
+    chains: int
+    stride: int
+    variance: float
+    #: How many of its samples were worth one independent one.
+    slowness: float
+    levels: np.ndarray
+    ln_p: np.ndarray
+
+
+class Pooled(NamedTuple):
+    ln_p: float
+    variance: float
+    effort: int
+    #: The stride that is due, and whether the populations that count had about that.
+    stride: int
+    mixed: bool
+    problems: list[str]
+
+    @property
+    def error(self) -> float:
+        """That of log10 P. A noisy estimate is also too low, by more the larger its variance."""
+        return max(math.sqrt(self.variance), tuning.SKEW * self.variance) / LN10
+
+    def shortfall(self, precision: float) -> float:
+        """Return how many times the effort it takes to bring the error to `precision`."""
+        return self.variance / min((LN10 * precision) ** 2, LN10 * precision / tuning.SKEW)
+
+
+def pool(finished: Sequence[Finished], longest: int, leaps: tuple[float, float]) -> Pooled:
+    """Average the populations' probabilities by their efforts, and compare them.
+
+    A disagreement widens the error to cover it. `longest` is the most that a stride may be, and
+    `leaps` are the ln P that leaps found, and its variance.
+    """
+    slow = [x.stride * x.slowness for x in finished if x.slowness > tuning.SLOW]
+    stride = min(math.ceil(max(slow, default=1) / tuning.AIMED_SLOWNESS), longest)
+    mixed = [x for x in finished if x.stride >= tuning.LEAST_STRIDE * stride]
+    counted = mixed or finished[-1:]
+    efforts = np.array([each.chains * each.stride for each in counted])
+    first = int((efforts >= tuning.LEAST_SHARE * efforts.sum()).argmax())
+    ln_ps, variances = np.array([(x.ln_p[-1], x.variance) for x in counted[first:]]).T
+    effort = int(efforts[first:].sum())
+    weights = efforts[first:] / effort
+    ln_p = float(np.logaddexp.reduce(ln_ps + np.log(weights)))
+    variance = float(np.maximum(weights, weights * np.exp(ln_ps - ln_p)) * weights @ variances)
+    problems = []
+    gaps = ln_ps - weights @ ln_ps
+    scores = abs(gaps) / np.sqrt(variances * (1 - 2 * weights) + weights**2 @ variances + 1e-12)
+    if scores.max() > tuning.LARGEST_SCORE:
+        variance = max(variance, float(weights @ gaps**2))
+        problems.append(f"Independent populations disagree by {scores.max():.1f} standard errors.")
+    bound, doubt = leaps
+    if bound > ln_p + tuning.LEAP_SCORE * math.sqrt(variance + doubt):
+        problems.append(
+            f"One unlikely draw alone leads to the event, with a chance of 1e{bound / LN10:.1f} or "
+            "more, and the chains miss that way. Ask for each such case by itself, and add the "
+            "answers, weighted by the cases' chances."
+        )
+    return Pooled(ln_p, variance, effort, stride, bool(mixed), problems)

@@ -11,16 +11,36 @@ from rareevent.samplers.flat_histogram import learning, transition_matrix
 from rareevent.samplers.flat_histogram.state import Density
 from rareevent.samplers.flat_histogram.windows import Windows
 
+from agreement import assert_matches
+from toys import Coins
+
 
 @pytest.mark.parametrize("crossings", [0, 5, 20])
 def test_a_wall_comes_down_although_moves_once_crossed_it(crossings):
-    """All bins are equally likely, but the third is thought e^30 times likelier, and is shunned."""
-    density = Density.of(np.arange(5), np.array([0, 0, 30.0, 0, 0]), crossings)
-    windows, visits = Windows(np.array([0, 5, 5]), np.full(5, 0.2)), np.array([1, 1, 0, 1, 1]) * 1e4
+    """All bins are equally likely, but five are thought e^30 times likelier, and are shunned."""
+    wall = np.pad(np.ones(5), 2)
+    density = Density.of(np.arange(9), 30 * wall, crossings)
+    windows, visits = Windows(np.array([0, 9, 9]), np.full(9, 1 / 9)), (1 - wall) * 1e4
     chances = np.exp(np.minimum(0, density.ln_p[:, None] - density.ln_p))
-    moves = 0.1 * visits[:, None] * chances * (np.eye(5, k=1) + np.eye(5, k=-1))
-    ln_p = transition_matrix.improved(density, windows, visits, moves, np.zeros(5)).ln_p
-    assert 0 < ln_p[2] - ln_p[1] < 20 and ln_p[4] == pytest.approx(ln_p[0], abs=0.01)
+    moves = 0.1 * visits[:, None] * chances * (np.eye(9, k=1) + np.eye(9, k=-1))
+    ln_p = transition_matrix.improved(density, windows, visits, moves, np.zeros(9)).ln_p
+    assert 0 < ln_p[2] - ln_p[1] < 20 and ln_p[8] == pytest.approx(ln_p[0], abs=0.01)
+
+
+@pytest.mark.parametrize(("coins", "bins"), [(60, [50]), (60, [40, 41]), (120, [100])])
+def test_a_count_that_starts_with_a_false_spike_in_its_weights_recovers(monkeypatch, coins, bins):
+    """A walker that goes back by one lucky leap can make a rare bin look like a common one."""
+    learn, due = learning.learn, [True]
+
+    def spoilt(job, settings, state, options):
+        if (over := learn(job, settings, state, options)) and due:
+            state.density.ln_p[np.isin(state.density.keys, bins)] = due.pop() - 3
+        return over
+
+    monkeypatch.setattr(learning, "learn", spoilt)
+    result = rev.sample(Coins(coins), "heads", seed=1, rounds=40)
+    assert not due
+    assert_matches(result, Coins(coins).law)
 
 
 @pytest.mark.slow

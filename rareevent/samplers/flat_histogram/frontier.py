@@ -102,8 +102,10 @@ def free_traps(state: State, counted: WalkCounts, density: Density) -> None:
     """
     keys, flow, _, _ = _proposed(state, counted, density.ln_p)
     _, ranks, found = np.intersect1d(density.keys, keys, True, return_indices=True)
-    traps = flow[found] > density.ln_p[ranks] + tuning.TRAP
-    density.ln_p[ranks[traps]], density.crossings[ranks[traps]] = flow[found[traps]], 0
+    most = np.log((state.direct.counts_at(keys) + 1) / state.direct.runs)  # one leap may be luck
+    flow = np.minimum(flow, most)[found]
+    traps = flow > density.ln_p[ranks] + tuning.TRAP
+    density.ln_p[ranks[traps]], density.crossings[ranks[traps]] = flow[traps], 0
 
 
 def _proposed(state: State, counted: WalkCounts, ln_p: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -35,6 +35,7 @@ def from_the_weights(state: State) -> Values:
 
 def rough_error(log10_p: np.ndarray) -> np.ndarray:
     """Return errors that grow with the decades on the way from the mode: down, and up again."""
+    log10_p = np.where(np.isfinite(log10_p), log10_p, np.nan)  # a count may have missed a bin
     mode = int(np.nanargmax(log10_p))
     below, above = np.fmin.accumulate(log10_p[mode::-1]), np.fmin.accumulate(log10_p[mode:])
     lowest = np.concatenate([below[:0:-1], above])

@@ -44,7 +44,22 @@ def improved(
     sides = np.pad(evidence, 1, constant_values=np.inf) if len(evidence) else spent[[0, 0]]
     new = (np.minimum(sides[:-1], sides[1:]) * (spent > 0))[group]
     # Old evidence fades as new comes, since walkers start out of balance.
-    return Density(density.keys, ln_p, new + old * old / (old + new + 1e-9))
+    crossings = new + old * old / (old + new + 1e-9)
+    spike = _spikes(ln_p, visits, weights) * (direct == 0)
+    return Density(density.keys, ln_p - spike, crossings * (spike < tuning.REFUTED))
+
+
+def _spikes(ln_p: np.ndarray, visits: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return how far bins that walkers shun stand above the much visited ones on both sides.
+
+    Such a bin is thought too likely, and no move shows by how much, since none leaves it.
+    """
+    ranks, seen = np.arange(len(ln_p)), visits > 0
+    below = np.maximum.accumulate(np.where(seen, ranks, 0))
+    above = np.minimum.accumulate(np.where(seen, ranks, ranks[-1])[::-1])[::-1]
+    due = weights * np.minimum(visits[below] / weights[below], visits[above] / weights[above])
+    shunned = (due > tuning.STEADY_VISITS) & (above - below <= tuning.WIDEST_SPIKE + 1)
+    return shunned * np.maximum(0, ln_p - np.maximum(ln_p[below], ln_p[above]))
 
 
 def fit(

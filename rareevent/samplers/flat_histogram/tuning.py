@@ -92,6 +92,7 @@ SURE_LURE = (
     4.0  # by which ln P is lowered at once beyond a steep cut; else by half of what it seems
 )
 STEADY_VISITS = 300  # below which a bin's own count is too noisy to change its weight
+WIDEST_SPIKE = 3  # unvisited bins in a row, that are cut down to their neighbours; more are a hump
 ANCHOR_RUNS = 8  # direct runs in a group, for them to have a say in its weight
 FIRMEST_HOLD = 50  # so that a faulty chain gets weights that suit it, ends, and fails its checks
 

@@ -59,7 +59,8 @@ def population(result: "xr.Dataset") -> int:
 def _ln(result: "xr.Dataset") -> tuple[np.ndarray, np.ndarray]:
     """Return ln P, and the ln of P times its error; minus infinity where there is no value."""
     ln_p = np.nan_to_num(result["log10_p"].values * LN10, nan=-np.inf)
-    return ln_p, ln_p + np.log(np.nan_to_num(result["log10_p_error"].values) + 1e-300)
+    error = np.where(np.isfinite(ln_p), result["log10_p_error"].fillna(0).values, 0)
+    return ln_p, ln_p + np.log(error + 1e-300)
 
 
 def _ln_unseen(result: "xr.Dataset", ln_p: np.ndarray, ln_terms: np.ndarray) -> float:
@@ -202,12 +203,12 @@ def expected_cost(
         raise ValueError("the cost must be finite, not negative and not always 0; see is_log10")
     with np.errstate(divide="ignore"):
         ln_cost = costs * LN10 if is_log10 else np.log(costs)
-    ln_terms = ln_p + ln_cost
+    ln_terms, paid = ln_p + ln_cost, np.isfinite(ln_cost)
     ln_mean = np.logaddexp.reduce(ln_terms)
     ln_unseen = max(_ln_unseen(result, ln_p[::way], ln_terms[::way]) for way in (1, -1))
     if ln_unseen > ln_mean + np.log(_UNSEEN):
         raise ValueError("the mean hangs on values beyond the sampled range; use a greater depth")
-    error = np.exp(np.logaddexp.reduce(ln_spread + ln_cost) - ln_mean)
+    error = np.exp(np.logaddexp.reduce(ln_spread[paid] + ln_cost[paid]) - ln_mean)
     shares = np.where(np.isfinite(ln_p), np.exp(ln_terms - ln_mean), np.nan)
     found = {
         "share": (shares, None, "share of the expected cost"),

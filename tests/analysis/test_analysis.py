@@ -84,6 +84,16 @@ def test_what_lies_beyond_the_depth_gets_no_value():
         analysis.expected_cost(result, lambda heads: heads, is_log10=True)
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_infinite_error_spreads_to_the_sums_that_hold_it_and_no_others():
+    result = binomial(60)
+    result["log10_p_error"][[10, 50]] = np.inf
+    error = analysis.tail(result).log10_tail_error.values
+    assert np.isinf(error[11:51]).all() and np.isfinite(np.delete(error, range(11, 51))).all()
+    assert np.isinf(analysis.expected_cost(result, lambda heads: heads).log10_mean_error)
+    assert np.isfinite(analysis.expected_cost(result, lambda heads: heads > 50).log10_mean_error)
+
+
 def test_expected_costs():
     assert 10 ** analysis.expected_cost(binomial(50), lambda x: x).log10_mean == pytest.approx(15)
     huge = analysis.expected_cost(binomial(2000), lambda heads: heads, is_log10=True)

@@ -98,7 +98,7 @@ def _replicas(result: "xr.Dataset", ax: Any) -> None:
 def _passages(result: "xr.Dataset", ax: Any) -> None:
     middles = (result["window_low"] + result["window_high"]) / 2
     ax.plot(middles, result["window_passages"].T, "o", color=style.BLUE, markersize=3, alpha=0.6)
-    ax.axhline(2, color=style.VERMILION, linewidth=1, label="fewest allowed")
+    ax.axhline(2, color=style.VERMILION, linewidth=1, label="fewest for one replica")
     ax.set_yscale("symlog", linthresh=2)
     ax.set_ylim(0, 3 * max(2, result["window_passages"].max().item()))
     style.label_with_legend(ax, _along(result), "crossings of the window, by replica")

@@ -224,7 +224,8 @@ class Driver:
         if self.interrupted:
             raise Interrupted(result)
         if problems:
-            warnings.warn(f"{who} did not converge. {problems}", ConvergenceWarning, stacklevel=3)
+            message = f"{who} did not converge. {problems} See docs/not-converged.md."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return result
 
 

@@ -149,6 +149,11 @@ def test_options_are_honoured_or_refused(read_text, text, options, message):
         read_text(text, **options)
 
 
+def test_a_mistyped_weight_is_offered_only_columns_of_numbers(read_text):
+    with pytest.raises(ValueError, match=r'pass weight="minutes" or weight="count"$'):
+        read_text("a,b,place,minutes\nx,y,home,3\ny,z,work,4\n", weight="minuts")
+
+
 def test_ignored_weights_are_mentioned_once(read_text):
     graph = graph_of(nx.Graph)
     for network, advice in (

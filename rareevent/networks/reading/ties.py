@@ -127,7 +127,8 @@ def _find(contents: Contents, option: str, key: str | int) -> Column:
     else:
         found = [columns[at] for at in names.matches(key, [each.name for each in columns])]
     if len(found) != 1:
-        others = [keyword(option, each.key) for each in columns[:10]]
+        fitting = [each for each in columns if each.numeric or option != "weight"]
+        others = [keyword(option, each.key) for each in fitting[:10]]
         others.append('weight="count"' if option == "weight" else "tie=False")
         raise ValueError(
             f"{keyword(option, key)} fits {'more than one' if found else 'no'} column or "

@@ -11,7 +11,7 @@ import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIR
 from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau
-from rareevent.samplers.flat_histogram import tuning
+from rareevent.samplers.flat_histogram import production, tuning
 
 import exact
 from agreement import LARGEST_SCORE, assert_matches
@@ -145,6 +145,19 @@ def test_families_that_do_not_mix_end_the_run(monkeypatch):
     with pytest.warns(rev.ConvergenceWarning, match="families"):
         result = rev.sample(model, name, relative_precision=0.01, seed=1)
     assert abs(deep.deviations(result, log10_p)).max() < LARGEST_SCORE
+
+
+def test_direct_runs_still_hold_beyond_two_families(monkeypatch):
+    add = production.add_direct_runs
+
+    def parted(job, state):
+        add(job, state)
+        state.families = np.array([20, 21])
+
+    monkeypatch.setattr(production, "add_direct_runs", parted)
+    result = quietly(Coins(60), "heads", seed=1, rounds=1).sel(heads=slice(20, 60))
+    assert (np.isfinite(result.log10_p_error) == (result.direct_count > 0)).all()
+    assert np.isinf(result.log10_p_error).any() and result.direct_count.any()
 
 
 @pytest.mark.slow

@@ -28,9 +28,9 @@ def report(job: Job, settings: Settings, state: State, options: sizes.Options) -
         counted = checks.vouched_for(job, settings, state, estimate)
         values = counted if estimate.complete else rough.filled(counted, values)
     keys, log10_p, error = values
-    error = (
-        np.where(families.in_doubt(state, keys), np.inf, error) if len(state.families) else error
-    )
+    if len(state.families):
+        error = np.where(families.in_doubt(state, keys), np.inf, error)
+        keys, log10_p, error = rough.best_of((keys, log10_p, error), state.direct)
     held = state.recorder.rows.keys if state.recorder else keys
     axis = Axis.covering(job.observable, state.bins, keys, density.keys, state.direct.keys, held)
     variables, coords, long_names = recorded(state.recorder, axis)

@@ -9,7 +9,7 @@ from rareevent.models import SIR
 import outbreak_pictures as draw
 from common import label, main, once, panels
 
-CRITICAL, SIZES, RECORDED = 0.1763, (400, 800, 1600, 6400), 1600
+CRITICAL, SIZES, RECORDED = 0.1763, (400, 800, 6400), 800
 
 
 @once

@@ -48,12 +48,14 @@ def kink():
 
 def given_the_peak():
     figure, axes = panels(2, 3)
-    result = peaks(RECORDED, CRITICAL).sel(peak_infected=slice(RECORDED // 4))  # the rest is plain
+    whole = peaks(RECORDED, CRITICAL)
+    result = whole.sel(peak_infected=slice(RECORDED // 4))  # the rest is plain
     draw.disparity(axes[0], result, "infected", "fixed", "Figure 23")
     draw.disparity(axes[1], result, "cumulative", "fixed", "Figure 24")
-    names = "outbreak_size", "last_infection_time", "infected_rise_time", "rewired_share"
+    names = "outbreak_size", "last_infection_time", "infected_rise_time"
     for number, name in enumerate(names):
         draw.conditional(axes[2 + number], result, name, f"Figure {25 + number}")
+    draw.conditional(axes[-1], whole, "rewired_share", "Figure 28")
     return figure
 
 

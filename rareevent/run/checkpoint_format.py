@@ -34,7 +34,7 @@ from rareevent.samplers.ensemble import (
 from rareevent.samplers.flat_histogram import multicanonical, state
 from rareevent.samplers.flat_histogram.classic.state import Run as ClassicRun
 from rareevent.samplers.passage import direct as passage
-from rareevent.samplers.subset import lines, pooling, population, steps
+from rareevent.samplers.subset import cooling, lines, pooling, population, steps
 from rareevent.samplers.subset import sampler as subsets
 
 FORMAT = 2
@@ -111,7 +111,14 @@ RECORDS: dict[str, tuple[type, str]] = {
     ),
     "levels.run": (levels.State, "inner waited"),
     "passage.tally": (passage.Tally, "sums work start"),
-    "subsets.run": (subsets.State, "guide population finished steps leaps ln_ratios doubts"),
+    "subsets.run": (
+        subsets.State,
+        "guide population finished steps leaps ln_ratios doubts cooling",
+    ),
+    "subsets.cooling": (
+        cooling.Cooling,
+        "normals spreads stage_calls centre hits calls ln_weights",
+    ),
     "subsets.finished": (pooling.Finished, "chains stride variance slowness levels ln_p"),
     "subsets.population": (
         population.Population,
@@ -205,6 +212,7 @@ COORDINATES_1 = "coordinate_0", "coordinate_1", "coordinate_2"
 #: The members that have been added to the end of a record, with their values for older files.
 _ADDED: dict[str, dict[str, Any]] = {
     "status": {"needed": None},
+    "subsets.run": {"cooling": None},
     "ensemble.ensemble": {"marks": {"tuple": []}, "forcing": False, "shock_led": False},
     "ensemble.pilot": {"noise": 0.0},
     "ensemble.replica": {"label": None},

@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIR, SIS
 from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
+from rareevent.samplers.subset.sampler import SubsetSimulation
 
 import exact
 import passages
@@ -33,14 +35,14 @@ def test_simulators(name):
 
 def scores_of(name, seeds, **arguments):
     function, bounds, log10_p = SIMULATORS[name]
-    function = rev.kernel(function) if name == "reed_frost" else function
+    function = rev.kernel(function) if name in ("late_way", "reed_frost") else function
     results = [probability(function, **bounds, **arguments, seed=seed) for seed in range(seeds)]
     errors = np.array([x.log10_p_error for x in results])
     return (np.array([x.log10_p for x in results]) - log10_p()) / errors
 
 
 @slow
-@pytest.mark.parametrize("name", ["rp107", "rp110", "reed_frost"])
+@pytest.mark.parametrize("name", ["rp107", "rp110", "late_way", "reed_frost"])
 @pytest.mark.parametrize("precision", [0.3, 1])
 def test_a_rough_estimate_lies_low_and_its_error_covers_that(name, precision):
     seeds = 60
@@ -120,6 +122,52 @@ def test_one_rare_switch_is_found_or_reported(seed):
 
     result = probability(switched, at_least=6, seed=seed, rounds=250)
     assert not result.converged or abs(result.log10_p + 5) < 4 * result.log10_p_error
+
+
+@pytest.fixture
+def last_state(monkeypatch):
+    """Run subset simulation for so many rounds, and return its state."""
+    states, summarise = [], SubsetSimulation.summarise
+    monkeypatch.setattr(
+        SubsetSimulation, "summarise", lambda *given: states.append(given[-1]) or summarise(*given)
+    )
+
+    def run(function, rounds, **bounds):
+        with warnings.catch_warnings(action="ignore", category=rev.ConvergenceWarning):
+            probability(function, **bounds, precision=None, rounds=rounds)
+        return states[-1]
+
+    return run
+
+
+def assert_sharp(bound, log10_p):
+    assert abs(bound.ln_p - log10_p * math.log(10)) < 4 * math.sqrt(bound.variance) < 1.5
+
+
+@pytest.mark.parametrize("name", ["rp107", "rp110", "late_way"])
+def test_cooling_measures_the_likeliest_way_even_if_it_pays_late(name, last_state):
+    function, bounds, log10_p = SIMULATORS[name]
+    assert_sharp(last_state(function, 160, **bounds).cooling.bound, log10_p())
+
+
+def test_leaps_measure_the_way_of_one_number_among_many(last_state):
+    state = last_state(lambda rng: rng.normal(size=20).max(), 200, at_least=4.5)
+    assert_sharp(state.leap_bound, math.log10(-math.expm1(20 * stats.norm.logcdf(4.5))))
+
+
+def test_a_simulator_may_fail_on_the_absurd_tapes_of_the_cooling():
+    failures = []
+
+    def fragile(rng):
+        z = rng.normal(size=10)
+        if np.sum(z < -3) >= 3:  # which is all but impossible near the event
+            failures.append(None)
+            return math.sqrt(-1) if len(failures) % 2 else math.nan
+        return z.sum()
+
+    _, bounds, log10_p = SIMULATORS["rp107"]
+    assert_number(probability(fragile, **bounds), log10_p())
+    assert len(failures) > 2
 
 
 def test_evaluations_are_the_calls():

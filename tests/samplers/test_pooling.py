@@ -5,9 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from rareevent.samplers.subset.bounds import NONE, Bound
 from rareevent.samplers.subset.pooling import Finished, pool
-
-NO_LEAPS = -math.inf, math.inf
 
 
 def population(chains, stride, slowness, ln_p, variance=0.05):
@@ -16,20 +15,28 @@ def population(chains, stride, slowness, ln_p, variance=0.05):
 
 def test_slow_mixing_is_not_forgotten_when_a_later_population_misses_it():
     finished = [population(640, 1, 20, -10), population(1500, 1, 4, -11.5)]
-    pooled = pool(finished, 32, NO_LEAPS)
+    pooled = pool(finished, 32, NONE)
     assert (pooled.stride, pooled.mixed) == (8, False)
-    pooled = pool([*finished, population(200, 8, 2, -9.9)], 32, NO_LEAPS)
+    pooled = pool([*finished, population(200, 8, 2, -9.9)], 32, NONE)
     assert (pooled.ln_p, pooled.mixed, pooled.problems) == (-9.9, True, [])
 
 
 @pytest.mark.parametrize("longest", [1, 32])
 def test_the_stride_has_an_end(longest):
-    pooled = pool([population(640, longest, 50, -10)], longest, NO_LEAPS)
+    pooled = pool([population(640, longest, 50, -10)], longest, NONE)
     assert (pooled.stride, pooled.mixed) == (longest, True)
 
 
 @pytest.mark.parametrize("precision", [0.01, 0.1, 0.3, 2])
 def test_the_shortfall_is_the_effort_that_reaches_the_precision(precision):
-    more = pool([population(32, 1, 2, -10, variance=3)], 32, NO_LEAPS).shortfall(precision)
-    pooled = pool([population(32, 1, 2, -10, variance=3 / more)], 32, NO_LEAPS)
+    more = pool([population(32, 1, 2, -10, variance=3)], 32, NONE).shortfall(precision)
+    pooled = pool([population(32, 1, 2, -10, variance=3 / more)], 32, NONE)
     assert pooled.error == pytest.approx(precision)
+
+
+def test_the_error_covers_a_lower_bound_that_refutes_the_chains():
+    finished = [population(640, 1, 2, -15)]
+    assert not pool(finished, 32, NONE, Bound(-14.8, 0.01)).problems
+    pooled = pool(finished, 32, NONE, Bound(-10, 0.01))
+    assert "miss a way" in pooled.problems[0]
+    assert pooled.error == pytest.approx(5 / math.log(10))

@@ -40,7 +40,7 @@ CASES = {
     "ensemble lifetime": (rev.lifetime, (ENDEMIC, WeightedEnsemble(replicas=4)), 12),
     "communities": (rev.lifetime, (SIS(joined(16, 12), 0.22), WeightedEnsemble(replicas=4)), 30),
     "direct lifetime": (rev.lifetime, (ADAPTIVE, Gillespie()), 2),
-    "subsets": (partial(rev.probability, at_least=15), (claims,), 40),
+    "subsets": (partial(rev.probability, at_least=15), (claims,), 85),
     "levels": (partial(rev.probability, at_least=9), (OUTBREAK, "outbreak_size"), 8),
     "splitting": (partial(rev.probability, at_least=10, ever=True), (QUEUE, "infected"), 40),
     "passage": (partial(rev.passage_time, at_most=8), (ENDEMIC, "infected"), 3),

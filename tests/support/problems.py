@@ -21,6 +21,13 @@ def rp110(rng):
     return min(0.85 - 0.1 * x if x <= 3.5 else 4 - x, 2.3 - y if y <= 2 else 0.5 - 0.1 * y)
 
 
+def late_way(rng):
+    """The same with sums of eight numbers, so that no single draw leads along the likelier way."""
+    z = rng.normal(size=16)
+    x, y = z[:8].sum() / math.sqrt(8), z[8:].sum() / math.sqrt(8)
+    return min(0.85 - 0.1 * x if x <= 3.5 else 4 - x, 2.3 - y if y <= 2 else 0.5 - 0.1 * y)
+
+
 def rp111(rng):
     return abs(rng.normal() * rng.normal())
 
@@ -86,6 +93,7 @@ def _product_tail(least):
 SIMULATORS = {
     "rp107": (rp107, {"at_least": 5 * math.sqrt(10)}, lambda: _log10_tail(5)),
     "rp110": (rp110, {"at_most": 0}, lambda: math.log10(stats.norm.sf([4, 5]).sum())),
+    "late_way": (late_way, {"at_most": 0}, lambda: math.log10(stats.norm.sf([4, 5]).sum())),
     "rp111": (rp111, {"at_least": 12.5}, lambda: _product_tail(12.5)),
     "fifty": (fifty, {"at_least": 60}, lambda: _log10_tail(60 / math.sqrt(50))),
     "branching": (branching, {"at_least": 125}, lambda: _borel_tail(125)),

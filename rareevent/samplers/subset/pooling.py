@@ -15,6 +15,7 @@ import numpy as np
 
 from rareevent.results.histogram import LN10
 from rareevent.samplers.subset import tuning
+from rareevent.samplers.subset.bounds import NONE, Bound
 
 
 @attrs.frozen(eq=False)
@@ -38,22 +39,23 @@ class Pooled(NamedTuple):
     stride: int
     mixed: bool
     problems: list[str]
+    #: By how much a lower bound lies above `ln_p`, if it refutes it.
+    missed: float
 
     @property
     def error(self) -> float:
         """That of log10 P. A noisy estimate is also too low, by more the larger its variance."""
-        return max(math.sqrt(self.variance), tuning.SKEW * self.variance) / LN10
+        return max(math.sqrt(self.variance), tuning.SKEW * self.variance, self.missed) / LN10
 
     def shortfall(self, precision: float) -> float:
         """Return how many times the effort it takes to bring the error to `precision`."""
         return self.variance / min((LN10 * precision) ** 2, LN10 * precision / tuning.SKEW)
 
 
-def pool(finished: Sequence[Finished], longest: int, leaps: tuple[float, float]) -> Pooled:
+def pool(finished: Sequence[Finished], longest: int, leaps: Bound, cooling: Bound = NONE) -> Pooled:
     """Average the populations' probabilities by their efforts, and compare them.
 
-    A disagreement widens the error to cover it. `longest` is the most that a stride may be, and
-    `leaps` are the ln P that leaps found, and its variance.
+    A disagreement widens the error to cover it. `longest` is the most that a stride may be.
     """
     slow = [x.stride * x.slowness for x in finished if x.slowness > tuning.SLOW]
     stride = min(math.ceil(max(slow, default=1) / tuning.AIMED_SLOWNESS), longest)
@@ -72,11 +74,17 @@ def pool(finished: Sequence[Finished], longest: int, leaps: tuple[float, float])
     if scores.max() > tuning.LARGEST_SCORE:
         variance = max(variance, float(weights @ gaps**2))
         problems.append(f"Independent populations disagree by {scores.max():.1f} standard errors.")
-    bound, doubt = leaps
-    if bound > ln_p + tuning.LEAP_SCORE * math.sqrt(variance + doubt):
+    missed = [x.ln_p - ln_p for x in (leaps, cooling) if x.refutes(ln_p, variance)]
+    if leaps.refutes(ln_p, variance):
         problems.append(
-            f"One unlikely draw alone leads to the event, with a chance of 1e{bound / LN10:.1f} or "
-            "more, and the chains miss that way. Ask for each such case by itself, and add the "
-            "answers, weighted by the cases' chances."
+            "One unlikely draw alone leads to the event, with a chance of "
+            f"1e{leaps.ln_p / LN10:.1f} or more, and the chains miss that way. Ask for each such "
+            "case by itself, and add the answers, weighted by the cases' chances."
         )
-    return Pooled(ln_p, variance, effort, stride, bool(mixed), problems)
+    elif missed:
+        problems.append(
+            f"The chains miss a way to the event that has a chance of 1e{cooling.ln_p / LN10:.1f} "
+            "or more, since the value gives no early sign of it. Ask for each way by itself, and "
+            "add the answers."
+        )
+    return Pooled(ln_p, variance, effort, stride, bool(mixed), problems, max(missed, default=0))

@@ -14,7 +14,8 @@ from rareevent._runtime.job import Job
 from rareevent.core import Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10, cut_short_problem
-from rareevent.samplers.subset import leaps, tuning
+from rareevent.samplers.subset import bounds, leaps, tuning
+from rareevent.samplers.subset.cooling import Cooling
 from rareevent.samplers.subset.lines import Guide
 from rareevent.samplers.subset.pooling import Finished, Pooled, pool
 from rareevent.samplers.subset.population import Population
@@ -33,6 +34,19 @@ class State:
     leaps: int = 0
     ln_ratios: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # of the leaps that hit
     doubts: int = 0  # populations in a row after which a check failed
+    cooling: Cooling | None = None
+
+    @property
+    def calls(self) -> int:
+        return self.steps + self.leaps + (self.cooling.calls if self.cooling else 0)
+
+    @property
+    def leap_bound(self) -> bounds.Bound:
+        return bounds.lower_bound(self.ln_ratios, self.leaps)
+
+    @property
+    def is_cooling(self) -> bool:
+        return self.cooling is not None and self.cooling.calls_left > 0
 
 
 @attrs.frozen(eq=False)
@@ -55,19 +69,22 @@ class SubsetSimulation(Sampler[State]):
         return np.zeros(job.model.tape().size)
 
     def start(self, job: Job) -> State:
-        if self.normals is None:
-            return State(Guide(np.empty(0, np.int64), np.empty(0)))
-        return State(Guide(self.normals(), np.zeros(job.model.tape().size)))
+        places = job.model.tape().size if self.normals else 0
+        return State(Guide(self._usual_normals(), np.zeros(places)))
+
+    def _usual_normals(self) -> np.ndarray:
+        return self.normals() if self.normals else np.empty(0, np.int64)
 
     def advance(self, job: Job, state: State) -> State:
         steps = min(max(tuning.FEWEST_CALLS, state.steps // 16), int(tuning.PATIENCE * job.pace))
+        if state.cooling is not None and state.is_cooling:
+            state.cooling.advance(job, self.event, _new_stream(job), steps)
+            return state
         if state.population is None and (due := self._leaps_due(job, state)):
-            numbers, moves = (
-                np.arange(min(due, steps)),
-                np.flatnonzero([x.leaps for x in job.moves]),
-            )
-            stream = _new_stream(job)
-            tasks = [(self.event, stream, moves, some) for some in job.shared_out(numbers)]
+            numbers = np.arange(min(due, steps))
+            moves = np.flatnonzero([x.leaps for x in job.moves])
+            plan = leaps.Leaps(self.event, _new_stream(job), moves, self._usual_normals())
+            tasks = [(plan, some) for some in job.shared_out(numbers)]
             state.ln_ratios = np.concatenate([state.ln_ratios, *job.map(leaps.leap, tasks)])
             state.leaps += len(numbers)
             return state
@@ -88,20 +105,29 @@ class SubsetSimulation(Sampler[State]):
             path = np.array(population.levels), np.array(population.ln_p)
             state.finished.append(Finished(*effort, population.variance, slowness, *path))
             state.population = None
+            state.cooling = state.cooling or self._cooling_due(state)
         return state
+
+    def _cooling_due(self, state: State) -> Cooling | None:
+        """It is made once, when the chains have made as many calls as it takes."""
+        if not state.guide.normals.size or len(state.finished[-1].levels) == 1:
+            return None
+        cooling = Cooling.of(state.guide.normals, self._pooled(state).ln_p)
+        fits = 4 * cooling.stage_calls * cooling.centre.nbytes <= tuning.MEMORY
+        return cooling if fits and cooling.calls_left <= state.steps else None
 
     def _leaps_due(self, job: Job, state: State) -> int:
         """They are made while a level could be missed, which takes more than one."""
         if not (state.finished and any(move.leaps for move in job.moves)):
             return 0
         rare = len(state.finished[-1].levels) > 1
-        matter = leaps.estimate(state.ln_ratios, state.leaps)[0] > self._pooled(state).ln_p - 1
+        matter = state.leap_bound.ln_p > self._pooled(state).ln_p - 1
         share = tuning.HITTING_LEAP_SHARE if matter else tuning.LEAP_SHARE
         return rare * max(0, int(share * state.steps) - state.leaps)
 
     def _pooled(self, state: State) -> Pooled:
-        found = leaps.estimate(state.ln_ratios, state.leaps)
-        return pool(state.finished, self.longest_stride, found)
+        cooled = state.cooling.bound if state.cooling else bounds.NONE
+        return pool(state.finished, self.longest_stride, state.leap_bound, cooled)
 
     def _new_population(self, job: Job, state: State) -> Population:
         effort, stride = float(tuning.FIRST_CHAINS), 1
@@ -121,7 +147,7 @@ class SubsetSimulation(Sampler[State]):
         )
 
     def status(self, job: Job, state: State) -> Status:
-        phase, population = f"{state.steps + state.leaps} calls", state.population
+        phase, population = f"{state.calls} calls", state.population
         if population is not None:
             phase += f", at 1e{sum(population.ln_p[-1:]) / LN10:.0f}"
             if problem := _cut_short(job, population) or self._too_deep(job, population):
@@ -137,7 +163,8 @@ class SubsetSimulation(Sampler[State]):
         if not pooled.mixed:
             problem = "The chains have mixed too slowly so far, so the value may be too low."
             return Status(phase, error, (*problems, problem))
-        if len(state.finished) < 2 or (population is None and self._leaps_due(job, state)):
+        looking = state.is_cooling or (population is None and self._leaps_due(job, state))
+        if len(state.finished) < 2 or looking:
             return Status(phase, error, (*problems, "The estimate has not been checked yet."))
         return Status(phase, error, tuple(problems), final and job.precision is not None)
 

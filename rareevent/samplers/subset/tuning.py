@@ -34,6 +34,12 @@ MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
 SKEW = 3.2  # times the variance of ln P, the least that its error is; fitted to exact answers
 LARGEST_SCORE = 3.5  # standard errors between a population and the others
 LEAP_SHARE, HITTING_LEAP_SHARE = 0.06, 0.3  # of the calls; and once leaps are seen to matter
-FEWEST_LEAPS = 4  # of equal weight, that an estimate must be worth
-LEAP_SCORE = 2.0  # standard errors by which it may exceed that of the chains; it runs low
+FEWEST_HITS = 4  # of equal weight, that a lower bound must be worth
+BOUND_SCORE = 2.0  # standard errors by which it may exceed the chains' estimate; it runs low
 LEAP_TRIES, UNLIKELY_LEAP = 8, -2.0  # on each tape; and the log ratio below which one gets a call
+
+# Cooling
+HOT_DISTANCE = 1.5  # spreads from the origin to the event at first, so that 7% of the tapes hit
+COOLING = 1.3  # the most that the spread falls in a stage, so that the centre stays near the edge
+STAGE_CALLS = 3  # times the distance and the normal numbers, for a centre that is about 1 off
+SHORTEST_STAGE = 200  # calls, for a dozen hits in the first

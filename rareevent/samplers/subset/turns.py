@@ -16,7 +16,7 @@ from rareevent.samplers.subset.lines import GRADIENT, position
 
 
 @inline_kernel
-def _most_extreme(plan: Struct, tape: np.ndarray) -> int:
+def most_extreme(plan: Struct, tape: np.ndarray) -> int:
     found = 0
     for number, place in enumerate(plan.normals):
         if abs(tape[place]) > abs(tape[plan.normals[found]]):
@@ -30,7 +30,7 @@ def turn(plan: Struct, edit: Struct, angle: float) -> float:
 
     Return the number's change; or 0 if another is now more extreme, as no turn would lead back.
     """
-    tape, one = edit.tape, _most_extreme(plan, edit.tape)
+    tape, one = edit.tape, most_extreme(plan, edit.tape)
     alone, norm = tape[plan.normals[one]], math.sqrt(max(1 - plan.gradient[one] ** 2, 0))
     if norm < 1e-3:
         return 0.0
@@ -40,13 +40,13 @@ def turn(plan: Struct, edit: Struct, angle: float) -> float:
     for number, place in enumerate(plan.normals):
         moved = tape[place] + change * plan.gradient[number] / norm
         put(edit, tape, place, new if number == one else moved)
-    return new - alone if _most_extreme(plan, tape) == one else 0.0
+    return new - alone if most_extreme(plan, tape) == one else 0.0
 
 
 @inline_kernel
 def swap(plan: Struct, edit: Struct) -> float:
     """Exchange that number with another, and perhaps change both signs."""
-    tape, one = edit.tape, plan.normals[_most_extreme(plan, edit.tape)]
+    tape, one = edit.tape, plan.normals[most_extreme(plan, edit.tape)]
     other, extreme = plan.normals[integer(edit.stream, plan.normals.size)], tape[one]
     flip = 1.0 if uniform(edit.stream) < 0.6 else -1.0
     put(edit, tape, one, flip * tape[other])

@@ -117,7 +117,7 @@ RECORDS: dict[str, tuple[type, str]] = {
     ),
     "subsets.cooling": (
         cooling.Cooling,
-        "normals spreads stage_calls centre hits calls ln_weights",
+        "places spreads stage_calls centre hits calls ln_weights",
     ),
     "subsets.finished": (pooling.Finished, "chains stride variance slowness levels ln_p"),
     "subsets.population": (

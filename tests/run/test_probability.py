@@ -35,7 +35,7 @@ def test_simulators(name):
 
 def scores_of(name, seeds, **arguments):
     function, bounds, log10_p = SIMULATORS[name]
-    function = rev.kernel(function) if name in ("late_way", "reed_frost") else function
+    function = rev.kernel(function)
     results = [probability(function, **bounds, **arguments, seed=seed) for seed in range(seeds)]
     errors = np.array([x.log10_p_error for x in results])
     return (np.array([x.log10_p for x in results]) - log10_p()) / errors
@@ -148,6 +148,22 @@ def assert_sharp(bound, log10_p):
 def test_cooling_measures_the_likeliest_way_even_if_it_pays_late(name, last_state):
     function, bounds, log10_p = SIMULATORS[name]
     assert_sharp(last_state(function, 160, **bounds).cooling.bound, log10_p())
+
+
+def test_cooling_finds_a_late_way_on_a_tape_of_other_laws(last_state):
+    class Waits(rev.Model):
+        def tape(self):
+            fields = {"x": rev.tapes.Exponential(6, rate=2), "y": rev.tapes.Law(6, stats.gamma(3))}
+            return rev.Randomness(order=rev.tapes.Permutation(3), **fields)
+
+        def run(tape, data, outcome):
+            x, y = tape.x.sum() / 11, tape.y.sum() / 50
+            return max(y, x if x > 0.9 else 0.0)
+
+    late, early = stats.gamma(6).sf(22), stats.gamma(18).sf(50)
+    bound = last_state(Waits(), 160, at_least=1).cooling.bound
+    assert bound.refutes(math.log(early), 0.1)
+    assert bound.ln_p < math.log(late + early) + 4 * math.sqrt(bound.variance)
 
 
 def test_leaps_measure_the_way_of_one_number_among_many(last_state):

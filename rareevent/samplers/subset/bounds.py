@@ -28,4 +28,4 @@ def lower_bound(ln_weights: np.ndarray, tries: int) -> Bound:
     terms = np.exp(kept - kept[-1])
     variance = float(terms @ terms / terms.sum() ** 2)
     ln_p = float(kept[-1] + math.log(terms.sum() / tries))
-    return Bound(ln_p, variance if variance < 1 / tuning.FEWEST_HITS else math.inf)
+    return Bound(ln_p, variance if variance < 1 / tuning.FEWEST_HITS else tuning.LUCKY_VARIANCE)

@@ -1,10 +1,10 @@
 """A look for the likeliest way to the event that pays no heed to the score below it.
 
-Chains follow the way on which the score rises first. But widen a tape's normal numbers by a
-*spread* s, and a way of probability P gets about P^(1/s²). So all ways become common, and keep
-their order. The cross-entropy method (Rubinstein, 1997) then follows the likeliest as s is cooled
-to 1. Each stage draws tapes z around a centre c, and the next centre is the mean of those in the
-event, with the weights
+Chains follow the way on which the score rises first. But make a tape from normal numbers that
+are widened by a *spread* s, and a way of probability P gets about P^(1/s²). So all ways become
+common, and keep their order. The cross-entropy method (Rubinstein, 1997) then follows the likeliest
+as s is cooled to 1. Each stage draws the numbers z around a centre c, and the next centre is the
+mean of those in the event, with the weights
 
     w = exp(-c (z - c/2) / s²).
 
@@ -13,7 +13,9 @@ it is too small if the centre is poor and can hardly be far too large, so it is 
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import attrs
 import numpy as np
@@ -32,7 +34,7 @@ from rareevent.samplers.subset import bounds, tuning
 class Cooling:
     """The stages, and what the present one has found."""
 
-    normals: np.ndarray  # the places of the tape that are widened
+    places: np.ndarray  # of the tape, whose numbers are widened
     spreads: np.ndarray
     stage_calls: int
     centre: np.ndarray
@@ -41,14 +43,14 @@ class Cooling:
     ln_weights: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # of the last stage's hits
 
     @classmethod
-    def of(cls, normals: np.ndarray, ln_p: float) -> "Cooling":
+    def of(cls, places: np.ndarray, ln_p: float) -> "Cooling":
         """Plan it for an event of about this probability."""
         distance = max(-float(special.ndtri_exp(min(ln_p, -1.0))), tuning.HOT_DISTANCE)
         hottest = distance / tuning.HOT_DISTANCE
         stages = math.ceil(math.log(hottest) / math.log(tuning.COOLING))
         spreads = np.append(np.geomspace(hottest, 1, stages + 1), 1)  # the last one only counts
-        calls = math.ceil(max(tuning.STAGE_CALLS * distance * normals.size, tuning.SHORTEST_STAGE))
-        return cls(normals, spreads, calls, np.zeros(normals.size), np.empty((0, normals.size)))
+        calls = math.ceil(max(tuning.STAGE_CALLS * distance * places.size, tuning.SHORTEST_STAGE))
+        return cls(places, spreads, calls, np.zeros(places.size), np.empty((0, places.size)))
 
     @property
     def calls_left(self) -> int:
@@ -58,13 +60,17 @@ class Cooling:
     def bound(self) -> bounds.Bound:
         return bounds.lower_bound(self.ln_weights, self.stage_calls)
 
-    def advance(self, job: Job, event: Event, stream: np.ndarray, calls: int) -> None:
-        """Make so many calls, or those that are left of the stage."""
+    def advance(
+        self, job: Job, event: Event, stream: np.ndarray, calls: int, values: Callable[..., Any]
+    ) -> None:
+        """Make so many calls, or the rest of the stage. `values` turns normals into the tape's."""
         stage, made = divmod(self.calls, self.stage_calls)
         spread, numbers = float(self.spreads[stage]), np.arange(min(calls, self.stage_calls - made))
-        plan = event, stream, self.normals, self.centre, spread
-        found = job.map(_hits, [(plan, some) for some in job.shared_out(numbers)])
-        self.hits, self.calls = np.concatenate([self.hits, *found]), self.calls + len(numbers)
+        noise = np.random.default_rng(stream).standard_normal((len(numbers), len(self.centre)))
+        z = self.centre + spread * noise
+        plan, rows = (event, stream, self.places), values(z)
+        hit = np.concatenate(job.map(_hits, [(plan, x, rows[x]) for x in job.shared_out(numbers)]))
+        self.hits, self.calls = np.concatenate([self.hits, z[hit]]), self.calls + len(numbers)
         if self.calls % self.stage_calls or not len(self.hits):
             return
         ln_weights = -(self.hits - self.centre / 2) @ self.centre / spread**2
@@ -88,27 +94,24 @@ def _centre(hits: np.ndarray, ln_weights: np.ndarray) -> np.ndarray:
     return centre
 
 
-def _hits(engine: Engine, task: tuple[tuple, np.ndarray]) -> np.ndarray:
-    """A task: draw the tapes with these numbers, and return the normals of those in the event.
+def _hits(engine: Engine, task: tuple[tuple, np.ndarray, np.ndarray]) -> np.ndarray:
+    """A task: say which tapes are in the event, given their numbers and the values at some places.
 
-    A hot tape is absurdly unlikely, and no simulator need cope with it. If one fails, it is no hit.
+    A hot tape is absurdly unlikely, and no model need cope with it. If one fails, it is no hit.
     """
-    (event, stream, normals, centre, spread), numbers = task
-    arrays = {"stream": stream.copy(), "normals": normals.copy(), "centre": centre.copy()}
-    plan = Struct(event=event.struct(), spread=spread, numbers=numbers.copy(), **arrays)
-    drawn, hit = np.empty((len(numbers), normals.size)), np.zeros(len(numbers), bool)
-    chain, begun = engine.chain(), np.zeros(1, np.int64)
+    (event, stream, places), numbers, values = task
+    arrays = {"stream": stream, "places": places, "numbers": numbers, "values": values}
+    plan = Struct(event=event.struct(), **{name: x.copy() for name, x in arrays.items()})
+    chain, begun, hit = engine.chain(), np.zeros(1, np.int64), np.zeros(len(numbers), bool)
     for _ in numbers:  # once more after each failure
         with suppress(ArithmeticError, ValueError), engine.running(), np.errstate(all="ignore"):
-            _draw(chain, plan, begun, drawn, hit)
+            _try(chain, plan, begun, hit)
             break
-    return drawn[hit]
+    return hit
 
 
 @fast_kernel
-def _draw(
-    chain: Struct, plan: Struct, begun: np.ndarray, drawn: np.ndarray, hit: np.ndarray
-) -> None:
+def _try(chain: Struct, plan: Struct, begun: np.ndarray, hit: np.ndarray) -> None:
     core = chain.core
     for row in range(begun[0], hit.size):
         if chain.stop[0]:
@@ -116,7 +119,6 @@ def _draw(
         begun[0] += 1
         branch(plan.stream, plan.numbers[row], chain.stream)
         editing.draw(core)
-        for number, place in enumerate(plan.normals):
-            core.tape[place] = plan.centre[number] + plan.spread * core.tape[place]
-            drawn[row, number] = core.tape[place]
+        for number, place in enumerate(plan.places):
+            core.tape[place] = plan.values[row, number]
         hit[row] = score(plan.event, editing.evaluate(core)) >= plan.event.goal

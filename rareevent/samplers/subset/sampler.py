@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import attrs
 import numpy as np
 
+from rareevent._runtime import quantiles
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
@@ -78,7 +79,9 @@ class SubsetSimulation(Sampler[State]):
     def advance(self, job: Job, state: State) -> State:
         steps = min(max(tuning.FEWEST_CALLS, state.steps // 16), int(tuning.PATIENCE * job.pace))
         if state.cooling is not None and state.is_cooling:
-            state.cooling.advance(job, self.event, _new_stream(job), steps)
+            of_fields = functools.partial(quantiles.values, job.model.tape())
+            values = np.asarray if self.normals else of_fields
+            state.cooling.advance(job, self.event, _new_stream(job), steps, values)
             return state
         if state.population is None and (due := self._leaps_due(job, state)):
             numbers = np.arange(min(due, steps))
@@ -105,14 +108,17 @@ class SubsetSimulation(Sampler[State]):
             path = np.array(population.levels), np.array(population.ln_p)
             state.finished.append(Finished(*effort, population.variance, slowness, *path))
             state.population = None
-            state.cooling = state.cooling or self._cooling_due(state)
+            state.cooling = state.cooling or self._cooling_due(job, state)
         return state
 
-    def _cooling_due(self, state: State) -> Cooling | None:
+    def _cooling_due(self, job: Job, state: State) -> Cooling | None:
         """It is made once, when the chains have made as many calls as it takes."""
-        if not state.guide.normals.size or len(state.finished[-1].levels) == 1:
+        if not self.edits_tapes or len(state.finished[-1].levels) == 1:
             return None
-        cooling = Cooling.of(state.guide.normals, self._pooled(state).ln_p)
+        places = state.guide.normals if self.normals else quantiles.places(job.model.tape())
+        if not places.size:
+            return None
+        cooling = Cooling.of(places, self._pooled(state).ln_p)
         fits = 4 * cooling.stage_calls * cooling.centre.nbytes <= tuning.MEMORY
         return cooling if fits and cooling.calls_left <= state.steps else None
 

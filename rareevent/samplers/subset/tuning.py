@@ -34,7 +34,8 @@ MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
 SKEW = 3.2  # times the variance of ln P, the least that its error is; fitted to exact answers
 LARGEST_SCORE = 3.5  # standard errors between a population and the others
 LEAP_SHARE, HITTING_LEAP_SHARE = 0.06, 0.3  # of the calls; and once leaps are seen to matter
-FEWEST_HITS = 4  # of equal weight, that a lower bound must be worth
+FEWEST_HITS = 4  # of equal weight, that a lower bound must be worth for its variance to hold
+LUCKY_VARIANCE = 2.25  # otherwise: it must be 20 times too high, which is under one chance in 800
 BOUND_SCORE = 2.0  # standard errors by which it may exceed the chains' estimate; it runs low
 LEAP_TRIES, UNLIKELY_LEAP = 8, -2.0  # on each tape; and the log ratio below which one gets a call
 

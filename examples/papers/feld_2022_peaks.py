@@ -9,7 +9,7 @@ from rareevent.models import SIR
 import outbreak_pictures as draw
 from common import label, main, once, panels
 
-CRITICAL, SIZES, RECORDED = 0.1763, (400, 800, 6400), 800
+CRITICAL, SIZES, RECORDED, KINKED = 0.1763, (400, 800, 6400), 800, 200
 
 
 @once
@@ -33,10 +33,10 @@ def peak_densities():
 
 def kink():
     figure, axes = panels(1, 3)
-    results = {f"transmission {x}": peaks(1600, x) for x in (0.1, CRITICAL, 0.4)}
+    results = {f"transmission {x}": peaks(KINKED, x) for x in (0.1, CRITICAL, 0.4)}
     draw.densities(axes[0], results, "Figure 21")
-    draw.bulk(axes[1], results, 0.01, 0.45, "Figure 21, inset")
-    near = analysis.density(peaks(1600, 0.4)).sel(fraction=slice(0, 0.4))
+    draw.bulk(axes[1], results, 0.01, 0.6, "Figure 21, inset")
+    near = analysis.density(peaks(KINKED, 0.4)).sel(fraction=slice(0, 0.4))
     print(
         f"  the kink is at {near.log10_density.sel(fraction=slice(0, 0.3)).idxmin():.3f},", end=" "
     )

@@ -10,8 +10,8 @@ import outbreak_pictures as draw
 from common import label, main, once, panels
 
 CRITICAL = 0.1763
+SMALL = 800  # nodes for figures 9, 18 and 19, where the paper has 3200
 NETWORKS = {200: 15, 400: 7, 800: 4, 1600: 1, 3200: 1, 6400: 1}  # the paper's table I
-SHARES = {0.1: 0.01, CRITICAL: None, 0.4: None}  # a relative precision pays in a deep tail alone
 
 
 def model(n, transmission=CRITICAL, draw=0):
@@ -28,13 +28,13 @@ def sizes(n):
 
 
 @once
-def recorded_sizes(transmission):
-    job = model(3200, transmission), "outbreak_size", draw.recording()
-    return rev.sample(*job, precision=0.2, relative_precision=SHARES[transmission], seed=1)
+def recorded_sizes(n, transmission):
+    job = model(n, transmission), "outbreak_size", draw.recording()
+    return rev.sample(*job, precision=0.2, seed=1)
 
 
 def at_the_threshold(n):
-    return recorded_sizes(CRITICAL) if n == 3200 else sizes(n)
+    return recorded_sizes(3200, CRITICAL) if n == 3200 else sizes(n)
 
 
 def size_densities():
@@ -63,19 +63,19 @@ def size_densities():
 
 def other_transmissions():
     figure, axes = panels(2, 2)
-    results = {f"transmission {x}": recorded_sizes(x) for x in SHARES}
+    results = {f"transmission {x}": recorded_sizes(SMALL, x) for x in (0.1, CRITICAL, 0.4)}
     draw.densities(axes[0], results, "Figure 9")
     draw.bulk(axes[1], results, 0.02, 1, "Figure 9, inset")
     axes[1].set_ylim(0, 25)
     for ax, number, transmission in zip(axes[2:], (18, 19), (0.1, 0.4), strict=True):
         title = f"Figure {number}: transmission {transmission}"
-        draw.conditional(ax, recorded_sizes(transmission), "rewired_share", title)
+        draw.conditional(ax, recorded_sizes(SMALL, transmission), "rewired_share", title)
     return figure
 
 
 def size_courses():
     figure, axes = panels(1, 3)
-    result = recorded_sizes(CRITICAL)
+    result = recorded_sizes(3200, CRITICAL)
     draw.courses(axes[0], result, [0.05, 0.3, 0.8], 500, "Figure 10")
     draw.disparity(axes[1], result, "infected", "fixed", "Figure 11")
     draw.disparity(axes[2], result, "cumulative", "fixed", "Figure 12")
@@ -85,7 +85,7 @@ def size_courses():
 def given_the_size():
     figure, axes = panels(2, 3)
     names = "last_infection_time", "peak_time", "peak_infected", "infected_rise_time"
-    result = recorded_sizes(CRITICAL)
+    result = recorded_sizes(3200, CRITICAL)
     for number, name in enumerate([*names, "rewired_share"]):
         draw.conditional(axes[number], result, name, f"Figure {13 + number}")
     draw.conditional(axes[-1], result, "long_range_fraction", "Figure 17, by equation 17")

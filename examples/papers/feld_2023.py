@@ -12,6 +12,7 @@ import outbreak_pictures as draw
 from common import label, main, once, panels, plus_minus
 
 STRATEGIES, SIZES = ["random", "degree", "adaptive_degree"], (1414, 2000, 3200, 4525, 6400)
+SMALL = 800  # nodes for the tails of figures 6 and 8 to 13, where the paper has 3200
 PLAIN = {"times": (), "observables": ["outbreak_size"], "seed": 1}
 CRITICAL = {"random": 1133, "degree": 424, "adaptive_degree": 530}  # the paper's doses
 SHARE = "fraction vaccinated"
@@ -20,6 +21,11 @@ network = functools.cache(lambda n, rewiring: networks.small_world(n, rewiring, 
 
 def campaign(strategy, vaccinated, n=3200, transmission=0.4, rewiring=0.1):
     return SIR(network(n, rewiring), transmission, 0.14, 5, strategy, round(vaccinated * n))
+
+
+def scaled(doses, n):
+    """Return the doses that cover as much of n nodes as `doses` does of the paper's 3200."""
+    return round(doses * n / 3200)
 
 
 @once
@@ -48,20 +54,21 @@ def critical_share(n):
 def outbreaks(strategy, doses, n):
     """Figure 5 is made to the default precision. Runs are recorded for figures 10 to 13."""
     job = campaign(strategy, doses / n, n), "outbreak_size"
-    sampler = draw.recording() if (doses, n) == (530, 3200) else None
+    sampler = draw.recording() if (doses, n) == (scaled(530, SMALL), SMALL) else None
     precision = 0.1 if (CRITICAL[strategy], 3200) == (doses, n) else 0.3
     return rev.sample(*job, sampler, depth=80, precision=precision, seed=1)
 
 
 @once
-def direct(doses):
-    job = campaign("random", doses / 3200), "outbreak_size", rev.samplers.Gillespie(runs=200_000)
-    return rev.sample(*job, precision=None, seed=1)
+def direct(strategy, doses, n):
+    job = campaign(strategy, doses / n, n), "outbreak_size", rev.samplers.Gillespie(runs=200_000)
+    return rev.sample(*job, depth=3.5, precision=None, seed=1)
 
 
-def compared(*doses):
-    pairs = zip(STRATEGIES, doses, strict=True)
-    return {f"{strategy}, {x} doses": outbreaks(strategy, x, 3200) for strategy, x in pairs}
+def compared(run, doses, n):
+    """Return a run of each strategy, under its label. The doses are those for 3200 nodes."""
+    pairs = zip(STRATEGIES, (scaled(x, n) for x in doses), strict=True)
+    return {f"{strategy}, {x} doses": run(strategy, x, n) for strategy, x in pairs}
 
 
 def critical_doses():
@@ -99,15 +106,20 @@ def against_size():
     return figure
 
 
-def comparison(number, doses, low, high):
+def at_critical_doses():
     figure, (whole, bulk) = panels(1, 2)
-    draw.densities(whole, compared(*doses), f"Figure {number}")
-    draw.bulk(bulk, compared(*doses), low, high, f"Figure {number}, linear")
+    results = compared(outbreaks, CRITICAL.values(), 3200)
+    draw.densities(whole, results, "Figure 5")
+    draw.bulk(bulk, results, 0.01, 0.7, "Figure 5, linear")
     return figure
 
 
-def at_critical_doses():
-    return comparison(5, CRITICAL.values(), 0.01, 0.7)
+def comparison(number, doses, low, high):
+    """Draw the tails on the small network, and the usual sizes on one of the paper's size."""
+    figure, (whole, bulk) = panels(1, 2)
+    draw.densities(whole, compared(outbreaks, doses, SMALL), f"Figure {number}: N = {SMALL}")
+    draw.bulk(bulk, compared(direct, doses, 3200), low, high, f"Figure {number}, linear: N = 3200")
+    return figure
 
 
 def at_equal_doses():
@@ -125,7 +137,11 @@ def large_peaks_aligned():
 def random_doses():
     figure, (ax,) = panels(1, 1)
     for doses in (1160, 1200, 1240, 1280, 1320):
-        counts = direct(doses).direct_count.coarsen(outbreak_size=8, boundary="trim").sum()
+        counts = (
+            direct("random", doses, 3200)
+            .direct_count.coarsen(outbreak_size=8, boundary="trim")
+            .sum()
+        )
         density = (counts / counts.sum() * 3200 / 8).where(counts > 9)
         ax.semilogy(counts.outbreak_size / 3200, density, label=f"{doses} random doses")
     ax.axvline(0.05, color="black", linestyle="--", label="the aim")
@@ -136,10 +152,12 @@ def random_doses():
 
 def anatomy():
     figure, axes = panels(4, 3)
+    doses = scaled(530, SMALL)
     for column, strategy in enumerate(["degree", "adaptive_degree", "random"]):
-        result, (first, second, third, fourth) = outbreaks(strategy, 530, 3200), axes[column::3]
+        result = outbreaks(strategy, doses, SMALL).sel(outbreak_size=slice(SMALL - doses))
+        first, second, third, fourth = axes[column::3]
         draw.disparity(first, result, "infected", "longest", f"Figure 10: {strategy}")
-        draw.courses(second, result, [0.05, 0.3, 0.6], 400, f"Figure 11: {strategy}")
+        draw.courses(second, result, [0.05, 0.3, 0.6], 200, f"Figure 11: {strategy}")
         draw.conditional(third, result, "peak_infected", f"Figure 12: {strategy}")
         draw.conditional(fourth, result, "cumulative_rise_time", f"Figure 13: {strategy}")
     return figure

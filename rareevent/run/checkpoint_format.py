@@ -241,7 +241,8 @@ def completed(item: Any) -> Any:
         return item
     item = {key: completed(value) for key, value in item.items()}
     if {"number", "tag", "members"} == set(item):
-        item["members"] = _ADDED.get(item["tag"], {}) | item["members"]
+        for name, value in _ADDED.get(item["tag"], {}).items():
+            item["members"].setdefault(name, value)  # in order, as one may refer to an earlier one
     return item
 
 

@@ -23,6 +23,7 @@ from click.testing import CliRunner
 import rareevent as rev
 from rareevent.cli import main
 from rareevent.models import SIS
+from rareevent.results import states
 from rareevent.run import checkpoint_format, checkpoints, driver
 from rareevent.samplers import Entropic, Gillespie
 
@@ -43,6 +44,17 @@ def test_resuming_after_every_round_changes_nothing(name, path):
     for rounds in range(1, CASES[name][2] + 1):
         resumed = make(name, rounds=rounds, checkpoint=path, seed=5 if rounds == 1 else None)
     xr.testing.assert_identical(resumed, make(name))
+
+
+@pytest.mark.parametrize("tag", checkpoint_format.RECORDS)
+def test_members_that_share_an_array_are_read_back(tag):
+    layout, shared = checkpoint_format.stored_as(checkpoint_format.RECORDS[tag][0]), np.arange(3)
+    record = object.__new__(layout.kind)
+    for name in layout.fields.values():
+        object.__setattr__(record, name, shared)
+    data, arrays = states.encode(record, lambda _: None, checkpoint_format.stored_as)
+    read = states.decode(checkpoint_format.completed(data), arrays, {}, lambda _: layout)
+    assert all(getattr(read, name) is arrays[0] for name in layout.fields.values())
 
 
 def test_a_finished_run_returns_at_once_and_a_tighter_one_carries_on(path, monkeypatch):

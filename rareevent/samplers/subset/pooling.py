@@ -4,6 +4,9 @@ A population whose chains mix too slowly is nearly always too low, and only rare
 its own genealogy shows too small an error. It is also the population that missed the likeliest way
 to the event whose samples look least correlated. So the slowest mixing that any population has seen
 sets the stride of all later ones, and those with much shorter strides do not count.
+
+The stride errs on the long side. With one that is barely enough, a high estimate comes with a high
+variance, so a run would stop at low estimates and go on after high ones.
 """
 
 import math
@@ -57,8 +60,9 @@ def pool(finished: Sequence[Finished], longest: int, leaps: Bound, cooling: Boun
 
     A disagreement widens the error to cover it. `longest` is the most that a stride may be.
     """
-    slow = [x.stride * x.slowness for x in finished if x.slowness > tuning.SLOW]
-    stride = min(math.ceil(max(slow, default=1) / tuning.AIMED_SLOWNESS), longest)
+    slowest = max(x.stride * x.slowness for x in finished)  # steps for one independent sample
+    aimed = min(math.ceil(slowest / tuning.AIMED_SLOWNESS), longest)
+    stride = aimed if slowest > tuning.SLOW else 1
     mixed = [x for x in finished if x.stride >= tuning.LEAST_STRIDE * stride]
     counted = mixed or finished[-1:]
     efforts = np.array([each.chains * each.stride for each in counted])

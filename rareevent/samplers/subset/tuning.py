@@ -8,10 +8,10 @@ FIRST_CHAINS = 32  # few, since a call may take a second
 GROWTH = 4  # the most that a population's effort may exceed that of all before it
 SPARE = 1.15  # on the effort that the precision seems to need, to save a further population
 LEAST_SHARE = 1 / 16  # of the effort, below which a population is too noisy to count
-SLOW = 6  # samples that are worth one independent one; beyond it, chains take longer strides
-AIMED_SLOWNESS = 2.5  # down to which a longer stride costs little, since fewer chains will do
+SLOW = 6  # steps that one independent sample may take; beyond it, chains take longer strides
+AIMED_SLOWNESS = 1.5  # samples worth one independent one; it costs little, as fewer chains will do
 LONGEST_STRIDE = 32  # since separate ways to the event may stay separate at any stride
-LEAST_STRIDE = 0.5  # of the one that is due, for a population to count
+LEAST_STRIDE = 0.4  # of the one that is due, for a population to count
 MEMORY = 2**29  # bytes that the tapes may take
 FEWEST_CALLS = 32  # in a round
 

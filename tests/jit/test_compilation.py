@@ -11,6 +11,7 @@ from packaging.requirements import Requirement
 
 import rareevent as rev
 
+import long_runs
 from scripts import PREAMBLE, python, write
 
 COUNTING = """
@@ -182,7 +183,9 @@ def test_without_the_compiler_a_debugger_sees_the_model(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("variable", ["NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"])
 def test_every_built_in_kernel_compiles_and_runs_for_debugging(variable, tmp_path):
-    script = "import long_runs; [long_runs.make(name) for name in long_runs.CASES]; print('done')"
+    # Only models are interpreted, and that of "apart" is no built-in one but runs 10 million times.
+    names = [x for x in long_runs.CASES if (x, variable) != ("apart", "NUMBA_DISABLE_JIT")]
+    script = f"import long_runs; [long_runs.make(name) for name in {names}]; print('done')"
     support = Path(__file__).parents[1] / "support"
     assert python(support, "-c", script, NUMBA_CACHE_DIR=str(tmp_path), **{variable: "1"}) == "done"
 

@@ -3,7 +3,8 @@
 A population whose chains mix too slowly is nearly always too low, and only rarely far too high, so
 its own genealogy shows too small an error. It is also the population that missed the likeliest way
 to the event whose samples look least correlated. So the slowest mixing that any population has seen
-sets the stride of all later ones, and those with much shorter strides do not count.
+sets the stride of all later ones, and those with much shorter strides do not count. They still
+serve as lower bounds, since any estimate is k times too high with a chance of about 1/k at most.
 
 The stride errs on the long side. With one that is barely enough, a high estimate comes with a high
 variance, so a run would stop at low estimates and go on after high ones.
@@ -54,6 +55,10 @@ class Pooled(NamedTuple):
         """Return how many times the effort it takes to bring the error to `precision`."""
         return self.variance / min((LN10 * precision) ** 2, LN10 * precision / tuning.SKEW)
 
+    def in_doubt(self, precision: float | None) -> bool:
+        """Say whether a check fails although the effort should be enough for `precision`."""
+        return bool(precision and self.problems and self.shortfall(precision) <= 1)
+
 
 def pool(finished: Sequence[Finished], longest: int, leaps: Bound, cooling: Bound = NONE) -> Pooled:
     """Average the populations' probabilities by their efforts, and compare them.
@@ -78,17 +83,20 @@ def pool(finished: Sequence[Finished], longest: int, leaps: Bound, cooling: Boun
     if scores.max() > tuning.LARGEST_SCORE:
         variance = max(variance, float(weights @ gaps**2))
         problems.append(f"Independent populations disagree by {scores.max():.1f} standard errors.")
-    missed = [x.ln_p - ln_p for x in (leaps, cooling) if x.refutes(ln_p, variance)]
+    highest = Bound(max(x.ln_p[-1] for x in finished), tuning.UNMIXED_VARIANCE)
+    missed = [x.ln_p - ln_p for x in (leaps, cooling, highest) if x.refutes(ln_p, variance)]
     if leaps.refutes(ln_p, variance):
         problems.append(
             "One unlikely draw alone leads to the event, with a chance of "
             f"1e{leaps.ln_p / LN10:.1f} or more, and the chains miss that way. Ask for each such "
             "case by itself, and add the answers, weighted by the cases' chances."
         )
-    elif missed:
+    elif cooling.refutes(ln_p, variance):
         problems.append(
             f"The chains miss a way to the event that has a chance of 1e{cooling.ln_p / LN10:.1f} "
             "or more, since the value gives no early sign of it. Ask for each way by itself, and "
             "add the answers."
         )
+    elif missed:
+        problems.append(f"Independent populations disagree by {missed[0] / LN10:.1f} decades.")
     return Pooled(ln_p, variance, effort, stride, bool(mixed), problems, max(missed, default=0))

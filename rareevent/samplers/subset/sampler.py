@@ -140,7 +140,7 @@ class SubsetSimulation(Sampler[State]):
         if state.finished:
             pooled = self._pooled(state)
             needed = pooled.shortfall(job.precision) if job.precision else 2.0
-            state.doubts = state.doubts + 1 if pooled.problems and needed <= 1 else 0
+            state.doubts = state.doubts + 1 if pooled.in_doubt(job.precision) else 0
             more = tuning.GROWTH if pooled.problems else tuning.SPARE * needed - pooled.mixed
             effort = pooled.effort * min(max(more, 0.25), tuning.GROWTH)
             stride = pooled.stride
@@ -165,14 +165,14 @@ class SubsetSimulation(Sampler[State]):
             return Status(phase, problems=problem)
         pooled = self._pooled(state)
         error, problems = pooled.error, pooled.problems
-        final = bool(problems) and state.doubts >= tuning.MOST_DOUBTS and population is None
         if not pooled.mixed:
             problem = "The chains have mixed too slowly so far, so the value may be too low."
             return Status(phase, error, (*problems, problem))
         looking = state.is_cooling or (population is None and self._leaps_due(job, state))
         if len(state.finished) < 2 or looking:
             return Status(phase, error, (*problems, "The estimate has not been checked yet."))
-        return Status(phase, error, tuple(problems), final and job.precision is not None)
+        last_try = state.doubts >= tuning.MOST_DOUBTS and population is None
+        return Status(phase, error, tuple(problems), last_try and pooled.in_doubt(job.precision))
 
     def _reached(self, job: Job, population: Population | None) -> str:
         if not (population and population.levels):

@@ -36,6 +36,7 @@ LARGEST_SCORE = 3.5  # standard errors between a population and the others
 LEAP_SHARE, HITTING_LEAP_SHARE = 0.06, 0.3  # of the calls; and once leaps are seen to matter
 FEWEST_HITS = 4  # of equal weight, that a lower bound must be worth for its variance to hold
 LUCKY_VARIANCE = 2.25  # otherwise: it must be 20 times too high, which is under one chance in 800
+UNMIXED_VARIANCE = 9.0  # of any population as a lower bound: it must be 400 times too high
 BOUND_SCORE = 2.0  # standard errors by which it may exceed the chains' estimate; it runs low
 LEAP_TRIES, UNLIKELY_LEAP = 8, -2.0  # on each tape; and the log ratio below which one gets a call
 

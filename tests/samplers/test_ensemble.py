@@ -130,12 +130,13 @@ def test_two_communities_with_one_link():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_second_long_lived_state_is_not_taken_for_relaxed(monkeypatch, seed):
-    """Two islands, not declared as parts, give a flux that is far too low and rises slowly."""
+    """Two islands, not declared as parts, relax only when the first of them dies out."""
     monkeypatch.setattr(SIS, "parts", lambda self: [(self, np.inf)])
     model = SIS(nx.disjoint_union(nx.complete_graph(25), nx.complete_graph(25)), 0.14)
-    with pytest.warns(rev.ConvergenceWarning, match="second long-lived state"):
+    with pytest.warns(rev.ConvergenceWarning, match="long-lived state"):
         result = rev.lifetime(model, precision=0.5, rounds=55, seed=seed)
-    assert lifetime_score(result, chains.complete_lifetime(25, 0.14)[0]) > 5
+    longer_of_two = chains.complete_lifetime(25, 0.14)[0] + np.log10(1.5)
+    assert not result.converged and abs(lifetime_score(result, longer_of_two)) < 4
 
 
 @pytest.mark.slow

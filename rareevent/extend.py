@@ -20,6 +20,7 @@ from rareevent._jit import (
     prefetch,
     trailing_zeros,
 )
+from rareevent._memory import require_memory
 from rareevent._overrides import unchanged
 from rareevent._runtime.chain import (
     accept_move,
@@ -35,7 +36,6 @@ from rareevent._runtime.engine import Engine
 from rareevent._runtime.entries import entry
 from rareevent._runtime.job import Job
 from rareevent._runtime.laws.hazards import hazard_at, hazard_tables, value_at_hazard
-from rareevent._runtime.memory import require_memory
 from rareevent._runtime.stepper import Runs
 from rareevent._streams import below, bits, exponential_at
 from rareevent._validation import increasing, one_of, positive, probability, rate, setting, whole

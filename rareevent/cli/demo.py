@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import click
 
 from rareevent import networks
+from rareevent._files import check_writable
 from rareevent.cli.failing import NOT_CONVERGED
 from rareevent.cli.showing import write_picture
 from rareevent.cli.summary import verdict
 from rareevent.models import SIR
-from rareevent.results.files import check_writable, save
+from rareevent.results.files import save
 from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.sample import sample
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rareevent._files import check_writable
 from rareevent.cli.advice import about_budget
 from rareevent.cli.building import Builder, network_in, with_network
 from rareevent.cli.failing import INTERRUPTED, NOT_CONVERGED, one_line_errors
@@ -143,7 +144,7 @@ def _written(output: Path) -> list[Path]:
 def _check_output(output: Path, checkpoint: Path, inputs: list[Any], force: bool) -> None:
     """An unfinished result may give way to the run that finishes it."""
     for path in _written(output):
-        files.check_writable(path.resolve() if path.is_symlink() else path)
+        check_writable(path.resolve() if path.is_symlink() else path)
         if path.resolve() == checkpoint.resolve():
             raise ValueError(f"{path} cannot be both the result and the checkpoint")
     existing = [path for path in _written(output) if path.exists()]

@@ -9,9 +9,10 @@ import click
 
 from rareevent import plot as pictures
 from rareevent import registry
+from rareevent._files import check_writable, replacing
 from rareevent.cli.failing import one_line_errors
 from rareevent.cli.summary import summary
-from rareevent.results.files import check_writable, load, replacing
+from rareevent.results.files import load
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -16,10 +16,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rareevent._files import check_writable, remove_drafts, replacing
 from rareevent._runtime.job import Job
 from rareevent.core import Observable, Sampler, Status
 from rareevent.results import states
-from rareevent.results.files import check_writable, remove_drafts, replacing
 from rareevent.run import provenance
 from rareevent.run.checkpoint_format import (
     COORDINATES_1,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from rareevent._memory import require_memory
 from rareevent._runtime import direct
 from rareevent._runtime.engine import Engine
-from rareevent._runtime.memory import require_memory
 from rareevent._validation import one_of
 from rareevent.core import Detail, Model, Process
 from rareevent.results import schema

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rareevent._memory import require_memory
 from rareevent._runtime import direct, pairs
 from rareevent._runtime.engine import Engine
-from rareevent._runtime.memory import require_memory
 from rareevent.core import Model, Observable
 from rareevent.results import schema
 from rareevent.results.axis import Axis

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rareevent._memory import require_memory
 from rareevent._runtime import direct
 from rareevent._runtime.engine import Stopped
 from rareevent._runtime.job import Job
-from rareevent._runtime.memory import require_memory
 from rareevent._validation import increasing, whole
 from rareevent.core import Model, Observable
 from rareevent.results import schema

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from rareevent._files import replacing
 from rareevent._validation import optional, whole
 from rareevent.core import Model, Observable
 from rareevent.results import files, grids
@@ -134,7 +135,7 @@ def _open_folder(path: Any, seed: int | None) -> tuple[Path | None, int]:
     folder.mkdir(exist_ok=True)
     note = folder / "seed.txt"
     if not note.exists():
-        with files.replacing(note) as draft:
+        with replacing(note) as draft:
             draft.write_text(f"{fresh}\n")
     first = note.read_text(errors="replace").strip()
     if not first.isdecimal() or seed not in (None, int(first)):

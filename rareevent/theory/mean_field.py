@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rareevent import _validation as validation
-from rareevent._runtime.memory import require_memory
+from rareevent._memory import require_memory
 from rareevent._validation import setting
 from rareevent.results import schema
 from rareevent.theory import attractors, equilibria, trajectories

@@ -3,7 +3,7 @@
 import pytest
 
 import rareevent as rev
-from rareevent._runtime import memory
+from rareevent import _memory as memory
 
 from toys import Coins
 

@@ -11,9 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rareevent._memory import require_memory
 from rareevent._runtime import direct
 from rareevent._runtime.job import Job
-from rareevent._runtime.memory import require_memory
 from rareevent._validation import increasing, setting, whole
 from rareevent.core import Model, Observable
 from rareevent.results import schema

@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rareevent._memory import require_memory
 from rareevent._runtime.job import Job, stretched
-from rareevent._runtime.memory import require_memory
 from rareevent._runtime.stepper import state_words
 from rareevent.core import Observable, Process
 from rareevent.samplers.ensemble import diffusion, shocks, tuning

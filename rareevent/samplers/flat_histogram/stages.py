@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from rareevent._memory import require_memory
 from rareevent._runtime.direct import runs_per_task, sample_values
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job, stretched
-from rareevent._runtime.memory import require_memory
 from rareevent.core import Sampler, Status
 from rareevent.results.axis import bins_of
 from rareevent.results.bins import Bins

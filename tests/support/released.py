@@ -1,10 +1,12 @@
 """The runs whose checkpoints are kept in ``tests/format_*``, and their exact answers.
 
-Run as a script, with a folder, it saves each run's checkpoint the first time that the run is seen
-in each phase. The kept files were made so by a release that wrote their format.
+Run as a script under a release, with a folder and names of runs, it saves each run's checkpoint
+the first time that it is seen in each phase. To each checkpoint of the folder that lacks one, it then adds
+``returned.json``: what the release returns for it without a further round.
 """
 
 import functools
+import json
 import re
 import shutil
 import sys
@@ -14,7 +16,9 @@ import zipfile
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 from communities import exact_lifetime, joined
+from scipy import stats
 
 import rareevent as rev
 from rareevent import networks
@@ -24,6 +28,8 @@ from rareevent.samplers import WeightedEnsemble as Ensemble
 
 import chains
 import exact
+from deep import Bonus
+from passages import BirthDeath
 from toys import SEVEN, Coins, Queue, tree
 
 SIZE, PEAK = "outbreak_size", "peak_infected"
@@ -92,6 +98,49 @@ def _long_generations():
     return call, chains.complete_sis(12, 0.6).law(700, 12)
 
 
+def _relay():
+    model, sampler = Bonus(80, work=2e4), ReplicaExchange(windows=3, replicas=4)
+    call = functools.partial(rev.sample, model, "total", sampler, relative_precision=0.05)
+    return call, 10**model.log10_law
+
+
+def two_loads(rng):
+    return rng.normal() + rng.normal()
+
+
+def _subsets(bound):
+    call = functools.partial(rev.probability, two_loads, at_least=bound)
+    return call, np.log10(stats.norm.sf(bound / 2**0.5))
+
+
+def _levels(sampler, bound):
+    call = functools.partial(rev.probability, Coins(), "heads", at_least=bound, sampler=sampler)
+    return call, np.log10(Coins().law[bound:].sum())
+
+
+def _queue(horizon=None):
+    return BirthDeath([1] * 29 + [0], [0] + [2] * 29, 0, horizon)
+
+
+def _ever():
+    model = _queue(horizon=5)
+    call = functools.partial(rev.probability, model, "count", at_least=16, ever=True)
+    return call, model.log10_p(16, ever=True)
+
+
+def _splitting():
+    n, transmission, bound = 30, 0.01, 14
+    model, ill = SIS(networks.complete(n), transmission, patients=1), np.arange(1, bound)
+    odds = np.cumprod(1 / (transmission * (n - ill)))  # of the gambler's ruin
+    call = functools.partial(rev.probability, model, "infected", at_least=bound, ever=True)
+    return call, -np.log10(1 + odds.sum())
+
+
+def _passage(bound, **more):
+    call = functools.partial(rev.passage_time, _queue(), "count", at_least=bound, **more)
+    return call, _queue().log10_time(bound)
+
+
 # Each gives a call that lacks only the driver's arguments, and its exact answer.
 RUNS = {
     "replica_exchange": lambda: _flat(ReplicaExchange(replicas=4)),
@@ -118,6 +167,15 @@ RUNS = {
     "components": _components,
     "two_communities": _two_communities,
     "plugin": lambda: _coins("MultilevelSplitting", 12, depth=4),
+    "relay": _relay,
+    "subsets": lambda: _subsets(6.5),
+    "levels_of_a_chain": lambda: _levels(None, 26),
+    "levels_of_direct_runs": lambda: _levels(None, 14),
+    "levels_of_a_plugin": lambda: _levels("MultilevelSplitting", 22),
+    "levels_of_an_ensemble": _ever,
+    "splitting": _splitting,
+    "short_passage": lambda: _passage(3),
+    "long_passage": lambda: _passage(24),
 }
 
 
@@ -129,15 +187,43 @@ def small_sweep(folder, **more):
     return rev.sweep(rev.sample, model, {"transmission": [0.02, 0.2]}, **options, **more)
 
 
+# What tells phases of one name apart, in a checkpoint's JSON.
+_SIGNS = {"again": '"fallback": {', "cooling": '"cooling": {'}
+#: What is compared of a result: variables, and attributes that count the work.
+NUMBERS = "log10_p", "log10_mte", "log10_time", "direct_count", "recorded_duration"
+COUNTS = "converged", "rounds", "evaluations", "steps", "events"
+
+
+def rounds_in(path):
+    """Return the most rounds that a job of this checkpoint has made."""
+    index = zipfile.ZipFile(path).read("checkpoint.json").decode()
+    return max(map(int, re.findall(r'"rounds"[:,] (\d+)', index)))
+
+
+def digest(result):
+    names = [x for name in NUMBERS for x in (name, f"{name}_error") if x in result]
+    numbers = {name: result[name].values.ravel().tolist() for name in names}
+    return numbers | {name: int(result.attrs[name]) for name in COUNTS if name in result.attrs}
+
+
+def _note_what_it_returns(saved):
+    call, _ = RUNS[saved.stem.partition("-")[0]]()
+    limit = {} if "-finished" in saved.stem else {"rounds": rounds_in(saved)}
+    with tempfile.TemporaryDirectory() as folder:
+        result = call(checkpoint=shutil.copy(saved, folder), **limit)
+    with zipfile.ZipFile(saved, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("returned.json", json.dumps(digest(result)))
+
+
 def _save_each_phase(name, call, folder):
     path, seen = Path(tempfile.mkdtemp()) / "run", set()
     for rounds in range(1, 400):
         result = call(seed=1, rounds=rounds, checkpoint=path)
         index = zipfile.ZipFile(path).read("checkpoint.json").decode()
         phase = re.findall(r'"phase": "([^"]*)"', index)[-1].partition(" down to")[0]
-        phase = "finished" if result.converged else "_".join(re.findall("[a-z]+", phase))
-        phase += "_again" * ('"fallback": {' in index and not result.converged)
-        phase += "_under_way" * (phase == "generation" and '"Swarm"' in index)
+        over = result.converged
+        phase = "finished" if over else "_".join(re.findall("[a-z]+", phase))
+        phase += "".join(f"_{x}" for x, sign in _SIGNS.items() if sign in index and not over)
         if phase not in seen:
             seen.add(phase)
             with (
@@ -146,7 +232,7 @@ def _save_each_phase(name, call, folder):
             ):
                 for member in source.namelist():
                     copy.writestr(member, source.read(member))
-        if result.converged:
+        if over:
             break
     shutil.rmtree(path.parent)
 
@@ -154,6 +240,8 @@ def _save_each_phase(name, call, folder):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rev.ConvergenceWarning)
     target = Path(sys.argv[1])
-    for each in sys.argv[2:] or RUNS:
+    for each in sys.argv[2:]:
         _save_each_phase(each, RUNS[each]()[0], target)
-    small_sweep(target / "sweep", seed=1)
+    for saved in sorted(target.glob("*.zip")):
+        if "returned.json" not in zipfile.ZipFile(saved).namelist():
+            _note_what_it_returns(saved)

@@ -18,11 +18,7 @@ _STANDS_IN_FOR = {
     "moves": ("tape",),
     "parts": _DYNAMICS,
     "whole_runs": (*_DYNAMICS, "compartments"),
-    "specialise": (*_DYNAMICS, "run_for", "update_for"),
-    "run_for": _DYNAMICS,
-    "update_for": (*_DYNAMICS, "run_for"),
-    "moves_for": (*_DYNAMICS, "run_for", "update_for"),
-    "process_for": _DYNAMICS,
+    "specialise": _DYNAMICS,
 }
 _DECLARATIONS = "tape", "data", "outcome", "state"  # compared by what they return
 

@@ -10,7 +10,7 @@ from rareevent._jit import is_kernel
 from rareevent._overrides import still_holds
 from rareevent._runtime import composite
 from rareevent._runtime.revealing import Revealing
-from rareevent.core import Model, Move, Observable, Process
+from rareevent.core import Model, Move, MoveSet, Observable, Process, Specialisation
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -21,28 +21,41 @@ class Dynamics:
     needs: frozenset[str] | None
 
     @functools.cached_property
+    def special(self) -> Specialisation:
+        """What the model offers for these needs, unless an override has outdated that."""
+        if not still_holds(self.model, "specialise"):
+            return Specialisation()
+        special = self.model.specialise(self.needs)
+        if not isinstance(special, Specialisation):
+            name = type(self.model).__name__
+            raise TypeError(f"{name}.specialise must return a Specialisation, got {special!r:.80}")
+        return special
+
+    @property
     def run(self) -> Callable[..., Any]:
-        return self.model.advance if isinstance(self.model, Process) else self._ask("run_for")
+        if isinstance(self.model, Process):
+            return self.model.advance
+        return self.special.run or self.model.run
 
     @functools.cached_property
     def update(self) -> Callable[..., Any] | None:
-        return self._ask("update_for")
+        if self.special.run or self.special.update:
+            return self.special.update
+        return self.model.update if still_holds(self.model, "update") else None
 
     @functools.cached_property
     def moves(self) -> list[Move]:
-        return list(self._ask("moves_for"))
+        model, factors = self.model, self.special.field_weights
+        usual = model.moves() if still_holds(model, "moves") else Model.moves(model)
+        scaled = (attrs.evolve(x, weight=x.weight * factors.get(x.field or "", 1)) for x in usual)
+        return list(MoveSet([*scaled, *self.special.moves]))
 
     @functools.cached_property
     def process(self) -> Process:
-        found = self._ask("process_for")
-        return Revealing(self.model.tape().size) if found is None else found
+        if isinstance(self.model, Process):
+            return self.model
+        return self.special.process or Revealing(self.model.tape().size)
 
     def is_compiled(self, observable: Observable) -> bool:
         """Say whether a run and its measurement are free of plain Python, which is far slower."""
         return is_kernel(self.run) and composite.is_compiled(observable.function)
-
-    def _ask(self, name: str) -> Any:
-        if still_holds(self.model, name):
-            return getattr(self.model, name)(self.needs)
-        interface = Process if isinstance(self.model, Process) else Model
-        return getattr(interface, name)(self.model, self.needs)

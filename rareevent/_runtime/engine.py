@@ -29,7 +29,6 @@ from rareevent.core import (
     Observable,
     Process,
     returned_value,
-    specialisation,
     stream_keys,
 )
 
@@ -359,7 +358,8 @@ class Engine:
         outcome = Struct(**{**model.outcome(), "value": 0.0, "cut_short": 0, "work": 0.0})
         shared = self._tape, self._data, outcome
         returns = any(observable.function is returned_value for observable in observables)
-        dynamics, special = Dynamics(model, needs), specialisation(model, needs)
+        dynamics = Dynamics(model, needs)
+        special = dynamics.special
         rows = {"run": link(f"{name}.run", dynamics.run, *shared, gives_number=returns)}
         if updating and dynamics.update:
             role, self._updated = f"{name}.update", (outcome,)

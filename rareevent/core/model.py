@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 
 from rareevent._jit import Struct, fast_kernel
-from rareevent._overrides import still_holds
 from rareevent._validation import one_of
 from rareevent.core.moves import Move, MoveSet
 from rareevent.core.observable import Observable
@@ -62,6 +61,8 @@ class Specialisation:
         They take the place of the model's own. A `run` without an `update` goes without any.
     moves
         Further moves, which may read the outcome that this `update` keeps.
+    field_weights
+        By field, a factor on the weights of the model's own moves, where these do their work.
     process
         The same model as a `Process`, for samplers that copy runs under way. It is given the
         model's `data`, and its state stands for the outcome. Without one, such samplers reveal the
@@ -75,6 +76,7 @@ class Specialisation:
     run: Callable[..., Any] | None = None
     update: Callable[..., Any] | None = None
     moves: Iterable[Move] = attrs.field(default=(), converter=MoveSet)
+    field_weights: Mapping[str, float] = attrs.field(factory=dict)
     process: Any = None
     lazy_run: Callable[..., Any] | None = None
     lazy_fields: tuple[str, ...] = ()
@@ -181,50 +183,6 @@ class Model(abc.ABC):
         """
         return Specialisation()
 
-    def run_for(self, needs: frozenset[str] | None) -> Callable[..., Any]:
-        """Return the `run` that fills a part of the outcome; see `specialise`.
-
-        Parameters
-        ----------
-        needs
-            The members of the outcome that will be read; None is all.
-        """
-        return specialisation(self, needs).run or self.run
-
-    def update_for(self, needs: frozenset[str] | None) -> Callable[..., Any] | None:
-        """Return the `update` that goes with `run_for`, or None if there is none.
-
-        Parameters
-        ----------
-        needs
-            The members of the outcome that will be read; None is all.
-        """
-        special = specialisation(self, needs)
-        if special.run or special.update:
-            return special.update
-        return self.update if still_holds(self, "update") else None
-
-    def moves_for(self, needs: frozenset[str] | None) -> MoveSet:
-        """Return the moves that go with `run_for` and `update_for`.
-
-        Parameters
-        ----------
-        needs
-            The members of the outcome that will be read; None is all.
-        """
-        usual = self.moves() if still_holds(self, "moves") else Model.moves(self)
-        return MoveSet([*usual, *specialisation(self, needs).moves])
-
-    def process_for(self, needs: frozenset[str] | None) -> Any:
-        """Return the same model as a `Process`, or None if it offers none.
-
-        Parameters
-        ----------
-        needs
-            The members of the outcome that will be read; None is all.
-        """
-        return specialisation(self, needs).process
-
     def observable(self, which: str | Observable) -> Observable:
         """Return one `Observable`.
 
@@ -264,17 +222,6 @@ class Model(abc.ABC):
         if len(set(names)) < len(names):
             raise ValueError(f"observables need different names, got {names}")
         return found
-
-
-def specialisation(model: Model, needs: frozenset[str] | None) -> Specialisation:
-    """Return what a model offers for these needs, unless an override has outdated that."""
-    if not still_holds(model, "specialise"):
-        return Specialisation()
-    special = model.specialise(needs)
-    if not isinstance(special, Specialisation):
-        name = type(model).__name__
-        raise TypeError(f"{name}.specialise must return a Specialisation, got {special!r:.80}")
-    return special
 
 
 def _numeric(value: Any) -> bool:

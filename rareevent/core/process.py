@@ -262,9 +262,6 @@ class Process(Model):
         """
         return None
 
-    def process_for(self, needs: frozenset[str] | None) -> "Process":
-        return self
-
     def tape(self) -> Randomness:
         return stream_keys(int(np.clip(self.expected_events() / 4, _FEWEST_SLICES, _MOST_SLICES)))
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
-from rareevent._jit import is_ours, notice
+from rareevent._jit import notice
 from rareevent._runtime.dynamics import Dynamics
 from rareevent._runtime.engine import Stopped
 from rareevent._runtime.job import Job
@@ -181,7 +181,11 @@ class Driver:
             state, rounds = saved.state, saved.rounds
             earlier = max(0, saved.evaluations - job.evaluations)  # which hold those of `start`
             self.evaluations += earlier
-            status = saved.status if saved.judged_by == judged_by else _status(job, sampler, state)
+            status = (
+                saved.status
+                if saved.judged_by == judged_by
+                else returned(sampler, "status", job, state)
+            )
 
         def is_over() -> bool:
             return bool(status and budget.is_met(status)) or rounds >= (budget.rounds or 2**62)
@@ -197,7 +201,7 @@ class Driver:
                     rounds += 1
                 except Stopped:
                     stopped = True
-                status = _status(job, sampler, state)
+                status = returned(sampler, "status", job, state)
                 bar.show(status)
                 if checkpoint and not stopped:
                     now = Saved(state, rounds, status, judged_by, earlier + job.evaluations)
@@ -227,15 +231,6 @@ class Driver:
             message = f"{who} did not converge. {problems} See docs/not-converged.md."
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return result
-
-
-def _status(job: Job, sampler: Sampler, state: Any) -> Status:
-    """A plugin's own status may know nothing of `relative_precision`; its summary then tells."""
-    status: Status = returned(sampler, "status", job, state)
-    imprecise = (job.precision or math.inf) < status.error < math.inf
-    if job.relative_precision and imprecise and not is_ours(type(sampler).status):
-        return attrs.evolve(status, error=Sampler.status(sampler, job, state).error)
-    return status
 
 
 def _identity(question: dict[str, Any]) -> dict[str, Any]:

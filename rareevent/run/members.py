@@ -81,10 +81,6 @@ _SHAPES: dict[str, Shape] = {
     "compartments": _dict_of("functions count(state, data)", callable),
     "details": _dict_of("Detail objects", lambda x: isinstance(x, Detail)),
     "parts": _list_of("pairs of a Process and a bound", _is_part),
-    "run_for": ("a function", callable),
-    "update_for": ("a function or None", lambda x: x is None or callable(x)),
-    "moves_for": _MOVES,
-    "process_for": _a(Process | None, "a Process"),
     "whole_runs": _a(Model | None, "a Model or None"),
     "status": _a(Status, "a rareevent.Status"),
     "summarise": ("an xarray dataset with log10_p", _is_summary),
@@ -93,7 +89,7 @@ _SHAPES: dict[str, Shape] = {
 }
 _FUNCTIONS = "run", "update", "start", "advance", "absorbed", "unpack", "replay"
 _NOT_FOR_A_PROCESS = {
-    **dict.fromkeys(("run", "update", "run_for", "update_for", "specialise"), "start and advance"),
+    **dict.fromkeys(("run", "update", "specialise"), "start and advance"),
     "outcome": "state and workspace",
     "tape": "expected_events, which sets the tape's length",
 }
@@ -138,13 +134,11 @@ def _check_member(model: Model, name: str) -> None:
     if name not in _SHAPES:
         return
     try:
-        found = value(None) if name.endswith("_for") else value()
+        found = value()
         fits = _SHAPES[name][1](found)
     except Exception:  # it may not apply to this call; if it does, it will raise again
         return
     _checked(model, name, found, (_SHAPES[name][0], lambda _: fits))
-    if name == "process_for" and found not in (None, model):
-        check_members(found)
     if name in ("outcome", "workspace") and is_kernel(getattr(model, "advance", model.run)):
         for key, again in value().items():
             if (
@@ -180,6 +174,9 @@ def _check_field(field: Field) -> None:
 
 def _refuse_ignored(model: Model, own: list[str]) -> None:
     name = type(model).__name__
+    for member in (f"{x}_for" for x in ("run", "update", "moves", "process")):
+        if callable(getattr(model, member, None)):
+            raise TypeError(f"nothing calls {name}.{member}; return that part from specialise")
     if isinstance(model, Process):
         for member in (x for x in own if x in _NOT_FOR_A_PROCESS and callable(getattr(model, x))):
             raise TypeError(

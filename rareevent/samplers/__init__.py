@@ -1,13 +1,11 @@
 """Samplers. Each works with any model and needs no arguments."""
 
-from rareevent.results.binning import Binning
 from rareevent.samplers.common.recording import Record
 from rareevent.samplers.direct.gillespie import Gillespie
 from rareevent.samplers.ensemble.sampler import WeightedEnsemble
 from rareevent.samplers.flat_histogram.samplers import Entropic, ReplicaExchange, WangLandau
 
 __all__ = [
-    "Binning",
     "Entropic",
     "Gillespie",
     "Record",

@@ -70,7 +70,7 @@ def check_sampler(
     require(
         all(x in result and result[x].dims == ("heads",) for x in ("log10_p", "log10_p_error")),
         f"The summary of {name} lacks log10_p or log10_p_error along the observable",
-        "Build it with rareevent.samplers.Binning.dataset",
+        "Build it with rareevent.extend.Binning.dataset",
     )
     require(
         one.equals(two),

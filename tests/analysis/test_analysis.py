@@ -12,9 +12,10 @@ from scipy import stats
 
 import rareevent as rev
 from rareevent import analysis
+from rareevent.extend import Binning
 from rareevent.models import SIR
 from rareevent.results import grids
-from rareevent.samplers import Binning, Record, ReplicaExchange
+from rareevent.samplers import Record, ReplicaExchange
 
 import exact
 from toys import SEVEN, Coins, seven

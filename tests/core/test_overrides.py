@@ -98,8 +98,6 @@ def redraw_a_flip(tape, data, edit):
     "stand_in",
     [
         {"update": recount},
-        {"run_for": lambda self, needs: count_heads},
-        {"update_for": lambda self, needs: recount},
         {"specialise": lambda self, needs: Specialisation(run=count_heads, update=recount)},
     ],
     ids=lambda members: next(iter(members)),
@@ -110,6 +108,12 @@ def test_a_plugins_stand_ins_are_set_aside(stand_in):
     assert_law(
         type("Tails", (base,), {"run": count_tails})(6), "heads", Entropic(), Coins(6).law[::-1]
     )
+
+
+def test_a_part_that_nothing_calls_is_refused():
+    model = type("Fast", (Coins,), {"run_for": lambda self, needs: count_tails})()
+    with pytest.raises(TypeError, match="return that part from specialise"):
+        rev.sample(model, "heads")
 
 
 def test_inherited_moves_do_not_freeze_a_new_field():
@@ -252,7 +256,6 @@ SHAPES = {
     "parts": [CompiledQueue()],
     "end": "time",
     "course": ("S",),
-    "process_for": Coins(),
 }
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rareevent as rev
-from rareevent import analysis, networks
+from rareevent import networks
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.stepper import begin, new_stepper, step
 from rareevent._streams import new_stream
@@ -210,7 +210,7 @@ def test_the_static_network_follows_the_mean_field(pulse_rate, prevalence):
     model = SIV(town, rewiring=0, pulse_rate=pulse_rate, horizon=6e4, **PAPER)
     runs = rev.simulate(model, 4, times=np.arange(2e4, 6e4, 500), seed=1)
     means = runs["count"].sel(compartment="I").mean("time") / 10_000
-    theory = analysis.MeanField.of(model).steady_states([pulse_rate]).node_fraction
+    theory = rev.theory.MeanField.of(model).steady_states([pulse_rate]).node_fraction
     assert theory.sel(compartment="I").max() == pytest.approx(prevalence, abs=0.005)
     assert abs(means.mean() - prevalence) < 0.005 + 4 * means.std(ddof=1) / 2
 

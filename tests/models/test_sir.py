@@ -276,5 +276,7 @@ def test_adding_and_removing_cases_keeps_the_law(needs, start, time):
 )
 def test_renewing_and_the_moves_of_a_campaign_keep_the_law(start):
     model = SIR(networks.small_world(101, seed=1), 0.4, 0.14, *start)
-    assert {"renew", "resettle"} <= {move.name for move in model.moves_for(frozenset({"size"}))}
+    assert {"renew", "resettle"} <= {
+        move.name for move in model.specialise(frozenset({"size"})).moves
+    }
     check_moves(model, model.observable("outbreak_size"), (), seed=1)

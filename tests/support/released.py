@@ -18,6 +18,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 from communities import exact_lifetime, joined
+from deep import Bonus
 from scipy import stats
 
 import rareevent as rev
@@ -28,7 +29,6 @@ from rareevent.samplers import WeightedEnsemble as Ensemble
 
 import chains
 import exact
-from deep import Bonus
 from passages import BirthDeath
 from toys import SEVEN, Coins, Queue, tree
 

@@ -47,6 +47,8 @@ from rareevent.tapes import Exponential, Field, Geometric, Integers, Move, Permu
 
 _LARGEST_DAILY_TAPE = 2**27  # numbers; 1 GB
 _FEW = 0.2  # infections per case, below which a redrawn clock hardly ever opens an edge
+# The fields whose stock moves keep only a small share where these moves do their work.
+_RELIEVED = {renewing.renew: ("delay", "period"), campaign_moves.swap_ties: ("order",)}
 _SMALL, _STEEP = 100, 16.0  # nodes; and minus ln of the chance that a node's neighbours spare it
 
 
@@ -223,10 +225,13 @@ class SIR(Model):
         if self.randomness == "daily" or needs is None or not whole_run:
             return Specialisation(process=process)
         if needs == {"size"}:
+            moves = self._size_moves() + self._campaign_moves()
+            relieved = (field for move in moves for field in _RELIEVED.get(move.function, ()))
             return Specialisation(
                 run=renewing.take_up,
                 update=tree.update_size,
-                moves=self._size_moves() + self._campaign_moves(),
+                moves=moves,
+                field_weights=dict.fromkeys(relieved, 1 / 8),
                 process=process,
                 lazy_run=clocks.find_size_by_keys if self.network.n_edges else None,
                 lazy_fields=("delay", "period"),
@@ -269,24 +274,6 @@ class SIR(Model):
             self.vaccination == "degree"
         )
         return moves if self.doses else []
-
-    def moves_for(self, needs: frozenset[str] | None) -> MoveSet:
-        """Return the moves that go with `run_for` and `update_for`.
-
-        Where `renew` or `swap_ties` does the work of a stock move, that keeps a small share.
-
-        Parameters
-        ----------
-        needs
-            The members of the outcome that will be read; None is all.
-        """
-        moves = super().moves_for(needs)
-        used = {move.function for move in moves}
-        fields = ("delay", "period") * (renewing.renew in used)
-        fields += ("order",) * (campaign_moves.swap_ties in used)
-        return MoveSet(
-            attrs.evolve(x, weight=x.weight / 8) if x.field in fields else x for x in moves
-        )
 
     @property
     def _infections_per_case(self) -> float:

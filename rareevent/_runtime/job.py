@@ -10,6 +10,7 @@ import numpy as np
 
 from rareevent._runtime.dynamics import Dynamics
 from rareevent._runtime.engine import Engine, Stopped
+from rareevent._runtime.event import Event
 from rareevent._streams import new_stream
 from rareevent.core import Model, Move, Observable, Process, largest_error
 
@@ -68,6 +69,9 @@ class Job:
     ----------
     model, observable, depth, precision, relative_precision
         As the user gave them.
+    event
+        For a probability, the values of the observable that count: from its ``low`` to its
+        ``high``, ends included. ``event.contains(values)`` marks them. Otherwise None.
     send
         ``send(engines, calls)`` has the workers carry out the calls, and returns their results.
     limited
@@ -91,6 +95,7 @@ class Job:
     depth: float | None = None
     precision: float | None = None
     relative_precision: float | None = None
+    event: Event | None = None
     limited: bool = False
     editing: bool = True  # whether the sampler edits tapes
     more_moves: tuple[Move, ...] = ()

@@ -22,6 +22,7 @@ from rareevent.networks.network import Network, from_positions
 from rareevent.networks.structure import edge_pairs
 from rareevent.results import schema
 from rareevent.run.arguments import for_whole_runs, named_observable
+from rareevent.run.defaults import default_sampler
 from rareevent.run.lifetime import lifetime
 from rareevent.run.passage_time import passage_time
 from rareevent.run.points import BOUNDS
@@ -39,12 +40,6 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "probability": probability,
     "passage_time": passage_time,
     "simulate": simulate,
-}
-# What a [sampler] without a name stands for. A probability's depends on the model.
-_SAMPLERS = {
-    "sample": "ReplicaExchange",
-    "lifetime": "WeightedEnsemble",
-    "passage_time": "WeightedEnsemble",
 }
 _GENERATORS = "complete", "configuration", "erdos_renyi", "random_regular", "small_world"
 
@@ -169,9 +164,9 @@ class Builder:
         arguments = {key: None if x == "none" else x for key, x in study["budget"].items()}
         arguments.pop("workers", None)
         if sampler := dict(study["sampler"]):
-            if (name := sampler.pop("name", self._usual_sampler())) is None:
-                raise ValueError(f"[sampler] needs `name` for the question {question!r}")
-            arguments["sampler"] = call_with(registry.get("samplers", name), "[sampler]", sampler)
+            name = sampler.pop("name", None)
+            kind = self._usual_sampler() if name is None else registry.get("samplers", name)
+            arguments["sampler"] = call_with(kind, "[sampler]", sampler)
         arguments |= {key: study[key] for key in ARGUMENTS if key in study}
         if "name" in study["observable"]:
             key = "observables" if question == "simulate" else "observable"
@@ -181,11 +176,14 @@ class Builder:
             return functools.partial(sweep, _QUESTIONS[question], self.model, grid, **arguments)
         return functools.partial(_QUESTIONS[question], first, **arguments)
 
-    def _usual_sampler(self) -> str | None:
-        study, preferred = self.study, None
-        if study["question"] == "sample" and isinstance(study["observable"]["name"], str):
-            preferred = getattr(for_whole_runs(self.first_model), "preferred_sampler", None)
-        return (None if study.get("moves") else preferred) or _SAMPLERS.get(study["question"])
+    def _usual_sampler(self) -> type:
+        """Return what a [sampler] without a name stands for."""
+        study, question = self.study, self.study["question"]
+        if question in ("probability", "simulate"):  # the first's depends on a look at the runs
+            raise ValueError(f"[sampler] needs `name` for the question {question!r}")
+        chain = bool(study.get("moves")) or isinstance(study["observable"].get("name"), list)
+        model = for_whole_runs(self.first_model)
+        return type(default_sampler(question, model, needs_chain=chain))
 
     def _observables(self, model: Model) -> Any:
         """Return the study's observable, or the list of them."""

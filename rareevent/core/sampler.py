@@ -116,6 +116,19 @@ class Sampler(abc.ABC, Generic[State]):
         """Whether it changes tapes bit by bit. If not, a process can run faster."""
         return True
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether it makes only ordinary runs, which need no steering toward an event."""
+        return False
+
+    def for_probability(self) -> "Sampler | None":
+        """Return the sampler that answers `rareevent.probability` itself, if there is one.
+
+        That finds the bounds in ``job.event``, and its ``log10_p`` and ``log10_p_error`` are single
+        numbers. With None, they are read off this sampler's distribution.
+        """
+        return None
+
     def for_pair(self) -> "Sampler":
         """Return the sampler for two observables, whose cells it sees as whole numbers."""
         raise TypeError(

@@ -39,11 +39,11 @@ def for_whole_runs(model: Model) -> Model:
     return model
 
 
-def named_sampler(sampler: Any, default: type[Sampler]) -> Sampler:
-    """Return the sampler that is given, or registered under this name."""
-    if sampler is None or isinstance(sampler, str):
-        return (default if sampler is None else registry.get("samplers", sampler))()
-    return check_kind("sampler", sampler, Sampler)
+def named_sampler(sampler: Any) -> Sampler | None:
+    """Return the sampler that is given, or registered under this name; or None for none."""
+    if isinstance(sampler, str):
+        return registry.get("samplers", sampler)()
+    return None if sampler is None else check_kind("sampler", sampler, Sampler)
 
 
 def named_observable(model: Model, which: Any) -> Observable:
@@ -87,12 +87,12 @@ def check_depth(depth: Any) -> float | None:
 
 
 def check_budget(
-    sampler: Sampler, precision: Any, seconds: Any, rounds: Any, relative: Any = None
+    sampler: Sampler | None, precision: Any, seconds: Any, rounds: Any, relative: Any = None
 ) -> Budget:
     if optional(positive, "relative_precision", relative) and relative >= 1:
         raise ValueError(f"relative_precision is a share, as 0.01 for 1%; got {relative!r}")
     precision = relative if precision is None else precision
     budget = Budget(precision, seconds, rounds, relative)
-    if precision is None and not (budget.limited or sampler.ends_itself):
+    if precision is None and not (budget.limited or (sampler and sampler.ends_itself)):
         raise ValueError("with precision=None nothing ends the run; give seconds or rounds")
     return budget

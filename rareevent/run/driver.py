@@ -91,6 +91,12 @@ class Ending:
     problems: tuple[str, ...]
 
 
+class OutOfTime(Exception):
+    """A call was stopped before any sampler had begun."""
+
+    ending = Ending(0, ("The run ended during its first look at the model; allow it more.",))
+
+
 class Driver:
     """One call of the library. A checkpoint must agree with its `question` and `observables`."""
 
@@ -145,15 +151,15 @@ class Driver:
 
     def prepare(
         self, model: Model, observable: Observable, budget: Budget, look: Callable[[Job], T]
-    ) -> T | Ending:
-        """Return what a short first look shows, as job 1; or an ending, if the time ran out."""
+    ) -> T:
+        """Return what a short first look shows, as job 1, or raise `OutOfTime`."""
         with (
             self.open_job(model, observable, editing=False, number=1) as job,
             _alarm(job, budget.seconds, self._began),
             contextlib.suppress(Stopped),
         ):
             return look(job)
-        return Ending(0, ("The run ended during its first look at the model; allow it more.",))
+        raise OutOfTime
 
     def run(
         self, model: Model, observable: Observable, sampler: Sampler, budget: Budget, **details: Any

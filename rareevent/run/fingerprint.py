@@ -17,11 +17,10 @@ import numpy as np
 
 from rareevent._jit import is_ours
 from rareevent._runtime import editing
+from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
 from rareevent._streams import new_stream
 from rareevent.core import Field, Model, Observable, Process
-from rareevent.models.simulator.model import Simulator
-from rareevent.models.simulator.variables import variables
 
 # These fix the runs that are tried, and so are a part of the format.
 _DRAWS = 64  # whose extremes make the most unusual tapes
@@ -33,8 +32,8 @@ _HINTS = "long_name", "landmarks", "gapless_to", "needs"  # which a release may 
 def fingerprint(model: Model, observables: Iterable[Observable]) -> dict[str, Any]:
     """Return plain data that tell this model and these observables from others."""
     named = {each.name: each for each in observables}
-    if isinstance(model, Simulator):
-        return _simulator_marks(model, named)
+    if isinstance(model, BlackBox):
+        return _black_box_marks(model, named)
     if is_ours(type(model)) and all(is_ours(each.function) for each in named.values()):
         return {}
     first, second = (_marks(model, named) for _ in range(2))
@@ -76,12 +75,10 @@ def _marks(model: Model, observables: dict[str, Observable]) -> dict[str, Any]:
     return marks
 
 
-def _simulator_marks(model: Simulator, observables: dict[str, Observable]) -> dict[str, Any]:
+def _black_box_marks(model: BlackBox, observables: dict[str, Observable]) -> dict[str, Any]:
     """A call may be slow, so the function is known by its code, its variables and its probes."""
-    held, values = model.identity()
-    for name, observable in observables.items():
-        if not is_ours(observable.function):
-            held |= {f"{name}: {key}": x for key, x in variables(observable.function).items()}
+    own = {name: each.function for name, each in observables.items() if not is_ours(each.function)}
+    held, values = model.identity(own)
     marks: dict[str, Any] = {name: _hash(value) for name, value in held.items()}
     return marks | {"the result in some fixed runs": _for_json(values)}
 

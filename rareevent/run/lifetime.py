@@ -16,9 +16,9 @@ from rareevent.run.arguments import (
     check_name,
     named_sampler,
 )
+from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Budget, Driver, Ending
 from rareevent.run.members import returned
-from rareevent.samplers import WeightedEnsemble
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -83,7 +83,7 @@ def lifetime(
         10 ** result.log10_mte.item()  # in units of the mean infectious period
     """
     process = _check_process(model)
-    sampler = named_sampler(sampler, WeightedEnsemble)
+    sampler = named_sampler(sampler) or default_sampler("lifetime", process)
     solver, depth = returned(sampler, "for_lifetime"), check_depth(depth)
     budget = check_budget(solver, precision, seconds, rounds)
     observable, question = _first_observable(process), {"model": model, "sampler": sampler}

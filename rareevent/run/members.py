@@ -84,6 +84,7 @@ _SHAPES: dict[str, Shape] = {
     "whole_runs": _a(Model | None, "a Model or None"),
     "status": _a(Status, "a rareevent.Status"),
     "summarise": ("an xarray dataset with log10_p", _is_summary),
+    "for_probability": _a(Sampler | None, "a Sampler or None"),
     "for_pair": _a(Sampler, "a Sampler"),
     "for_lifetime": _a(Sampler, "a Sampler"),
 }

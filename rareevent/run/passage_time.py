@@ -16,11 +16,11 @@ from rareevent.run.arguments import (
     named_sampler,
     one_observable,
 )
-from rareevent.run.driver import Budget, Driver, Ending
+from rareevent.run.defaults import default_sampler
+from rareevent.run.driver import Budget, Driver, Ending, OutOfTime
 from rareevent.run.members import returned
-from rareevent.samplers import Gillespie, WeightedEnsemble
 from rareevent.samplers.passage.direct import DirectPassage, Remainder
-from rareevent.samplers.passage.survey import Survey, survey
+from rareevent.samplers.passage.survey import survey
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -95,13 +95,13 @@ def passage_time(
             f"a passage time needs a Process, and {type(model).__name__} gives only the outcome "
             "of a whole run. Let the run return that time, and use rev.sample or rev.probability"
         )
-    given = None if sampler is None else named_sampler(sampler, WeightedEnsemble)
+    given = named_sampler(sampler)
     if given and given.edits_tapes:
         raise TypeError(
             f"{type(given).__name__} samples runs of a fixed length, and cannot find a passage "
             "time; use WeightedEnsemble, or Gillespie for a short one"
         )
-    solver = returned(given or WeightedEnsemble(), "for_lifetime")
+    solver = returned(given or default_sampler("passage_time", model), "for_lifetime")
     budget = check_budget(solver, precision, seconds, rounds)
     watched = one_observable(model, observable)
     question = {"model": model, "observable": watched, "event": event, "sampler": given}
@@ -122,13 +122,14 @@ def passage_time(
 def _measure(
     driver: Driver, passage: Passage, given: Sampler | None, solver: Sampler, budget: Budget
 ) -> tuple[tuple[float, float], Ending]:
-    seen: Survey | Ending = driver.prepare(passage, passage.observable("distance"), budget, survey)
-    if isinstance(seen, Ending):
-        return (math.nan, math.nan), seen
+    try:
+        seen = driver.prepare(passage, passage.observable("distance"), budget, survey)
+    except OutOfTime as late:
+        return (math.nan, math.nan), late.ending
     if seen.bulk is not None and seen.trap is not None:
         passage = attrs.evolve(passage, landmarks=(seen.bulk, seen.trap))
     distance = passage.observable("distance")
-    if seen.bulk is None and seen.trap is None and isinstance(given, Gillespie | None):
+    if seen.bulk is None and seen.trap is None and (given is None or given.is_direct):
         nothing = Remainder(math.inf, (distance,), np.empty((0, 1)), np.empty(0), np.empty(0))
         direct = DirectPassage(nothing, seen.return_time, getattr(given, "runs", None))
         result, ending = driver.run(passage, distance, direct, budget, number=2)

@@ -8,14 +8,13 @@ import attrs
 import numpy as np
 
 from rareevent._runtime import direct
-from rareevent._runtime.dynamics import Dynamics
+from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
 from rareevent._runtime.passage import Passage
 from rareevent._runtime.stepper import state_words
 from rareevent.core import Model, Observable, Process, Sampler
-from rareevent.models.simulator.model import Simulator
 from rareevent.results import schema
 from rareevent.run.arguments import (
     check_budget,
@@ -24,11 +23,10 @@ from rareevent.run.arguments import (
     named_sampler,
     one_observable,
 )
-from rareevent.run.driver import Budget, Driver, Ending
-from rareevent.samplers import Gillespie, ReplicaExchange, WeightedEnsemble
+from rareevent.run.defaults import default_sampler
+from rareevent.run.driver import Budget, Driver, Ending, OutOfTime
+from rareevent.run.members import returned
 from rareevent.samplers.common import levels
-from rareevent.samplers.subset.sampler import SubsetSimulation
-from rareevent.samplers.subset.splitting import Splitting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,12 +101,14 @@ def probability(
     """
     event, declared = Event.of(at_least, at_most), check_model_argument(model)
     model = for_whole_runs(declared)
-    given = None if sampler is None else named_sampler(sampler, ReplicaExchange)
+    given = named_sampler(sampler)
     if getattr(given, "record", None) is not None:
         raise ValueError("a probability records no runs; drop record=, or use rev.sample")
-    budget = check_budget(given or ReplicaExchange(), precision, seconds, rounds)
+    budget = check_budget(given, precision, seconds, rounds)
     watched = measured = one_observable(declared, observable)
-    if ever is True and model is not declared and watched.highest and event.high == math.inf:
+    follows_runs = given and returned(given, "for_probability") and not given.edits_tapes
+    peaks = model is not declared and event.high == math.inf and not follows_runs
+    if ever is True and peaks and watched.highest:
         measured = model.observable(watched.highest)
     else:
         model = declared if ever else model
@@ -123,15 +123,12 @@ def probability(
         asked = _Asked(driver, passage, nearest, Event(-math.inf, 0.0), budget)
     verdict = event.verdict(watched)
     if verdict is not None:
-        result, ending = _scalars(0.0 if verdict else -math.inf, 0.0, "bounds"), Ending(0, ())
-    elif given is None and isinstance(model, Process) and model.horizon is None:
-        result, ending = asked.by_splitting()
-    elif given is None and asked.counts_calls:
-        result, ending = asked.by_subsets()
+        result, ending = _scalars(0.0 if verdict else -math.inf, 0.0), Ending(0, ())
+        result.attrs["method"] = "bounds"
     else:
-        result, ending = asked.by_levels(given)
-    driver.evaluations += asked.model.probes if isinstance(asked.model, Simulator) else 0
-    words = event.words(watched.name) + " at any time" * ever
+        result, ending = asked.answer(given)
+    driver.evaluations += asked.model.probes if isinstance(asked.model, BlackBox) else 0
+    words = event.words(watched.name) + (" at any time" if ever else "")
     result["evaluations"] = (), driver.evaluations, {"long_name": schema.EVENT_NAMES["evaluations"]}
     result["log10_p"].attrs["long_name"] = f"log10 of the probability that {words}"
     result.attrs["observable"] = watched.name
@@ -173,77 +170,83 @@ class _Asked:
     event: Event
     budget: Budget
     jobs: int = 1
+    #: The observable in some direct runs, once those have been made.
+    values: np.ndarray | None = None
 
-    @property
-    def counts_calls(self) -> bool:
-        """Whether calls of the model are too dear for a Markov chain to make millions."""
-        compiled = Dynamics(self.model, self.observable.needs).is_compiled(self.observable)
-        return isinstance(self.model, Simulator) or not (
-            compiled or isinstance(self.model, Process)
-        )
+    def answer(self, given: Sampler | None) -> _Answer:
+        try:
+            about = self.model, self.observable
+            sampler = given or default_sampler("probability", *about, is_common=self._is_common)
+            solver = returned(sampler, "for_probability")
+            result, ending = self._by_itself(solver) if solver else self._by_levels(sampler)
+        except OutOfTime as late:
+            return _scalars(math.nan, math.nan).assign_attrs(method="none"), late.ending
+        result.attrs.setdefault("method", type(sampler).__name__)
+        return result, ending
 
-    def by_subsets(self) -> _Answer:
-        """A simulator's tape is lengthened until it holds all that the rare runs draw."""
-        tape, normals = None, None
+    def _is_common(self) -> bool:
+        """Runs without a horizon have no common length, so they are made for a fixed work."""
+        if isinstance(self.model, Process) and self.model.horizon is None:
+            return self._look(_direct_hits) >= _COMMON
+        return bool(self.event.contains(self._direct_values()).sum() >= _COMMON)
+
+    def _direct_values(self) -> np.ndarray:
+        if self.values is None:
+            self.values = self._look(_direct_values)
+        return self.values
+
+    def _look(self, look: Callable[[Job], Any]) -> Any:
+        return self.driver.prepare(self.model, self.observable, self.budget, look)
+
+    def _by_itself(self, solver: Sampler) -> _Answer:
+        """A black box's tape is lengthened until it holds all that the rare runs draw."""
+        tape = None
         while True:
-            if isinstance(self.model, Simulator):
+            if isinstance(self.model, BlackBox):
                 self.model = self.model.with_room_for(tape)
-                normals = self.model.places_read
-            result, ending = self.run(self.observable, SubsetSimulation(self.event, normals))
-            if "cut_tape" not in result or not isinstance(self.model, Simulator):
+            result, ending = self._run(self.observable, solver)
+            if result["log10_p"].ndim:
+                name = type(solver).__name__
+                raise TypeError(f"for a probability, {name}.summarise must give one log10_p")
+            if "cut_tape" not in result or not isinstance(self.model, BlackBox):
                 return result.drop_vars("cut_tape", errors="ignore"), ending
             tape = result["cut_tape"].values
 
-    def by_splitting(self) -> _Answer:
-        """Many direct runs come first, since splitting is blind to one rare jump to the event."""
-        hits = self.driver.prepare(self.model, self.observable, self.budget, _direct_hits)
-        if isinstance(hits, Ending):
-            return _scalars(math.nan, math.nan, "none"), hits
-        if hits >= _COMMON:
-            return self.by_levels(Gillespie())
-        result, ending = self.run(self.observable, Splitting(self.event, None))
-        return result.drop_dims("level"), ending  # whose values are distances
+    def _by_levels(self, sampler: Sampler) -> _Answer:
+        until = levels.UntilReached(sampler)
+        if sampler.is_direct:
+            binned = levels.with_levels(self.observable, self.event, np.zeros(1), 0)
+            found, ending = self._run(binned, until)
+        else:
+            climb = self._by_chains if sampler.edits_tapes else self._by_runs
+            found, ending = climb(until, self._direct_values())
+        return _scalars(*levels.of_the_event(found, self.event)), ending
 
-    def by_levels(self, sampler: Sampler | None) -> _Answer:
-        values: Any = np.zeros(1)
-        if not isinstance(sampler, Gillespie):  # which needs no levels
-            values = self.driver.prepare(self.model, self.observable, self.budget, _direct_values)
-        if isinstance(values, Ending):
-            return _scalars(math.nan, math.nan, "none"), values
-        if sampler is None:
-            usual = WeightedEnsemble if isinstance(self.model, Process) else ReplicaExchange
-            sampler = Gillespie() if self.event.contains(values).sum() >= _COMMON else usual()
-        climb = self._by_chains if sampler.edits_tapes else self._by_runs
-        found, ending = climb(levels.UntilReached(sampler, self.event), values)
-        return _scalars(*levels.of_the_event(found, self.event), type(sampler).__name__), ending
-
-    def _by_chains(self, sampler: levels.UntilReached, values: np.ndarray) -> _Answer:
+    def _by_chains(self, sampler: Sampler, values: np.ndarray) -> _Answer:
         marks, event = self.observable.landmarks, self.event
         peaks = {at: guess for at, guess in marks.items() if event.low <= at <= event.high}
         for floor in (_UNLIKELY_PEAK, -math.inf):
             sought = [at for at, guess in peaks.items() if guess >= floor]
             binned = levels.with_levels(self.observable, event, values, _CHAIN_LEVELS, sought)
-            found, ending = self.run(binned, sampler)
+            found, ending = self._run(binned, sampler)
             least = levels.of_the_event(found, event)[0] - _NEGLIGIBLE
             if not any(least < guess < floor for guess in peaks.values()):
                 break
         return found, ending
 
-    def _by_runs(self, sampler: levels.UntilReached, values: np.ndarray) -> _Answer:
+    def _by_runs(self, sampler: Sampler, values: np.ndarray) -> _Answer:
         """Runs may go far past the event before they end, so only a depth holds them back."""
-        if isinstance(sampler.sampler, Gillespie):
-            return self.run(levels.with_levels(self.observable, self.event, values, 0), sampler)
         binned = levels.with_levels(self.observable, self.event, values, _OTHER_LEVELS)
         depth = _FIRST_DEPTH
         while True:
-            found, ending = self.run(binned, sampler, depth)
+            found, ending = self._run(binned, sampler, depth)
             if ending.problems or not levels.lies_deeper(found, self.event, depth):
                 return found, ending
             depth *= 2
 
-    def run(self, observable: Observable, sampler: Sampler, depth: float | None = None) -> _Answer:
+    def _run(self, observable: Observable, sampler: Sampler, depth: float | None = None) -> _Answer:
         self.jobs += 1
-        details = {"number": self.jobs, "depth": depth}
+        details = {"number": self.jobs, "depth": depth, "event": self.event}
         return self.driver.run(self.model, observable, sampler, self.budget, **details)
 
 
@@ -265,6 +268,5 @@ def _count_hits(engine: Engine, task: tuple[float, int]) -> int:
     return hits
 
 
-def _scalars(log10_p: float, error: float, method: str) -> "xr.Dataset":
-    variables = {"log10_p": log10_p, "log10_p_error": error}
-    return schema.dataset(variables, {}, {}).assign_attrs(method=method)
+def _scalars(log10_p: float, error: float) -> "xr.Dataset":
+    return schema.dataset({"log10_p": log10_p, "log10_p_error": error}, {}, {})

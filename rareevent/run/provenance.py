@@ -1,6 +1,5 @@
 """What a result records about how it was made."""
 
-import functools
 import hashlib
 import importlib.metadata
 import json
@@ -12,7 +11,6 @@ import attrs
 import numpy as np
 
 from rareevent.core import Model, Sampler
-from rareevent.models.simulator.model import Simulator
 from rareevent.results.schema import FORMAT_VERSION
 
 _LONGEST_ARRAY = 1000
@@ -55,23 +53,14 @@ def describe(value: Any) -> Any:
         return [describe(item) for item in value]
     if isinstance(value, Set):
         return sorted(map(describe, value), key=repr)
-    if isinstance(value, Simulator):
-        return {"type": "Simulator", "function": _function(value.function)}
     if hasattr(value, "__qualname__"):
         return f"{value.__module__}.{value.__qualname__}"
     members = _members(value)
     return {"type": type(value).__qualname__, **describe(members)}
 
 
-def _function(function: Any) -> str:
-    """Name any callable without its address."""
-    while isinstance(function, functools.partial):
-        function = function.func
-    return describe(function if hasattr(function, "__qualname__") else type(function))
-
-
 def _members(value: Any) -> dict[str, Any]:
-    if type(value).__module__.startswith("rareevent.") and hasattr(value, "describe"):
+    if getattr(getattr(value, "describe", None), "__module__", "").startswith("rareevent."):
         return value.describe()
     if attrs.has(type(value)):
         names = list(attrs.fields_dict(type(value)))

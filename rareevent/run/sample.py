@@ -15,9 +15,9 @@ from rareevent.run.arguments import (
     named_observable,
     named_sampler,
 )
+from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Driver
 from rareevent.run.members import returned
-from rareevent.samplers import ReplicaExchange
 from rareevent.samplers.common.recording import recorded_observables
 
 if TYPE_CHECKING:
@@ -105,9 +105,8 @@ def sample(
     declared = check_model_argument(model)
     model = for_whole_runs(declared)
     given = observable if isinstance(observable, tuple | list) else [observable]
-    if isinstance(model, Process) and sampler is None and len(given) == 1 and not moves:
-        sampler = model.preferred_sampler
-    sampler = named_sampler(sampler, ReplicaExchange)
+    needs_chain = len(given) > 1 or bool(moves)
+    sampler = named_sampler(sampler) or default_sampler("sample", model, needs_chain=needs_chain)
     parts = tuple(map(check_name, model.select([named_observable(model, x) for x in given])))
     if len(parts) not in (1, 2):
         raise ValueError(f"sample takes one observable or a pair, got {len(parts)}")

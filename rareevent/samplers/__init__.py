@@ -1,15 +1,19 @@
-"""Samplers. Each works with any model and needs no arguments."""
+"""Samplers. None needs any arguments."""
 
 from rareevent.samplers.common.recording import Record
 from rareevent.samplers.direct.gillespie import Gillespie
 from rareevent.samplers.ensemble.sampler import WeightedEnsemble
 from rareevent.samplers.flat_histogram.samplers import Entropic, ReplicaExchange, WangLandau
+from rareevent.samplers.subset.sampler import SubsetSimulation
+from rareevent.samplers.subset.splitting import Splitting
 
 __all__ = [
     "Entropic",
     "Gillespie",
     "Record",
     "ReplicaExchange",
+    "Splitting",
+    "SubsetSimulation",
     "WangLandau",
     "WeightedEnsemble",
 ]

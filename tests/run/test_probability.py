@@ -7,13 +7,21 @@ import warnings
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIR, SIS
-from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
-from rareevent.samplers.subset.sampler import SubsetSimulation
+from rareevent.samplers import (
+    Entropic,
+    Gillespie,
+    ReplicaExchange,
+    Splitting,
+    SubsetSimulation,
+    WangLandau,
+    WeightedEnsemble,
+)
 
 import exact
 import passages
@@ -294,3 +302,48 @@ def test_a_slow_simulator_ends_on_time_with_few_calls():
 def test_bad_input(model, arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         rev.probability(model, **arguments)
+
+
+@pytest.mark.parametrize("sampler", [SubsetSimulation(), "subset_simulation"])
+def test_subset_simulation_can_be_named_for_a_compiled_model(sampler):
+    result = rev.probability(Coins(), "heads", at_least=22, sampler=sampler, seed=1)
+    assert result.method == "subsets"
+    assert_number(result, np.log10(Coins().law[22:].sum()))
+
+
+def test_splitting_can_be_named_and_heeds_a_horizon():
+    queue = passages.BirthDeath([1] * 29 + [0], [0] + [2] * 29, 0, horizon=5)
+    result = rev.probability(queue, "count", at_least=14, ever=True, sampler=Splitting(), seed=1)
+    assert result.method == "splitting"
+    assert_number(result, queue.log10_p(14, ever=True))
+    with pytest.raises(TypeError, match="needs ever=True"):
+        rev.probability(queue, "count", at_least=14, sampler=Splitting())
+
+
+def test_a_sampler_of_one_event_refuses_other_questions():
+    with pytest.raises(TypeError, match="the chance of one event"):
+        rev.sample(Coins(), "heads", SubsetSimulation())
+
+
+class Hits(rev.Sampler):
+    def for_probability(self):
+        return self
+
+    def start(self, job):
+        return np.zeros(2)
+
+    def advance(self, job, sums):
+        (values,) = job.map(lambda engine, runs: engine.draw(runs)[1], [2000])
+        return sums + np.array([job.event.contains(values).sum(), len(values)])
+
+    def summarise(self, job, sums):
+        hits, runs = sums
+        return xr.Dataset({"log10_p": np.log10(hits / runs), "log10_p_error": 0.4343 / hits**0.5})
+
+
+def test_a_plugin_answers_a_probability_itself(tmp_path):
+    asked = {"at_least": 13, "sampler": Hits(), "precision": 0.01, "checkpoint": tmp_path / "run"}
+    result = rev.probability(Coins(), "heads", **asked, seed=1)
+    assert result.method == "Hits" and result.rounds > 1
+    assert_number(result, np.log10(Coins().law[13:].sum()))
+    assert rev.probability(Coins(), "heads", **asked).identical(result)

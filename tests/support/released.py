@@ -1,8 +1,8 @@
 """The runs whose checkpoints are kept in ``tests/format_*``, and their exact answers.
 
 Run as a script under a release, with a folder and names of runs, it saves each run's checkpoint
-the first time that it is seen in each phase. To each checkpoint of the folder that lacks one, it then adds
-``returned.json``: what the release returns for it without a further round.
+the first time that it is seen in each phase. To each checkpoint of the folder that lacks one, it
+then adds ``returned.json``: what the release returns for it without a further round.
 """
 
 import functools

@@ -136,14 +136,32 @@ class Simulator(Model):
         )
         return grown
 
-    def identity(self) -> tuple[dict[str, Any], tuple[float, ...]]:
+    def identity(self, functions: dict[str, Any]) -> tuple[dict[str, Any], tuple[float, ...]]:
         """Return what tells this model from others: things by name, and its values in the probes.
 
         :meta private:
+
+        Parameters
+        ----------
+        functions
+            Those of the user's own observables, by name, which are to be told apart too.
         """
         findings, named = self._layout.findings, variables(self.function)
         held = {name: value for name, value in named.items() if name not in findings.scratch}
+        for name, function in functions.items():
+            held |= {f"{name}: {key}": value for key, value in variables(function).items()}
         return {**held, "the tape's layout": self._layout.numbers.rooms}, findings.values
+
+    def describe(self) -> dict[str, str]:
+        """Name the function, for a result's attributes.
+
+        :meta private:
+        """
+        function: Any = self.function
+        while isinstance(function, functools.partial):
+            function = function.func
+        named = function if hasattr(function, "__qualname__") else type(function)
+        return {"function": f"{named.__module__}.{named.__qualname__}"}
 
     @functools.cached_property
     def _call(self) -> Callable[[Any], Any]:

@@ -1,12 +1,15 @@
 """The code and the variables that a function depends on, by which a checkpoint knows it again."""
 
+import ast
 import collections
 import contextlib
 import functools
 import inspect
 import itertools
+import linecache
 import logging
 import os
+import sys
 import sysconfig
 from collections.abc import Collection, Iterator, Mapping
 from types import CodeType
@@ -37,7 +40,8 @@ def variables(function: Any) -> dict[str, Any]:
             continue
         met[id(value)] = name, value  # which keeps the id from being used again
         if inspect.isfunction(value) and (value is function or _is_users(value)):
-            found[f"the code of {name}"] = _spelling(value.__code__)
+            form, spelling = _code(value.__code__)
+            found[f"the {form} of {name}"] = spelling
             waiting += ((f"{name}'s {key}", x, 0) for key, x in _named(value))
         elif depth < _DEEPEST and (parts := _parts(value, top=value is function)):
             new = ((key, x) for key, x in parts.items() if _is_new(x, met))
@@ -128,8 +132,46 @@ def _names(code: CodeType) -> set[str]:
     return set(code.co_names).union(*(_names(x) for x in code.co_consts if inspect.iscode(x)))
 
 
-def _spelling(code: CodeType) -> Any:
-    constants = [_spelling(x) if inspect.iscode(x) else x for x in code.co_consts]
+def _code(code: CodeType) -> tuple[str, Any]:
+    """Return the form in which a function's code can be had, and the code in that form.
+
+    Source reads the same in every version of Python. Bytecode does not, so its form names the
+    version, and another version passes it over.
+    """
+    linecache.checkcache(code.co_filename)
+    source = "".join(linecache.getlines(code.co_filename))
+    if definitions := _definitions(source).get((code.co_name, code.co_firstlineno)):
+        return "source", repr(_syntax(definitions))
+    return f"{sys.implementation.cache_tag} bytecode", _bytecode(code)
+
+
+@functools.lru_cache(maxsize=16)
+def _definitions(source: str) -> dict[tuple[str, int], list[ast.AST]]:
+    """Return the functions in a file, by name and first line. Lambdas may share both."""
+    found: dict[tuple[str, int], list[ast.AST]] = collections.defaultdict(list)
+    with contextlib.suppress(SyntaxError):  # a notebook's cell need not be Python
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Lambda):
+                found["<lambda>", node.lineno].append(node)
+            elif isinstance(node, ast.FunctionDef):
+                found[
+                    node.name, min([node.lineno, *(x.lineno for x in node.decorator_list)])
+                ].append(node)
+    return dict(found)
+
+
+def _syntax(node: Any) -> Any:
+    """Spell a syntax tree without its empty fields, of which each version of Python has more."""
+    if isinstance(node, list):
+        return list(map(_syntax, node))
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    filled = ((name, x) for name, x in ast.iter_fields(node) if x not in (None, [], ""))
+    return type(node).__name__, [(name, _syntax(x)) for name, x in filled]
+
+
+def _bytecode(code: CodeType) -> Any:
+    constants = [_bytecode(x) if inspect.iscode(x) else x for x in code.co_consts]
     return code.co_code, code.co_names, constants
 
 

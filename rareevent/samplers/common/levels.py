@@ -102,7 +102,6 @@ class UntilReached(Sampler[State]):
     """A sampler on levels, which is not done before it has a value for the event."""
 
     sampler: Sampler
-    event: Event
 
     @property
     def edits_tapes(self) -> bool:
@@ -119,9 +118,10 @@ class UntilReached(Sampler[State]):
         status = self.sampler.status(job, state.inner)
         if (status.problems or status.error > (job.precision or math.inf)) and not status.final:
             return status
-        result = self.summarise(job, state)
-        reached = not math.isnan(of_the_event(result, self.event)[0])
-        if reached or lies_deeper(result, self.event, job.depth):
+        result, event = self.summarise(job, state), job.event
+        assert event is not None
+        reached = not math.isnan(of_the_event(result, event)[0])
+        if reached or lies_deeper(result, event, job.depth):
             return status
         state.waited += 1
         final = status.final or (state.waited > _PATIENCE and not job.limited)

@@ -68,6 +68,10 @@ class Gillespie(Sampler[State]):
     def edits_tapes(self) -> bool:
         return False
 
+    @property
+    def is_direct(self) -> bool:
+        return True
+
     def for_pair(self) -> Sampler:
         if self.record is not None:
             raise ValueError("a pair of observables records no runs; drop record=")
@@ -85,7 +89,7 @@ class Gillespie(Sampler[State]):
         most = direct.runs_per_task(job)
         if isinstance(job.observable.function, Pair):
             state.bins = Bins()
-        if job.observable.edges is not None:
+        if state.bins is None and job.observable.edges is not None:
             state.bins = Bins.choose(job.observable, np.empty(0))
         if state.bins is None:  # these runs only choose the bins
             pilots = job.map(sample_values, [min(most, 256)] * tuning.TASKS)

@@ -3,12 +3,13 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import attrs
 import numpy as np
 
 from rareevent._runtime import quantiles
+from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
@@ -20,7 +21,7 @@ from rareevent.samplers.subset.cooling import Cooling
 from rareevent.samplers.subset.lines import Guide
 from rareevent.samplers.subset.pooling import Finished, Pooled, pool
 from rareevent.samplers.subset.population import Population
-from rareevent.samplers.subset.walk import walk
+from rareevent.samplers.subset.walk import Walked, walk
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,43 +51,47 @@ class State:
         return self.cooling is not None and self.cooling.calls_left > 0
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen
 class SubsetSimulation(Sampler[State]):
-    """What `rareevent.probability` uses where the cost is the number of calls.
+    """Subset simulation: the probability of one event, in few calls of the model.
 
-    ``normals()`` gives the places of standard normal numbers that usual runs read, if the model
-    knows them, and ``normals(tape)`` those that this tape's run reads.
+    The method is Au and Beck's (2001). It answers `rareevent.probability` alone.
     """
 
-    event: Event
-    normals: Callable[..., np.ndarray] | None
+    _method: ClassVar[str] = "subsets"
+    _longest_stride: ClassVar[int] = tuning.LONGEST_STRIDE
 
-    method: ClassVar[str] = "subsets"
-    walk: ClassVar[Any] = staticmethod(walk)
-    longest_stride: ClassVar[int] = tuning.LONGEST_STRIDE
+    def for_probability(self) -> Sampler:
+        return self
 
-    def blank(self, job: Job) -> np.ndarray:
+    def _walk(self, job: Job) -> Callable[..., Walked]:
+        """Return the task that makes some chains' samples."""
+        return walk
+
+    def _blank(self, job: Job) -> np.ndarray:
         """Return what a chain holds, before its first sample."""
         return np.zeros(job.model.tape().size)
 
     def start(self, job: Job) -> State:
-        places = job.model.tape().size if self.normals else 0
-        return State(Guide(self._usual_normals(), np.zeros(places)))
-
-    def _usual_normals(self) -> np.ndarray:
-        return self.normals() if self.normals else np.empty(0, np.int64)
+        if job.event is None:
+            raise TypeError(
+                f"{type(self).__name__} finds the chance of one event; use it in rev.probability"
+            )
+        places = job.model.tape().size if isinstance(job.model, BlackBox) else 0
+        return State(Guide(_usual_normals(job), np.zeros(places)))
 
     def advance(self, job: Job, state: State) -> State:
         steps = min(max(tuning.FEWEST_CALLS, state.steps // 16), int(tuning.PATIENCE * job.pace))
+        event, model = _event(job), job.model
         if state.cooling is not None and state.is_cooling:
             of_fields = functools.partial(quantiles.values, job.model.tape())
-            values = np.asarray if self.normals else of_fields
-            state.cooling.advance(job, self.event, _new_stream(job), steps, values)
+            values = np.asarray if isinstance(model, BlackBox) else of_fields
+            state.cooling.advance(job, event, _new_stream(job), steps, values)
             return state
         if state.population is None and (due := self._leaps_due(job, state)):
             numbers = np.arange(min(due, steps))
             moves = np.flatnonzero([x.leaps for x in job.moves])
-            plan = leaps.Leaps(self.event, _new_stream(job), moves, self._usual_normals())
+            plan = leaps.Leaps(event, _new_stream(job), moves, _usual_normals(job))
             tasks = [(plan, some) for some in job.shared_out(numbers)]
             state.ln_ratios = np.concatenate([state.ln_ratios, *job.map(leaps.leap, tasks)])
             state.leaps += len(numbers)
@@ -94,13 +99,13 @@ class SubsetSimulation(Sampler[State]):
         if state.population is None:
             state.population = self._new_population(job, state)
         population = state.population
-        state.steps += population.advance(job, self.event, self.walk, steps)
+        state.steps += population.advance(job, event, self._walk(job), steps)
         if population.has_enough and not _cut_short(job, population):
-            population.climb(self.event)
+            population.climb(event)
         if population.arrived:
-            if self.normals:
+            if isinstance(model, BlackBox):
                 some = population.candidates.tapes[:: len(population) // tuning.LOOKS]
-                read = job.map(_look, [(self.normals, tape) for tape in some[: tuning.LOOKS]])
+                read = job.map(_look, [(model.places_read, tape) for tape in some[: tuning.LOOKS]])
                 normals = functools.reduce(np.union1d, read, state.guide.normals)
                 state.guide = Guide(normals, population.gradient_sums)
             slowness = population.variance / (population.independent or math.inf)
@@ -115,7 +120,8 @@ class SubsetSimulation(Sampler[State]):
         """It is made once, when the chains have made as many calls as it takes."""
         if not self.edits_tapes or len(state.finished[-1].levels) == 1:
             return None
-        places = state.guide.normals if self.normals else quantiles.places(job.model.tape())
+        declared = not isinstance(job.model, BlackBox)
+        places = quantiles.places(job.model.tape()) if declared else state.guide.normals
         if not places.size:
             return None
         cooling = Cooling.of(places, self._pooled(state).ln_p)
@@ -133,7 +139,7 @@ class SubsetSimulation(Sampler[State]):
 
     def _pooled(self, state: State) -> Pooled:
         cooled = state.cooling.bound if state.cooling else bounds.NONE
-        return pool(state.finished, self.longest_stride, state.leap_bound, cooled)
+        return pool(state.finished, self._longest_stride, state.leap_bound, cooled)
 
     def _new_population(self, job: Job, state: State) -> Population:
         effort, stride = float(tuning.FIRST_CHAINS), 1
@@ -144,10 +150,10 @@ class SubsetSimulation(Sampler[State]):
             more = tuning.GROWTH if pooled.problems else tuning.SPARE * needed - pooled.mixed
             effort = pooled.effort * min(max(more, 0.25), tuning.GROWTH)
             stride = pooled.stride
-        blank = self.blank(job)
+        blank = self._blank(job)
         room = tuning.MEMORY // (4 * blank.nbytes + 1)
         chains = int(max(tuning.FIRST_CHAINS, min(effort / stride, room)))
-        stride = max(stride, round(effort / chains)) if self.longest_stride > 1 else 1
+        stride = max(stride, round(effort / chains)) if self._longest_stride > 1 else 1
         return Population.of(
             job, np.tile(blank, (chains, 1)), stride, _new_stream(job), state.guide
         )
@@ -177,7 +183,7 @@ class SubsetSimulation(Sampler[State]):
     def _reached(self, job: Job, population: Population | None) -> str:
         if not (population and population.levels):
             return "no level has been passed"
-        level, ln_p = self.event.sign * population.levels[-1], population.ln_p[-1]
+        level, ln_p = _event(job).sign * population.levels[-1], population.ln_p[-1]
         return f"it is rarer than the level {level:.6g}, which has about 1e{ln_p / LN10:.1f}"
 
     def _too_deep(self, job: Job, population: Population) -> str:
@@ -192,7 +198,7 @@ class SubsetSimulation(Sampler[State]):
             return ""
         return (
             f"The event was not reached: only {passed} of {population.steps} steps got past "
-            f"{job.observable.name} = {self.event.sign * population.next_level:.6g}. Either "
+            f"{job.observable.name} = {_event(job).sign * population.next_level:.6g}. Either "
             "nothing lies beyond, or the value gives no sign of how near a run came; then return "
             "one that does, such as the load in place of whether it broke."
         )
@@ -205,12 +211,22 @@ class SubsetSimulation(Sampler[State]):
         variables = {
             "log10_p": pooled.ln_p / LN10 if pooled else math.nan,
             "log10_p_error": pooled.error if pooled else math.nan,
-            "level_value": ("level", self.event.sign * np.array(levels, float)),
+            "level_value": ("level", _event(job).sign * np.array(levels, float)),
             "level_log10_p": ("level", np.array(at_levels, float) / LN10),
         }
         if population is not None and _cut_short(job, population):
             variables["cut_tape"] = "number", population.cut_tape
-        return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method=self.method)
+        return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method=self._method)
+
+
+def _event(job: Job) -> Event:
+    assert job.event is not None
+    return job.event
+
+
+def _usual_normals(job: Job) -> np.ndarray:
+    """Return the places of the standard normal numbers that usual runs read, if those are known."""
+    return job.model.places_read() if isinstance(job.model, BlackBox) else np.empty(0, np.int64)
 
 
 def _look(engine: Engine, task: tuple[Callable[..., np.ndarray], np.ndarray]) -> np.ndarray:

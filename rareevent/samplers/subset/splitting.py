@@ -1,6 +1,6 @@
 """Adaptive multilevel splitting (Cérou and Guyader, 2007): the same levels, for a process.
 
-A run's score is how near it came to the bound before it was absorbed. In place of a Markov chain,
+A run's score is how near it came to the bound before its end. In place of a Markov chain,
 each "chain" holds the state in which a run first passed the level, and a sample is a fresh run from
 there. No paths are kept: a sample that becomes a chain is made again from its random stream, and
 stopped at the level.
@@ -8,7 +8,10 @@ stopped at the level.
 A chain's row holds a state, and then its time, a stream, and what is still to do.
 """
 
+import functools
 import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -17,18 +20,24 @@ from rareevent._jit import Struct, call, fast_kernel, inline_kernel
 from rareevent._runtime.editing import copy
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
+from rareevent._runtime.passage import Passage
 from rareevent._runtime.states import is_absorbed, load, store
 from rareevent._runtime.stepper import begin, state_words, step
 from rareevent._streams import branch, uniform
-from rareevent.samplers.subset.sampler import SubsetSimulation
+from rareevent.samplers.subset.sampler import State, SubsetSimulation
 from rareevent.samplers.subset.walk import Plan, Walked
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _TIME, _STREAM, _STAGE = -6, -5, -1  # places in a row
 _UNBORN, _BEFORE_THE_LEVEL, _AT_THE_LEVEL = range(3)
 _PATIENCE = 2**27  # events in one run; a few seconds
 
 
-def _split(engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]) -> Walked:
+def _split(
+    horizon: float, engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]
+) -> Walked:
     given, numbers, rows, scores = task
     stepper, walked = engine.stepper(), Walked.before(given, rows, scores)
     stepper.clock.most_events = _PATIENCE
@@ -38,6 +47,7 @@ def _split(engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]
         level=math.inf if given.level is None else given.level,
         next_level=given.next_level,
         samples=given.samples,
+        horizon=horizon,
         halt=stepper.numbers[-1:].view(float),  # see `Passage.state`
         sample=np.empty(rows.shape[1], np.int64),
     )
@@ -57,7 +67,7 @@ def _run(stepper: Struct, plan: Struct, row: np.ndarray, halt: float) -> None:
         load(stepper, row, np.int64(row[_TIME]).view(np.float64))
     plan.halt[0] = halt
     if not is_absorbed(stepper):
-        step(stepper, math.inf)
+        step(stepper, plan.horizon)
 
 
 @fast_kernel
@@ -86,15 +96,32 @@ def _run_chains(stepper: Struct, plan: Struct, walked: Struct) -> None:
                 walked.hit_scores[chain] = score
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen
 class Splitting(SubsetSimulation):
-    """For the ``nearest`` of a `Passage` without a horizon. Its samples need no stride."""
+    """Adaptive multilevel splitting: the chance that a process ever meets a bound.
 
-    method, walk, longest_stride = "splitting", staticmethod(_split), 1
+    The method is Cérou and Guyader's (2007). It answers `rareevent.probability` with ``ever=True``.
+    """
+
+    _method, _longest_stride = "splitting", 1
 
     @property
     def edits_tapes(self) -> bool:
         return False
 
-    def blank(self, job: Job) -> np.ndarray:
+    def start(self, job: Job) -> State:
+        if job.event is not None and not isinstance(job.model, Passage):
+            raise TypeError(
+                "Splitting follows a process until it meets the bound, so it needs ever=True; "
+                "otherwise use WeightedEnsemble or SubsetSimulation"
+            )
+        return super().start(job)
+
+    def summarise(self, job: Job, state: State) -> "xr.Dataset":
+        return super().summarise(job, state).drop_dims("level")  # whose values are distances
+
+    def _walk(self, job: Job) -> Callable[..., Walked]:
+        return functools.partial(_split, float(job.process.horizon or math.inf))
+
+    def _blank(self, job: Job) -> np.ndarray:
         return np.zeros(state_words(job.process) - _TIME, np.int64)

@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import reprlib
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -50,6 +51,23 @@ def number(name: str, value: Any, expected: str, holds: Callable[[float], bool])
     if not (math.isfinite(value) and holds(float(value))):
         raise ValueError(message)
     return float(value)
+
+
+def finite_array(
+    name: str, values: Any, expected: str, holds: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Return `values` as floats, if all are finite and pass `holds`."""
+    try:
+        array = np.asarray(values)
+    except ValueError:  # rows of unequal length
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be {expected}, got {reprlib.repr(values)}")
+    array = array.astype(float)
+    wrong = ~(np.isfinite(array) & holds(array))
+    if wrong.any():
+        raise ValueError(f"{name} must be {expected}, got {array[wrong][0]:g}")
+    return array
 
 
 def positive(name: str, value: Any) -> float:

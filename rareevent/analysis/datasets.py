@@ -3,12 +3,11 @@
 import json
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    import xarray as xr
+from rareevent._lazy import xr
 
 LN10 = np.log(10)
 
@@ -37,14 +36,10 @@ def one_number(result: Any) -> str | None:
 def refuse_one_number(result: Any) -> None:
     """Keep it from being taken for a distribution, which a sweep of it resembles."""
     if name := one_number(result):
-        fix = (
-            "Draw this sweep with rev.plot.curves"
-            if result[name].ndim
-            else "Print it, or draw a sweep of it with rev.plot.curves"
-        )
+        fix = "Draw this sweep" if result[name].ndim else "Print it, or draw a sweep of it"
         raise ValueError(
             f"{name} is one number{' at each point' * bool(result[name].ndim)}, and this needs a "
-            f"distribution, as from rev.sample. {fix}"
+            f"distribution, as from rev.sample. {fix} with rev.plot.curves"
         )
 
 
@@ -71,8 +66,6 @@ def long_name(array: "xr.DataArray") -> str:
 
 
 def new_axis(name: str, values: Any, long_name: str) -> "xr.DataArray":
-    import xarray as xr
-
     return xr.Dataset(coords={name: (name, values, {"long_name": long_name})})[name]
 
 
@@ -83,8 +76,6 @@ def labelled(
 
     Plain arrays get the dimensions and coordinates of `axes`, in order.
     """
-    import xarray as xr
-
     dims = [dim for axis in axes for dim in axis.dims]
     result = xr.Dataset(coords={name: x for axis in axes for name, x in axis.coords.items()})
     for name, (values, error, words) in found.items():

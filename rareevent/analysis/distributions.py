@@ -6,16 +6,14 @@ theirs. That is exact if they share all of it, and otherwise too large.
 
 import json
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._validation import one_of
 from rareevent.analysis import datasets
 from rareevent.analysis.datasets import LN10, axis_of, labelled, long_name, new_axis
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _UNSEEN = 0.05  # the most that what lies beyond the measured range may add to a sum
 

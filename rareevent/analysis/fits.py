@@ -3,21 +3,19 @@
 import math
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from rareevent._validation import number, one_of, optional
-from rareevent.analysis.datasets import labelled, long_name
-from rareevent.results import schema
-from rareevent.theory.arrays import checked
-
-if TYPE_CHECKING:
-    import xarray as xr
+from rareevent._lazy import xr
+from rareevent._validation import finite_array, number, one_of, optional
+from rareevent.analysis.datasets import labelled, long_name, new_axis
 
 RESAMPLES = 200
 _SMALLEST_P_VALUE = 1e-3
+_P_VALUE = "chance of a worse fit if the form and the errors are right"
 
 # Each form's shape for size x and exponent c, the exponents to try, and whether it has an offset.
 _FORMS = {
@@ -26,21 +24,6 @@ _FORMS = {
     "power": (lambda x, c: x**c, np.linspace(-3, 3, 6001), False),
     "offset_power": (lambda x, c: x**c, np.geomspace(0.02, 3, 600), True),
     "logarithmic": (lambda x, c: np.log(x) + 0 * c, np.zeros(1), True),
-}
-
-_PARAMETERS = ("barrier", "exponent", "constant")
-_LIFETIME_NAMES = {
-    "n": "number of nodes",
-    "barrier": "coefficient of N in ln MTE",
-    "exponent": "coefficient of ln N in ln MTE",
-    "constant": "constant term of ln MTE",
-    **{f"{name}_error": f"standard error of {name}" for name in _PARAMETERS},
-    "chi_squared": "sum of squared residuals, in standard errors",
-    "degrees_of_freedom": "lifetimes less fitted parameters",
-    "p_value": "chance of a larger chi_squared if the formula and the errors are right",
-    "log10_mte": "log10 of the measured mean time to extinction",
-    "log10_mte_error": "standard error of log10_mte",
-    "fitted_log10_mte": "log10 of the fitted mean time to extinction",
 }
 
 
@@ -146,7 +129,7 @@ def fit_size(
         "offset": (offset, scatter[0], meaning),
         "amplitude": (amplitude, scatter[1], "amplitude"),
         "exponent": (power, scatter[2], "exponent"),
-        "p_value": (p_value, None, "chance of a worse fit if the form and the errors are right"),
+        "p_value": (p_value, None, _P_VALUE),
     }
     main = "offset" if data.ndim > 1 else name
     if form == "logarithmic":
@@ -160,8 +143,6 @@ def _fit(
     sizes: np.ndarray, values: np.ndarray, errors: np.ndarray, form: str, exponent: float | None
 ) -> tuple[list[float], np.ndarray]:
     """For each exponent the fit is linear, so all are tried."""
-    from scipy.special import chdtrc
-
     shape, tried, offset = _FORMS[form]
     used, unit = np.isfinite(values) & (errors > 0) & np.isfinite(errors), sizes.max()
     free = 1 + offset + (exponent is None and len(tried) > 1)
@@ -182,7 +163,7 @@ def _fit(
     misfits = ((weighted @ solutions - targets) ** 2).sum(axis=1)
     best = misfits.argmin(axis=0)
     (offsets, amplitudes), exponents = solutions[best, :, np.arange(len(best))].T, tried[best]
-    p_value = chdtrc(used.sum() - free, misfits[best[0], 0])
+    p_value = scipy.special.chdtrc(used.sum() - free, misfits[best[0], 0])
     if p_value < _SMALLEST_P_VALUE:
         raise FitError(
             f"the errors reject the form {form!r} (chi-squared {misfits[best[0], 0]:.3g} on "
@@ -235,9 +216,7 @@ def fit_lifetimes(
     UserWarning
         If the errors reject the fit: ``p_value`` is below 0.001.
     """
-    from scipy.special import chdtrc
-
-    sizes = checked("sizes", sizes, "finite numbers of at least 1", lambda x: x >= 1)
+    sizes = finite_array("sizes", sizes, "finite numbers of at least 1", lambda x: x >= 1)
     exponent = optional(number, "exponent", exponent, "a finite number or None", math.isfinite)
     values, errors = _lifetimes(sizes, results)
     free = np.array([True, exponent is None, True])
@@ -255,7 +234,7 @@ def fit_lifetimes(
     spread[free] = np.linalg.norm(solver, axis=1)
     chi_squared = np.sum(((values - terms @ best) / errors) ** 2)
     freedom = sizes.size - free.sum()
-    p_value, problem = chdtrc(freedom, chi_squared) if freedom else math.nan, ""
+    p_value, problem = scipy.special.chdtrc(freedom, chi_squared) if freedom else math.nan, ""
     if p_value < _SMALLEST_P_VALUE:
         problem = (
             f"the errors reject the fit (chi-squared {chi_squared:.4g} on {freedom} degrees of "
@@ -263,24 +242,23 @@ def fit_lifetimes(
             "exponent if it is fixed, or add the scatter between network draws to log10_mte_error"
         )
         warnings.warn(problem, stacklevel=2)
-    variables = {
-        **dict(zip(_PARAMETERS, best, strict=True)),
-        **{f"{name}_error": error for name, error in zip(_PARAMETERS, spread, strict=True)},
-        "chi_squared": chi_squared,
-        "degrees_of_freedom": freedom,
-        "p_value": p_value,
-        "log10_mte": ("n", values),
-        "log10_mte_error": ("n", errors),
-        "fitted_log10_mte": ("n", terms @ best),
+    found = {
+        "barrier": (best[0], spread[0], "coefficient of N in ln MTE"),
+        "exponent": (best[1], spread[1], "coefficient of ln N in ln MTE"),
+        "constant": (best[2], spread[2], "constant term of ln MTE"),
+        "chi_squared": (chi_squared, None, "sum of squared residuals, in standard errors"),
+        "degrees_of_freedom": (freedom, None, "lifetimes less fitted parameters"),
+        "p_value": (p_value, None, _P_VALUE),
+        "log10_mte": (values, errors, "log10 of the measured mean time to extinction"),
+        "fitted_log10_mte": (terms @ best, None, "log10 of the fitted mean time to extinction"),
     }
-    fit = schema.dataset(variables, {"n": sizes}, _LIFETIME_NAMES)
-    return fit.assign_attrs(converged=int(not problem), problems=problem)
+    verdict = xr.Dataset(attrs={"converged": int(not problem), "problems": problem})
+    fit = labelled(verdict, found, new_axis("n", sizes, "number of nodes"))
+    return fit.assign_attrs(main_variable="log10_mte")
 
 
 def _lifetimes(sizes: np.ndarray, results: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the lifetimes and their errors, if there is a sound one for each size."""
-    import xarray as xr
-
     expected = (
         "results must be datasets with the scalars log10_mte and log10_mte_error, "
         "or one dataset with those along one dimension"

@@ -1,10 +1,11 @@
 """Empirical rate functions, -ln P / N less its minimum (Feld and Hartmann, 2022)."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent.analysis.datasets import (
     LN10,
     axis_of,
@@ -15,9 +16,6 @@ from rareevent.analysis.datasets import (
 )
 from rareevent.analysis.distributions import population
 from rareevent.analysis.fits import RESAMPLES, fit_peak
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def _by_size(results: "xr.Dataset | Iterable[xr.Dataset]") -> list["xr.Dataset"]:

@@ -5,15 +5,14 @@ short or early runs. Runs of one replica are alike, so errors are taken between 
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import scipy
 
+from rareevent._lazy import xr
 from rareevent._validation import increasing, one_of, whole
 from rareevent.analysis.datasets import axis_of, labelled, long_name, new_axis
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _CURVES = {"infected": ["I"], "cumulative": ["I", "R"]}
 _SIRV = ["S", "I", "R", "V"]
@@ -27,7 +26,8 @@ def _recorded(result: "xr.Dataset", name: str) -> "xr.DataArray":
             f"this needs recorded runs; sample with ReplicaExchange(record=Record({wanted})), "
             "with Record from rareevent.samplers"
         )
-    return result[f"recorded_{name}"]
+    found = result[f"recorded_{name}"]
+    return found.assign_attrs(long_name=long_name(found).replace(", in a recorded run", ""))
 
 
 def _mean(values: np.ndarray, replicas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,8 +65,7 @@ def conditional_mean(result: "xr.Dataset", observable: str) -> "xr.Dataset":
     """
     dim, found = axis_of(result), _recorded(result, observable)
     mean, error = _mean(found.values, result["recorded_replica"].values)
-    name = found.attrs["long_name"].replace(", in a recorded run", "")
-    return labelled(result, {"mean": (mean, error, f"mean {name}")}, result[dim])
+    return labelled(result, {"mean": (mean, error, f"mean {long_name(found)}")}, result[dim])
 
 
 def conditional_density(result: "xr.Dataset", observable: str, edges: Any = 30) -> "xr.Dataset":
@@ -101,8 +100,7 @@ def conditional_density(result: "xr.Dataset", observable: str, edges: Any = 30) 
     inside = (place[..., None] == np.arange(len(edges) - 1)) / np.diff(edges)
     mean, error = _mean(inside, result["recorded_replica"].values)
     name = f"{observable}_value" if observable == dim else observable
-    label = found.attrs["long_name"].replace(", in a recorded run", "")
-    axes = result[dim], new_axis(name, (edges[1:] + edges[:-1]) / 2, label)
+    axes = result[dim], new_axis(name, (edges[1:] + edges[:-1]) / 2, long_name(found))
     return labelled(result, {"density": (mean, error, "conditional density")}, *axes)
 
 
@@ -185,8 +183,6 @@ def disparity(
     ValueError
         If no counts were recorded, or some runs outlast the times.
     """
-    from scipy.spatial.distance import cdist
-
     dim = axis_of(result)
     one_of("distance", distance, ("fixed", "longest"))
     if (running := _running(result)).isel(time=-1).any():
@@ -202,7 +198,7 @@ def disparity(
     shapes = curves.values[chosen][present]
     shapes = shapes / shapes.max(axis=1, keepdims=True).clip(min=1) * steps
     lengths = running.values[chosen][present] @ steps
-    apart = cdist(shapes, shapes, "cityblock")
+    apart = scipy.spatial.distance.cdist(shapes, shapes, "cityblock")
     if distance == "longest":  # which counts the day on which it ends, and none after
         later = steps.sum() - np.maximum.outer(lengths, lengths) - steps[-1]
         apart -= np.abs(np.subtract.outer(shapes[:, -1], shapes[:, -1])) * later / steps[-1]

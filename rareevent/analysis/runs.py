@@ -1,17 +1,15 @@
 """Statistics of ordinary runs, from `simulate` or a sweep of it, with bootstrap errors."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._validation import number, one_of
 from rareevent.analysis import datasets
 from rareevent.analysis.datasets import labelled, long_name
 from rareevent.analysis.fits import RESAMPLES, fit_peak
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _GROUPS = 50
 

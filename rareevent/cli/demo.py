@@ -4,22 +4,19 @@ import itertools
 import time
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from rareevent import networks
 from rareevent._files import check_writable
-from rareevent.cli.failing import NOT_CONVERGED
+from rareevent._lazy import xr
+from rareevent.cli.failing import NOT_CONVERGED, one_line_errors
 from rareevent.cli.showing import write_picture
 from rareevent.cli.summary import verdict
 from rareevent.models import SIR
 from rareevent.results.files import save
 from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.sample import sample
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _NODES, _DOSES, _PATIENTS, _DEPTH = 400, 40, 2, 32
 
@@ -34,7 +31,7 @@ def demo(seed: int) -> None:
     """
     began = time.monotonic()
     data, picture = _free_names()
-    try:
+    with one_line_errors():
         check_writable(data)
         click.echo(
             f"SIR on a small world of {_NODES} people, with {_DOSES} random doses and "
@@ -48,8 +45,6 @@ def demo(seed: int) -> None:
         save(result, data)
         title = f"SIR on a small world of {_NODES} people, {_DOSES} of them vaccinated"
         write_picture(result, picture, title=title)
-    except OSError as error:
-        raise click.ClickException(str(error)) from None
     click.echo(_summary(result))
     click.echo(f"Wrote {data} and {picture} after {time.monotonic() - began:.0f} s.")
     if not result.attrs["converged"]:

@@ -16,6 +16,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
+import scipy
 
 from rareevent.cli.advice import as_toml
 from rareevent.cli.study import call_with, known, lowered, plain_key
@@ -125,10 +126,8 @@ def _by_node(table: Mapping[str, Any], labels: Sequence[Hashable], path: str) ->
 
 
 def _law(table: Mapping[str, Any], path: str) -> Any:
-    from scipy import stats
-
-    kinds = stats.rv_continuous, stats.rv_discrete
-    families = {name: each for name, each in vars(stats).items() if isinstance(each, kinds)}
+    kinds = scipy.stats.rv_continuous, scipy.stats.rv_discrete
+    families = {name: each for name, each in vars(scipy.stats).items() if isinstance(each, kinds)}
     given = next((key for key in table if plain_key(key) == "law"), None)
     if given is None:
         raise ValueError(f'{path} needs `law`, as in {{law = "gamma", a = 4, scale = 0.5}}')
@@ -140,7 +139,7 @@ def _law(table: Mapping[str, Any], path: str) -> Any:
         )
     family = families[name]
     shapes = (family.shapes or "").replace(",", " ").split()
-    valid = [*shapes, "loc", *["scale"] * isinstance(family, stats.rv_continuous)]
+    valid = [*shapes, "loc", *["scale"] * isinstance(family, scipy.stats.rv_continuous)]
     spelt = {key.lower(): key for key in valid} | {key: key for key in valid}
     numbers = {
         spelt.get(key, spelt.get(key.lower(), key)): x for key, x in table.items() if key != given

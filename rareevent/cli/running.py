@@ -10,11 +10,12 @@ import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from rareevent._files import check_writable
+from rareevent._lazy import xr
 from rareevent.cli.advice import about_budget
 from rareevent.cli.building import Builder, network_in, with_network
 from rareevent.cli.failing import INTERRUPTED, NOT_CONVERGED, one_line_errors
@@ -24,9 +25,6 @@ from rareevent.results import files, spreadsheets
 from rareevent.run.checkpoints import seed_in
 from rareevent.run.driver import ConvergenceWarning
 from rareevent.run.interrupts import Interrupted
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _EXAMPLES = """\b
 Examples:

@@ -3,19 +3,16 @@
 import itertools
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from rareevent import plot as pictures
 from rareevent import registry
 from rareevent._files import check_writable, replacing
+from rareevent._lazy import xr
 from rareevent.cli.failing import one_line_errors
 from rareevent.cli.summary import summary
 from rareevent.results.files import load
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _PATH = click.Path(path_type=Path)
 _COLUMNS = "name", "package", "version"  # of an entry in the registry
@@ -68,10 +65,8 @@ def write_picture(
 @click.argument("group", required=False)
 def listing(group: str | None) -> None:
     """Show the models, samplers, observables, moves and randomness on offer, or one GROUP."""
-    try:
+    with one_line_errors():
         found = registry.entries(group)
-    except ValueError as error:
-        raise click.ClickException(str(error)) from None
     widths = [max((len(getattr(entry, part)) for entry in found), default=0) for part in _COLUMNS]
     for heading, entries in itertools.groupby(found, lambda entry: entry.group):
         click.echo(heading)

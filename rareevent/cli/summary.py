@@ -1,17 +1,14 @@
 """A result in words and small tables, for a terminal."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import pd, xr
 from rareevent.analysis.datasets import is_converged, one_number
 from rareevent.cli.advice import about_budget
 from rareevent.results.tables import layout, table
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
 
 _WHOLE = 40  # rows: a table of no more is printed whole, and a sweep's points share as many
 _MOST, _FEWEST = 12, 4  # rows of a longer table, for each point
@@ -106,8 +103,6 @@ def _has_error(value: Any) -> bool:
 
 
 def _statistics(runs: "pd.DataFrame", swept: tuple[Any, ...], names: list[Any]) -> "pd.DataFrame":
-    import pandas as pd
-
     points = runs.groupby(list(swept), sort=False) if swept else [((), runs)]
     return pd.DataFrame(
         {**dict(zip(swept, point, strict=True)), "": name, **rows[name].describe()}

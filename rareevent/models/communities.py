@@ -12,8 +12,10 @@ edges reversed, since SIS is self-dual. So y is x unless the edges are directed.
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from rareevent.extend import fast_kernel
+from rareevent.models.patients import strong_components
 
 _LEAST_BARRIER = 2.0  # e-folds of lifetime, for a group to keep the disease
 _TIGHT = 1.5  # reinfections in a recovery time, with which a group never stays clear for long
@@ -49,19 +51,17 @@ def barriers(odds: np.ndarray) -> np.ndarray:
 
 def find_communities(adjacency: Any, ratio: float) -> Communities:
     """Return the communities of the network with this sparse adjacency matrix."""
-    from scipy.sparse.csgraph import connected_components
-
     directed = (adjacency != adjacency.T).nnz > 0
     inner = adjacency
     if directed:  # what cannot infect each other is never one community
-        inner = _within(adjacency, connected_components(adjacency, connection="strong")[1])
+        inner = _within(adjacency, strong_components(adjacency))
     group = np.zeros(adjacency.shape[0], np.int64)
     if barriers(mean_field(inner, ratio)).sum() > 2 * _LEAST_BARRIER:
         group = _grown(inner, directed, ratio, np.arange(len(group)), _ROUGH)
     while group.any():
         x, y, barrier = _apart(inner, directed, ratio, group, _FINE)
         crossing = ratio * _between(adjacency, group, x, y)
-        _, merged = connected_components(crossing >= _TIGHT, connection="strong")
+        merged = strong_components(crossing >= _TIGHT)
         merged = _grown(inner, directed, ratio, merged[group].astype(np.int64), _FINE)
         if merged.max() == group.max():
             lasting = barrier >= _LEAST_BARRIER
@@ -142,9 +142,7 @@ def _within(adjacency: Any, group: np.ndarray) -> Any:
 
 def _between(adjacency: Any, group: np.ndarray, x: Any = 1.0, y: Any = 1.0) -> Any:
     """Return the sum of x_i y_j times the weight, over the edges from each group to each other."""
-    from scipy import sparse
-
     rows, ones = np.arange(len(group) + 1), np.ones(len(group))
-    sources, targets = (sparse.csr_array((each * ones, group, rows)) for each in (x, y))
-    sums = sparse.csr_array(sources.T @ (adjacency @ targets))
-    return sums - sparse.diags_array(sums.diagonal())
+    sources, targets = (scipy.sparse.csr_array((each * ones, group, rows)) for each in (x, y))
+    sums = scipy.sparse.csr_array(sources.T @ (adjacency @ targets))
+    return sums - scipy.sparse.diags_array(sums.diagonal())

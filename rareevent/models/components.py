@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import from_positions
-from rareevent.models.patients import reachable
+from rareevent.models.patients import reachable, strong_components
 from rareevent.networks import Network
 
 
@@ -66,14 +66,12 @@ def _among(network: Network, adjacency: Any, nodes: np.ndarray) -> Network:
 
 def _within_reach_of_cycles(network: Network, patients: Any) -> Network:
     """With no cycle, the last case is at a dead end, and one node stands for that."""
-    from scipy.sparse.csgraph import connected_components
-
     adjacency = network.adjacency
-    strong = connected_components(adjacency, connection="strong")[1]
+    strong = strong_components(adjacency)
     on_cycle = np.bincount(strong)[strong] > 1
     if isinstance(patients, tuple):
-        on_cycle &= reachable(network, network.positions(patients))
-    kept = reachable(network, np.flatnonzero(on_cycle)) if on_cycle.any() else [True]
+        on_cycle &= reachable(adjacency, network.positions(patients))
+    kept = reachable(adjacency, np.flatnonzero(on_cycle)) if on_cycle.any() else [True]
     return _among(network, adjacency, np.flatnonzero(kept))
 
 

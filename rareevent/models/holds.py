@@ -68,7 +68,7 @@ class Holds:
         """Return whether each community can infect each other."""
         found = self.communities
         cores = [(found.of_node == c) & (found.prevalence > 0) for c in range(len(found.barrier))]
-        reach = [reachable(network, np.flatnonzero(core)) for core in cores]
+        reach = [reachable(network.adjacency, np.flatnonzero(core)) for core in cores]
         return np.array([[each[core].any() for core in cores] for each in reach])
 
     def with_words(self, community: np.ndarray, word: np.ndarray, weight: np.ndarray) -> "Holds":

@@ -6,6 +6,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 
 from rareevent.extend import Data, Edit, Tape, fast_kernel, whole
 from rareevent.networks import Network
@@ -55,29 +56,31 @@ def patient_count(patients: Patients) -> int:
     return patients if isinstance(patients, int) else len(patients)
 
 
-def reachable(network: Network, starts: np.ndarray) -> np.ndarray:
+def reachable(adjacency: Any, starts: np.ndarray) -> np.ndarray:
     """Mark the nodes to which the disease can spread from these positions."""
-    from scipy.sparse.csgraph import dijkstra
+    steps = scipy.sparse.csgraph.dijkstra(adjacency, indices=starts, unweighted=True, min_only=True)
+    return steps < math.inf
 
-    return dijkstra(network.adjacency, indices=starts, unweighted=True, min_only=True) < math.inf
+
+def strong_components(adjacency: Any) -> np.ndarray:
+    """Number the groups of nodes that can all infect each other."""
+    return scipy.sparse.csgraph.connected_components(adjacency, connection="strong")[1]
 
 
 def most_reachable(network: Network, patients: Patients) -> int:
     """Return a number of nodes that the patients can reach: the most, unless edges are directed."""
-    from scipy.sparse.csgraph import connected_components
-
     if not isinstance(patients, int):
-        return int(reachable(network, network.positions(patients)).sum())
+        return int(reachable(network.adjacency, network.positions(patients)).sum())
     if not network.directed:
         return max(patients, int(np.sort(np.bincount(network.components))[-patients:].sum()))
     # The best patients lie in strongly connected components that nobody else can infect.
     adjacency = network.adjacency
-    component = connected_components(adjacency, connection="strong")[1]
+    component = strong_components(adjacency)
     sources, targets = (component[ends] for ends in adjacency.nonzero())
     names, firsts = np.unique(component, return_index=True)
     tops = np.setdiff1d(names, targets[sources != targets])
     tops = tops[np.argsort(-np.bincount(component, network.degrees)[tops])][:_CANDIDATES]
-    reach = np.array([reachable(network, firsts[[top]]) for top in tops])
+    reach = np.array([reachable(adjacency, firsts[[top]]) for top in tops])
     covered = np.zeros(network.n_nodes, bool)
     for _ in range(min(patients, len(tops))):
         covered |= reach[(reach & ~covered).sum(axis=1).argmax()]

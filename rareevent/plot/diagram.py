@@ -1,13 +1,20 @@
-"""A declared model's rules as a flow diagram. Lengths are in units of the font's size."""
+"""A declared model's rules as a flow diagram, laid out after Sugiyama, Tagawa and Toda (1981).
+
+Boxes stand in the even columns, so that most arrows point right. An arrow has a place of its own in
+each column that it passes, and so runs through no box and no label. Lengths are in units of the
+font's size.
+"""
 
 import itertools
 import re
 import textwrap
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
+from rareevent._lazy import nx, plt
 from rareevent.plot import style
 
 _POINTS = 10  # the font's size, where there is room
@@ -16,6 +23,7 @@ _WRAP = 16  # letters in a line of an arrow's label
 _BOX = 2.6  # a box's height and least width
 _GAP = 1.8  # between columns, where arrows change rows
 _INFECTIOUS, _OTHER = "#F7DFCC", "#E3EEF6"
+_SWEEPS = 4  # there and back; small diagrams settle in one or two
 
 
 def flow(model: Any, ax: Any = None) -> Any:
@@ -37,15 +45,13 @@ def flow(model: Any, ax: Any = None) -> Any:
     matplotlib.axes.Axes
         Those drawn in. Their ``figure`` can be shown or saved.
     """
-    from rareevent.plot.layers import arranged
-
     if not getattr(model, "rules", None):
         raise TypeError(f"flow draws the rules of a Compartments model, got {type(model).__name__}")
     arrows = [(rule, target) for rule in model.rules for target in rule.target]
     infectious = [name for rule in model.rules for name in getattr(rule, "by", ())]
     ends = [(rule.source, target) for rule, target in arrows]
     names = list(dict.fromkeys([*itertools.chain(*ends), *infectious, *model.starting]))
-    places, routes = arranged(names, ends)
+    places, routes = _arranged(names, ends)
 
     labels = [_label(rule, target) for rule, target in arrows]
     spots = [route[1 + (len(route) - 3) // 4 * 2] for route in routes]  # in a column without boxes
@@ -94,8 +100,6 @@ def _canvas(ax: Any, across: tuple[float, float], up: tuple[float, float]) -> tu
     """Return bare axes with these limits, and the size of font that is one unit in them."""
     extent = np.ptp([across, up], axis=1)
     if ax is None:
-        import matplotlib.pyplot as plt
-
         ax = plt.figure(figsize=extent * _POINTS / 72).add_axes((0, 0, 1, 1))
     room = ax.get_window_extent().size * 72 / ax.figure.dpi
     ax.set(xlim=across, ylim=up, aspect="equal")
@@ -104,11 +108,9 @@ def _canvas(ax: Any, across: tuple[float, float], up: tuple[float, float]) -> tu
 
 
 def _box(ax: Any, middle: tuple[float, float], half: float, infectious: bool) -> None:
-    from matplotlib.patches import Rectangle
-
     fill, edge = (_INFECTIOUS, style.VERMILION) if infectious else (_OTHER, style.BLUE)
     corner = middle[0] - half, middle[1] - _BOX / 2
-    ax.add_patch(Rectangle(corner, 2 * half, _BOX, facecolor=fill, edgecolor=edge))
+    ax.add_patch(plt.Rectangle(corner, 2 * half, _BOX, facecolor=fill, edgecolor=edge))
 
 
 def _points(
@@ -138,3 +140,51 @@ def _arrow(ax: Any, points: list[tuple[float, float]], contact: bool, size: floa
     base, aside = tip - 0.8 * along, 0.3 * along[::-1] * (1, -1)
     ax.plot(*np.transpose([*points[:-1], base]), **line)
     ax.fill(*np.transpose([tip, base + aside, base - aside]), color=colour, linewidth=0)
+
+
+def _arranged(
+    names: Sequence[str], arrows: Sequence[tuple[str, str]]
+) -> tuple[dict[Hashable, tuple[int, float]], list[list[Hashable]]]:
+    """Return the column and row of each place, and the places along each arrow."""
+    column = _columns(names, arrows)
+    routes: list[list[Hashable]] = []
+    for number, (source, target) in enumerate(arrows):
+        step = 1 if column[target] > column[source] else -1
+        between = {(number, x): x for x in range(column[source] + step, column[target], step)}
+        column |= between
+        routes.append([source, *between, target])
+    graph = nx.empty_graph(column)
+    graph.add_edges_from(pair for route in routes for pair in itertools.pairwise(route))
+    columns = [[x for x in column if column[x] == at] for at in range(max(column.values()) + 1)]
+    row = {place: float(n) for places in columns for n, place in enumerate(places)}
+    rightward = [(at, at - 1) for at in range(1, len(columns))]
+    leftward = [(beside, at) for at, beside in reversed(rightward)]
+    for at, beside in (rightward + leftward) * _SWEEPS + rightward:
+        wishes = {}
+        for place in columns[at]:
+            rows = [row[x] for x in graph[place] if column[x] == beside]
+            wishes[place] = float(np.mean(rows or [row[place]]))
+        row |= _apart(wishes, row)
+    return {place: (column[place], row[place]) for place in column}, routes
+
+
+def _columns(names: Sequence[str], arrows: Sequence[tuple[str, str]]) -> dict[Hashable, int]:
+    """An arrow that closes a cycle of earlier ones points left."""
+    graph = nx.empty_graph(names, nx.DiGraph)
+    for source, target in sorted(arrows, key=lambda x: names.index(x[1]) < names.index(x[0])):
+        graph.add_edge(
+            *(target, source) if nx.has_path(graph, target, source) else (source, target)
+        )
+    layer = {x: n for n, group in enumerate(nx.topological_generations(graph)) for x in group}
+    for name in names[1:]:  # a side entrance stands next to where it leads
+        if not graph.in_degree(name):
+            layer[name] = min((layer[x] - 1 for x in graph[name]), default=0)
+    return {name: 2 * layer[name] for name in names}
+
+
+def _apart(wishes: dict[Hashable, float], before: dict[Hashable, float]) -> dict[Hashable, float]:
+    """Return the rows that are nearest to those wished for, and at least 1 apart."""
+    order = sorted(wishes, key=lambda place: (wishes[place], before[place]))
+    ranks = np.arange(len(order))
+    levels = scipy.optimize.isotonic_regression([wishes[place] for place in order] - ranks).x
+    return dict(zip(order, levels + ranks, strict=True))

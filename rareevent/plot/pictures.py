@@ -1,15 +1,13 @@
 """The pictures that take one pair of axes, and the choice among them."""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import plt, xr
 from rareevent.analysis.datasets import long_name, one_number, refuse_one_number
 from rareevent.plot import style
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_CURVES = 64
 
@@ -95,8 +93,6 @@ def curves(
     matplotlib.axes.Axes
         Those drawn in. Their ``figure`` can be shown or saved.
     """
-    from matplotlib import colormaps
-
     found = _main(result, variable)
     ax = style.axes(ax, found)
     along = x or str(found.dims[-1])
@@ -108,7 +104,7 @@ def curves(
     for number, place in enumerate(places):
         one = result.isel(dict(zip(others, place, strict=True)))
         names = [f"{dim} {_spelt(one[dim].item())}" for dim in others]
-        shade = colormaps["viridis"](0.9 * number / len(places))
+        shade = plt.colormaps["viridis"](0.9 * number / len(places))
         colour = style.next_colour(ax) if len(places) <= len(style.COLOURS) else shade
         words = ", ".join(filter(None, [label, *names])) if len(places) <= 12 else ""
         error, fitted = one.get(f"{found.name}_error"), one.get(f"fitted_{found.name}")

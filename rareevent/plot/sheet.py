@@ -1,16 +1,14 @@
 """The diagnostic sheet."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import plt, xr
 from rareevent.analysis.datasets import refuse_one_number
 from rareevent.plot import style
 from rareevent.plot.pictures import distribution, flux, heat_map
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def diagnostics(result: "xr.Dataset", axes: Any = None) -> Any:
@@ -36,8 +34,6 @@ def diagnostics(result: "xr.Dataset", axes: Any = None) -> Any:
         verdict = {name: result[f"point_{name}"].item() for name in ("converged", "problems")}
         result = result.assign_attrs(verdict)
     if axes is None:
-        import matplotlib.pyplot as plt
-
         axes = plt.subplots(2, 3, figsize=(11, 7), layout="constrained")[1]
     free = list(np.ravel(axes))
     _verdict(result, free.pop(0))

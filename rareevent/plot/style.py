@@ -2,14 +2,12 @@
 
 import warnings
 import weakref
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import plt, xr
 from rareevent.analysis.datasets import long_name
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 # Okabe and Ito's colours, which are apart in every kind of colour blindness.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
@@ -22,8 +20,6 @@ _SHOWN: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()  # eac
 def axes(ax: Any, drawn: "xr.DataArray") -> Any:
     """Return the axes that were given, or else the current ones, for this variable."""
     if ax is None:
-        import matplotlib.pyplot as plt
-
         ax = plt.gca()
         if ax.has_data() and (before := _SHOWN.get(ax, drawn.name)) != drawn.name:
             warnings.warn(

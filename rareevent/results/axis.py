@@ -1,18 +1,16 @@
 """A sampler's findings, laid out along the observable."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent.core import Observable
 from rareevent.results import schema
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import LN10, Histogram
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _LONGEST_FILLED_AXIS = 10**6
 _LONGEST_DECLARED_AXIS = 10**4

@@ -1,18 +1,16 @@
 """What a sampler of your own needs to bin values and lay out its result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from rareevent._jit import Struct
+from rareevent._lazy import xr
 from rareevent.core import Observable
 from rareevent.results.axis import Axis, renormalised
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.frozen(eq=False)

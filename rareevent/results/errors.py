@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
+import scipy
 
 _TWO_SIGMA = 0.97725  # the normal law's weight below two standard deviations
 
@@ -92,12 +93,10 @@ class Jackknife:
     @property
     def widened_error(self) -> np.ndarray:
         """The standard error, widened by Student's t so that two of it cover 95.45%."""
-        from scipy.special import stdtrit
-
         counts = [len(x) for x in self._left_out]
         if counts[0] < 2:
             return np.full_like(self.value, math.inf)
-        factors = stdtrit(np.subtract(counts, 1), _TWO_SIGMA) / 2
+        factors = scipy.special.stdtrit(np.subtract(counts, 1), _TWO_SIGMA) / 2
         return np.maximum(*(x * np.sqrt(y) for x, y in zip(factors, self.variances, strict=True)))
 
     @property

@@ -7,19 +7,18 @@ import threading
 import uuid
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rareevent._files import replacing
+from rareevent._lazy import xr
 from rareevent.results import spreadsheets
 from rareevent.results.schema import FORMAT_VERSION
 from rareevent.results.tables import table
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _NETCDF = threading.Lock()  # the library underneath is not safe in two threads
+_ATTRIBUTE = str | bytes | list | tuple | numbers.Number | np.ndarray | np.number
 _OTHER_FORMAT = re.compile(
     r"\.(xls[mb]?|ods|txt|tab|jsonl?|xml|html?|ya?ml|parquet|feather|arrow|pkl|pickle|np[yz]|mat"
     r"|rds|rdata|dta|sav|zarr|png|pdf|svg|zip|gz|bz2|xz|zst)$",
@@ -47,8 +46,6 @@ def save(result: "xr.Dataset", path: str | os.PathLike[str]) -> None:
     UserWarning
         If the name promises another format, such as .json.
     """
-    import xarray as xr
-
     suffix = spreadsheets.suffix_of(path) if isinstance(result, xr.Dataset | xr.DataArray) else None
     if not (suffix or isinstance(result, xr.Dataset)):
         raise TypeError(f"save takes a result and then a path, got {type(result).__name__} first")
@@ -102,9 +99,7 @@ def _check_attributes(result: "xr.Dataset") -> None:
         for owner, thing in owners.items():
             for name, value in thing.attrs.items():
                 try:
-                    if not isinstance(
-                        value, str | bytes | list | tuple | numbers.Number | np.ndarray | np.number
-                    ):
+                    if not isinstance(value, _ATTRIBUTE):
                         raise TypeError
                     trial.setncattr(name, value)
                 except Exception:
@@ -142,8 +137,6 @@ def load(path: str | os.PathLike[str]) -> "xr.Dataset":
         rev.save(result, "sizes.nc")
         result = rev.load("sizes.nc")
     """
-    import xarray as xr
-
     path = Path(path).expanduser().absolute()  # so that it is never taken for a web address
     if not path.is_file():
         raise FileNotFoundError(f"there is no result file at {path}")

@@ -3,14 +3,12 @@
 import itertools
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent.results import schema
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _PER_POINT = {
     "converged": "1 if the point converged",
@@ -47,8 +45,6 @@ def checked(grid: Any) -> dict[str, list[Any]]:
 
 def gathered(axes: dict[str, list[Any]], outcomes: Sequence[Any]) -> "xr.Dataset":
     """Join results, or errors in their place, given in the order of `itertools.product`."""
-    import xarray as xr
-
     results = {n: each for n, each in enumerate(outcomes) if isinstance(each, xr.Dataset)}
     first, shape = next(iter(results.values())), [len(values) for values in axes.values()]
     aligned = _aligned(list(results.values()))
@@ -112,8 +108,6 @@ def _verdict(axes: dict[str, list[Any]], stamps: Sequence[Mapping[str, Any]]) ->
 
 def _aligned(results: list["xr.Dataset"]) -> tuple["xr.Dataset", ...]:
     """Give all the same axes. What lies along an axis, but differs between them, becomes data."""
-    import xarray as xr
-
     timed = [each["time"] for each in results if "time" in each.dims]
     if not all(times.equals(timed[0]) for times in timed):
         results = [

@@ -1,12 +1,11 @@
 """The variables of a result, declared once."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    import xarray as xr
+from rareevent._lazy import xr
 
 FORMAT_VERSION = 1
 
@@ -72,8 +71,6 @@ def dataset(
     variables: Mapping[str, Any], coords: Mapping[str, Any], long_names: Mapping[str, str]
 ) -> "xr.Dataset":
     """Return a dataset in which every variable has its ``long_name``."""
-    import xarray as xr
-
     result = xr.Dataset(variables, coords)
     names = {**LONG_NAMES, **long_names}
     for name, variable in result.variables.items():

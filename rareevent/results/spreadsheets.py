@@ -4,12 +4,11 @@ import math
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    import pandas as pd
+from rareevent._lazy import pd
 
 SUFFIXES = ".csv", ".tsv", ".xlsx"
 SHEET_ROWS = 2**20  # the most that a workbook's sheet holds

@@ -6,13 +6,11 @@ variable. The rows run along its dimensions, or those of an estimate that has th
 Whatever has one value in each row is a column.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
+from rareevent._lazy import pd, xr
 
 _OF_A_POINT = "point_converged", "point_problems", "point_seed", "point_configuration"
 
@@ -32,9 +30,6 @@ def table(result: "xr.Dataset | xr.DataArray") -> "pd.DataFrame":
         value there. ``converged`` says whether the row's run converged, and ``problems``, present
         if there are any, why not. NaN and infinities are kept.
     """
-    import pandas as pd
-    import xarray as xr
-
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name="value" if result.name in (None, *result.coords) else None)
     if not isinstance(result, xr.Dataset):
@@ -66,7 +61,6 @@ def layout(result: "xr.Dataset") -> tuple[tuple[Any, ...], list[Any]]:
 
 def _verdict(result: "xr.Dataset", dims: tuple[Any, ...]) -> dict[str, "xr.Variable"]:
     """Return that of each point of a sweep, or else that of the whole, if there is one."""
-    import xarray as xr
 
     def of(name: str) -> "xr.Variable":
         each = result.variables.get(f"point_{name}")

@@ -1,6 +1,7 @@
 """How the kit fails, and the engine that it tries things on."""
 
 import numpy as np
+import scipy
 
 from rareevent._runtime.engine import Engine
 from rareevent._streams import new_stream
@@ -31,9 +32,7 @@ def asymmetry(differences: np.ndarray) -> np.ndarray:
 
 def ranks(values: np.ndarray) -> np.ndarray:
     """Return each value's place within its column, from -1 to 1."""
-    from scipy.stats import rankdata
-
-    return 2 * rankdata(values, axis=0) / (len(values) + 1) - 1
+    return 2 * scipy.stats.rankdata(values, axis=0) / (len(values) + 1) - 1
 
 
 def same_law(first: np.ndarray, second: np.ndarray) -> np.ndarray:

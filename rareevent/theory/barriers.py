@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rareevent._validation import finite_array
 from rareevent.extend import require_plain
-from rareevent.theory.arrays import checked
 
 
 def homogeneous_barrier(r0: ArrayLike) -> float | np.ndarray:
@@ -65,10 +65,12 @@ def homogeneous_log10_mte(
     >>> print(f"{homogeneous_log10_mte(1000, r0=1.5):.1f}")
     31.0
     """
-    n = checked("n", n, "a whole number of at least 1", lambda x: (x >= 1) & (x == np.floor(x)))
+    n = finite_array(
+        "n", n, "a whole number of at least 1", lambda x: (x >= 1) & (x == np.floor(x))
+    )
     expected = "a finite number above 1 (up to 1 there is no endemic state, nor a lifetime of one)"
-    r0 = checked("r0", r0, expected, lambda x: x > 1)
-    recovery = checked("recovery", recovery, "a finite rate above 0", lambda x: x > 0)
+    r0 = finite_array("r0", r0, expected, lambda x: x > 1)
+    recovery = finite_array("recovery", recovery, "a finite rate above 0", lambda x: x > 0)
     prefactor = np.log(2 * np.pi / n) / 2 + np.log(r0) - 2 * np.log(r0 - 1) - np.log(recovery)
     return (n * homogeneous_barrier(r0) + prefactor) / math.log(10)
 
@@ -100,7 +102,7 @@ def weakly_heterogeneous_barrier(r0: ArrayLike, cov: ArrayLike) -> float | np.nd
     0.179
     """
     endemic = _endemic(r0)
-    cov = checked("cov", cov, "a finite number of at least 0", lambda x: x >= 0)
+    cov = finite_array("cov", cov, "a finite number of at least 0", lambda x: x >= 0)
     inverse, prevalence = 1 / endemic, (endemic - 1) / endemic
     slope = prevalence * (inverse**2 - 12 * inverse + 3) / 4 + 2 * inverse * np.log(endemic)
     barrier = homogeneous_barrier(endemic) - slope * cov**2
@@ -136,7 +138,9 @@ def near_threshold_barrier(r0: ArrayLike, degrees: Any) -> float | np.ndarray:
     expected = "finite numbers of at least 0, or a Network"
     if hasattr(degrees, "link_weights"):
         require_plain(degrees, "near_threshold_barrier")
-    degrees = checked("degrees", getattr(degrees, "degrees", degrees), expected, lambda x: x >= 0)
+    degrees = finite_array(
+        "degrees", getattr(degrees, "degrees", degrees), expected, lambda x: x >= 0
+    )
     if degrees.ndim != 1 or not degrees.any():
         raise ValueError(
             f"degrees must hold one number for each node, not all 0, got {np.array2string(degrees)}"
@@ -147,4 +151,4 @@ def near_threshold_barrier(r0: ArrayLike, degrees: Any) -> float | np.ndarray:
 
 def _endemic(r0: ArrayLike) -> np.ndarray:
     """Raise R0 to the threshold, where every barrier is 0."""
-    return np.maximum(checked("r0", r0, "a finite number of at least 0", lambda x: x >= 0), 1)
+    return np.maximum(finite_array("r0", r0, "a finite number of at least 0", lambda x: x >= 0), 1)

@@ -8,18 +8,18 @@ Shaw and Schwartz, Phys. Rev. E 81, 046120 (2010). This module checks arguments 
 import math
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rareevent import _validation as validation
+from rareevent._lazy import xr
 from rareevent._memory import require_memory
-from rareevent._validation import setting
+from rareevent._validation import finite_array, setting
 from rareevent.results import schema
 from rareevent.theory import attractors, equilibria, trajectories
-from rareevent.theory.arrays import checked
 from rareevent.theory.pair_equations import (
     COMPARTMENTS,
     LINKS,
@@ -29,9 +29,6 @@ from rareevent.theory.pair_equations import (
     mean_degrees,
     mixed,
 )
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _DEFAULT_TIMES = 201
 _SLOW_TIMES = 1000  # the default horizon of `oscillations`, over the slowest time scale
@@ -340,7 +337,7 @@ class MeanField:
 
 
 def _pulse_rates(values: ArrayLike) -> list[float]:
-    rates = checked("pulse_rates", values, "finite rates of at least 0", lambda x: x >= 0)
+    rates = finite_array("pulse_rates", values, "finite rates of at least 0", lambda x: x >= 0)
     if rates.ndim > 1 or not rates.size:
         raise ValueError(
             f"pulse_rates must be one rate or a flat sequence of them, got the shape {rates.shape}"

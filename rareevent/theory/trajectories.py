@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy
 
 from rareevent.theory.pair_equations import EMPTY, II, IV, SI, I, Parameters, after_pulse, change
 
@@ -54,7 +55,6 @@ def growth(point: Any, parameters: Parameters) -> float:
 
 def steps(point: np.ndarray, duration: float, parameters: Parameters) -> Iterator[Any]:
     """Yield the solver after each of its steps from time 0. Raise RuntimeError if it fails."""
-    from scipy.integrate import DOP853, LSODA
 
     def velocity(_: float, at: np.ndarray) -> list[float]:
         return _velocity(at.tolist(), parameters)
@@ -72,9 +72,8 @@ def steps(point: np.ndarray, duration: float, parameters: Parameters) -> Iterato
     degree, transmission, *_ = parameters
     rates = degree * transmission + parameters.recovery + parameters.rewiring + parameters.waning
     short = duration * (rates + parameters.pulse_rate) < _STIFF
-    solver = (DOP853 if short else LSODA)(
-        velocity, 0, point, duration, rtol=TOLERANCE, atol=_ABSOLUTE
-    )
+    method = scipy.integrate.DOP853 if short else scipy.integrate.LSODA
+    solver = method(velocity, 0, point, duration, rtol=TOLERANCE, atol=_ABSOLUTE)
     while solver.t < duration:
         before = solver.t
         message = solver.step()
@@ -88,12 +87,10 @@ def steps(point: np.ndarray, duration: float, parameters: Parameters) -> Iterato
 
 def crossing(solver: Any, function: Callable[[np.ndarray], float]) -> tuple[float, np.ndarray]:
     """Return the time and point, in the last step, at which `function` of the point is 0."""
-    from scipy.optimize import brentq
-
     path = solver.dense_output()
     time = solver.t_old  # the answer if rounding has moved the zero out of the step
     if function(path(time)) * function(solver.y) <= 0:
-        time = brentq(lambda t: function(path(t)), time, solver.t)
+        time = scipy.optimize.brentq(lambda t: function(path(t)), time, solver.t)
     return time, path(time)
 
 

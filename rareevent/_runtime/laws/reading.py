@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import scipy
 
 _Function = Callable[[Any], Any]
 _EXPECTED = "a frozen univariate scipy law, such as scipy.stats.gamma(2, scale=3)"
@@ -34,10 +35,9 @@ class Source:
 
 def read(law: Any) -> Source:
     """Return the parts of a law, or say why it is not one."""
-    from scipy import stats
-
-    families = stats.rv_continuous, stats.rv_discrete
-    if isinstance(law, stats.rv_histogram) or (isinstance(law, families) and hasattr(law, "xk")):
+    families = scipy.stats.rv_continuous, scipy.stats.rv_discrete
+    listed = isinstance(law, families) and hasattr(law, "xk")
+    if listed or isinstance(law, scipy.stats.rv_histogram):
         law = law()  # these have no parameters to give
     if isinstance(law, families):
         raise TypeError(
@@ -67,8 +67,6 @@ def _support(law: Any, name: str) -> tuple[float, float]:
 
 
 def _read_frozen(law: Any) -> Source:
-    from scipy import stats
-
     family = law.dist
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = dict(zip(names, law.args, strict=False)) | law.kwds
@@ -83,10 +81,10 @@ def _read_frozen(law: Any) -> Source:
         loc, scale = 0.0, 1.0
     else:
         law = family(*given.values())
-        is_stock = type(family) is type(getattr(stats, family.name, None))
+        is_stock = type(family) is type(getattr(scipy.stats, family.name, None))
         if is_stock:
             key = f"{family.name} {given} {family.a} {family.b}"
-    discrete = isinstance(family, stats.rv_discrete)
+    discrete = isinstance(family, scipy.stats.rv_discrete)
     ln_density = law.logpmf if discrete else law.logpdf
     parts = name, discrete, *_support(law, name), ln_density, law.cdf, law.ppf, loc, scale, key
     return attrs.evolve(Source(*parts), **_particulars(law))

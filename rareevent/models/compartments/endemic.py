@@ -162,7 +162,7 @@ class Endemic(Variant):
             data["start_status"]
         ]
         if not data["drawn_patients"].size and not data["infected"][0]:
-            moving &= reachable(model.network, data["given_patients"])
+            moving &= reachable(model.network.adjacency, data["given_patients"])
         lasting = np.isin(names, list(guide.flows.lasting))
         shares, ill = guide.shares * lasting + 1e-9 * lasting, lasting & data["infected"]
         shares += _SEEDED * ill / ill.sum() * (shares @ ill < _SEEDED)

@@ -9,6 +9,7 @@ one number.
 import math
 
 import numpy as np
+import scipy
 
 from rareevent.extend import Data, Edit, Outcome, Tape, fast_kernel, inline_kernel
 from rareevent.models.links import weight
@@ -27,8 +28,6 @@ def choose_days(network: Network, transmission: float, recovery: float) -> int:
     pilot opens a different share of the edges, gives them the delay of a transmission that does
     happen, and times the spread. To that comes the wait for the last recovery.
     """
-    from scipy.sparse import csgraph, csr_array
-
     n, generator = network.n_nodes, np.random.default_rng(0)
     arrays = network.neighbours.astype(np.int32), network.offsets.astype(np.int32)
     typical_degree = max(1.0, float(network.degrees.mean()))
@@ -37,7 +36,8 @@ def choose_days(network: Network, transmission: float, recovery: float) -> int:
         delays = generator.geometric(1 - spared * (1 - recovery))
         lengths = np.where(generator.random(delays.size) < share, delays, np.inf)
         starts = generator.integers(n, size=4)
-        arrivals = csgraph.dijkstra(csr_array((lengths, *arrays), shape=(n, n)), indices=starts)
+        graph = scipy.sparse.csr_array((lengths, *arrays), shape=(n, n))
+        arrivals = scipy.sparse.csgraph.dijkstra(graph, indices=starts)
         longest = max(longest, arrivals[np.isfinite(arrivals)].max())
     last_recovery = math.log(_STRAGGLER_CHANCE) / math.log1p(-recovery) if recovery < 1 else 1
     spread = n if recovery == 1 and n < 100 else 1.5 * longest

@@ -14,6 +14,7 @@ import numpy as np
 
 from rareevent._validation import number, positive, probability, whole
 from rareevent.networks import laws, mixing, swaps, wiring
+from rareevent.networks.limits import HEAVY, PLAIN, SWAPPED, require_room
 from rareevent.networks.network import Network, as_network, from_positions
 from rareevent.networks.structure import argument, edge_pairs, require_plain
 
@@ -35,6 +36,7 @@ def complete(n: int) -> Network:
     Network(5 nodes, 10 edges)
     """
     n = argument(whole, "n", n, 1)
+    require_room(n, n * (n - 1) // 2)
     return from_positions(range(n), np.column_stack(np.triu_indices(n, 1)))
 
 
@@ -66,6 +68,8 @@ def erdos_renyi(n: int, edges: int, seed: int | None = None) -> Network:
         raise ValueError(
             f"edges must be at most n (n - 1) / 2 = {possible}, got {edges}; lower it or raise n"
         )
+    listed = 8 * possible if edges > possible // 20 else 0  # bytes, as numpy lists every pair
+    require_room(n, edges, PLAIN + listed // (n + edges))
     chosen = _seeded(seed).choice(possible, edges, replace=False, shuffle=False)
     # Pairs are numbered around a ring: first those one step apart, then two steps, and so on.
     pairs = np.column_stack([chosen, chosen + chosen // n + 1])
@@ -103,6 +107,7 @@ def small_world(n: int, rewiring: float = 0.1, seed: int | None = None) -> Netwo
     n = argument(whole, "n", n, 5)
     rewiring = argument(probability, "rewiring", rewiring)
     generator = _seeded(seed)
+    require_room(n, 2 * n, HEAVY)
     while True:
         network = _rewired_ring(n, rewiring, generator)
         if not network.components.any():
@@ -161,8 +166,10 @@ def configuration(
     [2, 2, 1, 1]
     """
     n, generator = argument(whole, "n", n, 1), _seeded(seed)
+    require_room(n, 0, SWAPPED)
     if isinstance(distribution, str):
         law = _checked_law(n, distribution, mean_degree, cov, skewness)
+        require_room(n, round(n * law.mean / 2), SWAPPED)
         network = _wired(laws.degrees(law, generator), generator, exact=False)
         _warn_of_a_miss(network, law)
         return network
@@ -173,6 +180,7 @@ def configuration(
                 f"got {name}={value!r}, but a sequence of degrees fixes it; leave it out "
                 "(and pass a seed as seed=)"
             )
+    require_room(n, int(degrees.sum()) // 2, SWAPPED)
     wiring.check_graphical(degrees)
     return _wired(degrees, generator, exact=True)
 
@@ -207,6 +215,7 @@ def random_regular(n: int, degree: int, seed: int | None = None) -> Network:
             f"n * degree must be even, since an edge has two ends, got {n} * {degree}; "
             "change either by 1"
         )
+    require_room(n, n * degree // 2, SWAPPED)
     return _wired(np.full(n, degree), _seeded(seed), exact=True)
 
 
@@ -246,6 +255,7 @@ def with_assortativity(
             f"({network.degrees.max()}) at both ends of every edge; use a network of unequal "
             "degrees, such as networks.configuration with cov above 0"
         )
+    require_room(network.n_nodes, network.n_edges, SWAPPED)
     n, start = network.n_nodes, network.assortativity
     codes = swaps.encode(n, *edge_pairs(network).T)
     marked = swaps.encode(n, *edge_pairs(network, network.rewired).T)

@@ -1,17 +1,21 @@
 """Edges as the caller lists them, and their labels: order, positions and spelling."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set, Sized
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from rareevent.networks import limits
+
 NO_NODES = "a network needs at least one node; got no edges and no nodes"
 
 
 def index_edges(edges: Any, nodes: Any) -> tuple[list[Any], np.ndarray]:
     """Return the labels and the pairs of their positions, with -1 for nobody."""
+    counts = [len(each) if isinstance(each, Sized) else 0 for each in (nodes, edges)]
+    limits.require_room(counts[0], counts[1], limits.HEAVY)
     ends: list[Hashable] = []
     for edge in as_list("edges", edges):
         if isinstance(edge, str | bytes) or not hasattr(edge, "__len__") or len(edge) != 2:
@@ -84,7 +88,9 @@ def distinct(labels: Iterable[Any]) -> dict[Hashable, None]:
 
 def ordered(labels: Iterable[Any]) -> list[Hashable]:
     """Sort numbers by value, and then all else by its spelling."""
-    return sorted(labels, key=lambda x: (0, x) if isinstance(x, int | float) else (1, spelling(x)))
+    labels = list(labels)
+    numbers = sorted(x for x in labels if isinstance(x, (int, float)))
+    return numbers + sorted((x for x in labels if not isinstance(x, (int, float))), key=spelling)
 
 
 def spelling(label: Hashable) -> str:

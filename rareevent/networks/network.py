@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from rareevent.networks import limits
 from rareevent.networks.labels import NO_NODES, edge_weights, index_edges
 from rareevent.networks.reading.options import Options, checked
 from rareevent.networks.structure import Structure
@@ -349,8 +350,9 @@ def from_positions(
     Network
         With its nodes in the order of `labels`.
     """
-    labels = tuple(labels)
+    labels = labels if isinstance(labels, Sequence) else tuple(labels)
     n = len(labels)
+    limits.require_room(n, pairs.size // 2, limits.PLAIN if weights is None else limits.HEAVY)
     if not n:
         raise ValueError(NO_NODES)
     a, b = pairs.reshape(-1, 2).astype(np.int64, copy=False).T
@@ -377,7 +379,7 @@ def from_positions(
     arrays = offsets.astype(np.uint32), codes.astype(np.uint32), marks
     for array in (*arrays, *[sums] * (sums is not None)):
         array.flags.writeable = False  # type: ignore[union-attr]
-    return Network(labels, *arrays, link_weights=sums, directed=directed)
+    return Network(tuple(labels), *arrays, link_weights=sums, directed=directed)
 
 
 def _from_edges(edges: "Edges", directed: bool | None) -> Network:

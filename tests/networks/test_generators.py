@@ -2,6 +2,8 @@
 
 import collections
 import itertools
+import subprocess
+import sys
 
 import networkx as nx
 import numpy as np
@@ -259,3 +261,38 @@ def test_impossible_degrees(arguments, skewness, message):
 def test_bad_input(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: networks.complete(10**6),
+        lambda: networks.complete(10**200),
+        lambda: networks.small_world(10**10),
+        lambda: networks.erdos_renyi(10**10, 5),
+        lambda: networks.erdos_renyi(10**6, 10**11),
+        lambda: networks.random_regular(10**6, 10**5),
+        lambda: networks.configuration(10**11, "gamma", 3, 1),
+        lambda: networks.configuration(10**6, "gamma", 10**5, 0.1),
+        lambda: networks.configuration(10**6, np.full(10**6, 10**5)),
+        lambda: networks.Network.from_edges([], nodes=range(10**11)),
+    ],
+)
+def test_a_network_too_large_for_memory_is_refused(make):
+    with pytest.raises(MemoryError, match=r"a network of [\d,]+ nodes.* (GB|limit)"):
+        make()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
+def test_a_limit_on_address_space_is_heeded():
+    script = """
+import resource
+from rareevent import networks
+taken = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (taken + 10**9, resource.RLIM_INFINITY))
+print(networks.complete(1000))
+networks.complete(8000)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "Network(1000 nodes, 499500 edges)\n"
+    assert "MemoryError: a network of 8,000 nodes and 31,996,000 edges would take" in done.stderr

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.networks.labels import as_list, distinct, native
+from rareevent.networks.limits import require_room
 from rareevent.networks.reading import limits
 from rareevent.networks.reading.contents import Contents
 from rareevent.networks.reading.decoding import line_at
@@ -34,6 +35,7 @@ def from_matrix(matrix: Any, labels: Iterable[Hashable] | None, notes: list[str]
             "for pairs of nodes use Network.from_edges"
         )
     n = matrix.shape[0]
+    require_room(n, 0)
     names = range(n) if labels is None else _checked(labels, n)
     matrix = sparse.csr_array(matrix.astype(np.result_type(matrix.dtype, np.float32)))
     matrix.sum_duplicates()

@@ -12,13 +12,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from rareevent._jit.compiling import compiled
 from rareevent._jit.ingredients import helpers, is_ours
-from rareevent._jit.kernels import fast_kernel, inline_kernel, is_kernel, refresh_kernels
-from rareevent._jit.structs import Struct, handle
+from rareevent._jit.kernels import inline_kernel, is_kernel, refresh_kernels
+from rareevent._jit.structs import Struct
 
 #: A row holds an address, four arguments (a callee ignores those that it does not take), and where
 #: to write that address if the call fails.
@@ -64,10 +65,8 @@ class Linker:
         self._linked[address] = role, function, code
         self._structs += structs
         row = no_call()
-        row[: 1 + len(structs)], row[-1] = (
-            [address, *map(handle, structs)],
-            self._failed.ctypes.data,
-        )
+        row[: 1 + len(structs)] = address, *(struct._address for struct in structs)
+        row[-1] = self._failed.ctypes.data
         return row
 
     @contextlib.contextmanager
@@ -130,22 +129,6 @@ def _callback(
     return _CALLBACK(enter)
 
 
-def _blame_in(builder: Any, address: Any, place: Any) -> None:
-    """Write down the address, unless that of a function further in is there."""
-    pointer = builder.inttoptr(place, address.type.as_pointer())
-    with builder.if_then(cgutils.is_null(builder, builder.load(pointer))):
-        builder.store(address, pointer)
-
-
-@intrinsic
-def _blame(typing_context: Any, address: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _blame_in(builder, *arguments)
-        return context.get_dummy_value()
-
-    return types.none(types.int64, types.int64), generate
-
-
 @intrinsic
 def _jump(typing_context: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -159,24 +142,21 @@ def _jump(typing_context: Any, row: Any) -> Any:
         callee = builder.inttoptr(word(0), kind.as_pointer())
         given = [word(index) for index in range(1, 5)]
         status, result = convention.call_function(builder, callee, types.float64, taken, given)
-        with cgutils.if_unlikely(builder, status.is_error):
-            _blame_in(builder, word(0), word(ROW - 1))
-            convention.return_status_propagate(builder, status)
+        is_nan = builder.fcmp_unordered("uno", result, result)
+        with cgutils.if_unlikely(builder, builder.or_(status.is_error, is_nan)):
+            # Write down the address, unless that of a function further in is there.
+            failed = builder.inttoptr(word(ROW - 1), words.type)
+            with builder.if_then(cgutils.is_null(builder, builder.load(failed))):
+                builder.store(word(0), failed)
+            with builder.if_then(status.is_error):
+                convention.return_status_propagate(builder, status)
+            convention.return_user_exc(builder, _NotANumber)
         return result
 
     return (types.float64(row), generate) if row.layout == "C" else None
 
 
-@fast_kernel
-def _refuse(address: int, place: int) -> None:
-    _blame(address, place)
-    raise _NotANumber
-
-
 @inline_kernel
 def call(row: np.ndarray) -> float:
     """Run a linked function and return its number (0 if it returns nothing). NaN is an error."""
-    result = _jump(row)
-    if np.isnan(result):
-        _refuse(row[0], row[ROW - 1])
-    return result
+    return _jump(row)

@@ -13,10 +13,10 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, imputils, rewrites, types
+from numba import extending, types
+from numba.core import cgutils, rewrites
 from numba.core.ir import SetAttr
-from numba.core.typing import templates
-from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+from numba.core.typing.templates import AttributeTemplate
 
 _WORD = ir.IntType(64)
 
@@ -110,11 +110,6 @@ def _not_whole(name: str) -> str:
     )
 
 
-def handle(struct: Struct) -> int:
-    """Return the integer that stands for a struct in compiled code, while the struct lives."""
-    return int(struct._address)
-
-
 def cell(struct: Struct, name: str) -> np.ndarray:
     """Return a one-element view of a struct's number."""
     return struct._numbers[name]
@@ -126,6 +121,8 @@ def leading(struct: Struct, count: int) -> np.ndarray:
 
 
 class _StructType(types.Type):
+    bitwidth = _WORD.width
+
     def __init__(self, layout: tuple[tuple[str, Any, int], ...], writable: bool) -> None:
         self.layout, self.writable = layout, writable
         self.members = {name: (kind, slot) for name, kind, slot in layout}
@@ -134,6 +131,7 @@ class _StructType(types.Type):
 
 
 _struct_type = functools.cache(_StructType)
+extending.register_model(_StructType)(extending.models.IntegerModel)
 
 
 @functools.cache
@@ -141,22 +139,16 @@ def _array_type(dtype: np.dtype, ndim: int, writeable: bool) -> Any:
     return types.Array(numba.from_dtype(dtype), ndim, "C", readonly=not writeable)
 
 
-@register_model(_StructType)
-class _StructModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORD)
-
-
-@unbox(_StructType)
+@extending.unbox(_StructType)
 def _unbox(kind: Any, struct: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(struct, "_address")
     value = c.pyapi.long_as_longlong(address)
     c.pyapi.decref(address)
-    return NativeValue(value)
+    return extending.NativeValue(value)
 
 
-@templates.infer_getattr
-class _Members(templates.AttributeTemplate):
+@extending.infer_getattr
+class _Members(AttributeTemplate):
     key = _StructType
 
     def generic_resolve(self, struct: Any, name: str) -> Any:
@@ -168,29 +160,29 @@ def _pointer(builder: Any, address: Any, slot: int, pointee: Any) -> Any:
     return builder.bitcast(word, pointee.as_pointer())
 
 
-def _load_constant(builder: Any, address: Any, slot: int, pointee: Any) -> Any:
+def _load(builder: Any, address: Any, slot: int, pointee: Any, constant: bool = True) -> Any:
     value = builder.load(_pointer(builder, address, slot, pointee))
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if constant:
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
 
 
+@extending.lower_getattr_generic(_StructType)
 def _get(context: Any, builder: Any, struct: Any, address: Any, name: str) -> Any:
     kind, slot = struct.members[name]
     if isinstance(kind, _StructType):
-        return _load_constant(builder, address, slot, _WORD)
-    if not isinstance(kind, types.Array) and not struct.writable:
-        return _load_constant(builder, address, slot, context.get_value_type(kind))
+        return _load(builder, address, slot, _WORD)
     if not isinstance(kind, types.Array):
-        return builder.load(_pointer(builder, address, slot, context.get_value_type(kind)))
+        return _load(builder, address, slot, context.get_value_type(kind), not struct.writable)
     item = context.get_data_type(kind.dtype)
-    shape = [_load_constant(builder, address, slot + 1 + axis, _WORD) for axis in range(kind.ndim)]
+    shape = [_load(builder, address, slot + 1 + axis, _WORD) for axis in range(kind.ndim)]
     strides = [_WORD(context.get_abi_sizeof(item))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     # This is numba's `populate_array`, in a quarter of the instructions to compile.
     model, array = context.data_model_manager[kind], context.get_constant_null(kind)
     for field, values in (
-        ("data", [_load_constant(builder, address, slot, item.as_pointer())]),
+        ("data", [_load(builder, address, slot, item.as_pointer())]),
         ("nitems", [functools.reduce(builder.mul, shape)]),
         ("itemsize", strides[-1:]),
         ("shape", shape),
@@ -202,10 +194,7 @@ def _get(context: Any, builder: Any, struct: Any, address: Any, name: str) -> An
     return array
 
 
-imputils.lower_getattr_generic(_StructType)(_get)
-
-
-@imputils.lower_setattr_generic(_StructType)
+@extending.lower_setattr_generic(_StructType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     kind, slot = signature.args[0].members[name]
     if not signature.args[0].writable:
@@ -244,7 +233,7 @@ class _KeepFractions(rewrites.Rewrite):
         return False
 
 
-@intrinsic(prefer_literal=True)
+@extending.intrinsic(prefer_literal=True)
 def member_named(typing_context: Any, struct: Any, name: Any) -> Any:
     """In a kernel, return the member whose name is a constant."""
 

@@ -205,14 +205,16 @@ class Driver:
                     if state is None and before is not None:
                         raise TypeError(f"{type(sampler).__name__}.advance must return the state")
                     rounds += 1
+                    status = returned(sampler, "status", job, state)
+                    bar.show(status)
+                    if checkpoint:
+                        now = Saved(state, rounds, status, judged_by, earlier + job.evaluations)
+                        checkpoint.note(job, now, is_over())
                 except Stopped:
                     stopped = True
-                status = returned(sampler, "status", job, state)
-                bar.show(status)
-                if checkpoint and not stopped:
-                    now = Saved(state, rounds, status, judged_by, earlier + job.evaluations)
-                    checkpoint.note(job, now, is_over())
-        assert status is not None
+                    with contextlib.suppress(Stopped):  # a status may need the workers too
+                        status = returned(sampler, "status", job, state)
+        status = status or Status("starting", problems=("Nothing has been checked yet.",))
         problems = budget.problems(status)
         if self.interrupted:
             problems.append("The run was interrupted.")

@@ -67,6 +67,20 @@ def test_seconds_end_a_run(sampler, seconds, tmp_path):
     rev.save(result, tmp_path / "cut.nc")
 
 
+@pytest.mark.parametrize("last", [1, 3])
+def test_time_may_run_out_while_a_status_has_the_workers_check_something(last):
+    class Checking(Gillespie):
+        def status(self, job, state):
+            if state.rounds == last:
+                job.stop()
+            job.map(lambda engine, task: task, [0])
+            return super().status(job, state)
+
+    with pytest.warns(rev.ConvergenceWarning, match="ended at seconds"):
+        result = rev.sample(Coins(), "heads", Checking(), precision=1e-9, seconds=1e6, seed=1)
+    assert result.rounds == last and result.log10_p.count() > 2
+
+
 def test_an_interrupt_ends_the_workers_too():
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):

@@ -7,10 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.extend import Observable, member, unchanged
-from rareevent.models.bounds import without_bounds
+from rareevent.extend import Observable, member
 from rareevent.models.communities import barriers, mean_field
-from rareevent.models.patients import Patients, as_patients, most_reachable, patient_count
+from rareevent.models.patients import (
+    Patients,
+    as_patients,
+    most_reachable,
+    patient_data,
+)
 from rareevent.networks import Network
 
 Endemic = Any  # an SIS or an SIV
@@ -28,16 +32,9 @@ def require_recovery(model: Endemic) -> None:
         raise ValueError("with recovery 0 the disease never dies out, so it has no lifetime")
 
 
-def _count(model: Endemic) -> int:
-    return model.network.n_nodes if model.patients is None else patient_count(model.patients)
-
-
-def patient_data(model: Endemic) -> dict[str, Any]:
-    given = isinstance(model.patients, tuple)
-    return {
-        "given_patients": model.network.positions(model.patients if given else ()),
-        "random_patients": 0 if given else _count(model),
-    }
+def start_data(model: Endemic) -> dict[str, Any]:
+    """Return the members of ``data`` that say who starts infected."""
+    return patient_data(model.patients or model.network.n_nodes, model.network)
 
 
 def edge_list(network: Network) -> np.ndarray:
@@ -50,7 +47,7 @@ def edge_list(network: Network) -> np.ndarray:
 
 def observables(model: Endemic, log10_extinct: float) -> dict[str, Observable]:
     """Return the observables, given a generous guess of the chance of extinction by the horizon."""
-    n, patients = model.network.n_nodes, _count(model)
+    n, patients = model.network.n_nodes, start_data(model)["n_patients"]
     spreads = model.transmission > 0 and model.network.n_edges > 0
     everywhere = spreads and most_reachable(model.network, model.patients or n) == n
     # Runs that die out early pile up at 0, beyond a valley.
@@ -81,21 +78,14 @@ def observables(model: Endemic, log10_extinct: float) -> dict[str, Observable]:
     }
 
 
-def for_the_rules(
-    model: Endemic, base: type, offered: dict[str, Observable]
-) -> dict[str, Observable]:
-    """Return the observables as they are, unless a subclass has changed the rules of `base`."""
-    if unchanged(model, base, "start", "advance", "absorbed"):
-        return offered
-    return {name: without_bounds(each) for name, each in offered.items()}
-
-
 def log10_extinction(model: Endemic) -> float:
     """Guess, on the high side, the chance that SIS dies out by the horizon: at once, or later."""
     if not (model.recovery and model.horizon):
         return 0.0
     odds = mean_field(model.network.adjacency, model.transmission / model.recovery)
-    holds, given = np.log1p(odds), patient_data(model)["given_patients"]
-    at_once = holds[given].sum() if given.size else -_count(model) * np.log(np.mean(1 / (1 + odds)))
+    start = start_data(model)
+    at_once = -start["n_patients"] * np.log(np.mean(1 / (1 + odds)))
+    if start["given_patients"].size:
+        at_once = np.log1p(odds[start["given_patients"]]).sum()
     barrier = min(at_once, barriers(odds).sum())
     return (math.log1p(model.recovery * model.horizon) - barrier / 2) / math.log(10)

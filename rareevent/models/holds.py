@@ -15,7 +15,6 @@ import numpy as np
 from rareevent.extend import Data, Observable, State, fast_kernel, inline_kernel
 from rareevent.models.communities import Communities, find_communities
 from rareevent.models.patients import reachable
-from rareevent.networks import Network
 
 _MOST_APART = 6  # communities with a coordinate each: every subset of them is a long-lived state
 _CLEAR, _ENDEMIC = 0.3, 0.6  # the landmarks: of one typical node's hold, and of the usual hold
@@ -33,6 +32,8 @@ class Holds:
     #: In recovery times. With too many communities, clear patches must have time to grow and heal.
     memory: float
     communities: Communities
+    #: Whether each community can infect each other, if they are `apart`.
+    feeds: np.ndarray
 
     @classmethod
     def of(cls, adjacency: Any, ratio: float, place: np.ndarray, share: float = 1.0) -> "Holds":
@@ -42,7 +43,10 @@ class Holds:
         number, nodes = found.of_node, np.arange(len(x))
         weights = -np.log1p(-found.survival * (1 - 1e-12))
         cases, usual = (np.bincount(number, each)[:count] for each in (x, x * weights))
+        feeds = np.empty((0, 0), bool)
         if 0 < count <= _MOST_APART:
+            cores = (number == np.arange(count)[:, None]) & (x > 0)
+            feeds = [reachable(adjacency, np.flatnonzero(core)) for core in cores] @ cores.T
             rows = [_with_stepping_stones(adjacency, ratio, found, c) for c in range(count)]
             (number, nodes), table = np.nonzero(rows), np.array(rows)
             weights = -np.log1p(-table[number, nodes] * (1 - 1e-12))
@@ -57,19 +61,17 @@ class Holds:
         landmarks = [{low: 0.0, high: 0.0} if high > low else {} for low, high in marks]
         switching = (found.reinfection + np.exp(-barrier)).min(initial=math.inf)
         memory = (count > _MOST_APART) * 2 * count**0.5 / (switching + 1e-300)
-        return cls(data, landmarks, memory, found)
+        return cls(data, landmarks, memory, found, feeds)
 
     @property
     def apart(self) -> bool:
         """Whether each community has a coordinate."""
         return 0 < len(self.landmarks) <= _MOST_APART
 
-    def feeds(self, network: Network) -> np.ndarray:
-        """Return whether each community can infect each other."""
-        found = self.communities
-        cores = [(found.of_node == c) & (found.prevalence > 0) for c in range(len(found.barrier))]
-        reach = [reachable(network.adjacency, np.flatnonzero(core)) for core in cores]
-        return np.array([[each[core].any() for core in cores] for each in reach])
+    def can_rise(self, fallen: Sequence[int], first: int) -> bool:
+        """Answer `Process.can_rise`, if the holds are the coordinates from `first` on."""
+        clear = np.isin(first + np.arange(len(self.feeds)), fallen)
+        return bool(clear.all() or not clear.any() or self.feeds[~clear][:, clear].any())
 
     def with_words(self, community: np.ndarray, word: np.ndarray, weight: np.ndarray) -> "Holds":
         """Let each bit of some further words add a weight to the hold on a community."""
@@ -89,12 +91,6 @@ class Holds:
         whole, *each = _kernels(infected)
         apart = zip(each, self.landmarks, strict=False) if self.apart else ()
         return [Observable(whole), *(Observable(hold, landmarks=marks) for hold, marks in apart)]
-
-
-def can_be_reinfected(feeds: np.ndarray, fallen: Sequence[int], first: int) -> bool:
-    """Answer `Process.can_rise`, if the communities' holds are the coordinates from `first` on."""
-    clear = np.isin(first + np.arange(len(feeds)), fallen)
-    return bool(clear.all() or not clear.any() or feeds[~clear][:, clear].any())
 
 
 def _by_word(

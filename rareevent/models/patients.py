@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rareevent.extend import Data, Edit, Tape, fast_kernel, whole
+from rareevent.extend import Data, Edit, Tape, fast_kernel, inline_kernel, whole
 from rareevent.networks import Network
 from rareevent.tapes import Move, Permutation, integer, swap
 
@@ -119,6 +119,16 @@ def random_neighbour(data: Data, node: int, stream: np.ndarray) -> int:
     return data.neighbours[data.offsets[node] + integer(stream, degree(data, node))]
 
 
+@inline_kernel
+def move_patient(tape: Tape, edit: Edit, number: int, node: Any) -> int:
+    """Make a node patient `number`, and return the place in the order that it had."""
+    place = 0
+    while tape.patients[place] != node:
+        place += 1
+    swap(edit, tape.patients, number, place)
+    return place
+
+
 @fast_kernel
 def walk_patient(tape: Tape, data: Data, edit: Edit) -> float:
     """Move a random patient to a neighbour. The ratio offsets the pull of well-linked nodes."""
@@ -127,10 +137,7 @@ def walk_patient(tape: Tape, data: Data, edit: Edit) -> float:
     there = random_neighbour(data, here, edit.stream)
     if there == here:
         return 0.0
-    place = 0
-    while tape.patients[place] != there:
-        place += 1
-    swap(edit, tape.patients, number, place)
+    move_patient(tape, edit, number, there)
     return math.log(degree(data, here) / degree(data, there))
 
 

@@ -32,10 +32,10 @@ def start(state: State, data: Data, clock: Clock) -> None:
     status = state.status
     for node in data.given_patients:
         status[node] = INFECTED
-    for last in range(status.size - data.random_patients, status.size):
+    for last in range(status.size - data.n_patients + data.given_patients.size, status.size):
         node = np.int64(below(clock.stream, last + 1))
         status[last if status[node] == INFECTED else node] = INFECTED
-    state.infected = state.lowest = data.given_patients.size + data.random_patients
+    state.infected = state.lowest = data.n_patients
 
 
 @fast_kernel
@@ -154,11 +154,6 @@ def _pulse_by_label(state: State, doses: int, stream: np.ndarray) -> None:
                 become(state, np.uint32(node), VACCINATED)
                 doses -= 1
             left -= 1
-
-
-@fast_kernel
-def extinct(state: State, data: Data) -> float:
-    return 1.0 if state.infected == 0 else 0.0
 
 
 @fast_kernel

@@ -23,19 +23,12 @@ from rareevent.extend import (
 from rareevent.models import endemic
 from rareevent.models.adaptive import events, foresight, graph, partners, people
 from rareevent.models.adaptive.details import details_of
+from rareevent.models.bounds import for_the_rules
 from rareevent.models.components import enduring_components
 from rareevent.models.holds import Holds
+from rareevent.models.sis.events import extinct
 from rareevent.networks import Network
 
-_NUMBERS = (
-    "transmission",
-    "recovery",
-    "rewiring",
-    "pulse_rate",
-    "pulse_fraction",
-    "waning",
-    "vaccination_start",
-)
 _MOST_PULSES = 2**22  # whose times are kept
 
 
@@ -87,7 +80,7 @@ class SIV(Process):
     advance = staticmethod(events.advance)
     replay = staticmethod(events.replay)
     unpack = staticmethod(events.unpack)
-    absorbed = staticmethod(events.extinct)
+    absorbed = staticmethod(extinct)
     goes_on = True
 
     def __attrs_post_init__(self) -> None:
@@ -106,47 +99,40 @@ class SIV(Process):
             ratio *= self.waning / (self.waning + self.pulse_rate * self.pulse_fraction)
         share = self.waning / (self.waning + self.recovery or 1) if self.immunity else 1.0
         component, adjacency = self.network.components, self.network.adjacency
-        given = endemic.patient_data(self)["given_patients"]
+        given = endemic.start_data(self)["given_patients"]
         nodes = np.flatnonzero(np.isin(component, component[given] if given.size else component))
         return Holds.of(adjacency[nodes][:, nodes], ratio if share else 0.0, nodes, share)
 
     def data(self) -> dict[str, Any]:
         return {
             **self._holds.data,
-            **{name: getattr(self, name) for name in _NUMBERS},
-            **endemic.patient_data(self),
+            **{x.name: getattr(self, x.name) for x in attrs.fields(SIV) if x.type is float},
+            **endemic.start_data(self),
             "after_infection": people.RECOVERED if self.immunity else people.SUSCEPTIBLE,
         }
 
     def state(self) -> dict[str, Any]:
-        n = self.network.n_nodes
+        n, edges = self.network.n_nodes, endemic.edge_list(self.network)
         return {
             **dict.fromkeys(("infected", "lowest", "doses", "pulses", "rewirings"), 0),
             "status": np.full(n, people.SUSCEPTIBLE, np.uint8),
-            "node_at": endemic.edge_list(self.network)
-            .astype(np.min_scalar_type(max(n, 256)))
-            .ravel(),
+            "node_at": edges.astype(np.min_scalar_type(max(n, 256))).ravel(),
         }
 
     def workspace(self) -> dict[str, Any]:
         size = self.network.n_nodes, self.network.n_edges
-        pulses = min(
-            _MOST_PULSES, 2 * self.pulse_rate * self.horizon + 200 if self.horizon else math.inf
-        )
-        log = {"pulse_times": np.zeros(int(pulses))}
+        pulses = 2 * self.pulse_rate * self.horizon + 200 if self.horizon else math.inf
         return {
             **graph.new_graph(*size),
             **people.new_people(*size),
             **partners.new_rows(*size),
             **foresight.new_ring(),
-            **log,
+            "pulse_times": np.zeros(int(min(pulses, _MOST_PULSES))),
         }
 
     def observables(self) -> dict[str, Observable]:
         wait = max(0.0, (self.horizon or math.inf) - self.vaccination_start)
-        most = (
-            (math.inf if self.waning else self.network.n_nodes) if self._vaccinates and wait else 0
-        )
+        most = math.inf if self.waning else self.network.n_nodes
         offered = {
             **endemic.observables(self, 0.0),
             "doses": Observable(
@@ -154,7 +140,7 @@ class SIV(Process):
                 long_name="doses used until the end",
                 integer=True,
                 low=0,
-                high=most,
+                high=most if self._vaccinates and wait else 0,
             ),
             "vaccinated_lifetime": attrs.evolve(
                 self.end(),
@@ -164,7 +150,7 @@ class SIV(Process):
                 gapless_to=wait if self.horizon and self.recovery and wait else None,
             ),
         }
-        return endemic.for_the_rules(self, SIV, offered)
+        return for_the_rules(self, SIV, offered)
 
     def coordinates(self) -> list[Observable]:
         holds = self._holds.coordinates(events.infected_bits)
@@ -197,7 +183,7 @@ class SIV(Process):
     def parts(self) -> Iterable[tuple[Process, float]]:
         endemic.require_recovery(self)
         lasting = attrs.evolve(self, patients=None, horizon=None, vaccination_start=0)
-        given = endemic.patient_data(self)["given_patients"]
+        given = endemic.start_data(self)["given_patients"]
         linked = self.network.degrees[given if given.size else slice(None)].any()
         if self.rewiring and self.transmission and linked:  # which joins the components
             return [(lasting, math.inf)]

@@ -12,7 +12,7 @@ from rareevent.extend import Data, Observable, State, entry, fast_kernel, inline
 from rareevent.models.compartments import mean_field, process
 from rareevent.models.compartments.flows import Flows, beyond, leading_to
 from rareevent.models.compartments.layout import END, INFECTION, RATE, START
-from rareevent.models.holds import Holds, can_be_reinfected
+from rareevent.models.holds import Holds
 from rareevent.models.links import strengths
 from rareevent.models.patients import reachable
 from rareevent.models.variant import Variant
@@ -79,14 +79,11 @@ class Guide:
     @functools.cached_property
     def _holds(self) -> Holds:
         """The communities are those of the SIS model that is most like it."""
-        data, nodes, adjacency = (
-            self.tables,
-            np.arange(self.network.n_nodes),
-            self.network.adjacency,
-        )
+        data, adjacency = self.tables, self.network.adjacency
+        nodes = np.arange(self.network.n_nodes)
         if not self.flows.recurring:
             return Holds.of(adjacency, 0.0, nodes)
-        rates = 1 / np.maximum(data["means"], 1e-300 + 0.2 * data["discrete"])
+        rates = mean_field.rates_by_node(data)
         ending = (data["kind"] == RATE) & data["infected"][data["source"]]
         catching, leaving = (
             rates[x].sum(axis=0) + 1e-300 for x in (data["kind"] == INFECTION, ending)
@@ -114,10 +111,8 @@ class Guide:
         if not self.flows.recurring:
             return [whole]
         holds = self._holds.coordinates(infected_bits)
-        margins = [
-            Observable(entry("margin", x))
-            for x in np.flatnonzero(self.tables["watched"] >= 0).tolist()
-        ]
+        watching = np.flatnonzero(self.tables["watched"] >= 0).tolist()
+        margins = [Observable(entry("margin", x)) for x in watching]
         if self._first_hold > 1:
             return [Observable(foothold), Observable(unprotected), *holds, *margins]
         return [*(holds or [whole]), *margins]
@@ -126,12 +121,8 @@ class Guide:
     def _first_hold(self) -> int:
         return 3 if self.shares @ ~self._exposed > _IMMUNE else 1
 
-    @functools.cached_property
-    def _feeds(self) -> np.ndarray:
-        return self._holds.feeds(self.network)
-
     def can_rise(self, fallen: Sequence[int]) -> bool:
-        return can_be_reinfected(self._feeds, fallen, self._first_hold)
+        return self._holds.can_rise(fallen, self._first_hold)
 
     def memory(self) -> float:
         """Return the longest of a progression's mean time, and the calendar's last switch."""
@@ -158,9 +149,8 @@ class Endemic(Variant):
         data, names = guide.tables, guide.flows.names
         if obstacle := _obstacle(model, guide.flows, data):
             raise ValueError(f"this model has no lifetime: {obstacle}")
-        moving = np.isin(names, list(leading_to(guide.flows.graph, guide.flows.lasting)))[
-            data["start_status"]
-        ]
+        able = np.isin(names, list(leading_to(guide.flows.graph, guide.flows.lasting)))
+        moving = able[data["start_status"]]
         if not data["drawn_patients"].size and not data["infected"][0]:
             moving &= reachable(model.network.adjacency, data["given_patients"])
         lasting = np.isin(names, list(guide.flows.lasting))

@@ -14,7 +14,8 @@ from rareevent.extend import (
     inline_kernel,
     value_at_hazard,
 )
-from rareevent.models.compartments import draws, lockdowns, pressure, queue
+from rareevent.models import queue
+from rareevent.models.compartments import draws, lockdowns, pressure
 from rareevent.models.compartments.layout import FIXED, INFECTION, RATE
 from rareevent.models.compartments.pressure import DUE, after, in_steps
 from rareevent.models.compartments.state import reset, tally, visit

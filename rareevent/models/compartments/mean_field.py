@@ -14,9 +14,9 @@ _ITERATIONS = 300
 _SLOWEST = 1e-12  # of the fastest rate: a leak that makes every stay finite
 
 
-def _rates(data: Mapping[str, Any]) -> np.ndarray:
-    """In discrete time, a day is the shortest stay."""
-    return (1 / np.maximum(data["means"], 1e-300 + 0.2 * data["discrete"])).mean(axis=1)
+def rates_by_node(data: Mapping[str, Any]) -> np.ndarray:
+    """Return each rule's rate for each node. In discrete time, a day is the shortest stay."""
+    return 1 / np.maximum(data["means"], 1e-300 + 0.2 * data["discrete"])
 
 
 def chances(data: Mapping[str, Any]) -> np.ndarray:
@@ -36,23 +36,20 @@ def _flows(data: Mapping[str, Any], rates: np.ndarray) -> np.ndarray:
 
 def stays(data: Mapping[str, Any]) -> np.ndarray:
     """Return the mean time that a node spends in each compartment unaided, from each."""
-    flows = _flows(data, _rates(data) * (data["kind"] != INFECTION))
+    flows = _flows(data, rates_by_node(data).mean(axis=1) * (data["kind"] != INFECTION))
     leak = _SLOWEST * (abs(flows).max() or 1)
     return np.linalg.inv(leak * np.eye(len(flows)) - flows)
 
 
 def infectivity(data: Mapping[str, Any]) -> np.ndarray:
     """Return, by compartment, the infections that a node will cause along an edge of weight 1."""
-    return stays(data) @ (_rates(data) @ data["force"])
+    return stays(data) @ (rates_by_node(data).mean(axis=1) @ data["force"])
 
 
 def steady_shares(data: Mapping[str, Any], contacts: float, start: np.ndarray) -> np.ndarray:
     """Return the endemic share of each compartment, for nodes that begin with these shares."""
-    shares, rates, infects = (
-        np.ones(len(start)) / len(start),
-        _rates(data),
-        data["kind"] == INFECTION,
-    )
+    shares = np.ones(len(start)) / len(start)
+    rates, infects = rates_by_node(data).mean(axis=1), data["kind"] == INFECTION
     for _ in range(_ITERATIONS):
         flows = _flows(data, rates * np.where(infects, contacts * data["force"] @ shares, 1))
         leak = _SLOWEST * (abs(flows).max() or 1)

@@ -19,7 +19,7 @@ from rareevent.extend import (
     unchanged,
     whole,
 )
-from rareevent.models.bounds import without_bounds
+from rareevent.models.bounds import for_the_rules
 from rareevent.models.compartments import layout, process
 from rareevent.models.compartments.endemic import Endemic, Guide
 from rareevent.models.compartments.flows import Flows
@@ -160,9 +160,7 @@ class Compartments(Process):
         return {**new_workspace(data, taped=False), **orders, "scheduled": 0}
 
     def observables(self) -> dict[str, Observable]:
-        if unchanged(self, Compartments, "start", "advance", "absorbed"):
-            return dict(self._offered)
-        return {name: without_bounds(each) for name, each in self._offered.items()}
+        return for_the_rules(self, Compartments, self._offered)
 
     @functools.cached_property
     def _offered(self) -> dict[str, Observable]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import Data, State, fast_kernel, inline_kernel
-from rareevent.models.compartments import queue
+from rareevent.models import queue
 from rareevent.models.links import weight
 
 DUE, LEFT, PRESSURE, SOURCES = range(4)  # the members of a clock

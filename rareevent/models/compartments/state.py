@@ -7,6 +7,7 @@ import numpy as np
 
 from rareevent.extend import Data, State, Struct, fast_kernel, inline_kernel
 from rareevent.models.compartments.layout import FIXED
+from rareevent.models.queue import new_queue
 
 OPEN = 2**16 - 1  # the tier of an edge that no lockdown closes
 _U = np.uint64
@@ -43,10 +44,7 @@ def new_workspace(data: Mapping[str, Any], taped: bool, loops: bool = False) -> 
     numbers = n * data["width"] * taped
     return {
         "clocks": np.zeros((n, slots, 4)),
-        "waiting": 0,
-        "keys": np.zeros(n + 4),
-        "queue": np.zeros(n + 1, np.uint32),
-        "place": np.zeros(n, np.int32),
+        **new_queue(n),
         "scale": 1.0,
         "tier": -1,
         "next_switch": 0.0,

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from rareevent.extend import Data, Edit, Outcome, Tape, fast_kernel, inline_kernel
+from rareevent.models.patients import move_patient
 from rareevent.models.sir.outbreak import VACCINATED, vaccinate
 from rareevent.tapes import integer, swap, uniform
 
@@ -41,10 +42,8 @@ def resettle(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> float:
     while left >= 0 and there < odds.size - 1:
         there += 1
         left -= odds[there] + evenly
-    here, place = int(tape.patients[number]), 0
-    while tape.patients[place] != there:
-        place += 1
-    swap(edit, tape.patients, number, place)
+    here = int(tape.patients[number])
+    place = move_patient(tape, edit, number, there)
     return math.log((odds[here] + evenly) / (odds[there] + evenly)) * (place >= data.n_patients)
 
 

@@ -14,19 +14,21 @@ import numpy as np
 from rareevent.extend import Data, Edit, Outcome, Tape, fast_kernel, inline_kernel
 from rareevent.models.links import weight
 from rareevent.models.patients import degree, patient, random_neighbour
-from rareevent.models.sir.clocks import delay_scale, in_steps
+from rareevent.models.sir.clocks import delay_scale, draw_clock, find_size, in_steps
 from rareevent.models.sir.outbreak import SUSCEPTIBLE
-from rareevent.tapes import exponential, integer, put, uniform
+from rareevent.tapes import integer, put, uniform
+
+_U = np.uint64
 
 
 @fast_kernel
 def reset_start(tape: Tape, data: Data, edit: Edit) -> None:
     """Redraw the period and some delays of a node at or near a patient."""
     node = _near_patient(tape, data, edit.stream)
-    put(edit, tape.period, node, _clock(data, data.period_scale, edit.stream))
+    put(edit, tape.period, node, draw_clock(data, data.period_scale, edit.stream))
     for edge in range(data.offsets[node], data.offsets[node + 1]):
         if uniform(edit.stream) < 0.5:
-            put(edit, tape.delay, edge, _clock(data, delay_scale(data, edge), edit.stream))
+            put(edit, tape.delay, edge, draw_clock(data, delay_scale(data, edge), edit.stream))
 
 
 @fast_kernel
@@ -84,9 +86,8 @@ def sprout(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> float:
     target, sources = data.neighbours[edge], 0
     for back in range(data.offsets[target], data.offsets[target + 1]):
         other = data.neighbours[back]
-        sources += (begins[other] < math.inf) & (
-            tape.delay[data.reverse[back]] <= tape.period[other]
-        )
+        is_open = tape.delay[data.reverse[back]] <= tape.period[other]
+        sources += is_open & (begins[other] < math.inf)
     forward = begins[target] == math.inf
     if outcome.line_list.role[target] != SUSCEPTIBLE or sources > 1:
         return 0.0
@@ -169,7 +170,7 @@ def draw_delay(
     scale = delay_scale(data, link)
     if opened:
         return in_steps(data, -scale * math.log1p(uniform(stream) * math.expm1(-period / scale)))
-    return _clock(data, scale, stream) + period * closed  # it has no memory
+    return draw_clock(data, scale, stream) + period * closed  # it has no memory
 
 
 @inline_kernel
@@ -181,7 +182,7 @@ def ln_open(data: Data, link: Any, period: float) -> float:
 @inline_kernel
 def sparing_period(data: Data, spared: float, stream: np.ndarray) -> float:
     """Draw a case's period, given that it spares neighbours of this summed weight."""
-    return _clock(data, 1 / (1 / data.period_scale + spared / data.delay_scale), stream)
+    return draw_clock(data, 1 / (1 / data.period_scale + spared / data.delay_scale), stream)
 
 
 @inline_kernel
@@ -209,6 +210,27 @@ def _near_patient(tape: Tape, data: Data, stream: np.ndarray) -> int:
     return node
 
 
-@inline_kernel
-def _clock(data: Data, scale: float, stream: np.ndarray) -> float:
-    return in_steps(data, exponential(stream) * scale)
+@fast_kernel
+def take_up(tape: Tape, data: Data, outcome: Outcome) -> None:
+    """Find the size for a new tape, on which `renew` has yet to begin."""
+    find_size(tape, data, outcome)
+    outcome.next_renewed = -1
+
+
+@fast_kernel
+def renew(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> None:
+    """Redraw the period and the delays of the next ``edit.size`` nodes.
+
+    Random picks redraw some clocks twice before others once. Going round the nodes makes the tape
+    forget its past in half the steps, and reads memory in order. Each step keeps the tape's law,
+    wherever the round has got to, and a new tape begins it at a random node.
+    """
+    stream, n_nodes, node = edit.stream, tape.period.size, outcome.next_renewed
+    node = integer(stream, n_nodes) if node < 0 else node
+    for _ in range(edit.size):
+        put(edit, tape.period, node, draw_clock(data, data.period_scale, stream))
+        for edge in range(_U(data.offsets[_U(node)]), _U(data.offsets[_U(node + 1)])):
+            delay = draw_clock(data, delay_scale(data, edge), stream)
+            put(edit, tape.delay, np.int64(edge), delay)
+        node = node + 1 if node + 1 < n_nodes else 0
+    outcome.next_renewed = node

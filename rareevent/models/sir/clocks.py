@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import Data, Outcome, Tape, exponential_at, fast_kernel, inline_kernel
+from rareevent.models import queue
 from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin, note
+from rareevent.tapes import exponential
 
 
 @fast_kernel
@@ -44,12 +46,8 @@ def find_size_by_keys(tape: Tape, data: Data, outcome: Outcome) -> None:
 
     The edges to susceptible nodes are gathered a generation at a time, so no loop has a branch.
     """
-    status, reached, edges, periods = (
-        outcome.status,
-        outcome.reached,
-        outcome.event,
-        outcome.event_time,
-    )
+    status, reached = outcome.status, outcome.reached
+    edges, periods = outcome.event, outcome.event_time
     delay_key, period_key, one = int(tape.delay[0]), int(tape.period[0]), np.uint64(1)
     done, size = np.uint64(0), np.uint64(begin(tape, data, outcome))
     while done < size:
@@ -83,6 +81,12 @@ def delay_scale(data: Data, link: Any) -> float:
 @inline_kernel
 def in_steps(data: Data, wait: float) -> float:
     return np.floor(wait) + 1 if data.discrete else wait
+
+
+@inline_kernel
+def draw_clock(data: Data, scale: float, stream: np.ndarray) -> float:
+    """Draw a period or a delay, given one over its rate."""
+    return in_steps(data, exponential(stream) * scale)
 
 
 @fast_kernel
@@ -147,62 +151,31 @@ def _schedule(tape: Tape, data: Data, outcome: Outcome, node: int, day: int) -> 
 
 @fast_kernel
 def _follow_events(tape: Tape, data: Data, outcome: Outcome) -> None:
-    """Take events from a heap: an edge's number for a transmission, -1 for a recovery."""
+    """Take the nodes from a queue, in which each waits for its infection and then its recovery."""
     size = infected = begin(tape, data, outcome)
-    for node in range(outcome.status.size):
-        outcome.infected_at[node] = math.inf  # for a susceptible node, its earliest arrival so far
-    waiting = 0
-    for number in range(size):
-        waiting = _enter(tape, data, outcome, outcome.reached[number], 0.0, waiting)
+    queue.clear(outcome)
+    for node in outcome.reached[:size]:
+        queue.bring_forward(outcome, node, tape.period[node])
+        _enter(tape, data, outcome, node, 0.0)
     note(outcome, 0.0, infected, size)
-    while waiting and outcome.event_time[0] <= data.horizon:
-        time, edge = outcome.event_time[0], outcome.event[0]
-        waiting = _pop(outcome, waiting)
-        if edge < 0:
-            infected -= 1
-        else:
-            other = data.neighbours[edge]
-            if outcome.status[other] != SUSCEPTIBLE:
-                continue
-            outcome.status[other], outcome.reached[size], outcome.via[other] = REACHED, other, edge
-            size += 1
-            infected += 1
-            waiting = _enter(tape, data, outcome, other, time, waiting)
+    while outcome.waiting and outcome.keys[0] <= data.horizon:
+        time, node = outcome.keys[0], outcome.queue[0]
+        caught = outcome.status[node] == SUSCEPTIBLE
+        queue.put_off_first(outcome, time + tape.period[node] if caught else math.inf)
+        if caught:
+            outcome.status[node], outcome.reached[size] = REACHED, node
+            _enter(tape, data, outcome, node, time)
+        size, infected = size + caught, infected + (1 if caught else -1)
         note(outcome, time, infected, size)
 
 
 @fast_kernel
-def _enter(tape: Tape, data: Data, outcome: Outcome, node: int, time: float, waiting: int) -> int:
+def _enter(tape: Tape, data: Data, outcome: Outcome, node: int, time: float) -> None:
+    """Queue the neighbours whom a new case reaches sooner than anyone before."""
     period = tape.period[node]
     outcome.infected_at[node], outcome.recovered_at[node] = time, time + period
     for edge in range(data.offsets[node], data.offsets[node + 1]):
-        other, arrival = data.neighbours[edge], time + tape.delay[edge]
-        open_edge = tape.delay[edge] <= period and outcome.status[other] == SUSCEPTIBLE
-        if open_edge and arrival < outcome.infected_at[other]:
-            outcome.infected_at[other] = arrival
-            waiting = _push(outcome, waiting, arrival, edge)
-    return _push(outcome, waiting, time + period, -1)
-
-
-@inline_kernel
-def _push(outcome: Outcome, waiting: int, time: float, event: int) -> int:
-    times, events, place = outcome.event_time, outcome.event, waiting
-    while place and times[(place - 1) >> 1] > time:
-        parent = (place - 1) >> 1
-        times[place], events[place], place = times[parent], events[parent], parent
-    times[place], events[place] = time, event
-    return waiting + 1
-
-
-@inline_kernel
-def _pop(outcome: Outcome, waiting: int) -> int:
-    times, events, place = outcome.event_time, outcome.event, 0
-    waiting -= 1
-    while 2 * place + 1 < waiting:
-        child = 2 * place + 1
-        child += times[child + 1] < times[child]
-        if times[child] >= times[waiting]:
-            break
-        times[place], events[place], place = times[child], events[child], child
-    times[place], events[place] = times[waiting], events[waiting]
-    return waiting
+        other = data.neighbours[edge]
+        is_open = (tape.delay[edge] <= period) & (outcome.status[other] == SUSCEPTIBLE)
+        if is_open and queue.bring_forward(outcome, other, time + tape.delay[edge]):
+            outcome.via[other] = edge

@@ -1,8 +1,14 @@
-"""The history of an outbreak up to one day, with the clocks summed out, and a Markov chain on it.
+"""A move that rewrites the whole history before the peak.
 
-Days count from that one, 0, backward. Each node has a day on which it ``begins`` to be ill and one
-on which that ``ends``; 1 stands for any later day, or never. The likelihood is a product over nodes
-(Reed and Frost), so a step costs one look at a node's neighbours and shifts nobody else.
+A changed clock shifts everyone downstream, so under a high peak the first generations would never
+change, and the chain would stay with the part of the network in which it happened to start. This
+move forgets the clocks, walks over the *history* under the sampler's own weights, and then draws
+all clocks given the new history. It stands if the last day of that is still the peak's.
+
+A history is the outbreak up to one day, with the clocks summed out. Days count from that one, 0,
+backward. Each node has a day on which it ``begins`` to be ill and one on which that ``ends``; 1
+stands for any later day, or never. The likelihood is a product over nodes (Reed and Frost), so a
+step costs one look at a node's neighbours and shifts nobody else.
 """
 
 import math
@@ -10,17 +16,24 @@ from typing import Any
 
 import numpy as np
 
-from rareevent.extend import Data, Struct, bits, fast_kernel, inline_kernel
-from rareevent.tapes import exponential, integer, uniform
+from rareevent.extend import Data, Edit, Outcome, Struct, Tape, bits, fast_kernel, inline_kernel
+from rareevent.models.patients import move_patient
+from rareevent.models.sir.clocks import draw_clock, follow_course
+from rareevent.models.sir.measures import peak_time
+from rareevent.models.sir.outbreak import REACHED, VACCINATED
+from rareevent.tapes import exponential, integer, put, uniform
 
+_STEP_WORK = 25  # of a step on the history
+_LONGEST = 2**28  # days
 LATER = 1
 IMMUNE = -(2**30)  # both days of a vaccinated node
 #: The log likelihood of a case that nobody can have caused. Only patients may be such.
 ORPHAN = -1e6
-
-_U = np.uint64
+#: The columns of ``days``. The sources of a case are the neighbours that were ill the day before.
+BEGINS, ENDS, SOURCES, ANCHORED = range(4)
 _Proposal = tuple[Any, Any, float]
 _SHIFTS = 3  # of the patients, in a sweep
+_U = np.uint64
 
 
 def new_history(n_nodes: int) -> Struct:
@@ -35,23 +48,91 @@ def new_history(n_nodes: int) -> Struct:
     )
 
 
-#: The columns of ``days``. The sources of a case are the neighbours that were ill the day before.
-BEGINS, ENDS, SOURCES, ANCHORED = range(4)
+@fast_kernel
+def rewrite(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> float:
+    """Make ``edit.size`` sweeps over the nodes."""
+    history, ln_weights = outcome.history, edit.ln_weights
+    if not ln_weights.size or math.isnan(ln_weights[0]):
+        return 0.0
+    follow_course(tape, data, outcome)
+    if peak_time(outcome, data) > _LONGEST:
+        return 0.0
+    _read_history(tape, data, outcome, peak_time(outcome, data))
+    before, history.low, history.high = history.ill, edit.low, edit.high
+    edit.confined = (edit.low > 0) | (edit.high < ln_weights.size)
+    edit.work = _STEP_WORK * _metropolis_sweeps(data, history, edit.stream, ln_weights, edit.size)
+    edit.work += 2 * edit.size * len(history.days) + 4 * edit.tape.size + 2 * outcome.work
+    ln_ratio = ln_weights[before] - ln_weights[history.ill]
+    if not abs(ln_ratio) < math.inf:
+        return 0.0
+    start = _draw_clocks(tape, data, edit, history)
+    follow_course(tape, data, outcome)
+    return ln_ratio if peak_time(outcome, data) == -start <= _LONGEST else -math.inf
+
+
+@fast_kernel
+def _read_history(tape: Tape, data: Data, outcome: Outcome, peak: float) -> None:
+    """One random patient may hand its part to a neighbour, unless either may be vaccinated."""
+    history, days = outcome.history, outcome.history.days
+    for node in range(len(days)):
+        begins = ends = IMMUNE if outcome.status[node] == VACCINATED else LATER
+        if outcome.status[node] == REACHED and outcome.infected_at[node] <= peak:
+            begins = int(outcome.infected_at[node] - peak)
+            ends = int(min(begins + tape.period[node], LATER))
+        days[node, BEGINS], days[node, ENDS], days[node, ANCHORED] = begins, ends, 0
+    for number in range(data.n_patients):
+        node = history.patients[number] = outcome.reached[number]
+        days[node, ANCHORED] = data.n_patients + data.given_patients.size + data.doses > 1
+    history.start = -int(peak)
+    _count_sources(data, history)
+
+
+@fast_kernel
+def _draw_clocks(tape: Tape, data: Data, edit: Edit, history: Struct) -> int:
+    """Draw a tape that has this history, and return the day on which it starts."""
+    days = history.days
+    first: Any = _U(history.patients[0])
+    for node in range(_U(len(days))):
+        begins, ends = days[node, BEGINS], days[node, ENDS]
+        period = float(ends - begins)
+        if not IMMUNE < ends < LATER:
+            period = max(period - 1, 0) + draw_clock(data, data.period_scale, edit.stream)
+        put(edit, tape.period, np.int64(node), period)
+        _draw_inward(tape, data, edit, days, node)
+        if IMMUNE < begins < days[first, BEGINS]:
+            first = node
+    if first != history.patients[0]:
+        move_patient(tape, edit, 0, first)
+    return days[first, BEGINS]
 
 
 @inline_kernel
-def idle_days(begins: Any, ends: Any, caught: Any) -> int:
+def _draw_inward(tape: Tape, data: Data, edit: Edit, days: np.ndarray, node: Any) -> None:
+    """Of the node's sources, at least one must arrive on its day. They try in turn."""
+    caught, left = days[node, BEGINS], days[node, SOURCES]
+    for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
+        other = days[data.neighbours[edge]]
+        delay = draw_clock(data, data.delay_scale, edit.stream)
+        if left and _is_source(other[BEGINS], other[ENDS], caught):
+            arrives = uniform(edit.stream) * data.infection_chance[left] < data.transmission
+            delay, left = (1.0, 0) if arrives or left == 1 else (delay + 1, left - 1)
+        delay += _idle_days(other[BEGINS], other[ENDS], caught)
+        put(edit, tape.delay, data.reverse[edge], delay)
+
+
+@inline_kernel
+def _idle_days(begins: Any, ends: Any, caught: Any) -> int:
     """Return how often a node that is ill in this span failed to infect a neighbour."""
     return max(min(caught - 1, ends) - begins, 0)
 
 
 @inline_kernel
-def is_source(begins: Any, ends: Any, caught: Any) -> bool:
+def _is_source(begins: Any, ends: Any, caught: Any) -> bool:
     return (begins < caught) & (caught <= min(ends, 0))
 
 
 @fast_kernel
-def count_sources(data: Data, history: Struct) -> None:
+def _count_sources(data: Data, history: Struct) -> None:
     """Work out the rest of a history from its days."""
     days, history.ill = history.days, 0
     for node in range(len(days)):
@@ -59,11 +140,11 @@ def count_sources(data: Data, history: Struct) -> None:
         history.ill += days[node, BEGINS] < LATER == days[node, ENDS]
         for edge in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
             other = days[data.neighbours[edge]]
-            days[node, SOURCES] += is_source(other[BEGINS], other[ENDS], days[node, BEGINS])
+            days[node, SOURCES] += _is_source(other[BEGINS], other[ENDS], days[node, BEGINS])
 
 
 @fast_kernel
-def metropolis_sweeps(
+def _metropolis_sweeps(
     data: Data, history: Struct, stream: np.ndarray, ln_weights: np.ndarray, sweeps: int
 ) -> int:
     """Make Metropolis steps under the history's law, times a weight by the number ill on day 0.
@@ -166,7 +247,7 @@ def _birth_or_death(data: Data, days: np.ndarray, stream: np.ndarray, node: Any)
     chance = 0.0
     for edge in range(_U(first), _U(last)):
         other = days[data.neighbours[edge]]
-        if is_source(other[BEGINS], other[ENDS], begins):
+        if _is_source(other[BEGINS], other[ENDS], begins):
             chance += 1 / ((min(other[ENDS], 0) - other[BEGINS]) * (last - first))
     if born:
         return begins, _fresh_end(data, stream, begins), -math.log(chance)
@@ -194,13 +275,11 @@ def _ln_change(data: Data, days: np.ndarray, node: Any, begins: Any, ends: Any) 
     for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
         other = days[data.neighbours[edge]]
         first, last = np.int64(other[BEGINS]), np.int64(other[ENDS])
-        idle += idle_days(first, last, begins) - idle_days(first, last, old_begins)
-        idle += idle_days(begins, ends, first) - idle_days(old_begins, old_ends, first)
-        sources += is_source(first, last, begins)
-        now = (
-            other[SOURCES] + is_source(begins, ends, first) - is_source(old_begins, old_ends, first)
-        )
-        ln_ratio += ln_caught[_U(now)] - ln_caught[_U(other[SOURCES])]
+        idle += _idle_days(first, last, begins) - _idle_days(first, last, old_begins)
+        idle += _idle_days(begins, ends, first) - _idle_days(old_begins, old_ends, first)
+        sources += _is_source(first, last, begins)
+        more = _is_source(begins, ends, first) - _is_source(old_begins, old_ends, first)
+        ln_ratio += ln_caught[_U(other[SOURCES] + more)] - ln_caught[_U(other[SOURCES])]
     ln_ratio += ln_caught[_U(sources)] * (begins < LATER)
     ln_ratio -= ln_caught[_U(days[node, SOURCES])] * (old_begins < LATER)
     return ln_ratio - idle / data.delay_scale
@@ -212,8 +291,8 @@ def _change(data: Data, days: np.ndarray, node: Any, begins: Any, ends: Any) -> 
     for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
         other = days[data.neighbours[edge]]
         first = np.int64(other[BEGINS])
-        sources += is_source(first, other[ENDS], begins)
-        other[SOURCES] += is_source(begins, ends, first) - is_source(old_begins, old_ends, first)
+        sources += _is_source(first, other[ENDS], begins)
+        other[SOURCES] += _is_source(begins, ends, first) - _is_source(old_begins, old_ends, first)
     days[node, BEGINS], days[node, ENDS], days[node, SOURCES] = begins, ends, sources
 
 

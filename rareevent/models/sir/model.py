@@ -25,6 +25,7 @@ from rareevent.extend import (
     whole,
 )
 from rareevent.models import patients as patient_zero
+from rareevent.models.bounds import for_the_rules
 from rareevent.models.links import Links
 from rareevent.models.sir import (
     campaign_moves,
@@ -36,8 +37,6 @@ from rareevent.models.sir import (
     outbreak,
     peak,
     recasting,
-    renewing,
-    rewriting,
     tree,
 )
 from rareevent.models.sir.observables import edges_can_vary, observables_of
@@ -48,7 +47,7 @@ from rareevent.tapes import Exponential, Field, Geometric, Integers, Move, Permu
 _LARGEST_DAILY_TAPE = 2**27  # numbers; 1 GB
 _FEW = 0.2  # infections per case, below which a redrawn clock hardly ever opens an edge
 # The fields whose stock moves keep only a small share where these moves do their work.
-_RELIEVED = {renewing.renew: ("delay", "period"), campaign_moves.swap_ties: ("order",)}
+_RELIEVED = {clock_moves.renew: ("delay", "period"), campaign_moves.swap_ties: ("order",)}
 _SMALL, _STEEP = 100, 16.0  # nodes; and minus ln of the chance that a node's neighbours spare it
 
 
@@ -228,7 +227,7 @@ class SIR(Model):
             moves = self._size_moves() + self._campaign_moves()
             relieved = (field for move in moves for field in _RELIEVED.get(move.function, ()))
             return Specialisation(
-                run=renewing.take_up,
+                run=clock_moves.take_up,
                 update=tree.update_size,
                 moves=moves,
                 field_weights=dict.fromkeys(relieved, 1 / 8),
@@ -238,7 +237,7 @@ class SIR(Model):
             )
         if self.time == "continuous" or not needs <= {"size", "peak"}:
             return Specialisation(process=process)
-        rewrite = Move(rewriting.rewrite, 3.0, largest=27, reads_outcome=True, leaps=True)
+        rewrite = Move(history.rewrite, 3.0, largest=27, reads_outcome=True, leaps=True)
         rewrites = needs == {"peak"} and 0 < self.transmission < 1 and self.recovery < 1
         rewrites &= not weighted  # a history counts its sources, and cannot weigh them
         sprout = Move(clock_moves.sprout, 0.5, reads_outcome=True)
@@ -264,7 +263,7 @@ class SIR(Model):
         n = self.network.n_nodes
         if n <= _SMALL or steep or degree <= 2:
             return [recast]
-        renew = Move(renewing.renew, 0.7 if self.doses else 2.0, largest=n, reads_outcome=True)
+        renew = Move(clock_moves.renew, 0.7 if self.doses else 2.0, largest=n, reads_outcome=True)
         return [attrs.evolve(recast, weight=0.02), *[renew] * (self._infections_per_case >= _FEW)]
 
     def _campaign_moves(self) -> list[Move]:
@@ -282,7 +281,7 @@ class SIR(Model):
         return float(strength * self.transmission / self.recovery)
 
     def observables(self) -> dict[str, Observable]:
-        return observables_of(self, unchanged(self, SIR, "tape", "run"))
+        return for_the_rules(self, SIR, observables_of(self))
 
     def course(self) -> Course:
         end, horizon = self.observable("duration"), self.horizon or math.inf

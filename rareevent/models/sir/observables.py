@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import Observable
-from rareevent.models.bounds import without_bounds
 from rareevent.models.links import strengths
 from rareevent.models.patients import most_reachable, patient_count
 from rareevent.models.sir import infectors, measures
 
 
-def observables_of(model: Any, stock: bool) -> dict[str, Observable]:
-    """Return an SIR model's observables by name. `stock` says that its rules are SIR's own."""
+def observables_of(model: Any) -> dict[str, Observable]:
+    """Return an SIR model's observables by name."""
     n, patients = model.network.n_nodes, patient_count(model.patients)
     discrete = model.time == "discrete"
     spreads = model.transmission > 0 and model.network.n_edges > 0 and patients < n
@@ -59,8 +58,6 @@ def observables_of(model: Any, stock: bool) -> dict[str, Observable]:
         share(infectors.rewired_share, long_name="share of infections along rewired edges"),
         share(infectors.long_range_fraction, long_name="long-range fraction, by infectors"),
     ]
-    if not stock:  # what is possible was worked out for other rules
-        offered = [without_bounds(each) for each in offered]
     return {observable.name: observable for observable in offered}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from rareevent.extend import Data, Outcome, Tape, fast_kernel, inline_kernel
 from rareevent.models.links import weight
 from rareevent.models.patients import patient
+from rareevent.models.queue import new_queue
 
 SUSCEPTIBLE, VACCINATED, REACHED = range(3)
 STRATEGIES = (None, "random", "degree", "adaptive_degree")
@@ -30,16 +31,24 @@ def new_outcome(n_nodes: int, n_links: int) -> dict[str, Any]:
         "infected": np.zeros(2 * n_nodes + 1, np.int64),
         "cumulative": np.zeros(2 * n_nodes + 1, np.int64),
         # Working space.
-        "tree_is_good": 0,
-        "chosen": np.zeros(n_nodes, np.uint8),
-        "chosen_for": np.full(n_nodes, -1.0),
-        "scratch": np.zeros(n_nodes, np.int64),
-        "hubs": np.zeros(n_nodes + 1, np.uint32),
+        **space_to_begin(n_nodes),
+        **new_queue(n_nodes),
         "active": np.zeros(n_nodes, np.int64),
         "event": np.zeros(events, np.int64),
         "event_time": np.zeros(events),
         "first_due": np.full(CALENDAR_DAYS, -1, np.int64),
         "recoveries": np.zeros(CALENDAR_DAYS, np.int64),
+    }
+
+
+def space_to_begin(n_nodes: int) -> dict[str, Any]:
+    """Return the working space of `begin`."""
+    return {
+        "tree_is_good": 0,
+        "chosen": np.zeros(n_nodes, np.uint8),
+        "chosen_for": np.full(n_nodes, -1.0),
+        "scratch": np.zeros(n_nodes, np.int64),
+        "hubs": np.zeros(n_nodes + 1, np.uint32),
     }
 
 

@@ -1,5 +1,7 @@
 """The peak after a small move, by repairing the shortest paths from the patients.
 
+The *line list* holds each node's days of infection and recovery, daily counts, and an undo log.
+
 A node falls ill on the day of the earliest arrival from its neighbours. One for which that may no
 longer hold is queued for the earlier of the two days, and the queue is worked off day by day, so
 that all earlier days are final (Ramalingam and Reps, 1996). Most changed clocks queue nobody.
@@ -15,30 +17,39 @@ import numpy as np
 
 from rareevent.extend import Data, Edit, Outcome, Struct, Tape, fast_kernel, inline_kernel
 from rareevent.models.sir.clocks import follow_course
-from rareevent.models.sir.line_list import (
-    LATE,
-    NEVER,
-    enter,
-    find_peak,
-    line_list_members,
-    open_journal,
-    roll_back,
-    save,
-)
 from rareevent.models.sir.measures import peak_infected
-from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin
+from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin
 from rareevent.tapes import uniform
 
-_U = np.uint64
 _SMALLEST_LIMIT = 30
 _SMALL_SHARE = 64  # past one entry in this many, a new sweep is cheaper than repair
 _VISIT_WORK = 40  # of a queued node
+#: The tallies' last two slots: every day beyond the calendar, and never.
+LATE, NEVER = CALENDAR_DAYS - 1, CALENDAR_DAYS
+_U = np.uint64
 
 
 def new_line_list(n_nodes: int) -> Struct:
-    """Return the member ``line_list`` of an outcome, with its queue: a linked list for each day."""
+    """Return the member ``line_list`` of an outcome, for an outbreak that reaches nobody."""
+    nobody = np.zeros(NEVER + 1, np.int32)
+    nobody[NEVER] = n_nodes
     return Struct(
-        **line_list_members(n_nodes),
+        **{name: np.full(n_nodes, math.inf) for name in ("begins", "ends")},
+        role=np.zeros(n_nodes, np.uint8),  # the status on day 0
+        cases=nobody,
+        recoveries=nobody.copy(),
+        last=0,  # no day after this one has a case
+        peak=0,
+        # The nodes that have changed, and what they held.
+        journal=np.zeros(n_nodes, np.uint32),
+        entries=0,
+        saved=np.zeros(n_nodes, np.bool_),
+        old_begins=np.zeros(n_nodes),
+        old_ends=np.zeros(n_nodes),
+        old_role=np.zeros(n_nodes, np.uint8),
+        old_peak=0,
+        moved=0,  # how many of them fall ill on another day
+        # The queue, which is a linked list for each day.
         due=np.full(n_nodes, math.inf),  # the earliest day for which a node is queued
         first=np.full(LATE, -1, np.int32),
         queue=np.zeros((4 * n_nodes, 2), np.int32),  # a node, and the next place in its list
@@ -51,7 +62,7 @@ def new_line_list(n_nodes: int) -> Struct:
 @fast_kernel
 def sweep_peak(tape: Tape, data: Data, outcome: Outcome) -> None:
     """Find the size and the peak from nothing."""
-    open_journal(outcome.line_list)
+    _open_journal(outcome.line_list)
     _sweep(tape, data, outcome)
     _publish(outcome)
 
@@ -61,9 +72,9 @@ def update_peak(tape: Tape, data: Data, outcome: Outcome, edit: Edit) -> None:
     """Bring the size and the peak up to date with an edit of the tape, or with its undoing."""
     line_list = outcome.line_list
     if edit.undoing:
-        roll_back(line_list)
+        _roll_back(line_list)
     else:
-        open_journal(line_list)
+        _open_journal(line_list)
         small = edit.count <= max(2, edit.tape.size // _SMALL_SHARE)
         limit = math.inf
         if small and edit.may_refuse:
@@ -88,14 +99,14 @@ def _sweep(tape: Tape, data: Data, outcome: Outcome) -> None:
     begin(tape, data, outcome)
     for node in range(_U(line_list.role.size)):
         if line_list.role[node] != outcome.status[node]:
-            save(line_list, node)
+            _save(line_list, node)
             line_list.role[node] = outcome.status[node]
     follow_course(tape, data, outcome)
     for node in range(_U(line_list.role.size)):
         begins = outcome.infected_at[node] if outcome.status[node] == REACHED else math.inf
         ends = begins + tape.period[node]
         if (begins != line_list.begins[node]) | (ends != line_list.ends[node]):
-            enter(line_list, node, begins, ends)
+            _enter(line_list, node, begins, ends)
     line_list.peak = int(peak_infected(outcome, data))
     outcome.work += 2 * line_list.role.size + 6 * line_list.entries
 
@@ -120,7 +131,7 @@ def _repair(tape: Tape, data: Data, outcome: Outcome, edit: Edit, limit: float) 
         day += 1
     outcome.work += _VISIT_WORK * done
     if line_list.entries and line_list.moved <= limit and not line_list.overflow:
-        find_peak(line_list)
+        _find_peak(line_list)
         outcome.work += line_list.last / 2
     return not line_list.overflow
 
@@ -138,9 +149,8 @@ def _queue_changes(tape: Tape, data: Data, outcome: Outcome, edit: Edit) -> None
             start_changed = True
         elif line_list.begins[_U(index - n_links)] < math.inf:
             node = _U(index - n_links)
-            enter(
-                line_list, node, line_list.begins[node], line_list.begins[node] + tape.period[node]
-            )
+            begins = line_list.begins[node]
+            _enter(line_list, node, begins, begins + tape.period[node])
             outcome.work += _VISIT_WORK / 2
             for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
                 _check_edge(tape, data, line_list, node, edge, tape.delay[edge])
@@ -167,7 +177,7 @@ def _queue_roles(tape: Tape, data: Data, outcome: Outcome) -> None:
     outcome.work += line_list.role.size / 3 + data.doses
     for node in range(_U(line_list.role.size)):
         if line_list.role[node] != outcome.status[node]:
-            save(line_list, node)
+            _save(line_list, node)
             line_list.role[node] = outcome.status[node]
             _queue(line_list, node, 0.0)
 
@@ -179,10 +189,8 @@ def _queue(line_list: Struct, node: Any, day: float) -> None:
         if day >= LATE or place == len(line_list.queue):
             line_list.overflow = 1
         else:
-            line_list.queue[_U(place), 0], line_list.queue[_U(place), 1] = (
-                node,
-                line_list.first[slot],
-            )
+            line_list.queue[_U(place), 0] = node
+            line_list.queue[_U(place), 1] = line_list.first[slot]
             line_list.first[slot], line_list.due[node], line_list.used = place, day, place + 1
             line_list.soonest = min(line_list.soonest, np.int64(slot))
 
@@ -198,16 +206,80 @@ def _settle(tape: Tape, data: Data, line_list: Struct, node: Any, day: int) -> N
         arrival = min(arrival, offer if offer <= line_list.ends[other] else math.inf)
     begins, period = line_list.begins[node], tape.period[node]
     if arrival == day < begins:
-        enter(line_list, node, arrival, arrival + period)
+        _enter(line_list, node, arrival, arrival + period)
         for edge in range(first, last):
             other, delay = _U(data.neighbours[edge]), tape.delay[edge]
             if (delay <= period) & (day + delay < line_list.begins[other]):
                 _queue(line_list, other, day + delay)
     elif begins == day < arrival:
-        enter(line_list, node, math.inf, math.inf)
+        _enter(line_list, node, math.inf, math.inf)
         for edge in range(first, last):
             other, delay = _U(data.neighbours[edge]), tape.delay[edge]
             if (delay <= period) & (day + delay == line_list.begins[other]):
                 _queue(line_list, other, day + delay)
     if arrival != line_list.begins[node]:
         _queue(line_list, node, min(arrival, line_list.begins[node]))
+
+
+@inline_kernel
+def _slot(day: float) -> np.uint64:
+    return _U(np.int64(min(day, LATE)) + (day == math.inf))
+
+
+@inline_kernel
+def _save(line_list: Struct, node: Any) -> None:
+    """Enter a node in the journal, before it changes."""
+    if not line_list.saved[node]:
+        line_list.saved[node], line_list.journal[_U(line_list.entries)] = True, node
+        line_list.old_begins[node] = line_list.begins[node]
+        line_list.old_ends[node] = line_list.ends[node]
+        line_list.old_role[node] = line_list.role[node]
+        line_list.entries += 1
+
+
+@inline_kernel
+def _enter(line_list: Struct, node: Any, begins: float, ends: float) -> None:
+    """Set a node's days. Once it has left its first day, it must not return there."""
+    _save(line_list, node)
+    before = line_list.begins[node]
+    line_list.moved += (before == line_list.old_begins[node]) & (begins != before)
+    _tally(line_list, node, begins, ends)
+
+
+@inline_kernel
+def _tally(line_list: Struct, node: Any, begins: float, ends: float) -> None:
+    line_list.cases[_slot(line_list.begins[node])] -= 1
+    line_list.recoveries[_slot(line_list.ends[node])] -= 1
+    line_list.cases[_slot(begins)] += 1
+    line_list.recoveries[_slot(ends)] += 1
+    line_list.begins[node], line_list.ends[node] = begins, ends
+    line_list.last = max(line_list.last, np.int64(_slot(begins) % _U(NEVER)))
+
+
+@fast_kernel
+def _find_peak(line_list: Struct) -> None:
+    """Set ``peak`` from the tallies. No case may be `LATE`."""
+    last = line_list.last
+    while last and not line_list.cases[_U(last)]:
+        last -= 1
+    infected = peak = 0
+    for day in range(_U(last + 1)):
+        infected += line_list.cases[day] - line_list.recoveries[day]
+        peak = max(peak, infected)
+    line_list.last, line_list.peak = last, peak
+
+
+@inline_kernel
+def _open_journal(line_list: Struct) -> None:
+    for entry in range(line_list.entries):
+        line_list.saved[line_list.journal[entry]] = False
+    line_list.entries, line_list.moved, line_list.old_peak = 0, 0, line_list.peak
+
+
+@fast_kernel
+def _roll_back(line_list: Struct) -> None:
+    for entry in range(line_list.entries):
+        node = _U(line_list.journal[entry])
+        _tally(line_list, node, line_list.old_begins[node], line_list.old_ends[node])
+        line_list.role[node] = line_list.old_role[node]
+    line_list.peak = line_list.old_peak

@@ -285,12 +285,8 @@ def _shield(tape: Tape, data: Data, outcome: Outcome, node: Any, shielded: int) 
 def _save(tree: Struct, node: int) -> None:
     if not tree.saved[node]:
         row = tree.journal[np.uint64(tree.entries)]
-        row[0], row[1], row[2], row[3] = (
-            node,
-            tree.link[node],
-            tree.level[node],
-            tree.shielded[node],
-        )
+        row[0] = node
+        row[1], row[2], row[3] = tree.link[node], tree.level[node], tree.shielded[node]
         tree.saved[node] = True
         tree.entries += 1
 

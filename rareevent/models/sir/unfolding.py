@@ -25,10 +25,10 @@ from rareevent.extend import (
     member,
 )
 from rareevent.models.patients import degree
-from rareevent.models.sir.clocks import delay_scale, in_steps
+from rareevent.models.sir.clocks import delay_scale, draw_clock
 from rareevent.models.sir.measures import outbreak_size
-from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin, note
-from rareevent.tapes import exponential, integer, uniform, wait
+from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin, note, space_to_begin
+from rareevent.tapes import integer, uniform, wait
 
 
 @fast_kernel
@@ -52,7 +52,7 @@ def _passes(data: Data, link: Any, time: float, unweighted: float, clock: Clock)
 def _follow_cases(state: State, data: Data, clock: Clock) -> None:
     while state.done < state.size and state.done + 1 <= clock.until:
         node = state.reached[state.done]
-        period = in_steps(data, exponential(clock.stream) * data.period_scale)
+        period = draw_clock(data, data.period_scale, clock.stream)
         chance = -math.expm1(-period / data.delay_scale)
         for link in range(data.offsets[node], data.offsets[node + 1]):
             other = data.neighbours[link]
@@ -109,9 +109,8 @@ def _recover(state: State, data: Data, node: int, time: float) -> None:
 
 @inline_kernel
 def _note(state: State, time: float) -> None:
-    if not (
-        state.points and state.cases == state.size and state.ill == state.infected[state.points - 1]
-    ):
+    same = state.points and state.ill == state.infected[state.points - 1]
+    if not (same and state.cases == state.size):
         note(state, time, state.ill, state.cases)
     state.size = state.cases
 
@@ -187,9 +186,8 @@ def _run_weighted_events(state: State, data: Data, clock: Clock) -> None:
             _recover(state, data, node, clock.time)
             active[place] = active[state.ill]
         else:
-            link, total = _along_links(
-                state, data, node, uniform(clock.stream) * state.exposure[node]
-            )
+            point = uniform(clock.stream) * state.exposure[node]
+            link, total = _along_links(state, data, node, point)
             if link < 0:
                 state.exposure[node] = total
                 continue
@@ -271,12 +269,4 @@ def _cases(n: int) -> dict[str, Any]:
 
 def _for_the_start(n: int) -> dict[str, Any]:
     """Return the tape's fields for the start, and what vaccination needs."""
-    return {
-        "patients": np.zeros(n),
-        "order": np.zeros(n),
-        "tree_is_good": 0,
-        "chosen": np.zeros(n, np.uint8),
-        "chosen_for": np.full(n, -1.0),
-        "scratch": np.zeros(n, np.int64),
-        "hubs": np.zeros(n + 1, np.uint32),
-    }
+    return {"patients": np.zeros(n), "order": np.zeros(n), **space_to_begin(n)}

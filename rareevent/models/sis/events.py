@@ -67,7 +67,7 @@ def start(state: State, data: Data, clock: Clock) -> None:
     """Infect the given patients, or a uniform sample drawn by Floyd's method."""
     for node in data.given_patients:
         _flip(state, data, _U(data.place[node]), 1)
-    for last in range(data.place.size - data.random_patients, data.place.size):
+    for last in range(data.place.size - data.n_patients + state.infected, data.place.size):
         place = _U(data.place[integer(clock.stream, last + 1)])
         _flip(state, data, _U(data.place[last]) if _is_infected(state, place) else place, 1)
     state.lowest = state.infected

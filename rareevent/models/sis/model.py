@@ -20,8 +20,9 @@ from rareevent.extend import (
     unchanged,
 )
 from rareevent.models import endemic
+from rareevent.models.bounds import for_the_rules
 from rareevent.models.components import enduring_components
-from rareevent.models.holds import Holds, can_be_reinfected
+from rareevent.models.holds import Holds
 from rareevent.models.sis import events, layout
 from rareevent.models.sis.weak_links import WeaklyLinked
 from rareevent.networks import Network
@@ -132,7 +133,7 @@ class SIS(Process):
         return {
             **self._layout,
             **self._holds.data,
-            **endemic.patient_data(self),
+            **endemic.start_data(self),
             "edges": self._layout["place"][edges],  # only tapes need them
             "summed_edges": np.empty(0) if weights is None else np.cumsum(weights),
             "directed": self.network.directed,
@@ -148,21 +149,15 @@ class SIS(Process):
 
     def observables(self) -> dict[str, Observable]:
         offered = endemic.observables(self, endemic.log10_extinction(self))
-        return endemic.for_the_rules(self, SIS, offered)
+        return for_the_rules(self, SIS, offered)
 
     def coordinates(self) -> list[Observable]:
         even = self._layout["nodes"][:, layout.WEIGHT].max() == 1
         whole = Observable(member("infected" if even else "weight"))
         return self._holds.coordinates(events.infected_bits) or [whole]
 
-    @functools.cached_property
-    def _feeds(self) -> np.ndarray:
-        return self._holds.feeds(self.network)
-
     def can_rise(self, fallen: Sequence[int]) -> bool:
-        if not (self.network.directed and unchanged(self, SIS, "advance", "coordinates")):
-            return True
-        return can_be_reinfected(self._feeds, fallen, 1)
+        return not unchanged(self, SIS, "advance", "coordinates") or self._holds.can_rise(fallen, 1)
 
     def memory(self) -> float:
         return self._holds.memory / (self.recovery or 1)

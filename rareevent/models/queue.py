@@ -5,12 +5,19 @@ Past the last node, all keys are infinite.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from rareevent.extend import State, inline_kernel
 
 _U = np.uint64
+
+
+def new_queue(n_nodes: int) -> dict[str, Any]:
+    """Return the members of a state or an outcome that hold the queue."""
+    order = {"keys": np.zeros(n_nodes + 4), "queue": np.zeros(n_nodes + 1, np.uint32)}
+    return {"waiting": 0, **order, "place": np.zeros(n_nodes, np.int32)}
 
 
 @inline_kernel
@@ -24,11 +31,11 @@ def _put(state: State, place: np.uint64, node: np.uint64, key: float) -> None:
 
 
 @inline_kernel
-def bring_forward(state: State, node: int, key: float) -> None:
-    """Make sure that a node comes to the front by this time."""
+def bring_forward(state: State, node: int, key: float) -> bool:
+    """Make sure that a node comes to the front by this time, and say whether that is sooner."""
     known = state.place[_U(node)]
     if not key < (state.keys[_U(known)] if known >= 0 else math.inf):
-        return
+        return False
     place = _U(known if known >= 0 else state.waiting)
     state.waiting += known < 0
     while place and state.keys[(place - _U(1)) >> _U(2)] > key:
@@ -36,6 +43,7 @@ def bring_forward(state: State, node: int, key: float) -> None:
         _put(state, place, _U(state.queue[parent]), state.keys[parent])
         place = parent
     _put(state, place, _U(node), key)
+    return True
 
 
 @inline_kernel

@@ -5,7 +5,7 @@ the law, t has the density exp(-|t|) / 2, and floats hold it as well at 1e-300 a
 draw is a Laplace number looked up in the table, and a move is a step in t.
 
 `reading` takes what is needed from scipy. `warp` stretches the support over the real line, and
-`density` evaluates the law there. `ends` finds how far it can be followed, and `integrating` turns
-it into levels. `table` puts these together for the kernels in `lookup`, on which `field` builds the
-draw and the moves. `hazards` serves a model that draws waiting times from several laws.
+`integrating` follows the density there as far as it holds, and turns it into levels. `table` holds
+those for the kernels in `lookup`, on which `field` builds the draw and the moves. `hazards` serves
+a model that draws waiting times from several laws.
 """

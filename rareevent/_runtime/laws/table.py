@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from rareevent._runtime.laws.density import (
+from rareevent._runtime.laws.integrating import (
     Density,
+    Knots,
     continuous_density,
     find_mode,
+    integrate,
     lattice_density,
+    levels_between,
     ln_density,
 )
-from rareevent._runtime.laws.integrating import Knots, integrate, levels_between
 from rareevent._runtime.laws.lookup import CONTINUOUS, LATTICE, LISTED, new_guide
 from rareevent._runtime.laws.reading import Source
 from rareevent._runtime.laws.warp import unwarped

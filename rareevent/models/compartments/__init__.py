@@ -5,11 +5,11 @@ reads those, so a new model compiles nothing.
 
 Each rule out of a node's compartment has a clock, and the first to ring wins. A progression's clock
 is its period. An infection's is Sellke's (1983): the node has an exponential threshold, and is
-infected when the `pressure` that it has felt, summed over time, passes it. The `events` are taken
-in order from a `queue`. Discrete time only rounds each up to a whole day.
+infected when the pressure that it has felt, summed over time, passes it. The `events` are taken
+in order from a queue. Discrete time only rounds each up to a whole day.
 
 If nobody can be infected twice, a run needs a few numbers for each node, and `whole_runs` holds
-them on a tape with its own `moves`; its `final_size` is mostly quicker to find, and to keep
-up by `updating` and `grafting`. Otherwise, and for samplers that copy runs under way, the
-`model` is a process that draws them as it goes. `endemic` prepares that for a lifetime.
+them on a tape with its own `moves`; its `final_size` is mostly quicker to find, and to mend after
+a move. Otherwise, and for samplers that copy runs under way, the `model` is a process that draws
+them as it goes. `endemic` prepares that for a lifetime.
 """

@@ -1,4 +1,10 @@
-"""A run, event by event. All that is due at one time happens before counts are looked at."""
+"""A run, event by event. All that is due at one time happens before counts are looked at.
+
+The *pressure* of infection on a node is the summed weight of its edges from infectious nodes.
+
+A node has a clock for each rule out of its compartment. An infection's holds what is left of the
+threshold, which the pressure uses up, and so the time at which it is due if nothing changes.
+"""
 
 import math
 from typing import Any
@@ -15,12 +21,23 @@ from rareevent.extend import (
     value_at_hazard,
 )
 from rareevent.models import queue
-from rareevent.models.compartments import draws, lockdowns, pressure
-from rareevent.models.compartments.layout import FIXED, INFECTION, RATE
-from rareevent.models.compartments.pressure import DUE, after, in_steps
+from rareevent.models.compartments import draws
+from rareevent.models.compartments.layout import (
+    ABOVE,
+    BELOW,
+    END,
+    FIXED,
+    INFECTION,
+    RATE,
+    SCALE,
+    START,
+)
 from rareevent.models.compartments.state import reset, tally, visit
+from rareevent.models.links import weight
 
 MOVED, BEGINNING, RESUMING = range(3)  # why a node's clocks are set
+DUE, LEFT, PRESSURE, SOURCES = range(4)  # the members of a clock
+_CANCELLED = 1e-4  # a pressure that falls by more than this factor has lost digits
 _U = np.uint64
 
 
@@ -31,8 +48,8 @@ def _set_clocks(state: State, data: Data, node: int, occasion: int) -> float:
     for rule in range(data.first_rule[status], data.first_rule[status + 1]):
         clock, kind = state.clocks[_U(node), _U(rule - data.first_rule[status])], data.kind[rule]
         if kind == INFECTION:
-            felt = pressure.felt(state, data, node, rule) if occasion == MOVED else (0.0, 0.0)
-            pressure.set_clock(clock, draws.length(state, data, node, rule), felt[0], felt[1], now)
+            pressure, sources = _felt(state, data, node, rule) if occasion == MOVED else (0.0, 0.0)
+            _set_clock(clock, draws.length(state, data, node, rule), pressure, sources, now)
         elif kind == RATE:
             clock[DUE] = after(now, draws.length(state, data, node, rule))
         elif kind == FIXED or occasion != RESUMING:
@@ -57,11 +74,11 @@ def _outlasting(state: State, data: Data, node: int, rule: int) -> float:
 @fast_kernel
 def schedule(state: State, data: Data, occasion: int) -> None:
     """Set every node's clocks."""
-    lockdowns.take_effect(state, data)
+    _combine_lockdowns(state, data)
     queue.clear(state)
     for node in range(state.status.size):
         queue.bring_forward(state, node, _set_clocks(state, data, node, occasion))
-    pressure.apply_all(state, data)
+    _renew_pressures(state, data)
 
 
 @inline_kernel
@@ -86,7 +103,7 @@ def _move(state: State, data: Data, node: int, rule: int) -> None:
     for infection in data.infections:
         before, force = data.force[_U(infection), old], data.force[_U(infection), _U(new)]
         if force != before:
-            pressure.spread(state, data, node, infection, before, force)
+            _spread(state, data, node, infection, before, force)
 
 
 @inline_kernel
@@ -122,7 +139,7 @@ def happen(state: State, data: Data, now: float) -> int:
     for row in range(last + 1):
         state.peak[row] = max(state.peak[row], state.count[row])
     if data.watched.size:
-        lockdowns.review(state, data)
+        _review_lockdowns(state, data)
     return looks
 
 
@@ -132,3 +149,121 @@ def begin(drawn: Struct, data: Data, state: State) -> None:
     reset(drawn, data, state)
     schedule(state, data, BEGINNING)
     happen(state, data, 0.0)
+
+
+@inline_kernel
+def after(now: float, wait: float) -> float:
+    """Return a time that is later than `now`, however short the wait."""
+    return max(now + wait, now * (1 + 2.0**-52) + 1e-300)
+
+
+@inline_kernel
+def in_steps(data: Data, time: float) -> float:
+    return np.ceil(time) if data.discrete else time
+
+
+@inline_kernel
+def _passing(state: State, data: Data, link: Any) -> float:
+    """Return a link's weight under the present lockdowns."""
+    if state.tier >= 0 and state.tier_of[data.link_edge[link]] <= state.tier:
+        return 0.0
+    return weight(data, link) * state.scale
+
+
+@inline_kernel
+def _set_clock(clock: Any, left: float, pressure: float, sources: float, now: float) -> None:
+    clock[LEFT], clock[PRESSURE], clock[SOURCES] = left, pressure, sources
+    clock[DUE] = after(now, left / pressure) if pressure > 0 else math.inf
+
+
+@inline_kernel
+def _left_of(clock: Any, now: float) -> float:
+    return (clock[DUE] - now) * clock[PRESSURE] if clock[DUE] < math.inf else clock[LEFT]
+
+
+@fast_kernel
+def _felt(state: State, data: Data, node: int, rule: int) -> tuple[float, float]:
+    """Return the pressure on a node, and how many neighbours exert it."""
+    pressure = sources = 0.0
+    for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
+        force = data.force[_U(rule), state.status[data.neighbours[link]]]
+        force *= _passing(state, data, _U(data.reverse[link]))
+        pressure, sources = pressure + force, sources + (force > 0)
+    return pressure, sources
+
+
+@inline_kernel
+def _spread(state: State, data: Data, node: int, rule: int, old: float, new: float) -> None:
+    """Tell a node's neighbours that its force of infection has changed.
+
+    An infection that is due now stands, so on one day all infect before any recovers.
+    """
+    source, now = data.source[rule], state.now
+    slot, sources = _U(rule - data.first_rule[source]), 1.0 * (new > 0) - 1.0 * (old > 0)
+    for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
+        other = data.neighbours[link]
+        if state.status[other] != source:
+            continue
+        clock, passing = state.clocks[other, slot], _passing(state, data, link)
+        if clock[DUE] <= now or not passing:
+            continue
+        count = clock[SOURCES] + sources
+        pressure = clock[PRESSURE] + (new - old) * passing if count else 0.0
+        if count and pressure < _CANCELLED * clock[PRESSURE]:
+            pressure, count = _felt(state, data, other, rule)
+        _set_clock(clock, _left_of(clock, now), pressure, count, now)
+        if new > old:
+            queue.bring_forward(state, other, in_steps(data, clock[DUE]))
+
+
+@fast_kernel
+def _renew_pressures(state: State, data: Data) -> None:
+    """Work out every node's pressure anew."""
+    for rule in data.infections:
+        source, now = data.source[rule], state.now
+        clocks = state.clocks[:, rule - data.first_rule[source]]
+        for node in range(_U(state.status.size)):
+            if state.status[node] == source and clocks[node, DUE] > now:
+                _set_clock(clocks[node], _left_of(clocks[node], now), 0.0, 0.0, now)
+        for node in range(_U(state.status.size)):
+            force = data.force[rule, state.status[node]]
+            for link in range(_U(data.offsets[node]), _U(data.offsets[node + _U(force > 0)])):
+                other = data.neighbours[link]
+                more = force * _passing(state, data, link) * (state.status[other] == source)
+                clocks[other, PRESSURE] += more
+                clocks[other, SOURCES] += more > 0
+        for node in range(state.status.size):
+            clock = clocks[_U(node)]
+            if state.status[node] == source and clock[DUE] > now and clock[SOURCES]:
+                _set_clock(clock, clock[LEFT], clock[PRESSURE], clock[SOURCES], now)
+                queue.bring_forward(state, node, in_steps(data, clock[DUE]))
+
+
+@fast_kernel
+def _combine_lockdowns(state: State, data: Data) -> None:
+    """Work out what those that are on do together, and when the calendar next switches one."""
+    state.scale, state.tier, state.next_switch = 1.0, -1, math.inf
+    for number in range(data.watched.size):
+        row = data.lockdowns[number]
+        if state.locked[number]:
+            state.scale, state.tier = state.scale * row[SCALE], max(state.tier, data.tier[number])
+        for time in (row[START], row[END]):
+            state.next_switch = min(state.next_switch, time if time > state.now else math.inf)
+
+
+@fast_kernel
+def _review_lockdowns(state: State, data: Data) -> None:
+    """Switch lockdowns on and off, by the counts and the calendar."""
+    switched = False
+    for number in range(data.watched.size):
+        row, on = data.lockdowns[number], state.locked[number]
+        if data.watched[number] < 0:
+            on = row[START] <= state.now < row[END]
+        else:
+            count = state.count[data.watched[number]]
+            on = count >= row[BELOW] if on else count > row[ABOVE]
+            state.margin[number] = 0 if on else math.floor(row[ABOVE]) + 1 - count
+        switched, state.locked[number] = switched or on != state.locked[number], on
+    if switched:
+        _combine_lockdowns(state, data)
+        _renew_pressures(state, data)

@@ -3,22 +3,44 @@
 If being at risk begins only at the start and ends only by infection, the order of events does not
 matter. Each case gives its neighbours a *dose*: its force of infection, summed over its periods. A
 node is infected if the doses that it gets add up to more than its threshold.
+
+After a move, the cases are mended at a cost that follows how many nodes it touches. Every case gets
+enough doses from the cases that are *ranked* before it, and nobody else gets enough from them all.
+A move makes *suspects* of the first claim, and *candidates* against the second. Suspects that fail
+are taken out, which makes more. Then candidates that pass are ranked last.
 """
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
-from rareevent.extend import Data, Outcome, Struct, Tape, fast_kernel, inline_kernel
+from rareevent.extend import (
+    Clock,
+    Data,
+    Edit,
+    Observable,
+    Outcome,
+    Process,
+    State,
+    Struct,
+    Tape,
+    fast_kernel,
+    inline_kernel,
+    member,
+)
 from rareevent.models.compartments import draws
+from rareevent.models.compartments.events import after, in_steps
 from rareevent.models.compartments.layout import INFECTION, RATE
-from rareevent.models.compartments.pressure import after, in_steps
+from rareevent.models.compartments.process import copy_stream, shuffle
 from rareevent.models.compartments.state import place_nodes
 from rareevent.models.links import weight
+from rareevent.tapes import exponential, integer, put, uniform
 
 UNREACHED = 2**62  # the rank of a node that is still at risk
+_SUSPECT, _CANDIDATE = range(2)
 _U = np.uint64
 
 
@@ -36,21 +58,22 @@ def new_courses(data: Mapping[str, Any]) -> dict[str, Any]:
 def find_cases(tape: Tape, data: Data, outcome: Outcome) -> None:
     """Fill ``ever`` and the final ``count``, and ``rank`` the nodes in the order found."""
     draws.take_tape(tape, outcome)
-    listed = list_first(tape, data, outcome)
-    _set_thresholds(tape, data, outcome)
+    listed = _list_first(tape, data, outcome)
+    _set_thresholds(outcome, data)
+    outcome.rank[:] = UNREACHED
     done, queue = 0, outcome.queue
     while done < listed:
         node: Any = np.int64(queue[_U(done)])
-        follow(outcome, data, node)
-        account(outcome, data, node, 1)
+        _follow(outcome, data, node)
+        _account(outcome, data, node, 1)
         outcome.rank[_U(node)], done = done, done + 1
-        listed = give_doses(outcome, data, node, listed)
+        listed = _give_doses(outcome, data, node, listed)
     outcome.ranked = listed
     outcome.work = 4 * outcome.status.size + listed * (16 + data.neighbours.size / queue.size)
 
 
 @inline_kernel
-def give_doses(outcome: Outcome, data: Data, node: int, listed: int) -> int:
+def _give_doses(outcome: Outcome, data: Data, node: int, listed: int) -> int:
     """Take a node's doses off what is ``left`` of its neighbours' thresholds; list the infected."""
     for number in range(data.infections.size):
         dose = outcome.dose[number, _U(node)]
@@ -64,31 +87,36 @@ def give_doses(outcome: Outcome, data: Data, node: int, listed: int) -> int:
 
 
 @fast_kernel
-def list_first(drawn: Struct, data: Data, outcome: Outcome) -> int:
+def _list_first(drawn: Struct, data: Data, outcome: Outcome) -> int:
     """Count the compartments, list those who are not at risk, and return their number."""
     place_nodes(drawn, data, outcome)
-    listed, outcome.count[:], outcome.ever[:] = 0, 0, 0
-    for node in range(outcome.status.size):
-        if not data.at_risk[outcome.status[node]]:
-            outcome.queue[listed], listed = node, listed + 1
+    outcome.count[:], outcome.ever[:] = 0, 0
     for row in range(data.start_counts.size):
         outcome.count[row] = outcome.ever[row] = data.start_counts[row]
         outcome.ever[-1] += data.start_counts[row] * data.infected[row]
+    return _list_safe(outcome, data)
+
+
+@inline_kernel
+def _list_safe(outcome: Outcome, data: Data) -> int:
+    listed = 0
+    for node in range(outcome.status.size):
+        if not data.at_risk[outcome.status[node]]:
+            outcome.queue[listed], listed = node, listed + 1
     return listed
 
 
 @inline_kernel
-def _set_thresholds(tape: Tape, data: Data, outcome: Outcome) -> None:
-    outcome.rank[:] = UNREACHED
+def _set_thresholds(outcome: Outcome, data: Data) -> None:
     for number, rule in enumerate(data.infections):
         source, column = data.source[rule], _U(data.column[rule, draws.CLOCK])
         for node in range(_U(outcome.status.size)):
-            threshold = tape.numbers[node * _U(data.width) + column] * data.means[rule, node]
+            threshold = outcome.numbers[node * _U(data.width) + column] * data.means[rule, node]
             outcome.left[number, node] = threshold if outcome.status[node] == source else math.inf
 
 
 @inline_kernel
-def follow(outcome: Outcome, data: Data, node: int) -> None:
+def _follow(outcome: Outcome, data: Data, node: int) -> None:
     """Take a node through its compartments, and add up its doses."""
     status: Any = np.int64(outcome.status[_U(node)])
     entries = 0
@@ -113,7 +141,7 @@ def follow(outcome: Outcome, data: Data, node: int) -> None:
 
 
 @inline_kernel
-def account(outcome: Outcome, data: Data, node: int, step: int) -> None:
+def _account(outcome: Outcome, data: Data, node: int, step: int) -> None:
     """Add a followed node's course to the counts (`step` 1), or take it from them (-1)."""
     status = outcome.status[_U(node)]
     outcome.count[status] -= step
@@ -122,3 +150,233 @@ def account(outcome: Outcome, data: Data, node: int, step: int) -> None:
         status = outcome.entering[_U(node), entry]
         outcome.ever[status] += step
     outcome.count[status] += step
+
+
+def new_lists(n: int, infections: int) -> dict[str, Any]:
+    """Return the ranks, and the lists of suspects and candidates."""
+    return {
+        "left": np.zeros((infections, n)),
+        "rank": np.zeros(n, np.int64),
+        "ranked": 0,
+        "lists": np.zeros((2, n + 1), np.uint32),
+        "lengths": np.zeros(2, np.int64),
+        "on_list": np.zeros((2, n), np.bool_),
+        "old_dose": np.zeros(infections),
+    }
+
+
+@inline_kernel
+def _note(outcome: Outcome, kind: int, node: Any, wanted: bool) -> None:
+    new = wanted & (not outcome.on_list[kind, _U(node)])
+    outcome.lists[kind, _U(outcome.lengths[kind])] = node
+    outcome.on_list[kind, _U(node)] |= new
+    outcome.lengths[kind] += new
+
+
+@inline_kernel
+def _take(outcome: Outcome, kind: int) -> int:
+    outcome.lengths[kind] -= 1
+    node = outcome.lists[kind, _U(outcome.lengths[kind])]
+    outcome.on_list[kind, node] = False
+    return np.int64(node)  # type: ignore[return-value]
+
+
+@inline_kernel
+def _note_neighbours(outcome: Outcome, data: Data, kind: int, node: int) -> None:
+    """A smaller dose puts later cases in doubt, and a larger one those who were spared."""
+    least, most = outcome.rank[_U(node)], UNREACHED - 1
+    if kind == _CANDIDATE:
+        least, most = UNREACHED - 1, UNREACHED
+    for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
+        rank = outcome.rank[data.neighbours[link]]
+        _note(outcome, kind, data.neighbours[link], (least < rank) & (rank <= most))
+    outcome.work += 8 + data.offsets[node + 1] - data.offsets[node]
+
+
+@inline_kernel
+def _doses_from(outcome: Outcome, data: Data, node: int, before: int) -> float:
+    """Return what a node at risk gets from the cases with a rank below `before`."""
+    rule, number, total = data.first_rule[outcome.status[_U(node)]], 0, 0.0
+    while data.infections[number] != rule:
+        number += 1
+    for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
+        other = data.neighbours[link]
+        dose = outcome.dose[_U(number), other] * weight(data, data.reverse[link])
+        total += dose if outcome.rank[other] < before else 0.0
+    return total
+
+
+@inline_kernel
+def _is_infected(outcome: Outcome, data: Data, node: int) -> bool:
+    """Say whether those ranked before a node infect it. One that was never at risk stays listed."""
+    status = outcome.status[_U(node)]
+    if not data.at_risk[status]:
+        return True
+    outcome.work += 8 + data.offsets[node + 1] - data.offsets[node]
+    threshold = draws.length(outcome, data, node, data.first_rule[status])
+    return _doses_from(outcome, data, node, outcome.rank[_U(node)]) > threshold
+
+
+@inline_kernel
+def _take_change(outcome: Outcome, data: Data, node: int) -> None:
+    """Follow a node anew, since one of its numbers has changed."""
+    reached = outcome.rank[_U(node)] < UNREACHED
+    _note(outcome, _SUSPECT if reached else _CANDIDATE, node, True)
+    if not reached:
+        return
+    for number in range(data.infections.size):
+        outcome.old_dose[number] = outcome.dose[number, _U(node)]
+    _account(outcome, data, node, -1)
+    _follow(outcome, data, node)
+    _account(outcome, data, node, 1)
+    for number in range(data.infections.size):
+        change = outcome.dose[number, _U(node)] - outcome.old_dose[number]
+        if change:
+            _note_neighbours(outcome, data, _CANDIDATE if change > 0 else _SUSPECT, node)
+
+
+@fast_kernel
+def update_cases(tape: Tape, data: Data, outcome: Outcome, edit: Edit) -> None:
+    """Mend the cases. Start afresh if the patients have changed, or that is clearly cheaper."""
+    n = outcome.status.size
+    afresh = 4.0 * n + outcome.ever[-1] * (16 + data.neighbours.size / n)
+    outcome.work, local = 24.0 * edit.count, 48 * edit.count < afresh
+    for change in range(edit.count * local):
+        index = np.int64(edit.index[change])
+        local &= index < outcome.numbers.size
+        if local:
+            outcome.numbers[index], outcome.periods[index] = tape.numbers[index], np.nan
+    for change in range(edit.count * local):
+        _take_change(outcome, data, edit.index[change] // data.width)
+    while local and outcome.lengths[_SUSPECT]:
+        node, local = _take(outcome, _SUSPECT), outcome.work < afresh / 2
+        if not _is_infected(outcome, data, node):
+            _note_neighbours(outcome, data, _SUSPECT, node)
+            _account(outcome, data, node, -1)
+            outcome.rank[_U(node)] = UNREACHED
+            _note(outcome, _CANDIDATE, node, True)
+    while local and outcome.lengths[_CANDIDATE]:
+        node = _take(outcome, _CANDIDATE)
+        if _is_infected(outcome, data, node):
+            _follow(outcome, data, node)
+            _account(outcome, data, node, 1)
+            outcome.rank[_U(node)], outcome.ranked = outcome.ranked, outcome.ranked + 1
+            _note_neighbours(outcome, data, _CANDIDATE, node)
+    if not local:
+        outcome.lengths[:], outcome.on_list[:], work = 0, False, outcome.work
+        find_cases(tape, data, outcome)
+        outcome.work += work
+
+
+@fast_kernel
+def graft(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> float:
+    """A move that makes exactly one case more, or one less.
+
+    On a dense network that takes a coincidence: the new case must spare all its neighbours. So its
+    threshold is redrawn below the doses that it gets, and theirs are raised by the dose that it
+    gives. The move pays the chance of both as its Hastings ratio. The reverse needs a case that no
+    other depends on.
+    """
+    node = integer(edit.stream, outcome.status.size)
+    if not data.at_risk[outcome.status[node]]:
+        return 0.0
+    rule, adding = data.first_rule[outcome.status[node]], outcome.rank[node] == UNREACHED
+    felt = _doses_from(outcome, data, node, UNREACHED) / data.means[rule, node]
+    if not 0 < felt < math.inf or not (adding or _is_last(outcome, data, edit, node)):
+        return 0.0
+    if adding:
+        _follow(outcome, data, node)
+    within = -math.log1p(uniform(edit.stream) * math.expm1(-felt))
+    threshold = within if adding else felt + exponential(edit.stream)
+    put(edit, tape.numbers, _threshold(data, node, rule), threshold)
+    ln_ratio, sign = felt + math.log(-math.expm1(-felt)), 1 if adding else -1
+    for number, rule in enumerate(data.infections):
+        for link in range(data.offsets[node], data.offsets[node + 1]):
+            other, dose = data.neighbours[link], outcome.dose[number, node] * weight(data, link)
+            spared = outcome.rank[other] == UNREACHED and outcome.status[other] == data.source[rule]
+            if dose and spared:
+                index, shift = _threshold(data, other, rule), dose / data.means[rule, other]
+                if not 0 < tape.numbers[index] + sign * shift < math.inf:
+                    return -math.inf
+                put(edit, tape.numbers, index, tape.numbers[index] + sign * shift)
+                ln_ratio -= shift
+    return sign * ln_ratio
+
+
+@inline_kernel
+def _threshold(data: Data, node: int, rule: int) -> int:
+    return node * data.width + data.column[rule, draws.CLOCK]
+
+
+@fast_kernel
+def _is_last(outcome: Outcome, data: Data, edit: Edit, without: int) -> bool:
+    """Say whether all other cases are infected without this one."""
+    queue, listed, done, cases = outcome.queue, _list_safe(outcome, data), 0, 0
+    for node in range(outcome.status.size):
+        cases += outcome.rank[node] < UNREACHED
+    _set_thresholds(outcome, data)
+    outcome.left[:, without] = math.inf
+    while done < listed:
+        listed, done = _give_doses(outcome, data, queue[done], listed), done + 1
+    edit.work = 6.0 * outcome.status.size + listed * (4 + data.neighbours.size / queue.size)
+    return listed == cases - 1
+
+
+@fast_kernel
+def _start(state: State, data: Data, clock: Clock) -> None:
+    shuffle(state.patients, data.drawn_as.size, clock.stream)
+    state.listed = _list_first(state, data, state)
+
+
+@fast_kernel
+def _follow_cases(state: State, data: Data, clock: Clock) -> None:
+    copy_stream(clock.stream, state.stream)
+    while state.done < state.listed and state.done + 1 <= clock.until:
+        node: Any = np.int64(state.queue[state.done])
+        _follow(state, data, node)
+        _account(state, data, node, 1)
+        for number, rule in enumerate(data.infections):
+            for link in range(data.offsets[node], data.offsets[node + 1]):
+                other, dose = data.neighbours[link], state.dose[number, node] * weight(data, link)
+                at_risk = state.status[other] == data.source[rule] and not state.caught[other]
+                if at_risk and exponential(state.stream) * data.means[rule, other] < dose:
+                    state.caught[other], state.queue[state.listed] = True, other
+                    state.listed += 1
+        state.done += 1
+        clock.time, clock.events = state.done, clock.events + 4
+    copy_stream(state.stream, clock.stream)
+
+
+@fast_kernel
+def _all_done(state: State, data: Data) -> float:
+    return 1.0 if state.done == state.listed else 0.0
+
+
+@attrs.frozen(eq=False)
+class CaseByCase(Process):
+    """The final size as a process, whose time is the number of nodes that have been followed.
+
+    A threshold has no memory, so a new one is drawn for each dose. Only ``ever`` and the final
+    ``count`` are filled.
+    """
+
+    model: Any
+
+    start = staticmethod(_start)
+    advance = staticmethod(_follow_cases)
+    absorbed = staticmethod(_all_done)
+    time_step = 1.0
+
+    def state(self) -> dict[str, Any]:
+        whole, n = self.model.state(), self.model.network.n_nodes
+        kept = {name: whole[name] for name in ("status", "count", "ever")}
+        lists = {"queue": np.zeros(n, np.uint32), "caught": np.zeros(n, np.bool_)}
+        return {"listed": 0, "done": 0, **kept, **lists}
+
+    def workspace(self) -> dict[str, Any]:
+        whole = self.model.workspace()
+        kept = {name: whole[name] for name in ("patients", "stream", "numbers", "periods", "uses")}
+        return {**kept, **new_courses(self.model.data())}
+
+    def coordinates(self) -> list[Observable]:
+        return [Observable(member("listed"))]

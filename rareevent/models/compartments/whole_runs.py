@@ -21,12 +21,16 @@ from rareevent.extend import (
     inline_kernel,
 )
 from rareevent.models.compartments import draws, events, moves
-from rareevent.models.compartments.case_by_case import CaseByCase
-from rareevent.models.compartments.final_size import find_cases, new_courses
+from rareevent.models.compartments.final_size import (
+    CaseByCase,
+    find_cases,
+    graft,
+    new_courses,
+    new_lists,
+    update_cases,
+)
 from rareevent.models.compartments.flows import Flows, on_cycles
-from rareevent.models.compartments.grafting import graft
 from rareevent.models.compartments.state import new_state, new_workspace
-from rareevent.models.compartments.updating import new_lists, update_cases
 from rareevent.tapes import Exponential, Move, Permutation
 
 _PATIENCE = 2**27  # events in one run; a few seconds

@@ -5,11 +5,12 @@ ones. A script adds its own with `register`. Nothing is imported until it is ask
 case, "_" and "-" do not matter in a name, and "package:name" settles a clash.
 """
 
-import configparser
 import difflib
+import importlib.metadata
 import inspect
+import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -192,43 +193,22 @@ def _group_of(thing: Any) -> str | None:
     return None
 
 
-def _installed() -> Iterator[Entry]:
-    import entrypoints
-
-    for package, version, group, name, target in _declared():
-        if group.startswith("rareevent.") and (group := group.partition(".")[2]) in _KINDS:
-
-            def load(target: str = target, name: str = name) -> Any:
-                return entrypoints.EntryPoint.from_string(target, name).load()
-
-            yield Entry(group, name, package.replace("_", "-"), version or "", load)
-
-
-def _declared() -> list[tuple[str, str, str, str, str]]:
-    """Return every entry point as its package, version, group, name and target."""
-    import entrypoints
-
-    try:
-        return [
-            (package.name, package.version, group, name, target)
-            for groups, package in entrypoints.iter_files_distros()
-            for group in groups
-            for name, target in groups.items(group, raw=True)
-        ]
-    except (configparser.Error, UnicodeError) as error:  # which ends its search
-        warnings.warn(f"A package's entry points are damaged: {error}", PluginWarning, stacklevel=2)
-        return _declared_one_by_one()
-
-
-def _declared_one_by_one() -> list[tuple[str, str, str, str, str]]:
-    import contextlib
-    import importlib.metadata
-
-    found = set()
+def _installed() -> list[Entry]:
+    """Of a package's descriptions, such as egg-info and dist-info, the first on the path counts."""
+    packages: dict[str, list[Entry]] = {}
     for package in importlib.metadata.distributions():
-        with contextlib.suppress(TypeError, ValueError):
-            found |= {
-                (package.name, package.version, e.group, e.name, e.value)
-                for e in package.entry_points
-            }
-    return sorted(found)
+        try:
+            if "[rareevent." in (package.read_text("entry_points.txt") or ""):
+                about = package.metadata
+                name = re.sub(r"[-_.]+", "-", about["Name"])
+                offered = [
+                    Entry(group, point.name, name, about["Version"], point.load)
+                    for group in _KINDS
+                    for point in package.entry_points.select(group=f"rareevent.{group}")
+                ]
+                packages.setdefault(name.lower(), offered)
+        except (TypeError, ValueError, OSError) as error:
+            where = package.locate_file("")
+            message = f"A package's entry points, in {where}, are damaged: {error}"
+            warnings.warn(message, PluginWarning, stacklevel=2)
+    return [entry for offered in packages.values() for entry in offered]

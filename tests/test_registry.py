@@ -1,5 +1,6 @@
 """Finding plugins by name, and the errors of plugins that go wrong."""
 
+import shutil
 import sys
 import traceback
 
@@ -73,6 +74,18 @@ def test_damaged_entry_points_hide_no_others(install):
     install("cracked", "Cracked", GOOD, heading="[rareevent.models]\nnonsense")
     with pytest.warns(registry.PluginWarning, match="damaged"):
         assert registry.get("models", "SIR") is SIR
+
+
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_a_package_that_is_described_twice_counts_once(install, tmp_path, monkeypatch, elsewhere):
+    """An editable install by setuptools leaves an egg-info beside the source."""
+    install("dice_box", "Dice", GOOD)
+    egg = tmp_path / ("source" if elsewhere else "") / "Dice.Box.egg-info"
+    shutil.copytree(tmp_path / "dice_box-1.2.dist-info", egg)
+    (egg / "METADATA").unlink()
+    (egg / "PKG-INFO").write_text("Name: Dice.Box\nVersion: 1.2\n")
+    monkeypatch.syspath_prepend(egg.parent)
+    assert registry.get("models", "Dice") is registry.get("models", "dice-box:Dice")
 
 
 def test_two_of_one_name_are_reported(install):

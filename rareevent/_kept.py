@@ -14,17 +14,11 @@ class Kept:
     so code that reads a state must take either, as ``numpy.asarray`` does.
     """
 
-    def __init__(self, value: Any) -> None:
-        self.held: Any = value  # None while only a worker has it
-        self.shape = getattr(value, "shape", ())
-        self._fetch: Callable[[], Any] | None = None
-
-    @classmethod
-    def elsewhere(cls, shape: tuple[int, ...], fetch: Callable[[], Any]) -> "Kept":
-        """Return the stand-in for a worker's value. `fetch` must set its ``held``."""
-        kept = cls(None)
-        kept.shape, kept._fetch = shape, fetch
-        return kept
+    def __init__(
+        self, held: Any, shape: tuple[int, ...] = (), fetch: Callable[[], Any] | None = None
+    ) -> None:
+        self.held = held  # None while only a worker has it; `fetch` then sets it
+        self.shape, self._fetch = getattr(held, "shape", shape), fetch
 
     @property
     def value(self) -> Any:

@@ -20,7 +20,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import config
+from numba import config
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
@@ -108,6 +108,7 @@ def _content(path: Path) -> str:
     return _hash(path.read_bytes()) if path.is_file() else ""
 
 
+@functools.cache
 def _generators() -> list[str]:
     """These files shape the machine code of every kernel."""
     names = "structs", "calls", "intrinsics", "parts"

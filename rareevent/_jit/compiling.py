@@ -5,7 +5,7 @@ import linecache
 import re
 from typing import Any
 
-from numba.core import errors, types
+from numba import errors, types
 from numba.core.compiler_lock import global_compiler_lock
 
 from rareevent._jit.ingredients import refresh

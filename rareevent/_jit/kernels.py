@@ -5,12 +5,14 @@ own are kept on disk, since only for those is it known what goes into them.
 """
 
 import contextlib
+import functools
 import gc
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, overload
 
-from numba.core import callconv, config, types, typing
+from numba import config, types
+from numba.core import callconv, typing
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import is_jitted
@@ -118,11 +120,7 @@ def shipped(function: Any) -> tuple[Any, ...]:
     """Return how to pickle a kernel, so that a worker reuses its machine code only if unchanged."""
     states = function._reduce_states()
     states["uuid"] = f"{states['uuid']} {digest(function)}"
-    return _rebuilt, (type(function), states)
-
-
-def _rebuilt(kind: Any, states: dict[str, Any]) -> Any:
-    return kind._rebuild(**states)
+    return functools.partial(type(function)._rebuild, **states), ()
 
 
 def _compile(function: Any, **options: Any) -> Any:

@@ -6,20 +6,22 @@ to them, and as calls are deterministic nothing changes. To keep that chain of c
 at the end of a long one is fetched, and sent out again as data.
 """
 
+import asyncio
 import operator
-import time
+import pickle
 import warnings
 import weakref
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import cloudpickle
+
 from rareevent._kept import Kept
-from rareevent._runtime.engine import Stopped
 from rareevent._runtime.job import Call, Engines
+from rareevent.run.interrupts import awaited
 from rareevent.run.shipping import Shipper, WorkerError, carry_out_keeping
 
 LONGEST_CHAIN = 24  # calls that a lost worker may cost each of its walkers
-_GLANCE = 0.004  # seconds between looks at the futures and the stop flag
 
 
 class _Place(NamedTuple):
@@ -37,11 +39,10 @@ class DaskSender:
         self._client, self._options = client, {**options, "pure": False}
         self._places: weakref.WeakKeyDictionary[Kept, _Place] = weakref.WeakKeyDictionary()
         self._shipper: Any = None
-        self._parts: Any = None
 
     def __call__(self, engines: Engines, calls: list[Call]) -> list[Any]:
         if self._shipper is None:
-            self._shipper = Shipper(engines)
+            self._engines, self._shipper = engines, Shipper(engines)
             (self._parts,) = self._map(bytes, [self._shipper.parts])
         taken: list[list[Kept]] = [[] for _ in calls]
         packed = list(map(self._shipper.pack, calls, taken))
@@ -55,7 +56,7 @@ class DaskSender:
             [[place.future for place in some] for some in places],
             [[place.number for place in some] for some in places],
         )
-        answers = self._gathered(engines, self._map(operator.getitem, outcomes, [0] * len(calls)))
+        answers = self._gathered(self._map(operator.getitem, outcomes, [0] * len(calls)))
         results = list(map(self._unpacked, answers, outcomes, places))
         engines.evaluated_elsewhere += sum(count for _, count in results)
         return [result for result, _ in results]
@@ -65,54 +66,43 @@ class DaskSender:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.map(function, *arguments, **self._options) if arguments[0] else []
 
-    def _send_out(self, needed: Iterable[Kept]) -> list[Kept]:
-        """Give a new place to the values that have none, or a long chain; and return those."""
+    def _send_out(self, needed: Iterable[Kept]) -> None:
+        """Give a new place to the values that have none, or a long chain."""
         places = self._places
         fresh = [x for x in needed if x not in places or places[x].chain >= LONGEST_CHAIN]
         self._fetch(fresh)
-        futures = self._map(_opened, [_Parcel(kept.held) for kept in fresh])
+        # They go as bytes, since Dask would search a bare argument for futures.
+        futures = self._map(pickle.loads, [cloudpickle.dumps((kept.held,)) for kept in fresh])
         places.update((x, _Place(future, 0, 0)) for x, future in zip(fresh, futures, strict=True))
-        return fresh
 
     def _fetch(self, wanted: Iterable[Kept] | None = None) -> list[Kept]:
         """Bring values to the caller. Who asks for one mostly wants all, as for a checkpoint."""
         away = [x for x in (self._places if wanted is None else wanted) if x.held is None]
-        found = self._client.gather([self._places[kept].future for kept in away]) if away else ()
+        found = self._gathered([self._places[kept].future for kept in away]) if away else ()
         for kept, values in zip(away, found, strict=True):
             kept.held = values[self._places[kept].number]
         return away
 
-    def _gathered(self, engines: Engines, answers: list[Any]) -> list[bytes]:
-        """Wait for all, but only until one fails or the job is stopped."""
-        waiting = answers
+    def _gathered(self, futures: list[Any]) -> list[Any]:
+        """Wait for all, unless one fails or the job is stopped. Dask alone would wait for ever."""
+        gathering = self._client.gather(futures, asynchronous=True)
+        waiting = asyncio.run_coroutine_threadsafe(gathering, self._client.loop.asyncio_loop)
         try:
-            while waiting := [x for x in waiting if x.status != "finished"]:
-                if engines.stop[0]:
-                    raise Stopped  # Dask drops the calls once their futures are gone
-                for failed in (x for x in waiting if x.done()):
-                    failed.result()
-                time.sleep(_GLANCE)
-            return self._client.gather(answers)
-        except WorkerError as error:
-            raise self._shipper.unpack(error.args[0]) from error
+            return awaited(self._engines, [waiting], cancel=False)[0]
+        except BaseException as error:
+            # This ends the gathering. To cancel it would spoil all others of the same client.
+            for future in futures:
+                future.release()
+            if isinstance(error, WorkerError):
+                raise self._shipper.unpack(error.args[0]) from error
+            raise
 
     def _unpacked(self, answer: bytes, outcome: Any, taken: list[_Place]) -> Any:
         chain = 1 + max((place.chain for place in taken), default=0)
 
         def stand_in(number: int, shape: tuple[int, ...]) -> Kept:
-            kept = Kept.elsewhere(shape, self._fetch)
+            kept = Kept(None, shape, self._fetch)
             self._places[kept] = _Place(outcome, 1 + number, chain)
             return kept
 
         return self._shipper.unpack(answer, stand_in)
-
-
-class _Parcel:
-    """Dask would search a bare argument for futures."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _opened(parcel: _Parcel) -> tuple[Any]:
-    return (parcel.value,)

@@ -23,6 +23,7 @@ from rareevent._jit import digest, is_kernel, is_ours, shipped
 from rareevent._kept import Kept
 from rareevent._runtime.job import Call, Engines
 from rareevent.core import Observable, member
+from rareevent.run.interrupts import Answer
 
 _KEPT = 16  # jobs in a worker
 _jobs: collections.OrderedDict[str, tuple[Engines, dict[int, Any]]] = collections.OrderedDict()
@@ -51,11 +52,25 @@ class Shipper:
         self.token = uuid.uuid4().hex
         self._functions: dict[int, tuple[Any, bytes]] = {}
         self._classes: dict[tuple[str, str], type] = {}
-        self.parts = _Outward.packed((engines.parts, _kernels(engines)), self._classes)
+        self.parts = self._packed((engines.parts, _kernels(engines)))
 
     def pack(self, call: Call, kept: list[Kept] | None = None) -> bytes:
         """If there is a list for them, the `Kept` values go there, and not into the bytes."""
-        return _Outward.packed(call, self._classes, self._functions, kept)
+
+        def mark(thing: Any) -> Any:
+            if kept is not None and isinstance(thing, Kept):
+                kept.append(thing)
+                return len(kept) - 1
+            if not isinstance(thing, Observable):
+                return None
+            # Its function has a number, so that a worker rebuilds and compiles it only once.
+            number = id(thing.function)
+            if number not in self._functions:
+                self._functions[number] = thing.function, self._packed(thing.function)
+            rest = self._packed(attrs.evolve(thing, function=int))
+            return number, self._functions[number][1], rest
+
+        return self._packed(call, mark)
 
     def unpack(self, answer: bytes, stand_in: Callable[..., Kept] | None = None) -> Any:
         """A script's class comes back as itself. Unpickling its copy would overwrite it."""
@@ -67,71 +82,50 @@ class Shipper:
 
         return _unpacked(answer, resolve)
 
-
-class _Outward(cloudpickle.Pickler):
-    classes: dict[tuple[str, str], type]
-    functions: dict[int, tuple[Any, bytes]] | None
-    kept: list[Kept] | None
-
-    @classmethod
-    def packed(cls, thing: Any, classes: Any, functions: Any = None, kept: Any = None) -> bytes:
-        packer = cls(file := io.BytesIO())
-        packer.classes, packer.functions, packer.kept = classes, functions, kept
-        packer.dump(thing)
-        return file.getvalue()
-
-    def reducer_override(self, thing: Any) -> Any:
+    def _packed(self, whole: Any, mark: Callable[[Any], Any] = lambda thing: None) -> bytes:
         """Send our own kernels by name, so that the worker finds them in its disk cache."""
-        if isinstance(thing, type):
-            self.classes[thing.__module__, thing.__qualname__] = thing
-        if not is_kernel(thing):
-            return super().reducer_override(thing)
-        plain = thing.py_func
-        if is_ours(plain) and plain.__qualname__.startswith("member_"):
-            return member, (plain.__name__,)
-        if is_ours(plain) and _named(plain.__module__, plain.__qualname__) is thing:
-            return _imported, (plain.__module__, plain.__qualname__)
-        return shipped(thing)
 
-    def persistent_id(self, thing: Any) -> Any:
-        """Mark an observable's function, so that a worker rebuilds and compiles it only once."""
-        if self.kept is not None and isinstance(thing, Kept):
-            self.kept.append(thing)
-            return len(self.kept) - 1
-        if self.functions is None or not isinstance(thing, Observable):
-            return None
-        number = id(thing.function)
-        if number not in self.functions:
-            self.functions[number] = thing.function, self.packed(thing.function, self.classes)
-        rest = self.packed(attrs.evolve(thing, function=int), self.classes)
-        return number, self.functions[number][1], rest
+        def reduce(thing: Any) -> Any:
+            if isinstance(thing, type):
+                self._classes[thing.__module__, thing.__qualname__] = thing
+            if not is_kernel(thing):
+                return None
+            if is_ours(thing) and thing.__qualname__.startswith("member_"):
+                return member, (thing.__name__,)
+            return thing.__qualname__ if is_ours(thing) and _has_name(thing) else shipped(thing)
+
+        return _pickled(whole, reduce, mark)
 
 
-class _Homeward(cloudpickle.Pickler):
-    kept: list[Any] | None
+def _homeward(answer: Any, kept: list[Any] | None = None) -> bytes:
+    """Pack a worker's answer. If there is a list for them, the `Kept` values stay in that."""
 
-    @classmethod
-    def packed(cls, thing: Any, kept: Any = None) -> bytes:
-        packer = cls(file := io.BytesIO())
-        packer.kept = kept
-        packer.dump(thing)
-        return file.getvalue()
-
-    def reducer_override(self, thing: Any) -> Any:
+    def reduce(thing: Any) -> Any:
         """Rebuild an exception without its ``__init__``, which may take other arguments."""
         if isinstance(thing, BaseException) and type(thing).__reduce__ is BaseException.__reduce__:
             return _exception, (type(thing), thing.args), vars(thing)
-        return super().reducer_override(thing)
+        return None
 
-    def persistent_id(self, thing: Any) -> Any:
-        if self.kept is not None and isinstance(thing, Kept):
-            self.kept.append(thing.value)
-            return len(self.kept) - 1, thing.shape
-        if not isinstance(thing, type):
-            return None
-        name = thing.__module__, thing.__qualname__
-        importable = name[0] != "__main__" and _named(*name) is thing
-        return None if importable else (name, cloudpickle.dumps(thing))
+    def mark(thing: Any) -> Any:
+        if kept is not None and isinstance(thing, Kept):
+            kept.append(thing.value)
+            return len(kept) - 1, thing.shape
+        if isinstance(thing, type) and not _has_name(thing):
+            return (thing.__module__, thing.__qualname__), cloudpickle.dumps(thing)
+        return None
+
+    return _pickled(answer, reduce, mark)
+
+
+def _pickled(whole: Any, reduce: Callable[[Any], Any], mark: Callable[[Any], Any]) -> bytes:
+    class Packer(cloudpickle.Pickler):
+        persistent_id = staticmethod(mark)
+
+        def reducer_override(self, thing: Any) -> Any:
+            return reduce(thing) or super().reducer_override(thing)
+
+    Packer(file := io.BytesIO()).dump(whole)
+    return file.getvalue()
 
 
 def _exception(kind: Any, arguments: tuple[Any, ...]) -> BaseException:
@@ -147,16 +141,12 @@ def _unpacked(packed: bytes, resolve: Any) -> Any:
     return Unpacker(io.BytesIO(packed)).load()
 
 
-def _named(module: str, name: str) -> Any:
-    found = sys.modules.get(module)
-    for part in name.split("."):
+def _has_name(thing: Any) -> bool:
+    """Say whether another process can import a class or a function by its name."""
+    found = sys.modules.get(thing.__module__)
+    for part in thing.__qualname__.split("."):
         found = getattr(found, part, None)
-    return found
-
-
-def _imported(module: str, name: str) -> Any:
-    __import__(module)
-    return _named(module, name)
+    return found is thing and thing.__module__ != "__main__"
 
 
 def _kernels(engines: Engines) -> dict[str, str]:
@@ -203,16 +193,17 @@ def carry_out(
         with _lock:
             if token not in _jobs:
                 if parts is None:
-                    return _Homeward.packed(ModelMissing(_WORKER + os.getpid()))
+                    return _homeward(ModelMissing(_WORKER + os.getpid()))
                 _jobs[token] = _new_engines(parts), {}
                 if len(_jobs) > _KEPT:
                     _jobs.popitem(last=False)
             _jobs.move_to_end(token)
             engines, functions = _jobs[token]
-        return _Homeward.packed(engines.counted_work(_unpacked(call, resolve)), kept)
+        answer = _homeward(engines.counted_work(_unpacked(call, resolve)), kept)
+        return Answer(answer) if kept is None else answer
     except Exception as error:
         try:
-            packed = _Homeward.packed(error)
+            packed = _homeward(error)
         except Exception:  # it holds something that cannot travel
-            packed = _Homeward.packed(_exception(type(error), (str(error),)))
+            packed = _homeward(_exception(type(error), (str(error),)))
         raise WorkerError(packed, traceback.format_exc()) from None

@@ -2,25 +2,23 @@
 
 import concurrent.futures as futures
 import contextlib
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from rareevent._runtime.engine import Stopped
 from rareevent._runtime.job import Call, Engines
 from rareevent._validation import whole
+from rareevent.run.interrupts import awaited
 
-_GLANCE = 0.05  # seconds between looks at the stop flag
 _USUAL_WORKERS = 8
 _TRIES = 3  # of a call without its model
 
 
 def available_cores() -> int:
-    """Return the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Return the number of cores that this process may use, by its affinity and CPU quota."""
+    import loky
+
+    return loky.cpu_count()
 
 
 def as_executor(executor: Any) -> futures.Executor:
@@ -73,7 +71,7 @@ class TaskSender:
 
     def __call__(self, engines: Engines, calls: list[Call]) -> list[Any]:
         if isinstance(self._executor, futures.ThreadPoolExecutor):
-            return _results(engines, (self._executor.submit(engines.work, x) for x in calls))
+            return awaited(engines, (self._executor.submit(engines.work, x) for x in calls))
         from rareevent.run.shipping import ModelMissing, Shipper, WorkerError
 
         self._shipper = self._shipper or Shipper(engines)
@@ -83,7 +81,7 @@ class TaskSender:
         for attempt in range(1, _TRIES + 2):
             sent = (self._submit(call, number in with_model) for number, call in packed.items())
             try:
-                answers = _results(engines, sent)
+                answers = awaited(engines, sent)
             except WorkerError as error:
                 raise self._shipper.unpack(error.args[0]) from error
             results.update(zip(packed, map(self._shipper.unpack, answers), strict=True))
@@ -98,20 +96,3 @@ class TaskSender:
 
         parts = self._shipper.parts if with_model else None
         return self._executor.submit(carry_out, self._shipper.token, parts, call)
-
-
-def _results(engines: Engines, submitting: Iterable[futures.Future]) -> list[Any]:
-    """Wait for all, but only until one fails or the job is stopped."""
-    pending = list(submitting)
-    try:
-        while not engines.stop[0]:
-            done, waiting = futures.wait(pending, _GLANCE, futures.FIRST_EXCEPTION)
-            for future in pending:
-                if future in done and future.exception():
-                    future.result()
-            if not waiting:
-                return [future.result() for future in pending]
-        raise Stopped
-    finally:
-        for future in pending:
-            future.cancel()

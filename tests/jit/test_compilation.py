@@ -2,12 +2,9 @@
 
 import shutil
 import textwrap
-import tomllib
 from pathlib import Path
 
-import numba
 import pytest
-from packaging.requirements import Requirement
 
 import rareevent as rev
 
@@ -224,14 +221,6 @@ print(sum(rareevent.tapes.uniform.stats.cache_hits.values()))
     elsewhere = {"XDG_CACHE_HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": ""}
     assert python(tmp_path, "script.py", **elsewhere) == "0"
     assert python(tmp_path, "script.py", "read-only", **elsewhere) == "1"
-
-
-def test_numba_is_held_to_the_series_that_is_tested():
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
-    (allowed,) = (
-        x.specifier for x in map(Requirement, project["dependencies"]) if x.name == "numba"
-    )
-    assert numba.__version__ in allowed and "0.69" not in allowed
 
 
 def test_heavy_libraries_are_imported_only_when_needed(tmp_path):

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import attrs
@@ -105,6 +105,40 @@ class Sampler(abc.ABC, Generic[State]):
         result = self.summarise(job, state)
         error = job.largest_error(result["log10_p"].values, result["log10_p_error"].values)
         return Status("sampling", error)
+
+    def evidence(self, job: Any, state: State) -> Mapping[str, Any] | None:
+        """Return what has been measured, without walkers or tuning, for `resume`.
+
+        A checkpoint keeps it beside the state. With None, the state must outlive all upgrades.
+
+        Parameters
+        ----------
+        job
+            The question and the workers, as a `rareevent.extend.Job`.
+        state
+            The work so far. An attrs or data class in the evidence comes back as a dict.
+        """
+        return None
+
+    def resume(self, job: Any, evidence: Mapping[str, Any]) -> State | None:
+        """Return a state that holds this evidence, or None to start afresh.
+
+        It is called in place of reading the state, after an upgrade or a change of `version`. The
+        state must be fit for `summarise` at once; `advance` then draws new walkers.
+
+        Parameters
+        ----------
+        job
+            The question and the workers, as a `rareevent.extend.Job`.
+        evidence
+            What `evidence` returned, in this or any earlier version.
+        """
+        raise TypeError(f"{type(self).__name__} cannot resume from evidence")
+
+    @property
+    def version(self) -> int:
+        """A number to raise whenever a saved state would no longer mean what it did."""
+        return 1
 
     @property
     def ends_itself(self) -> bool:

@@ -1,8 +1,8 @@
 """A sampler's state as JSON and arrays, and back. Reading one runs and imports nothing."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,12 +12,15 @@ from rareevent._kept import Kept
 _SEQUENCES: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 
 
-class Layout(NamedTuple):
-    """How a class is stored: under a tag, with a stored name for each attribute."""
+@attrs.frozen(eq=False)
+class Stored:
+    """An object as a file holds it. Without members, the tag is the name of an observable."""
 
     tag: str
-    kind: type
-    fields: dict[str, str]
+    members: dict[str, Any] | None = None
+
+    def __getitem__(self, name: str) -> Any:
+        return (self.members or {})[name]
 
 
 def fields_of(kind: type) -> list[str] | None:
@@ -28,14 +31,17 @@ def fields_of(kind: type) -> list[str] | None:
     return None
 
 
-def encode(
-    state: Any, refer: Callable[[Any], str | None], stored_as: Callable[[type], Layout | None]
-) -> tuple[Any, list[np.ndarray]]:
-    """Return plain data and copies of the arrays. What `refer` gives a name is stored as that."""
-    arrays: list[np.ndarray] = []
-    numbers: dict[int, int] = {}  # of the things that may be held twice, and changed
+class Encoder:
+    """Turns values into plain data and copies of their `arrays`. What they share is stored once.
 
-    def visit(value: Any) -> Any:
+    ``stored(value)`` says how an object of any other class is kept.
+    """
+
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        self._met: dict[Any, tuple[int, Any]] = {}  # holding a value keeps its id from being reused
+
+    def encode(self, value: Any, stored: Callable[[Any], Any]) -> Any:
         value = value.value if isinstance(value, Kept) else value
         if value is None or type(value) in (bool, int, float, str):
             return value
@@ -44,68 +50,59 @@ def encode(
         if type(value) is range:
             return {"range": [value.start, value.stop, value.step]}
         if type(value) in _SEQUENCES.values():
-            return {type(value).__name__: [visit(item) for item in value]}
-        if (name := refer(value)) is not None:
-            return {"named": name}
-        if id(value) in numbers:
-            return {"again": numbers[id(value)]}
-        number = numbers[id(value)] = len(numbers)
-        return {"number": number, **contents(value)}
-
-    def contents(value: Any) -> dict[str, Any]:
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-            arrays.append(value.copy("K"))
-            return {"array": len(arrays) - 1}
+            return {type(value).__name__: [self.encode(item, stored) for item in value]}
+        numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biufU"
+        if not (numeric or type(value) in (list, dict)):
+            found = stored(value)
+            if not isinstance(found, Stored):
+                return self.encode(found, stored)
+            if found.members is None:
+                return {"named": found.tag}
+        key = id(value), None if numeric else stored  # what a list holds depends on `stored`
+        if key in self._met:
+            return {"again": self._met[key][0]}
+        number = len(self._met)
+        self._met[key] = number, value
+        if numeric:
+            self.arrays.append(value.copy("K"))
+            return {"number": number, "array": len(self.arrays) - 1}
         if type(value) is list:
-            return {"list": [visit(item) for item in value]}
+            return {"number": number, "list": [self.encode(item, stored) for item in value]}
         if type(value) is dict:
-            return {"dict": [[visit(key), visit(item)] for key, item in value.items()]}
-        if (layout := stored_as(type(value))) is None:
-            raise TypeError(
-                f"a checkpoint cannot hold a {type(value).__name__}; keep a sampler's state in "
-                "numbers, text, numeric arrays, lists, tuples, dicts, and attrs or data classes"
-            )
-        members = {stored: visit(getattr(value, name)) for stored, name in layout.fields.items()}
-        return {"tag": layout.tag, "members": members}
-
-    return visit(state), arrays
+            pairs = [[self.encode(x, stored) for x in pair] for pair in value.items()]
+            return {"number": number, "dict": pairs}
+        members = {name: self.encode(x, stored) for name, x in (found.members or {}).items()}
+        return {"number": number, "tag": found.tag, "members": members}
 
 
-def decode(
-    data: Any,
-    arrays: list[np.ndarray],
-    named: Mapping[str, Any],
-    classes: Callable[[str], Layout | None],
-) -> Any:
-    """Undo `encode`. `classes` says what each tag stands for."""
-    made: dict[int, Any] = {}
+class Decoder:
+    """Undoes an `Encoder`, in the same order. ``build(stored)`` makes each object."""
 
-    def visit(item: Any) -> Any:
+    def __init__(self, arrays: list[np.ndarray], build: Callable[[Stored], Any]) -> None:
+        self._arrays, self._build = arrays, build
+        self._made: dict[int, Any] = {}
+
+    def decode(self, item: Any) -> Any:
         if not isinstance(item, dict):
             return item
         if "number" in item:
-            made[item["number"]] = contents(item)
-            return made[item["number"]]
+            self._made[item["number"]] = self._contents(item)
+            return self._made[item["number"]]
         if "scalar" in item:
             return np.dtype(item["dtype"]).type(item["scalar"])
         ((kind, value),) = item.items()
-        if kind in _SEQUENCES:
-            return _SEQUENCES[kind](map(visit, value))
-        return range(*value) if kind == "range" else {"named": named, "again": made}[kind][value]  # type: ignore[index]
+        if kind == "named":
+            return self._build(Stored(value))
+        if kind == "again":
+            return self._made[value]
+        return range(*value) if kind == "range" else _SEQUENCES[kind](map(self.decode, value))
 
-    def contents(item: dict[str, Any]) -> Any:
+    def _contents(self, item: dict[str, Any]) -> Any:
         if "array" in item:
-            return arrays[item["array"]]
+            return self._arrays[item["array"]].copy("K")
         if "list" in item:
-            return [visit(each) for each in item["list"]]
+            return [self.decode(each) for each in item["list"]]
         if "dict" in item:
-            return {visit(key): visit(each) for key, each in item["dict"]}
-        layout = classes(item["tag"])
-        if layout is None or set(layout.fields) != set(item["members"]):
-            raise ValueError(f"it holds a {item['tag']}, which this installation has not")
-        thing: Any = object.__new__(layout.kind)
-        for stored, value in item["members"].items():
-            object.__setattr__(thing, layout.fields[stored], visit(value))
-        return thing
-
-    return visit(data)
+            return {self.decode(key): self.decode(each) for key, each in item["dict"]}
+        members = {name: self.decode(each) for name, each in item["members"].items()}
+        return self._build(Stored(item["tag"], members))

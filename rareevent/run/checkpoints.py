@@ -1,7 +1,7 @@
 """Checkpoints: a zip of one JSON file and numpy arrays, holding the state after a whole round.
 
 A round's random streams follow from the seed and its number, so a run that goes on from there is
-the run that was never stopped.
+the run that was never stopped. `saved_jobs` says what is kept of each job.
 """
 
 import itertools
@@ -13,25 +13,17 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
 from rareevent._files import check_writable, remove_drafts, replacing
 from rareevent._runtime.job import Job
-from rareevent.core import Observable, Sampler, Status
-from rareevent.results import states
-from rareevent.run import provenance
-from rareevent.run.checkpoint_format import (
-    COORDINATES_1,
-    FORMAT,
-    classes_for,
-    completed,
-    migrated,
-    stored_as,
-    without_modules,
-)
+from rareevent.core import Sampler
+from rareevent.run import provenance, saved_jobs
 from rareevent.run.fingerprint import differences
+from rareevent.run.migrations import migrated
+from rareevent.run.saved_jobs import Entry, Saved
 
+FORMAT = 3
 _INDEX = "checkpoint.json"
 _THRIFT = 50  # times its own cost that passes between two copies, or two writes
 _LONGEST_PAUSE = 60.0  # seconds, if writing is cheap
@@ -44,17 +36,6 @@ _DAMAGE = (
     RecursionError,
     ValueError,
 )
-
-
-@attrs.frozen
-class Saved:
-    """A job after a whole round, and the precision and limit that its status was judged by."""
-
-    state: Any
-    rounds: int
-    status: Status
-    judged_by: tuple[Any, ...]
-    evaluations: int = 0
 
 
 class _Pace:
@@ -84,9 +65,9 @@ class Checkpoint:
             raise TypeError(f"checkpoint must be the path of a file, got {path!r}")
         self._path = Path(path).expanduser()
         check_writable(self._path)
-        self._question = without_modules(json.loads(json.dumps(provenance.describe(question))))
-        self.seed, self._mark = seed, mark
-        self._jobs: dict[str, tuple[Any, list[np.ndarray]]] = {}
+        self._question = _without_modules(json.loads(json.dumps(provenance.describe(question))))
+        self.seed, self._mark, self._given = seed, mark, question.get("sampler")
+        self._jobs: dict[str, Entry] = {}
         self._began, self._copies, self._writes = time.monotonic(), _Pace(), _Pace()
         self._unwritten = self._warned = False
         if self._path.exists() and self._path.stat().st_size:
@@ -97,24 +78,17 @@ class Checkpoint:
         """Return a job as it was saved, if it was. A `fresh` state supplies its observables."""
         if str(job.number) not in self._jobs:
             return None
-        named = {job.observable.name: job.observable}
-        states.encode(fresh, lambda thing: _refer(thing, named), stored_as)
-        for name in COORDINATES_1:
-            named.setdefault(name, attrs.evolve(job.observable, name=name))
-        inner = getattr(sampler, "sampler", sampler)  # if it only wraps another
-        classes = classes_for(*type(inner).__mro__, type(getattr(fresh, "inner", fresh)))
-        data, arrays = self._jobs[str(job.number)]
         try:
-            return Saved(**states.decode(data, [x.copy("K") for x in arrays], named, classes))
+            entry = self._jobs[str(job.number)]
+            return saved_jobs.decoded(job, sampler, entry, fresh, self._given)
         except _DAMAGE as error:
             raise ValueError(f"the checkpoint {self._path} cannot be used: {error}") from None
 
-    def note(self, job: Job, saved: Saved, last: bool) -> None:
+    def note(self, job: Job, sampler: Sampler, saved: Saved, last: bool) -> None:
         """Take a copy of a job, and write the file, as often as that costs little."""
         if last or self._copies.is_due() or self._writes.is_due():
             began = time.monotonic()
-            parts = attrs.asdict(saved, recurse=False)
-            self._jobs[str(job.number)] = states.encode(parts, lambda x: _refer(x, {}), stored_as)
+            self._jobs[str(job.number)] = saved_jobs.encoded(job, sampler, saved)
             self._copies.done(began)
             self._unwritten = True
             if self._writes.is_due():
@@ -125,7 +99,7 @@ class Checkpoint:
         """Write the latest copies. If that fails the old file stands, and the run goes on."""
         if not self._unwritten:
             return
-        jobs = {name: {"data": data, "arrays": len(x)} for name, (data, x) in self._jobs.items()}
+        jobs = {name: {**entry, "arrays": len(x)} for name, (entry, x) in self._jobs.items()}
         index = {
             "format_version": FORMAT,
             "rareevent_version": provenance.version(),
@@ -154,11 +128,12 @@ class Checkpoint:
             with zipfile.ZipFile(path) as archive:
                 index = json.loads(archive.read(_INDEX))
                 version, seed = int(index["format_version"]), int(index["seed"])
-                index = completed(migrated(index) if version == 1 else index)
                 for name, job in index["jobs"].items() if version <= FORMAT else ():
                     files = (archive.open(f"{name}/{n}.npy") for n in range(job["arrays"]))
                     arrays = [np.lib.format.read_array(file, allow_pickle=False) for file in files]
-                    self._jobs[name] = job["data"], arrays
+                    self._jobs[name] = (
+                        migrated(job["data"], arrays) if version < 3 else (job, arrays)
+                    )
         except _DAMAGE:
             raise ValueError(
                 f"{path} is not a rareevent checkpoint, or is cut short or damaged; {elsewhere}"
@@ -169,16 +144,15 @@ class Checkpoint:
                 f"{FORMAT}; upgrade rareevent"
             )
         self.seed = seed if self.seed is None else self.seed
-        there, here = (
-            {**index.get("question", {}), "seed": seed},
-            {**self._question, "seed": self.seed},
-        )
-        mark = index.get("fingerprint") or self._mark  # format 1 has none
+        there = {**_without_modules(index.get("question", {})), "seed": seed}
+        here, mark = {**self._question, "seed": self.seed}, index.get("fingerprint", {})
+        if version == 1:  # which had only this method
+            there["sampler"] = {"method": "transition_matrix", **there.get("sampler", {})}
         if difference := next(
             itertools.chain(differences(there, here), differences(mark, self._mark)), None
         ):
             raise ValueError(f"the checkpoint {path} is of another run: {difference}; {elsewhere}")
-        self._mark = mark
+        self._mark |= mark
 
 
 def seed_in(path: Path) -> int | None:
@@ -192,8 +166,13 @@ def seed_in(path: Path) -> int | None:
         return None
 
 
-def _refer(thing: Any, named: dict[str, Observable]) -> str | None:
-    if not isinstance(thing, Observable):
-        return None
-    named.setdefault(thing.name, thing)
-    return thing.name
+def _without_modules(question: Any) -> Any:
+    """Name our own functions in a described question without their modules, which may change."""
+    if isinstance(question, list):
+        return list(map(_without_modules, question))
+    if not isinstance(question, dict):
+        return question
+    found = {key: _without_modules(value) for key, value in question.items()}
+    if str(found.get("function")).startswith("rareevent."):
+        found["function"] = found["function"].rpartition(".")[2]
+    return found

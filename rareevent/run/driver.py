@@ -18,11 +18,12 @@ from rareevent._runtime.job import Job
 from rareevent._validation import optional, positive, setting, whole
 from rareevent.core import Model, Observable, Sampler, Status
 from rareevent.run import provenance
-from rareevent.run.checkpoints import Checkpoint, Saved
+from rareevent.run.checkpoints import Checkpoint
 from rareevent.run.fingerprint import fingerprint
 from rareevent.run.interrupts import Interrupted, listening
 from rareevent.run.members import returned
 from rareevent.run.progress import Progress
+from rareevent.run.saved_jobs import Saved
 from rareevent.run.workers import as_executor, available_cores, capacity, sender_to, threads
 
 if TYPE_CHECKING:
@@ -49,6 +50,18 @@ class Budget:
     @property
     def limited(self) -> bool:
         return self.seconds is not None or self.rounds is not None
+
+    @property
+    def terms(self) -> tuple[float | None, bool, float | None]:
+        """All of it that a sampler's status may depend on."""
+        return self.precision, self.limited, self.relative_precision
+
+    def accepts(self, saved: Saved) -> bool:
+        """Say whether a saved status stands. Without walkers, some checks cannot be made again."""
+        precision, _, relative = saved.judged_by
+        passed = not (Budget(precision).problems(saved.status) or self.problems(saved.status))
+        alike = self.precision is not None and relative == self.relative_precision
+        return saved.judged_by == self.terms or (saved.rebuilt and passed and alike)
 
     def problems(self, status: Status) -> list[str]:
         """Return all that stands between this status and convergence."""
@@ -167,31 +180,29 @@ class Driver:
         """Advance a sampler until it has converged or the budget is spent, and summarise it."""
         details |= {"precision": budget.precision, "limited": budget.limited}
         details["relative_precision"] = budget.relative_precision
-        with self.open_job(model, observable, editing=sampler.edits_tapes, **details) as job:
-            with Progress(self.progress, budget.precision) as bar:
-                try:
-                    state, ending = self._drive(job, sampler, budget, bar)
-                finally:
-                    if self._checkpoint:
-                        self._checkpoint.write()
-            return returned(sampler, "summarise", job, state), ending
+        with (
+            self.open_job(model, observable, editing=sampler.edits_tapes, **details) as job,
+            Progress(self.progress, budget.precision) as bar,
+        ):
+            try:
+                return self._drive(job, sampler, budget, bar)
+            finally:
+                if self._checkpoint:
+                    self._checkpoint.write()
 
     def _drive(
         self, job: Job, sampler: Sampler, budget: Budget, bar: Progress
-    ) -> tuple[Any, Ending]:
-        state, rounds, status, stopped = sampler.start(job), 0, None, False
-        judged_by: tuple[Any, ...] = budget.precision, budget.limited
-        judged_by += (budget.relative_precision,) * bool(budget.relative_precision)
+    ) -> tuple["xr.Dataset", Ending]:
+        state, rounds, status, summary, stopped = sampler.start(job), 0, None, None, False
         checkpoint, earlier = self._checkpoint, 0
         if saved := checkpoint and checkpoint.restore(job, sampler, state):
-            state, rounds = saved.state, saved.rounds
+            state, rounds, status = saved.state, saved.rounds, saved.status
             earlier = max(0, saved.evaluations - job.evaluations)  # which hold those of `start`
             self.evaluations += earlier
-            status = (
-                saved.status
-                if saved.judged_by == judged_by
-                else returned(sampler, "status", job, state)
-            )
+            if budget.accepts(saved):
+                summary = saved.summary
+            else:
+                status = returned(sampler, "status", job, state)
 
         def is_over() -> bool:
             return bool(status and budget.is_met(status)) or rounds >= (budget.rounds or 2**62)
@@ -207,11 +218,12 @@ class Driver:
                     rounds += 1
                     status = returned(sampler, "status", job, state)
                     bar.show(status)
+                    summary = returned(sampler, "summarise", job, state) if is_over() else None
                     if checkpoint:
-                        now = Saved(state, rounds, status, judged_by, earlier + job.evaluations)
-                        checkpoint.note(job, now, is_over())
+                        verdict = rounds, status, budget.terms, earlier + job.evaluations
+                        checkpoint.note(job, sampler, Saved(state, *verdict, summary), is_over())
                 except Stopped:
-                    stopped = True
+                    stopped, summary = True, None
                     with contextlib.suppress(Stopped):  # a status may need the workers too
                         status = returned(sampler, "status", job, state)
         status = status or Status("starting", problems=("Nothing has been checked yet.",))
@@ -221,7 +233,9 @@ class Driver:
         elif problems and (stopped or not status.final):
             limit = f"seconds={budget.seconds or 0:g}" if stopped else f"rounds={rounds}"
             problems.append(budget.advice(status, limit))
-        return state, Ending(rounds, tuple(problems))
+        if summary is None:
+            summary = returned(sampler, "summarise", job, state)
+        return summary, Ending(rounds, tuple(problems))
 
     def conclude(self, result: "xr.Dataset", who: str, ending: Ending, **more: Any) -> "xr.Dataset":
         """Stamp a result with how it was made, and tell the caller's caller if it ended badly."""

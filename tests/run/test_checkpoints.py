@@ -23,11 +23,11 @@ from click.testing import CliRunner
 import rareevent as rev
 from rareevent.cli import main
 from rareevent.models import SIS
-from rareevent.results import states
-from rareevent.run import checkpoint_format, checkpoints, driver
+from rareevent.run import checkpoints, driver
 from rareevent.samplers import Entropic, Gillespie
 
 from long_runs import CASES, NAMES, OUTBREAK, make
+from released import RUNS, assert_right
 from scripts import python, write
 from toys import Coins
 
@@ -46,15 +46,86 @@ def test_resuming_after_every_round_changes_nothing(name, path):
     xr.testing.assert_identical(resumed, make(name))
 
 
-@pytest.mark.parametrize("tag", checkpoint_format.RECORDS)
-def test_members_that_share_an_array_are_read_back(tag):
-    layout, shared = checkpoint_format.stored_as(checkpoint_format.RECORDS[tag][0]), np.arange(3)
-    record = object.__new__(layout.kind)
-    for name in layout.fields.values():
-        object.__setattr__(record, name, shared)
-    data, arrays = states.encode(record, lambda _: None, checkpoint_format.stored_as)
-    read = states.decode(checkpoint_format.completed(data), arrays, {}, lambda _: layout)
-    assert all(getattr(read, name) is arrays[0] for name in layout.fields.values())
+def index_of(path):
+    return json.loads(zipfile.ZipFile(path).read("checkpoint.json"))
+
+
+def rewrite(path, index):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in (parts | {"checkpoint.json": json.dumps(index)}).items():
+            archive.writestr(name, part)
+
+
+def outdate(path, **stamp):
+    """Make a checkpoint that of another release, whose working state is of no use."""
+    index = index_of(path)
+    for job in index["jobs"].values():
+        job["stamp"] |= stamp or {"release": "0.0"}
+    rewrite(path, index)
+
+
+# A run of each kind of evidence, and a precision at which most of its work is counted.
+KINDS = {
+    "direct": ("direct", 0.02),
+    "direct_lifetime": ("direct_lifetime", 0.004),
+    "chain": ("recording", 0.025),
+    "multicanonical": ("joint", 0.07),
+    "classic": ("classic", 0.02),
+    "generations": ("ensemble_on_sizes", 0.03),
+    "lifetime": ("lifetime_at_records", 0.02),
+    "subsets": ("splitting", 0.02),
+    "passage": ("short_passage", 0.0006),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_work_survives_an_upgrade(kind, path, monkeypatch):
+    """New walkers add to the earlier count: a little more precision is only a little more work."""
+    (name, precision), errors = KINDS[kind], []
+    call, truth = RUNS[name]()
+    bar = driver.Progress.show
+    monkeypatch.setattr(driver.Progress, "show", lambda *x: errors.append(x[1].error) or bar(*x))
+    first = call(precision=precision, seed=1, checkpoint=path)
+    outdate(path)
+    assert call(precision=precision, checkpoint=path).identical(first)
+    assert call(precision=2 * precision, seconds=99, checkpoint=path).equals(first)
+    finer = call(precision=0.95 * errors[-1], checkpoint=path)
+    assert first.evaluations < finer.evaluations < 1.9 * first.evaluations
+    assert_right(finer, truth, call)
+
+    (evidence,) = (dict(x["lasting"]["dict"])["evidence"] for x in index_of(path)["jobs"].values())
+    page = (HERE.parent / "docs" / "formats.md").read_text().splitlines()
+    (row,) = (line for line in page if line.startswith(f"| `{kind}` |"))
+    assert dict(evidence["dict"])["kind"] == kind
+    assert all(f"`{key}`" in row for key, _ in evidence["dict"] if key != "kind")
+
+
+def test_a_state_without_evidence_outlives_a_release_but_not_its_own_version(path):
+    call, _ = RUNS["plugin"]()
+    first = call(checkpoint=path, seed=1)
+    outdate(path)
+    assert call(checkpoint=path).identical(first)
+    outdate(path, sampler=0)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="the sampler of its walkers has changed"):
+        call(checkpoint=path)
+    assert path.read_bytes() == before
+
+
+def test_a_grown_tape_is_found_again_after_an_upgrade(path):
+    def walk(rng):
+        return float(rng.normal(size=5000 if rng.normal() > 2.5 else 1).size)
+
+    first = rev.probability(walk, at_least=2, seed=1, checkpoint=path)
+    index = index_of(path)
+    assert len(index["jobs"]) > 1
+    for job in index["jobs"].values():
+        job["stamp"]["release"] = "0.0"
+        job["lasting"]["dict"] = [x for x in job["lasting"]["dict"] if x[0] != "summary"]
+    rewrite(path, index)
+    assert rev.probability(walk, at_least=2, checkpoint=path).identical(first)
 
 
 def test_a_finished_run_returns_at_once_and_a_tighter_one_carries_on(path, monkeypatch):
@@ -104,7 +175,7 @@ def test_newer_truncated_and_foreign_files(path):
     make("Gillespie", rounds=1, checkpoint=path)
     whole = path.read_bytes()
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("checkpoint.json", '{"format_version": 3, "seed": "1"}')
+        archive.writestr("checkpoint.json", '{"format_version": 4, "seed": "1"}')
     foreign = (HERE / "format_1" / "result.nc").read_bytes()
     for content, words in [
         (path.read_bytes(), "upgrade"),
@@ -126,29 +197,16 @@ def test_newer_truncated_and_foreign_files(path):
         "rareevent:registry.Coins",
     ],
 )
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_checkpoint_makes_no_foreign_objects(path, tag, version, monkeypatch):
+def test_a_checkpoint_makes_no_foreign_objects(path, tag, monkeypatch):
     """Each class that exists is given the members that it has."""
-    if version == 1:
-        shutil.copy(HERE / "format_1" / "Gillespie.checkpoint", path)
-    else:
-        make("Gillespie", rounds=1, checkpoint=path)
+    make("Gillespie", rounds=1, checkpoint=path)
     for name, imported in {"toys": sys.modules["toys"], "Coins": Coins}.items():
         monkeypatch.setattr(rev.registry, name, imported, raising=False)
     fields = attrs.fields_dict(Coins if "Coins" in tag else driver.Budget)
-    named = {"class": tag.split(":")} if version == 1 else {"tag": tag}
-    foreign = {"number": 999, **named, "members": dict.fromkeys(fields)}
-    with zipfile.ZipFile(path) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    index = json.loads(parts["checkpoint.json"])
-    data = index["jobs"]["0"]["data"]
-    if version == 1:
-        data["members"]["judged_by"] = foreign
-    else:
-        data["dict"][-1][1] = foreign
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, part in (parts | {"checkpoint.json": json.dumps(index)}).items():
-            archive.writestr(name, part)
+    index = index_of(path)
+    foreign = {"number": 999, "tag": tag, "members": dict.fromkeys(fields)}
+    index["jobs"]["0"]["lasting"]["dict"][0][1] = foreign
+    rewrite(path, index)
     with pytest.raises(ValueError, match=f"holds a {tag}"):
         make("Gillespie", checkpoint=path)
 
@@ -165,18 +223,11 @@ def test_files_of_format_1_open(tmp_path):
         assert make(name, checkpoint=path, rounds=3, seed=None).seed == "5"
 
 
-def test_the_schema_covers_every_attribute_and_the_manual_lists_it():
-    page = (HERE.parent / "docs" / "formats.md").read_text()
-    for tag, (kind, _) in checkpoint_format.RECORDS.items():
-        fields = checkpoint_format.stored_as(kind).fields
-        assert sorted(fields.values()) == sorted(attrs.fields_dict(kind)), tag
-        assert f"`{tag}`" in page
-
-
-def test_a_checkpoint_names_none_of_our_modules(path):
+def test_evidence_names_none_of_our_modules(path):
     make("ReplicaExchange", rounds=1, checkpoint=path)
-    index = zipfile.ZipFile(path).read("checkpoint.json").decode()
-    assert "rareevent." not in index and json.loads(index)["format_version"] == 2
+    index = index_of(path)
+    del index["jobs"]["0"]["working"]
+    assert "rareevent." not in json.dumps(index) and index["format_version"] == 3
 
 
 def test_sigterm_in_a_library_call_keeps_the_work(path):
@@ -201,7 +252,9 @@ def test_sigterm_in_a_library_call_keeps_the_work(path):
             print(interruption.result.rounds, signal.getsignal(signal.SIGTERM) == signal.SIG_DFL)
     """
     assert python(path.parent, write(path.parent, script)) == "2 True"
-    saved = json.loads(zipfile.ZipFile(path).read("checkpoint.json"))["jobs"]["0"]["data"]["dict"]
+    saved = json.loads(zipfile.ZipFile(path).read("checkpoint.json"))["jobs"]["0"]["lasting"][
+        "dict"
+    ]
     assert dict(saved)["rounds"] == 2
 
 
@@ -228,8 +281,8 @@ def test_a_full_disk_leaves_the_last_good_files(path, tmp_path):
 def test_ctrl_c_keeps_the_work(path, monkeypatch):
     note = checkpoints.Checkpoint.note
 
-    def interrupt_soon(self, job, saved, last):
-        note(self, job, saved, last)
+    def interrupt_soon(self, job, sampler, saved, last):
+        note(self, job, sampler, saved, last)
         if saved.rounds == 6:
             threading.Timer(0.001, _thread.interrupt_main).start()
 

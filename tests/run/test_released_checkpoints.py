@@ -1,6 +1,7 @@
-"""Released checkpoints resume to the right answer: of format 1 every phase, of 2 every sampler."""
+"""Released checkpoints open with their work, and go on to the right answer."""
 
 import importlib.util
+import json
 import shutil
 from pathlib import Path
 
@@ -10,58 +11,66 @@ import pytest
 import rareevent as rev
 from rareevent.samplers import Entropic
 
-from agreement import LARGEST_SCORE, assert_matches, lifetime_score, scores
-from released import RUNS, small_sweep
+from released import RUNS, assert_right, digest, reopened, rounds_in, small_sweep
 
-FOLDER = Path(__file__).parents[1] / "format_1"
-# One of each kind of state is quick; the other phases are slow.
+TESTS = Path(__file__).parents[1]
+FOLDER = TESTS / "format_1"
+SAVED = sorted([*FOLDER.glob("phases/*.zip"), *TESTS.glob("format_*/*.zip")])
+# One of each kind of evidence goes on in the quick suite, and the other phases in the slow one.
 QUICK = (
-    "components-finished",
-    "direct-direct_runs",
-    "ensemble_on_sizes-generation",
-    "joint-finished",
-    "lifetime_at_records-sampling",
-    "plugin-passes",
-    "recording-sampling",
-    "two_communities-finished",
-    "wang_landau-surveying",
+    "2/classic-entropic_sampling",
+    "2/direct-direct_runs",
+    "2/direct_lifetime-extinctions",
+    "2/ensemble_on_sizes-generation",
+    "2/joint-sampling_cells",
+    "2/lifetime_at_records-sampling",
+    "2/plugin-passes",
+    "2/recording-sampling",
+    "2/short_passage-direct_runs",
+    "2/subsets-calls_cooling",
 )
+# Its coordinate was blind to the state in which one community is clear.
+REFUTED = "1/two_communities-finished"
 
 
-def case(path):
-    return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem not in QUICK))
+def name_of(path):
+    return f"{path.relative_to(TESTS).parts[0][-1]}/{path.stem}"
 
 
-@pytest.mark.parametrize("saved", [case(x) for x in sorted(FOLDER.glob("phases/*.zip"))])
-def test_each_phase_resumes_to_the_right_answer(saved, tmp_path, monkeypatch):
-    name = saved.stem.partition("-")[0]
-    if name == "plugin" and not importlib.util.find_spec("rareevent_splitting"):
-        monkeypatch.syspath_prepend(FOLDER.parents[1] / "plugins" / "splitting")
+@pytest.fixture(autouse=True)
+def plugin(monkeypatch):
+    if not importlib.util.find_spec("rareevent_splitting"):
+        monkeypatch.syspath_prepend(TESTS.parent / "plugins" / "splitting")
         rev.register(importlib.import_module("rareevent_splitting").MultilevelSplitting)
-    call, truth = RUNS[name]()
-    assert_right(call, truth, shutil.copy(saved, tmp_path))
 
 
-@pytest.mark.parametrize("saved", sorted(FOLDER.glob("../format_2/*.zip")), ids=lambda x: x.stem)
-def test_format_2_resumes_to_the_right_answer(saved, tmp_path):
+@pytest.mark.parametrize("saved", [x for x in SAVED if name_of(x) != REFUTED], ids=name_of)
+def test_each_opens_with_the_numbers_that_its_release_gave(saved, tmp_path):
+    then = json.loads(saved.with_name("returned.json").read_text())[saved.stem]
+    now = digest(reopened(saved, tmp_path))
+    assert (tmp_path / saved.name).read_bytes() == saved.read_bytes()  # no round was made
+    assert now.pop("rounds") >= rounds_in(saved)
+    assert now.pop("evaluations") >= then.pop("evaluations")
+    del then["rounds"]
+    if saved.stem.endswith("-settling"):  # a pilot only tunes, and is made anew
+        then.pop("events", None)
+    for name, numbers in then.items():
+        np.testing.assert_allclose(now[name], numbers, rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        pytest.param(x, id=name_of(x), marks=[pytest.mark.slow] * (name_of(x) not in QUICK))
+        for x in SAVED
+        if "-finished" not in x.stem or name_of(x) == REFUTED
+    ],
+)
+def test_each_goes_on_to_the_right_answer(saved, tmp_path):
     call, truth = RUNS[saved.stem.partition("-")[0]]()
-    copy = Path(shutil.copy(saved, tmp_path))
-    with pytest.warns(rev.ConvergenceWarning):
-        call(checkpoint=copy, rounds=1)
-    assert copy.read_bytes() == saved.read_bytes()  # a fresh start would have made a round
-    assert_right(call, truth, copy)
-
-
-def assert_right(call, truth, checkpoint):
-    result = call(checkpoint=checkpoint)
-    assert result.seed == "1" and result.converged
-    if "log10_mte" not in result:
-        assert_matches(result, truth, call.keywords.get("depth", np.inf))
-        return
-    assert abs(lifetime_score(result, truth[0])) < 4
-    if "infected" in result.dims:
-        law = np.pad(truth[1], (0, result.sizes["infected"] - len(truth[1])))
-        assert np.abs(scores(result, law)).max() < LARGEST_SCORE
+    result = call(checkpoint=shutil.copy(saved, tmp_path))
+    assert result.seed == "1"
+    assert_right(result, truth, call)
 
 
 def test_a_released_sweep_is_not_made_again(tmp_path, monkeypatch):

@@ -1,8 +1,8 @@
 """The runs whose checkpoints are kept in ``tests/format_*``, and their exact answers.
 
 Run as a script under a release, with a folder and names of runs, it saves each run's checkpoint
-the first time that it is seen in each phase. To each checkpoint of the folder that lacks one, it
-then adds ``returned.json``: what the release returns for it without a further round.
+the first time that it is seen in each phase. It then writes ``returned.json``: what the release
+returns for each checkpoint of the folder without a further round.
 """
 
 import functools
@@ -29,6 +29,7 @@ from rareevent.samplers import WeightedEnsemble as Ensemble
 
 import chains
 import exact
+from agreement import LARGEST_SCORE, assert_matches, assert_number, lifetime_score, scores
 from passages import BirthDeath
 from toys import SEVEN, Coins, Queue, tree
 
@@ -179,6 +180,20 @@ RUNS = {
 }
 
 
+def assert_right(result, truth, call):
+    assert result.converged, result.problems
+    if np.isscalar(truth):
+        assert_number(result, truth, "log10_time" if "log10_time" in result else "log10_p")
+        return
+    if "log10_mte" not in result:
+        assert_matches(result, truth, call.keywords.get("depth", np.inf))
+        return
+    assert abs(lifetime_score(result, truth[0])) < 4
+    if "infected" in result.dims:
+        law = np.pad(truth[1], (0, result.sizes["infected"] - len(truth[1])))
+        assert np.abs(scores(result, law)).max() < LARGEST_SCORE
+
+
 def small_sweep(folder, **more):
     def model(transmission):
         return SIR(rev.Network.from_edges(SEVEN), transmission, 0.3, [0])
@@ -206,13 +221,12 @@ def digest(result):
     return numbers | {name: int(result.attrs[name]) for name in COUNTS if name in result.attrs}
 
 
-def _note_what_it_returns(saved):
+def reopened(saved, folder):
+    """Return the result of a checkpoint's call, if that may make no further round."""
     call, _ = RUNS[saved.stem.partition("-")[0]]()
     limit = {} if "-finished" in saved.stem else {"rounds": rounds_in(saved)}
-    with tempfile.TemporaryDirectory() as folder:
-        result = call(checkpoint=shutil.copy(saved, folder), **limit)
-    with zipfile.ZipFile(saved, "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("returned.json", json.dumps(digest(result)))
+    with warnings.catch_warnings(action="ignore", category=rev.ConvergenceWarning):
+        return call(checkpoint=shutil.copy(saved, folder), **limit)
 
 
 def _save_each_phase(name, call, folder):
@@ -222,7 +236,7 @@ def _save_each_phase(name, call, folder):
         index = zipfile.ZipFile(path).read("checkpoint.json").decode()
         phase = re.findall(r'"phase": "([^"]*)"', index)[-1].partition(" down to")[0]
         over = result.converged
-        phase = "finished" if over else "_".join(re.findall("[a-z]+", phase))
+        phase = "finished" if over else "_".join(re.findall("[a-z]+", phase.lower()))
         phase += "".join(f"_{x}" for x, sign in _SIGNS.items() if sign in index and not over)
         if phase not in seen:
             seen.add(phase)
@@ -238,10 +252,15 @@ def _save_each_phase(name, call, folder):
 
 
 if __name__ == "__main__":
+    from released import RUNS  # so that its functions have the names that the tests know
+
     warnings.simplefilter("ignore", rev.ConvergenceWarning)
     target = Path(sys.argv[1])
     for each in sys.argv[2:]:
         _save_each_phase(each, RUNS[each]()[0], target)
-    for saved in sorted(target.glob("*.zip")):
-        if "returned.json" not in zipfile.ZipFile(saved).namelist():
-            _note_what_it_returns(saved)
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [
+            f'"{saved.stem}": {json.dumps(digest(reopened(saved, scratch)))}'
+            for saved in sorted(target.glob("*.zip"))
+        ]
+    (target / "returned.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")

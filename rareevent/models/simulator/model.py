@@ -153,7 +153,7 @@ class Simulator(Model):
         return {**held, "the tape's layout": self._layout.numbers.rooms}, findings.values
 
     def describe(self) -> dict[str, str]:
-        """Name the function, for a result's attributes.
+        """Return the function's name, for a result's attributes.
 
         :meta private:
         """

@@ -16,6 +16,7 @@ from rareevent._runtime.job import Job
 from rareevent.core import Observable, Sampler, Status
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import LN10
+from rareevent.samplers.common.evidence import Evidence
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -91,10 +92,9 @@ def lies_deeper(result: "xr.Dataset", event: Event, depth: float | None) -> bool
     return bool((result["log10_p"] < 1 - depth).any())
 
 
-@attrs.define(eq=False)
-class State:
-    inner: Any
-    waited: int = 0
+#: The ``inner`` sampler's state, and the rounds that it has ``waited`` for the event. It is a plain
+#: dict since a plugin's state, with this around it, must outlive our classes.
+State = dict[str, Any]
 
 
 @attrs.frozen
@@ -108,14 +108,25 @@ class UntilReached(Sampler[State]):
         return self.sampler.edits_tapes
 
     def start(self, job: Job) -> State:
-        return State(self.sampler.start(job))
+        return {"inner": self.sampler.start(job), "waited": 0}
+
+    @property
+    def version(self) -> int:
+        return self.sampler.version
+
+    def evidence(self, job: Job, state: State) -> Evidence | None:
+        return self.sampler.evidence(job, state["inner"])
+
+    def resume(self, job: Job, evidence: Evidence) -> State | None:
+        inner = self.sampler.resume(job, evidence)
+        return None if inner is None else {"inner": inner, "waited": 0}
 
     def advance(self, job: Job, state: State) -> State:
-        state.inner = self.sampler.advance(job, state.inner)
+        state["inner"] = self.sampler.advance(job, state["inner"])
         return state
 
     def status(self, job: Job, state: State) -> Status:
-        status = self.sampler.status(job, state.inner)
+        status = self.sampler.status(job, state["inner"])
         if (status.problems or status.error > (job.precision or math.inf)) and not status.final:
             return status
         result, event = self.summarise(job, state), job.event
@@ -123,10 +134,10 @@ class UntilReached(Sampler[State]):
         reached = not math.isnan(of_the_event(result, event)[0])
         if reached or lies_deeper(result, event, job.depth):
             return status
-        state.waited += 1
-        final = status.final or (state.waited > _PATIENCE and not job.limited)
+        state["waited"] += 1
+        final = status.final or (state["waited"] > _PATIENCE and not job.limited)
         problem = "The event was not reached. It may be impossible, or too rare for this sampler."
         return Status(status.phase, problems=(problem, *status.problems), final=final)
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
-        return self.sampler.summarise(job, state.inner)
+        return self.sampler.summarise(job, state["inner"])

@@ -20,6 +20,7 @@ from rareevent.results import schema
 from rareevent.results.axis import Axis
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram
+from rareevent.samplers.common.evidence import Evidence, picked
 
 _DEFAULT_PER_BIN = 16
 _DEFAULT_BYTES = 2**26
@@ -134,6 +135,20 @@ class Recorder:
         compartments = course.compartments if course else ()
         per_bin = record.per_bin or _DEFAULT_PER_BIN
         return cls(observables, times, compartments, per_bin, record.per_bin is None)
+
+    @classmethod
+    def resume(cls, job: Job, record: Record | None, held: Evidence | None) -> "Recorder | None":
+        if record is None or held is None:
+            return None
+        now = {each.name: each for each in recorded_observables(job.model, record)}
+        then = Record([now[name] for name in held["names"]], times=held["times"])
+        recorder = cls.start(job, attrs.evolve(then, per_bin=record.per_bin))
+        assert recorder is not None
+        recorder.per_bin, recorder.rows = held["per_bin"], Rows(**held["rows"])
+        return recorder
+
+    def evidence(self) -> Evidence:
+        return {"names": [x.name for x in self.observables], **picked(self, "times per_bin rows")}
 
     def __attrs_post_init__(self) -> None:
         self.clear()

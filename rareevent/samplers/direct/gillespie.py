@@ -18,6 +18,7 @@ from rareevent._validation import setting, whole
 from rareevent.core import Sampler, Status
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram, cut_short_problem
+from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.common.recording import (
     Record,
     Recorder,
@@ -84,6 +85,14 @@ class Gillespie(Sampler[State]):
 
     def start(self, job: Job) -> State:
         return State(Recorder.start(job, self.record))
+
+    def evidence(self, job: Job, state: State) -> Evidence:
+        recorded = state.recorder and state.recorder.evidence()
+        return {"kind": "direct", "recorded": recorded, **picked(state, "bins histogram")}
+
+    def resume(self, job: Job, evidence: Evidence) -> State:
+        recorder = Recorder.resume(job, self.record, evidence["recorded"])
+        return State(recorder, **picked(evidence, "bins histogram"))
 
     def advance(self, job: Job, state: State) -> State:
         most = direct.runs_per_task(job)

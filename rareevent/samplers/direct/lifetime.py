@@ -17,6 +17,7 @@ from rareevent.results.bins import Bins
 from rareevent.results.errors import Jackknife
 from rareevent.results.histogram import LN10
 from rareevent.samplers.common import weight_sums
+from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.common.lifetimes import Lifetime
 from rareevent.samplers.direct import tuning
 from rareevent.samplers.direct.replica import (
@@ -45,10 +46,7 @@ class State:
     memory: float
     bins: Bins | None = None
     work: float = 0.0
-
-    @property
-    def interval(self) -> float:
-        return self.pilot.interval / 4
+    interval: float = 0.0  # between samples; it is set with the bins
 
     def first_span(self, sums: np.ndarray) -> int:
         """Return the span from which runs are counted."""
@@ -84,11 +82,25 @@ class DirectLifetime(Sampler[State]):
         pilot = Pilot.of((job.observable,), 4, job.model)  # only for the time scale
         return State(attrs.evolve(pilot, memory=0.0), replicas, pilot.memory)
 
+    def evidence(self, job: Job, state: State) -> Evidence:
+        replicas = [picked(x, "finished events sums codes ln_samples") for x in state.replicas]
+        found = picked(state, "bins memory work interval")
+        return {"kind": "direct_lifetime", "replicas": replicas, **found}
+
+    def resume(self, job: Job, evidence: Evidence) -> State:
+        """The runs that were under way count as far as they had come."""
+        state = self.start(job)
+        replicas = [Replica(state.replicas[0].state, **each) for each in evidence["replicas"]]
+        return State(state.pilot, replicas, **picked(evidence, "bins memory work interval"))
+
     def advance(self, job: Job, state: State) -> State:
-        if state.bins is None:
+        if not state.pilot.settled:
             state.pilot.advance(job)
-            state.bins = state.pilot.bins() if state.pilot.settled else None
+            if state.bins is None:
+                state.bins = state.pilot.bins() if state.pilot.settled else None
+                state.interval = state.pilot.interval / 4
             return state
+        assert state.bins is not None
         full, count = ROUND_WORK * job.pace, len(state.replicas)
         work = min(full, max(full / 64, state.work))
         quotas = [((self.runs or 2**60) + replica) // count for replica in range(count)]
@@ -130,8 +142,8 @@ class DirectLifetime(Sampler[State]):
         if job.depth is not None and reach < tuning.HITS * 10 ** min(job.depth, 100):
             return True
         bulk, low = state.pilot.bulk, job.observable.bounds[0]
-        assert bulk is not None and isinstance(job.model, Process)
-        if deaths or rounds < 1:
+        assert isinstance(job.model, Process)
+        if deaths or rounds < 1 or bulk is None:
             return False
         smooth = job.model.coordinates() and not any(x.shock_rate for x in state.pilot.stats)
         if not finished and smooth and math.isfinite(low) and bulk.variance[0]:

@@ -25,6 +25,7 @@ from rareevent.samplers.ensemble.release import lingering
 from rareevent.samplers.ensemble.steady_state import SteadyState
 from rareevent.samplers.ensemble.stepping import COUNT, LOST, POSITION
 
+_ALIKE = "marks", "forcing", "shock_led"
 _TOO_LARGE = (
     "At this size the ensemble may take hours or days. Find the lifetimes of smaller systems, and "
     "extend them with analysis.fit_lifetimes; or use Gillespie(), if the lifetime is short."
@@ -92,6 +93,7 @@ def _to_arrive(job: Job, run: SteadyState, ensemble: Ensemble) -> float | None:
 def estimate_of(job: Job, run: SteadyState, blocks: list[Block]) -> Estimate:
     bins = run.bins
     assert bins is not None and run.ensemble is not None
+    blocks = [*run.inherited, *blocks]
     if run.ensemble.shock_led and not bins.edges.size and job.depth is None:
         blocks, bins = shocks.pooled(blocks, bins)
     estimate = Estimate.of(blocks, run.goal.flux, functools.partial(_sought, run.floors))
@@ -188,10 +190,11 @@ def _judged(job: Job, run: SteadyState) -> Status:
         final, needed = out_of_patience and stalled, _to_relax(run, ensemble)
         return Status("relaxing", problems=(problem,), final=final, needed=needed)
     run.relaxed_at = min(run.relaxed_at, ensemble.time)
+    _inherit(run, ensemble)
     estimate = estimate_of(job, run, blocks)
     problems = [*estimate.bursts(), *estimate.drift()]
     if run.goal.flux and run.lingering is None:
-        run.lingering = _release(job, run, ensemble, blocks)
+        run.lingering = release(job, run, ensemble, blocks)
     if run.lingering:
         return Status("stuck", problems=(run.lingering,), final=True)
     if run.settings.bins is None and _incomplete(job, run, estimate):
@@ -199,6 +202,7 @@ def _judged(job: Job, run: SteadyState) -> Status:
     if given is None and (differences := estimate.halving()):
         problems += differences
         ensemble.refinement, run.counted_from = 2 * ensemble.refinement, ensemble.time
+        run.inherited = []
     if estimate.flux:
         error = float(estimate.flux.error) / LN10
     else:
@@ -211,7 +215,17 @@ def _judged(job: Job, run: SteadyState) -> Status:
     )
 
 
-def _release(job: Job, run: SteadyState, ensemble: Ensemble, counted: list[Block]) -> str:
+def _inherit(run: SteadyState, ensemble: Ensemble) -> None:
+    """Count the blocks of earlier walkers too, if they had relaxed and measured the same."""
+    earlier, run.earlier = run.earlier, None
+    if earlier and (before := earlier.ensemble):
+        ensemble.events += earlier.events
+        counted, relaxed = counted_blocks(earlier)
+        if relaxed and all(getattr(before, x) == getattr(ensemble, x) for x in _ALIKE):
+            run.inherited = [*earlier.inherited, *counted]
+
+
+def release(job: Job, run: SteadyState, ensemble: Ensemble, counted: list[Block]) -> str:
     """Watch freed walkers for the longest age; and for that of the early run, if it was far less.
 
     Ages grow if walkers find one hidden state, or find it now and then, and still miss paths.

@@ -101,6 +101,8 @@ class Ensemble:
     #: Whether walkers are sent on `shocks`, and whether those lead the way.
     forcing: bool = False
     shock_led: bool = False
+    #: How many walkers each replica had after the last round.
+    sizes: Sequence[int] = ()
 
     def advance(
         self,
@@ -134,6 +136,7 @@ class Ensemble:
         done = job.map(advance_replica, zip(self.replicas, plans, strict=True))
         self.replicas, stats = [replica for replica, _ in done], [stats for _, stats in done]
         self.stats = [each for each, parts in zip(stats, halvings, strict=True) if parts == 1]
+        self.sizes = list(map(len, self.replicas))
         self.time, self.interval, self.per_bin = until, step, plan.per_bin
         self.bulk = Bulk.of(self.stats, plan.centre)
         self.peclet_squared = max(

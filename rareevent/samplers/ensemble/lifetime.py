@@ -13,8 +13,9 @@ import numpy as np
 from rareevent._runtime.job import Job
 from rareevent.core import Observable, Process, Sampler, Status
 from rareevent.results.histogram import LN10
+from rareevent.samplers.common.evidence import Evidence
 from rareevent.samplers.common.lifetimes import Lifetime
-from rareevent.samplers.ensemble import checks, tuning
+from rareevent.samplers.ensemble import checks, resuming, tuning
 from rareevent.samplers.ensemble.ensemble import Settings, axes_for
 from rareevent.samplers.ensemble.estimate import INCOMPLETE
 from rareevent.samplers.ensemble.history import Average
@@ -26,15 +27,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-@attrs.define(eq=False)
-class State:
-    runs: list[SteadyState]
-    statuses: list[Status]
-
-
-def _is_unchecked(state: State) -> bool:
-    """Checkpoints of format 1 passed without a `release` of walkers."""
-    return state.runs[0].lingering is None and not state.statuses[0].problems
+#: The run to absorption, and then any for the upper tail.
+State = list[SteadyState]
 
 
 def _doubt(status: Status) -> float:
@@ -64,40 +58,35 @@ class EnsembleLifetime(Sampler[State]):
             goal = Goal(False, (tuning.FLANK / 3, min(tuning.FLANK, -(job.depth + 1) * LN10)))
             pilot = Pilot.of(axes, settings.replicas, process)
             runs.append(SteadyState(Settings(replicas=settings.replicas), goal, pilot))
-        return State(runs, [checks.judge(job, each) for each in runs])
+        for run in runs:
+            run.status = checks.judge(job, run)
+        return runs
+
+    def evidence(self, job: Job, state: State) -> Evidence:
+        return {"kind": "lifetime", "runs": list(map(resuming.evidence_of, state))}
+
+    def resume(self, job: Job, evidence: Evidence) -> State | None:
+        runs = self.start(job)
+        pairs = zip(runs, evidence["runs"], strict=True)
+        return runs if all(resuming.resume(job, run, held) for run, held in pairs if held) else None
 
     def advance(self, job: Job, state: State) -> State:
-        if self._is_outdated(job, state):
-            state = self.start(job)
-        main = state.runs[0]
-        if _is_unchecked(state):
-            state.statuses[0] = checks.judge(job, main)
-            return state
-        for number, run in enumerate(state.runs):
-            status = state.statuses[number]
+        main = state[0]
+        for run in state:
+            status = run.standing.status
             if status.problems or job.precision is None or status.error > job.precision:
                 run.advance(job)
                 run.bins = main.bins
                 if main.ensemble:
                     run.label(main.ensemble.milestones)
-                state.statuses[number] = checks.judge(job, run)
+                run.status = checks.judge(job, run)
                 if job.precision is not None or main.bins is None:  # one goal at a time
                     break
         return state
 
-    def _is_outdated(self, job: Job, state: State) -> bool:
-        """Say whether a checkpoint's walkers were steered by other coordinates than today's."""
-        assert isinstance(job.model, Process)
-        main, axes = state.runs[0], axes_for(job, job.model, self.coordinate, self.settings)
-        labelled = self.settings.bins is None and Milestones.of(axes).labels > 1
-        unlabelled = main.ensemble is not None and not main.ensemble.marks
-        return len(axes) != len(main.pilot.axes) or (labelled and unlabelled)
-
     def status(self, job: Job, state: State) -> Status:
-        main = state.statuses[0]
-        if _is_unchecked(state) or self._is_outdated(job, state):
-            return Status("checking", problems="The checkpoint's run has not been checked yet.")
-        for tail in state.statuses[1:]:
+        main, *tails = (run.standing.status for run in state)
+        for tail in tails:
             problems = [f"In the upper tail: {problem}" for problem in tail.problems]
             if not problems and job.precision and tail.error > job.precision:
                 problems = [f"In the upper tail the largest standard error is {tail.error:.2g}."]
@@ -107,20 +96,20 @@ class EnsembleLifetime(Sampler[State]):
         return main
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
-        main = state.runs[0]
-        found = Lifetime(events=sum(each.events for each in state.runs), bins=main.bins)
+        main, *tails = (run.standing for run in state)
+        found = Lifetime(events=sum(each.events for each in state), bins=main.bins)
         if not (main.ensemble and main.blocks):
             return found.dataset(job)
         counted, _ = checks.counted_blocks(main)
         estimate = checks.estimate_of(job, main, counted)
         found.bins = estimate.bins
         found.keys, found.log10_p, found.error = estimate.distribution()
-        found.error += _doubt(state.statuses[0])
-        for tail, status in zip(state.runs[1:], state.statuses[1:], strict=True):
+        found.error += _doubt(main.status)
+        for tail in tails:
             if tail.blocks and len(found.keys):
                 upper = checks.estimate_of(job, tail, checks.counted_blocks(tail)[0])
                 keys, log10_p, error = upper.distribution()
-                found.take_upper_tail(keys, log10_p, error + _doubt(status))
+                found.take_upper_tail(keys, log10_p, error + _doubt(tail.status))
         found.times = np.array([(block.start + block.end) / 2 for block in main.blocks])
         ln_flux = np.logaddexp.reduce([block.ln_flux[:, 0] for block in main.blocks], axis=1)
         ln_flux = np.where(np.isfinite(ln_flux), ln_flux - math.log(self.settings.replicas), np.nan)
@@ -131,14 +120,14 @@ class EnsembleLifetime(Sampler[State]):
             found.log10_mte = -float(flux.ln_mean) / LN10
             # A flank with one walker to a bin is sent on no shocks.
             relative = math.hypot(flux.error, 4 * math.exp(tuning.FLANK) * main.ensemble.forcing)
-            found.log10_mte_error = relative / LN10 + _doubt(state.statuses[0])
+            found.log10_mte_error = relative / LN10 + _doubt(main.status)
         ratios = np.where(flux.by_replica > 0, flux.by_replica, np.nan)
         return found.dataset(
             job,
             replica_log10_mte=("replica", found.log10_mte - np.log10(ratios)),
             interval=("replica", main.ensemble.interval / self.settings.halvings),
-            walkers=("replica", [len(replica) for replica in main.ensemble.replicas]),
-            **_by_state(main.ensemble.milestones, estimate.mean_times, _doubt(state.statuses[0])),
+            walkers=("replica", list(main.ensemble.sizes)),
+            **_by_state(main.ensemble.milestones, estimate.mean_times, _doubt(main.status)),
         )
 
 

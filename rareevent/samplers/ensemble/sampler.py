@@ -9,12 +9,16 @@ from rareevent._runtime.job import Job
 from rareevent._runtime.stepper import state_words
 from rareevent._validation import increasing, one_of, positive, setting, whole
 from rareevent.core import Observable, Sampler, Status
+from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.ensemble.ensemble import Settings, axes_for
 from rareevent.samplers.ensemble.generations import Generations
+from rareevent.samplers.ensemble.history import Block
 from rareevent.samplers.ensemble.lifetime import EnsembleLifetime
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_FOUND = "bins direct duration refinement first_counted work events"
 
 
 def _bins(name: str, value: Any) -> str | tuple[float, ...]:
@@ -73,6 +77,13 @@ class WeightedEnsemble(Sampler[Generations]):
             )
         axes = axes_for(job, process, self.coordinate, self._settings)
         return Generations(self._settings, axes, process.horizon or math.inf, state_words(process))
+
+    def evidence(self, job: Job, state: Generations) -> Evidence:
+        return {"kind": "generations", **picked(state, f"blocks {_FOUND}")}
+
+    def resume(self, job: Job, evidence: Evidence) -> Generations:
+        blocks = [Block(**each) for each in evidence["blocks"]]
+        return attrs.evolve(self.start(job), blocks=blocks, **picked(evidence, _FOUND))
 
     def advance(self, job: Job, state: Generations) -> Generations:
         state.advance(job)

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from rareevent._runtime.job import Job
+from rareevent.core import Status
 from rareevent.results.bins import Bins
 from rareevent.samplers.ensemble import coarse, history, shocks, tuning
 from rareevent.samplers.ensemble.ensemble import Ensemble, Settings
@@ -43,10 +44,19 @@ class SteadyState:
     extent: tuple[float, float] = (math.inf, -math.inf)
     #: What the `release` of some walkers showed, once that has been tried.
     lingering: str | None = None
+    status: Status = Status("settling", problems="No round was finished.")
+    #: What other walkers found before these, and once these have relaxed, the blocks that count.
+    earlier: "SteadyState | None" = None
+    inherited: list[Block] = attrs.field(factory=list)
+
+    @property
+    def standing(self) -> "SteadyState":
+        """The run that gives the result for now."""
+        return self if self.status.final else self.earlier or self
 
     @property
     def events(self) -> int:
-        return self.pilot.events + (self.ensemble.events if self.ensemble else 0)
+        return self.pilot.events + sum(x.events for x in (self.ensemble, self.earlier) if x)
 
     @property
     def floors(self) -> tuple[float, float]:
@@ -92,7 +102,7 @@ class SteadyState:
         )
         if ensemble.shock_led and not self._shocks_lead(ensemble):  # then count anew, as usual
             ensemble.shock_led, self.counted_from, self.relaxed_at = False, ensemble.time, math.inf
-            ensemble.growth = max(ensemble.growth, 1)
+            ensemble.growth, self.inherited = max(ensemble.growth, 1), []
         self._note_extent(self.blocks[-1])
         if ensemble.marks:
             self._reweight(job, ensemble)
@@ -115,8 +125,12 @@ class SteadyState:
         leading = range(max(1, len(pilot.axes) - 1)) if self.goal.flux else [axis]
         self.ensemble = Ensemble(self.settings, *where, leading, peclet_squared, boosted=axis)
         self.counted_from = self.advanced_at = pilot.time
-        self.bins, pilot.replicas = pilot.bins(), []
+        self.bins, pilot.replicas = self.bins or pilot.bins(), []
         self.label(Milestones.of(pilot.axes))
+        if (before := self.earlier and self.earlier.ensemble) and len(before.marks) == len(
+            pilot.axes
+        ):
+            self.label(before.milestones)
         ensemble, rate = self.ensemble, max(each.shock_rate for each in pilot.stats)
         if self.goal.flux and rate and not ensemble.marks:
             free = self.settings.interval is None and self.settings.bins is None
@@ -143,6 +157,7 @@ class SteadyState:
             ensemble.set_milestones(milestones)
             ensemble.leading = milestones.axes if self.goal.flux else ensemble.leading
             self.blocks, self.counted_from, self.relaxed_at = [], math.inf, math.inf
+            self.inherited = []
 
     def _look_for_peaks(self, ensemble: Ensemble) -> None:
         """If the observable is all there is to the state, its peaks are the long-lived states.

@@ -20,6 +20,7 @@ from rareevent.results.axis import Axis
 from rareevent.results.bins import Bins
 from rareevent.results.errors import Jackknife
 from rareevent.results.histogram import LN10, Histogram, cut_short_problem
+from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.flat_histogram import cells, rounds, sizes, tuning, wham
 from rareevent.samplers.flat_histogram.state import Density, Replica, State
 
@@ -57,6 +58,8 @@ class Run:
     status: Status = Status("surveying", problems=("The sampler was still surveying.",))
     #: The counts of all iterations for each cell of the box; see `cells.balanced`.
     rates: np.ndarray | None = None
+    #: The steps that new walkers have yet to make before they add to the iterations of others.
+    burn_in: int = 0
 
 
 @attrs.frozen
@@ -70,20 +73,28 @@ class Multicanonical(Sampler[Run]):
         bounds = [part.bounds if part.edges is None else (0, 0) for part in _pair(job).parts]
         if job.depth is None and not (np.isfinite(bounds).all() or job.limited):
             raise ValueError("an observable of the pair has no bounds, so give a depth")
-        return Run(State(None, bins=Bins()))
+        counts = sizes.Options.of(job, self.move_size).no_counts()
+        return Run(State(None, bins=Bins(), move_counts=counts))
+
+    def evidence(self, job: Job, state: Run) -> Evidence:
+        found = picked(state.chain, "direct steps work")
+        return {"kind": "multicanonical", "iterations": state.iterations, **found}
+
+    def resume(self, job: Job, evidence: Evidence) -> Run:
+        chain = attrs.evolve(self.start(job).chain, **picked(evidence, "direct steps work"))
+        return Run(chain, [Iteration(**each) for each in evidence["iterations"]])
 
     def advance(self, job: Job, state: Run) -> Run:
-        chain, options = state.chain, sizes.Options.for_run(job, self.move_size, state.chain)
-        if not state.iterations:
-            runs = min(1024, 2 * runs_per_task(job))
-            replicas, histograms = zip(*job.map(_first_runs, [runs] * self.replicas), strict=True)
-            chain.replicas, chain.direct = list(replicas), chain.direct.plus(*histograms)
-            keys, alike = chain.direct.keys, np.ones(len(chain.direct.keys))
-            ln_p = chain.direct.estimate()[0] * LN10
-            self._begin_iteration(job, state, options, keys, ln_p, alike)
+        chain, options = state.chain, sizes.Options.of(job, self.move_size)
+        if not chain.replicas:
+            self._draw_walkers(job, state, options)
         cost = (chain.work + 1e4) / (chain.steps + 1) * self.replicas
-        steps = min(state.length - state.done, tuning.ROUND_WORK * job.pace / cost)
+        steps = min(state.burn_in or state.length - state.done, tuning.ROUND_WORK * job.pace / cost)
         cycles = math.ceil(steps / options.turn)
+        if state.burn_in:
+            rounds.send(job, chain, options, cycles, exchanging=False, hops=cells.HOPS)
+            state.burn_in = max(0, state.burn_in - cycles * options.turn)
+            return state
         counted, iteration = (
             rounds.send(job, chain, options, cycles, exchanging=False, hops=cells.HOPS),
             state.iterations[-1],
@@ -98,6 +109,20 @@ class Multicanonical(Sampler[Run]):
             chain.direct = chain.direct.plus(*job.map(sample_histogram, [(runs, Bins())] * 8))
             self._end_iteration(job, state, options)
         return state
+
+    def _draw_walkers(self, job: Job, state: Run, options: sizes.Options) -> None:
+        """They start with the weights of direct runs, or of any iterations that others made."""
+        chain, runs = state.chain, min(1024, 2 * runs_per_task(job))
+        replicas, histograms = zip(*job.map(_first_runs, [runs] * self.replicas), strict=True)
+        chain.replicas, chain.direct = list(replicas), chain.direct.plus(*histograms)
+        keys, ln_p = chain.direct.keys, chain.direct.estimate()[0] * LN10
+        state.iterations = [each for each in state.iterations if each.visits.any()]
+        if state.iterations:
+            keys, visits, found = _estimate(state.iterations)
+            known = visits.sum(axis=(0, 1)) >= tuning.KNOWN_VISITS
+            keys, ln_p = keys[known], found.value[known]
+            state.length = state.burn_in = max(int(x.visits[0].sum()) for x in state.iterations)
+        self._begin_iteration(job, state, options, keys, ln_p, np.ones(len(keys)))
 
     def _end_iteration(self, job: Job, state: Run, options: sizes.Options) -> None:
         steps = np.cumsum([iteration.visits.sum() for iteration in state.iterations])

@@ -76,6 +76,11 @@ def measure(
         return
     left = production.block_cycles - production.cycles % production.block_cycles
     affordable = work / rounds.cycle_cost(state, options)
+    if production.burn_in:
+        cycles = min(production.burn_in, max(1, int(affordable)))
+        rounds.send(job, state, options, cycles, settings.exchanges)
+        production.burn_in -= cycles
+        return
     cycles, longest = min(left, max(1, int(affordable))), min(production.block_cycles, affordable)
     if settings.exchanges and production.trip_depth == math.inf:
         longest = min(longest, _crossing_cycles(production) / tuning.EXCHANGES)

@@ -39,7 +39,7 @@ def report(job: Job, settings: Settings, state: State, options: sizes.Options) -
         variables |= _diagnostics(state, estimate, options, axis)
         coords |= {
             "window": np.arange(len(estimate.windows)),
-            "replica": np.arange(len(state.replicas)),
+            "replica": np.arange(settings.replicas),
             "move": schema.text(options.names),
         }
     result = axis.dataset(keys, log10_p, error, state.direct, variables, coords, long_names)

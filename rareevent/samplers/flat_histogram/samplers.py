@@ -10,6 +10,7 @@ import numpy as np
 from rareevent._runtime.job import Job
 from rareevent._validation import increasing, one_of, optional, setting, whole
 from rareevent.core import Sampler, Status
+from rareevent.samplers.common.evidence import Evidence
 from rareevent.samplers.common.recording import Record, as_record
 from rareevent.samplers.flat_histogram.classic.sampler import Classic
 from rareevent.samplers.flat_histogram.multicanonical import Multicanonical
@@ -72,6 +73,12 @@ class FlatHistogram(Sampler[Any]):
                 f"{type(job.model).__name__} has no moves: nothing on its tape can vary"
             )
         return self._algorithm.start(job)
+
+    def evidence(self, job: Job, state: Any) -> Evidence | None:
+        return self._algorithm.evidence(job, state)
+
+    def resume(self, job: Job, evidence: Evidence) -> Any:
+        return self._algorithm.resume(job, evidence)
 
     def advance(self, job: Job, state: Any) -> Any:
         return self._algorithm.advance(job, state)

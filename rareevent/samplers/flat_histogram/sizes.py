@@ -13,7 +13,6 @@ import numpy as np
 
 from rareevent._runtime.job import Job
 from rareevent.samplers.flat_histogram import tuning
-from rareevent.samplers.flat_histogram.state import State
 from rareevent.samplers.flat_histogram.windows import positions
 
 
@@ -44,14 +43,9 @@ class Options:
         leading = np.array([move.leaps for move in moves]) & (2 * weights > weights.sum())
         return cls(tuple(move.name for move in moves), weights, which, size, turn, leading)
 
-    @classmethod
-    def for_run(cls, job: Job, move_size: int | None, state: State) -> "Options":
-        """Also start the run's counts, if it has none or a checkpoint's are for other moves."""
-        options = cls.of(job, move_size)
-        if state.move_counts.shape != (shape := (3, tuning.ZONES, len(options.size))):
-            state.move_counts = np.zeros(shape)
-            state.move_choice = options.choice(state.move_counts)
-        return options
+    def no_counts(self) -> np.ndarray:
+        """Return the counts that `choice` takes, before any step."""
+        return np.zeros((3, tuning.ZONES, len(self.size)))
 
     @property
     def least_work(self) -> np.ndarray:

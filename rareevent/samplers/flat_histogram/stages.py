@@ -14,6 +14,7 @@ from rareevent.core import Sampler, Status
 from rareevent.results.axis import bins_of
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import LN10, Histogram
+from rareevent.samplers.common.evidence import Evidence
 from rareevent.samplers.common.recording import Record, Recorder, summarise_direct
 from rareevent.samplers.flat_histogram import (
     advice,
@@ -22,6 +23,7 @@ from rareevent.samplers.flat_histogram import (
     learning,
     production,
     relay,
+    resuming,
     rounds,
     sizes,
     survey,
@@ -57,10 +59,17 @@ class TransitionMatrix(Settings, Sampler[State]):
         count = len(windows) if isinstance(windows, tuple) else windows or 1
         size = 8 * job.model.tape().size * self.replicas * (3 * count + 3)
         require_memory(size, "the tapes", "use fewer windows or replicas")
-        return State(Recorder.start(job, self.record))
+        counts = sizes.Options.of(job, self.move_size).no_counts()
+        return State(Recorder.start(job, self.record), move_counts=counts)
+
+    def evidence(self, job: Job, state: State) -> Evidence:
+        return resuming.evidence_of(state)
+
+    def resume(self, job: Job, evidence: Evidence) -> State:
+        return resuming.resumed(job, self.record, evidence, self.start(job))
 
     def advance(self, job: Job, state: State) -> State:
-        options = sizes.Options.for_run(job, self.move_size, state)
+        options = sizes.Options.of(job, self.move_size)
         if state.bins is None:
             self._first_runs(job, state)
         usual = stretched(tuning.ROUND_WORK * job.pace, state.work, rounds.task_count(state))
@@ -70,6 +79,7 @@ class TransitionMatrix(Settings, Sampler[State]):
             if state.fronts:
                 survey.push(job, self, state, options)
                 if not state.fronts:
+                    resuming.take_weights(state)
                     relay.begin(job, self, state, options, tuning.FIRST_RELAY * state.work)
             elif state.relay is not None:
                 relay.hand_on(job, self, state, options)
@@ -80,6 +90,7 @@ class TransitionMatrix(Settings, Sampler[State]):
                     relay.begin(job, self, state, options, state.relay_work)
                 if state.relay is None:
                     production.begin(job, self, state, options)
+                    resuming.take_count(state)
             else:
                 if relay.age(job, state) > tuning.CLIFF_AGE:
                     families.look_for_cliffs(state)
@@ -121,9 +132,11 @@ class TransitionMatrix(Settings, Sampler[State]):
         return checks.status(job, self, state, estimate)
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
+        if state.earlier:
+            state = attrs.evolve(state.earlier, steps=state.earlier.steps + state.steps)
         if state.bins is None:
             return summarise_direct(job, None, state.direct, state.recorder)
-        return report(job, self, state, sizes.Options.for_run(job, self.move_size, state))
+        return report(job, self, state, sizes.Options.of(job, self.move_size))
 
     def _first_runs(self, job: Job, state: State) -> None:
         """Choose bins and first weights from direct runs, and give each replica a tape."""
@@ -133,6 +146,7 @@ class TransitionMatrix(Settings, Sampler[State]):
         )
         given = _given_weights(job, self.weights) if self.weights is not None else None
         bins = given[0] if given else Bins.choose(job.observable, values.ravel())
+        bins = (state.earlier and state.earlier.bins) or bins
         if bins.width and math.isinf(bins.high - bins.low):
             self._require_end(job, f"{job.observable.name} is real-valued and has no bounds")
         direct = Histogram.of(bins.keys(values.ravel()), cut_short.ravel())

@@ -116,6 +116,7 @@ class Production:
     precise_at: int = 0  # the cycle at which the errors were first small enough
     precision: float | None = None  # that they were held to
     trip_depth: float = math.inf  # in decades, to which a round trip must go
+    burn_in: int = 0  # cycles that new walkers have yet to make before they add to the count
     shares: np.ndarray | None = None  # of the steps, by window, if not as the effort says
 
     @property
@@ -166,6 +167,7 @@ class State:
     relayed_keys: tuple[int, ...] = ()  # the first and last of the range then
     lag: float = math.inf  # that called for the latest relay
     families: np.ndarray | tuple[()] = ()  # the ends of windows whose tapes were seen not to mix
+    earlier: "State | None" = None  # what other walkers found; see `resuming`
 
     @property
     def tape_size(self) -> int:

@@ -12,6 +12,7 @@ from rareevent._runtime.job import Job
 from rareevent.core import Observable, Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10
+from rareevent.samplers.common.evidence import Evidence, picked
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,6 +63,13 @@ class DirectPassage(Sampler[Tally]):
 
     def start(self, job: Job) -> Tally:
         return Tally(np.zeros((1 + len(self.remainder.places), 3)))
+
+    def evidence(self, job: Job, state: Tally) -> Evidence:
+        return {"kind": "passage", **picked(state, "sums work start")}
+
+    def resume(self, job: Job, evidence: Evidence) -> Tally | None:
+        tally = Tally(**picked(evidence, "sums work start"))
+        return tally if tally.sums.shape == self.start(job).sums.shape else None
 
     def advance(self, job: Job, state: Tally) -> Tally:
         made = int(state.sums[:, 0].sum())

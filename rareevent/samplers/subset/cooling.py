@@ -52,6 +52,12 @@ class Cooling:
         calls = math.ceil(max(tuning.STAGE_CALLS * distance * places.size, tuning.SHORTEST_STAGE))
         return cls(places, spreads, calls, np.zeros(places.size), np.empty((0, places.size)))
 
+    @classmethod
+    def over(cls, ln_weights: np.ndarray, calls: int) -> "Cooling":
+        """Return one whose last stage has had these hits, in so many calls."""
+        none = np.empty(0)
+        return cls(none, np.ones(1), calls, none, none, calls, ln_weights)
+
     @property
     def calls_left(self) -> int:
         return self.stage_calls * self.spreads.size - self.calls

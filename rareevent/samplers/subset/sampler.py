@@ -16,6 +16,7 @@ from rareevent._runtime.job import Job
 from rareevent.core import Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10, cut_short_problem
+from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.subset import bounds, leaps, tuning
 from rareevent.samplers.subset.cooling import Cooling
 from rareevent.samplers.subset.lines import Guide
@@ -37,6 +38,7 @@ class State:
     ln_ratios: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # of the leaps that hit
     doubts: int = 0  # populations in a row after which a check failed
     cooling: Cooling | None = None
+    cut_tape: np.ndarray | None = None  # that ended the job, by outlasting its room
 
     @property
     def calls(self) -> int:
@@ -80,6 +82,19 @@ class SubsetSimulation(Sampler[State]):
         places = job.model.tape().size if isinstance(job.model, BlackBox) else 0
         return State(Guide(_usual_normals(job), np.zeros(places)))
 
+    def evidence(self, job: Job, state: State) -> Evidence:
+        done = None if state.is_cooling else state.cooling
+        found = picked(state, "finished steps leaps ln_ratios cut_tape")
+        return {"kind": "subsets", "cooled": done and (done.ln_weights, done.stage_calls), **found}
+
+    def resume(self, job: Job, evidence: Evidence) -> State:
+        return attrs.evolve(
+            self.start(job),
+            finished=[Finished(**each) for each in evidence["finished"]],
+            cooling=evidence["cooled"] and Cooling.over(*evidence["cooled"]),
+            **picked(evidence, "steps leaps ln_ratios cut_tape"),
+        )
+
     def advance(self, job: Job, state: State) -> State:
         steps = min(max(tuning.FEWEST_CALLS, state.steps // 16), int(tuning.PATIENCE * job.pace))
         event, model = _event(job), job.model
@@ -100,7 +115,8 @@ class SubsetSimulation(Sampler[State]):
             state.population = self._new_population(job, state)
         population = state.population
         state.steps += population.advance(job, event, self._walk(job), steps)
-        if population.has_enough and not _cut_short(job, population):
+        state.cut_tape = population.cut_tape if _cut_short(job, population) else None
+        if population.has_enough and state.cut_tape is None:
             population.climb(event)
         if population.arrived:
             if isinstance(model, BlackBox):
@@ -214,8 +230,8 @@ class SubsetSimulation(Sampler[State]):
             "level_value": ("level", _event(job).sign * np.array(levels, float)),
             "level_log10_p": ("level", np.array(at_levels, float) / LN10),
         }
-        if population is not None and _cut_short(job, population):
-            variables["cut_tape"] = "number", population.cut_tape
+        if state.cut_tape is not None:
+            variables["cut_tape"] = "number", state.cut_tape
         return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method=self._method)
 
 

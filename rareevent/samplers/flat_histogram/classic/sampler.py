@@ -1,6 +1,7 @@
 """The schedule of the classic method: Wang-Landau, entropic sampling, and a wider range."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -19,6 +20,8 @@ from rareevent.samplers.flat_histogram.classic.windows import (
     new_counts,
     new_walkers,
 )
+
+_WALKERS = "tapes", "tape_in", "bin", "ln_size", "sides"  # the rest of `Walkers` is evidence
 
 
 @attrs.frozen
@@ -43,6 +46,8 @@ class Classic(Sampler[Run | None]):
             return self._first_runs(job)
         size = job.model.tape().size
         turn, goal = max(64, size // 16), run.steps + tuning.ROUND * job.pace / (size + 200)
+        if "tapes" not in run.replicas[0]:
+            self._draw_walkers(job, run, turn)
         while run.steps < goal:
             walkers = len(run.replicas) * len(run.replicas[0]["bin"])
             wanted = (
@@ -51,10 +56,8 @@ class Classic(Sampler[Run | None]):
                 else run.block_steps * (len(run.blocks) + 1) - run.counted
             )
             sweeps = max(2, math.ceil(min(wanted, (goal - run.steps) / walkers) / turn))
-            plan = {"first_key": run.first_key, "turn": turn, "learning": run.ln_g is None}
-            plan |= {"exchanging": self.exchanging, "fixed_size": self.move_size is not None}
             before = run.possible
-            run.replicas = job.map(_walk, [(x, run.binning, plan, sweeps) for x in run.replicas])
+            run.replicas = self._walked(job, run, run.replicas, turn, sweeps, run.ln_g is None)
             run.steps += walkers * sweeps * turn
             if (run.possible != before).any():
                 self._begin(job, run, run.first_key, run.first_key + len(before) - 1)
@@ -67,6 +70,38 @@ class Classic(Sampler[Run | None]):
             if job.precision and len(run.blocks) >= tuning.PARTS:
                 break
         return run
+
+    def _walked(
+        self, job: Job, run: Run, replicas: list[Walkers], turn: int, sweeps: int, learning: bool
+    ) -> list[Walkers]:
+        plan = {"first_key": run.first_key, "turn": turn, "learning": learning}
+        plan |= {"exchanging": self.exchanging, "fixed_size": self.move_size is not None}
+        return job.map(_walk, [(x, run.binning, plan, sweeps) for x in replicas])
+
+    def evidence(self, job: Job, run: Run | None) -> dict[str, Any] | None:
+        if run is None:
+            return None
+        replicas = [{x: y for x, y in each.items() if x not in _WALKERS} for each in run.replicas]
+        return {"kind": "classic", **attrs.asdict(run, recurse=False), "replicas": replicas}
+
+    def resume(self, job: Job, evidence: Mapping[str, Any]) -> Run:
+        return Run(**{name: evidence[name] for name in attrs.fields_dict(Run)})
+
+    def _draw_walkers(self, job: Job, run: Run, turn: int) -> None:
+        """Give earlier counts new walkers, which find their windows and move sizes uncounted."""
+        drawn = []
+        for counts, (tape, values) in zip(
+            run.replicas, job.map(_draw, [0] * self.replicas), strict=True
+        ):
+            bins = run.binning.keys(values) - run.first_key
+            spans = np.column_stack([counts["low"], counts["high"]])
+            new = new_walkers(tape[None], bins, spans, counts["possible"], self._ln_size(job))
+            drawn.append(new | counts)
+        drawn = self._walked(job, run, drawn, turn, 2 + run.learnt // (4 * turn), True)
+        run.replicas = [new | counts for new, counts in zip(drawn, run.replicas, strict=True)]
+
+    def _ln_size(self, job: Job) -> np.ndarray:
+        return np.log([min(self.move_size or 1, move.largest) for move in job.moves])
 
     def _first_runs(self, job: Job) -> Run:
         """Direct runs choose the bins and the first range, and give each replica a tape."""
@@ -113,7 +148,7 @@ class Classic(Sampler[Run | None]):
             * (run.replicas[0]["tapes"].shape[1] + 16 * len(possible))
         )
         extend.require_memory(size, "the walkers", "use fewer windows or replicas")
-        ln_size = np.log([min(self.move_size or 1, move.largest) for move in job.moves])
+        ln_size = self._ln_size(job)
         run.replicas = [
             new_walkers(
                 x["tapes"][x["tape_in"]], x["bin"] + run.first_key - low, spans, possible, ln_size

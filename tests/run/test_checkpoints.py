@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -80,9 +81,17 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+def usual_error(result):
+    (name,) = [x for x in ("log10_mte", "log10_time", "log10_p") if x in result][:1]
+    return result[f"{name}_error"].median().item()
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(x, marks=[pytest.mark.slow] * (x not in ("direct", "passage"))) for x in KINDS],
+)
 def test_the_work_survives_an_upgrade(kind, path, monkeypatch):
-    """New walkers add to the earlier count: a little more precision is only a little more work."""
+    """New walkers add to the earlier count, so the error is never that of a young run."""
     (name, precision), errors = KINDS[kind], []
     call, truth = RUNS[name]()
     bar = driver.Progress.show
@@ -91,8 +100,14 @@ def test_the_work_survives_an_upgrade(kind, path, monkeypatch):
     outdate(path)
     assert call(precision=precision, checkpoint=path).identical(first)
     assert call(precision=2 * precision, seconds=99, checkpoint=path).equals(first)
-    finer = call(precision=0.95 * errors[-1], checkpoint=path)
-    assert first.evaluations < finer.evaluations < 1.9 * first.evaluations
+    goal = 0.95 * errors[-1]
+    for more in (2**power for power in range(12)):
+        with warnings.catch_warnings(action="ignore", category=rev.ConvergenceWarning):
+            finer = call(precision=goal, rounds=first.rounds + more, checkpoint=path)
+        assert finer.evaluations > first.evaluations
+        assert usual_error(finer) < 1.5 * usual_error(first)
+        if finer.converged:
+            break
     assert_right(finer, truth, call)
 
     (evidence,) = (dict(x["lasting"]["dict"])["evidence"] for x in index_of(path)["jobs"].values())

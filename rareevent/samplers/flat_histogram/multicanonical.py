@@ -120,7 +120,7 @@ class Multicanonical(Sampler[Run]):
         if state.iterations:
             keys, visits, found = _estimate(state.iterations)
             known = visits.sum(axis=(0, 1)) >= tuning.KNOWN_VISITS
-            keys, ln_p = keys[known], found.value[known]
+            keys, ln_p, state.found = keys[known], found.value[known], keys[known]
             state.length = state.burn_in = max(int(x.visits[0].sum()) for x in state.iterations)
         self._begin_iteration(job, state, options, keys, ln_p, np.ones(len(keys)))
 

@@ -89,7 +89,7 @@ def read_study(path: Path) -> Study:
 
 def _text_of(path: Path) -> str:
     text, encoding = decode(path.read_bytes())
-    if encoding == GUESSED:
+    if encoding in GUESSED:
         try:
             check_guess(text)
         except ValueError:

@@ -48,7 +48,7 @@ class Network(Structure):
     def read(
         cls,
         path: str | os.PathLike[str],
-        columns: Sequence[str | int] | None = None,
+        columns: Sequence[str | int | Sequence[str | int]] | None = None,
         *,
         header: bool | None = None,
         format: str | None = None,
@@ -73,7 +73,8 @@ class Network(Structure):
             The file.
         columns
             The two columns that hold the nodes, or that of a person and then those of their
-            contacts: names in any letter case, or positions from 0.
+            contacts: names in any letter case, or positions from 0. Give a list for each if
+            several columns name a person, as a household and a member do.
         header
             Whether the first row of a table names its columns.
         format
@@ -88,6 +89,7 @@ class Network(Structure):
             All that stands for nobody in a table, beside an empty cell, such as ``["NA", 999]``.
         tie
             The column or attribute in which 0 means no edge, or False if every pair is an edge.
+            In a Pajek file of several relations, the one to read.
         weight
             The column or attribute with the weights, "count" for the number of times that a pair
             is listed, or True for the entries of a matrix. Repeated pairs add up.
@@ -236,7 +238,7 @@ class Network(Structure):
     def from_frame(
         cls,
         frame: Any,
-        columns: Sequence[str | int] | None = None,
+        columns: Sequence[str | int | Sequence[str | int]] | None = None,
         *,
         format: str | None = None,
         missing: Sequence[str | int] | None = None,
@@ -250,7 +252,7 @@ class Network(Structure):
         ----------
         frame
             An edge or a person in each row, or an adjacency matrix whose index and columns are
-            the labels.
+            the labels. People may be in the index, as `groupby` leaves them.
         columns, format, missing, tie, weight, directed
             As for `read`.
 

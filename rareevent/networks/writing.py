@@ -1,151 +1,90 @@
 """Networks to files. A file takes its place only after it has been read back the same."""
 
 import gzip
-import itertools
+import io
 import os
 import re
-import shutil
-import uuid
-from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 
+from rareevent._files import replacing
 from rareevent.networks.labels import ordered
-from rareevent.networks.reading import edge_lists, formats
+from rareevent.networks.reading import edge_lists, formats, markup
 from rareevent.networks.reading.cells import from_spellings
-from rareevent.networks.reading.markup import VERBATIM
 from rareevent.networks.reading.options import Options
 from rareevent.networks.structure import Structure, edge_pairs
 
 _NOT_XML = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_ESCAPES = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;", "\ufeff": "&#65279;"}
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".edges": " ", ".edgelist": " "}
 
 
 def write(path: str | os.PathLike[str], network: Structure) -> None:
     """Write a network; see `Network.write`."""
-    path = Path(path).expanduser()
-    name = path.name.lower()
+    name = Path(path).name.lower()
     suffix = Path(name.removesuffix(".gz")).suffix
-    separator, packed = _SEPARATORS.get(suffix), name.endswith(".gz")
-    if separator is None and suffix != ".graphml":
+    if (separator := _SEPARATORS.get(suffix)) is None and suffix != ".graphml":
         known = ", ".join([*_SEPARATORS, ".graphml"])
         raise ValueError(f"cannot write {path}: expected one of {known}, with or without .gz")
-    target = path.resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        _check_labels(network.labels, table=bool(separator))
-        _save(_table(network, separator) if separator else _graphml(network), draft, packed=packed)
-        fault = _fault(network, draft)
-        if fault and separator:  # labels such as -1 or NA need a word of warning to the reader
-            warning = "sep= \n" * (separator == " ") + edge_lists.VERBATIM + "\n"
-            pieces = itertools.chain([warning], _table(network, separator))
-            _save(pieces, draft, packed=packed)
-            fault = _fault(network, draft)
-        if fault:
-            raise ValueError(
-                fault + "; .graphml keeps any whole numbers and text" * bool(separator)
-            )
-        if target.is_file():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except ValueError as error:
-        raise ValueError(f"cannot write {path}: {error}") from None
-    except OSError as error:
-        raise type(error)(
-            f"cannot write {path}: {(error.strerror or str(error)).lower()}"
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _check_labels(labels: Sequence[Any], *, table: bool) -> None:
-    for label in labels:
+    for label in network.labels:
         whole = isinstance(label, int | np.integer) and not isinstance(label, bool)
         if not whole and (not isinstance(label, str) or _NOT_XML.search(label)):
             raise ValueError(
-                f"no format keeps the label {label!r}; relabel the nodes with whole numbers or "
-                "printable text, all of which .graphml keeps"
+                f"cannot write {path}: no format keeps the label {label!r}; relabel the nodes with "
+                "whole numbers or printable text, all of which .graphml keeps"
             )
-        if table and isinstance(label, str) and not _survives(label):
-            raise ValueError(f"a table would not keep the label {label!r}; .graphml does")
+    data = _table(network, separator) if separator else _graphml(network)
+    # Labels such as -1 or NA need a word of warning to the reader.
+    warning = ("sep= \n" if separator == " " else "") + edge_lists.VERBATIM + "\n"
+    with replacing(path) as draft:
+        for head in (b"", warning.encode()) if separator else (b"",):
+            whole_file = head + data
+            draft.write_bytes(
+                gzip.compress(whole_file, 6, mtime=0) if name.endswith(".gz") else whole_file
+            )
+            if not (fault := _fault(network, draft)):
+                return
+        raise ValueError(f"cannot write {path}: {fault}; .graphml keeps whole numbers and text")
 
 
-def _survives(label: str) -> bool:
-    """Say if a text label is read as itself."""
-    return bool(label) and from_spellings([label.strip()]) == [label]
-
-
-def _lines(
-    pairs: np.ndarray, weights: np.ndarray | None, names: list[str], line: str
-) -> Iterator[str]:
-    """Fill in `line` with the two names of each pair and its weight, many lines at a time."""
-    spelt = np.array(names, object)
-    for start in range(0, len(pairs), 2**16):
-        rows = slice(start, start + 2**16)
-        more = [] if weights is None else [weights[rows].tolist()]
-        yield "".join(map(line.format, *spelt[pairs[rows].T], *more))
-
-
-def _table(network: Structure, separator: str) -> Iterator[str]:
+def _table(network: Structure, separator: str) -> bytes:
     """A loop keeps an isolated node. Loops for all nodes, at the top, keep their order."""
     labels, pairs, weights = network.labels, edge_pairs(network), network.weights
-    header = ["source", "target", "weight"][: 2 + (weights is not None)]
-    cells, line = (
-        [_cell(str(x), separator) for x in labels],
-        separator.join(["{}"] * len(header)) + "\n",
-    )
-    alone = np.flatnonzero(np.bincount(pairs.ravel(), minlength=len(labels)) == 0)
+    header = ["source", "target"] if weights is None else ["source", "target", "weight"]
+    bare = re.compile(r"[\w.@+-]+" if separator == " " else r"[\w.@+ -]+").fullmatch
+    cells = [x if bare(x) else '"' + x.replace('"', '""') + '"' for x in map(str, labels)]
+    line = separator.join(["{}"] * len(header)) + "\n"
+    amounts = [] if weights is None else [weights.tolist()]
+    edges = "".join(map(line.format, *np.array(cells, object)[pairs.T], *amounts))
     reordered = (weights is not None or network.directed) and list(labels) != ordered(labels)
-    loops = np.repeat(np.arange(len(labels)) if reordered else alone, 2).reshape(-1, 2)
-    parts = [(pairs, weights), (loops, None if weights is None else np.zeros(len(loops)))]
-    yield "# " * (separator == " ") + separator.join(header) + "\n"
-    for rows, values in reversed(parts) if reordered else parts:
-        yield from _lines(rows, values, cells, line)
+    looped = reordered | (np.bincount(pairs.ravel(), minlength=len(labels)) == 0)
+    loops = "".join(line.format(cells[at], cells[at], 0.0) for at in np.flatnonzero(looped))
+    top = ("# " if separator == " " else "") + line.format(*header)
+    return (top + (loops + edges if reordered else edges + loops)).encode()
 
 
-def _cell(text: str, separator: str) -> str:
-    bare = re.fullmatch(r"[\w.@+-]+" if separator == " " else r"[\w.@+ -]+", text)
-    return text if bare else '"' + text.replace('"', '""') + '"'
+def _graphml(network: Structure) -> bytes:
+    """Text that would be read as something else, such as "7", is stored beside the id."""
+    import networkx
 
-
-def _graphml(network: Structure) -> Iterator[str]:
-    labels, weights = network.labels, network.weights
-    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
-    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
-    yield f'  <key id="text" for="node" attr.name="{VERBATIM}" attr.type="string"/>\n'
-    if weights is not None:
-        yield '  <key id="weight" for="edge" attr.name="weight" attr.type="double"/>\n'
-    yield f'  <graph edgedefault="{"directed" if network.directed else "undirected"}">\n'
-    ids, taken, known = [], set(map(str, labels)), set(labels)
-    for label in labels:
-        name, data = str(label), ""
-        if isinstance(label, str) and not _survives(label):
-            data = f'<data key="text">{escape(label, _ESCAPES)}</data>'
-            while name in taken and (name != label or from_spellings([name])[0] in known):
-                name += "_"  # 1 and "1" need different ids
-            taken.add(name)
-        ids.append(escape(name, _ESCAPES))
-        yield f'    <node id="{ids[-1]}"' + (f">{data}</node>\n" if data else "/>\n")
-    end = "/>\n" if weights is None else '><data key="weight">{}</data></edge>\n'
-    yield from _lines(edge_pairs(network), weights, ids, '    <edge source="{}" target="{}"' + end)
-    yield "  </graph>\n</graphml>\n"
-
-
-def _save(pieces: Iterator[str], draft: Path, *, packed: bool) -> None:
-    with draft.open("wb") as file:
-        stream: Any = gzip.GzipFile("", "wb", 6, file, mtime=0) if packed else file
-        for piece in pieces:
-            stream.write(piece.encode())
-        if packed:
-            stream.close()
-        file.flush()
-        os.fsync(file.fileno())
+    graph = networkx.DiGraph() if network.directed else networkx.Graph()
+    taken, known = set(map(str, network.labels)), set(network.labels)
+    for label in network.labels:
+        name = str(label)
+        if not isinstance(label, str) or (name and from_spellings([name.strip()]) == [label]):
+            graph.add_node(name)
+            continue
+        while name in taken and (name != label or from_spellings([name])[0] in known):
+            name += "_"  # 1 and "1" need different ids
+        taken.add(name)
+        graph.add_node(name, **{markup.VERBATIM: label})
+    ends, file = np.array(list(graph), object)[edge_pairs(network).T], io.BytesIO()
+    if (weights := network.weights) is None:
+        graph.add_edges_from(zip(*ends, strict=True))
+    else:
+        graph.add_weighted_edges_from(zip(*ends, weights.tolist(), strict=True))
+    networkx.write_graphml_xml(graph, file, named_key_ids=True)
+    return file.getvalue().replace(b"\r", b"&#13;").replace("\ufeff".encode(), b"&#65279;")
 
 
 def _fault(network: Structure, draft: Path) -> str | None:

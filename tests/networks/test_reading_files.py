@@ -13,7 +13,7 @@ import pytest
 import scipy.io
 
 from rareevent import Network
-from rareevent.networks.reading import limits
+from rareevent.networks import limits
 
 EDGES = [("José", "Zoë"), ("Zoë", "Ann Lee")]
 NODES = ["José", "Zoë", "Ann Lee", "Alone"]
@@ -214,8 +214,8 @@ BAD = [
     (bytes(range(256)), "binary"),
     (pickle.dumps(nx.path_graph(3), 4), "binary"),
     (b"1 2\n2\x003\n", "line 2 holds a NUL"),
-    (CSV.encode() + "Zoë,Bo\n".encode("cp1252"), "line 4 is not valid UTF-8"),
-    (CSV.encode("utf-16")[:-1], "line 3 is not valid UTF-16"),
+    (CSV.encode() + "Zoë,Bo\n".encode("cp1252"), "not all UTF-8.*Jos"),
+    (CSV.encode("utf-16")[:-1], "damaged"),
     (gzip.compress(CSV.encode())[:-5], "cut short"),
     (zipped({"a": CSV})[:-30], "cut short"),
     (zipped({}), "empty"),
@@ -224,9 +224,10 @@ BAD = [
     ('{"nodes": [], "links": []}', "at least one node"),
     ("digraph G {\n a -> b\n}", "DOT"),
     ("<!DOCTYPE html>\n<html><body>Not found</body></html>", "HTML"),
-    (MARKET[:-6], "declares 3 entries, but 2"),
-    (MARKET.replace("3 2 1", "3 2.5 1"), "line 5: expected an entry"),
-    (MARKET.replace("3 2 1", "9 2 1"), "line 5"),
+    ("%%MatrixMarket matrix array real symmetric\n2 2\n0\n1\n", "cut short"),
+    (MARKET[:-6], "cut short"),
+    (MARKET.replace("3 2 1", "3 2.5 1"), "expected an entry .* 2.5"),
+    (MARKET.replace("3 2 1", "9 2 1"), "out of bounds"),
     (MARKET.replace("4 4 3", "4 5 3"), "square"),
     (MARKET.replace("4 4 3", "4 4 99999999999"), "cut short"),
     (MARKET.replace("4 4 3", "9999999999 9999999999 3"), "limit"),
@@ -235,15 +236,15 @@ BAD = [
     (PAJEK.replace("1 2 2.5", "1 5"), "line 9: expected a vertex from 1 to 4"),
     (GML[:-3], "cut short"),
     ("graph [ ]", "at least one node"),
-    (GML.replace("source 7", "source 9"), "line 11: .*'9'"),
-    (GML.replace("id 7", "id 6"), "line 7: a node needs an id"),
-    ("graph [ " + "a [ " * 200, "nested past the limit"),
-    (GRAPHML[:-12], "line 8: .*cut short"),
+    (GML.replace("source 7", "source 9"), "undefined source '9'"),
+    (GML.replace("id 7", "id 6"), "'6' is duplicated"),
+    ("graph [ " + "a [ " * 2000, "cut short or damaged"),
+    (GRAPHML[:-12], "cut short.*line 8"),
     (GRAPHML.replace("</graph>", "</graph><graph/>"), "second graph"),
-    ("<graphml>" + "<a>" * 200, "nested past the limit"),
+    ("<graphml>" + "<a>" * 2000, "cut short"),
     ('<!DOCTYPE graphml [<!ENTITY a "b">]><graphml>&a;</graphml>', "entities"),
     ('<!DOCTYPE gexf [<!ENTITY a "b">]><gexf>&a;</gexf>', "entities of its own"),
-    (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"1 2")))), "nested past the limit"),
+    (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"1 2")))), "limit of 3 archives"),
 ]
 
 
@@ -265,7 +266,7 @@ def test_sizes_past_the_limit(read, monkeypatch):
     data = b"1 2\n" * 251
     assert read(gzip.compress(data[:1000])).n_edges == 1
     for packed in (data, gzip.compress(data), zipped({"a": data})):
-        with pytest.raises(ValueError, match="size is past the limit of 1,000 bytes"):
+        with pytest.raises(ValueError, match="past the limit of 1,000 bytes"):
             read(packed)
 
 
@@ -282,3 +283,69 @@ def test_damage_never_escapes_as_another_error(read):
                 assert str(error).startswith("cannot read ")
                 refused += 1
     assert refused > 40
+
+
+@pytest.mark.parametrize("labels", [("Ñ", "Ü"), ("é", "a"), ("Ольга", "山田"), ("§¶", "😀")])
+def test_short_files_in_unicode_are_not_taken_for_prose(read, labels):
+    for encoding in ("utf-8", "utf-16-le", "utf-16-be"):
+        network = read("{0},{1}\n{1},{0}\n".format(*labels).encode(encoding), header=False)
+        assert set(network.labels) == set(labels)
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        '*Edges :1 "works"\n1 2\n*Arcs :2 "shuns"\n1 3\n*Edges :1\n2 3\n',
+        '*Matrix :1 "works"\n0 1 0\n1 0 1\n0 1 0\n*Matrix :2 "shuns"\n0 0 1\n0 0 0\n0 0 0\n',
+    ],
+)
+def test_one_of_several_relations_is_chosen(read, sections):
+    text = "*Vertices 3\n" + sections
+    for options in ({}, {"tie": "likes"}):
+        with pytest.raises(ValueError, match='tie="works" or tie="shuns"'):
+            read(text, **options)
+    assert read(text, tie="works").edges == [(1, 2), (2, 3)]
+    assert read(text, tie="shuns").edges == [(1, 3)]
+    assert read(text, tie=False).n_edges == 3
+
+
+def gexf(attribute, *values):
+    edges = [
+        f'<edge source="{at}" target="{at + 1}"><attvalues>'
+        + "".join(f'<attvalue for="0" value="{x}" start="{t}"/>' for t, x in enumerate(each))
+        + "</attvalues></edge>"
+        for at, each in enumerate(values)
+    ]
+    nodes = "".join(f'<node id="{at}"/>' for at in range(len(values) + 1))
+    return (
+        f'<gexf><graph><attributes class="edge">{attribute}</attributes><attributes class="node">'
+        '<attribute id="0" title="age"><default>9</default></attribute></attributes>'
+        f"<nodes>{nodes}</nodes><edges>{''.join(edges)}</edges></graph></gexf>"
+    )
+
+
+def test_a_tie_that_changes_holds_if_it_ever_does(read):
+    text = gexf('<attribute id="0" title="strength"/>', [0, 10, 0], [0, 0], [3])
+    assert read(text).edges == [(0, 1), (2, 3)]
+    with pytest.raises(ValueError, match="'strength' changes over time"):
+        read(text, weight="strength")
+
+
+def test_defaults_of_attributes(read):
+    text = gexf('<attribute id="0" title="days"><default>7</default></attribute>', [], [3])
+    assert read(text, weight="days").weights.tolist() == [7, 3]
+    for owner in ("", ' for="all"', ' for="edge"'):
+        key = f'<key id="w"{owner} attr.name="weight"><default>7</default></key>'
+        text = GRAPHML.replace('<key id="w" for="edge" attr.name="weight"/>', key)
+        assert read(text, weight="weight").weights.tolist() == [2, 7]
+
+
+@pytest.mark.parametrize("outer", ["directed", "undirected"])
+def test_a_nested_graph_has_its_own_default_direction(read, outer):
+    inner = "directed" if outer == "undirected" else "undirected"
+    text = (
+        f'<graphml><graph edgedefault="{outer}"><node id="c"><graph edgedefault="{inner}">'
+        f'{NODES_AB}{EDGE_AB}</graph></node><edge source="c" target="a"/></graph></graphml>'
+    )
+    back = ("b", "a") if outer == "directed" else ("a", "c")
+    assert set(read(text, directed=True).edges) == {("a", "b"), ("c", "a"), back}

@@ -186,7 +186,7 @@ def test_ambiguity_names_the_option_that_settles_it(read, text, options, edges):
         ("source,target\nAnn,Bob\n#flu,Bob\n", "line 3 .* quotes around #flu"),
         ("source,target\n", "no edges"),
         ("# nothing\n", "no edges"),
-        ("Ann\nBob\n", "line 1: expected two nodes"),
+        ("Ann\nBob\n", "line 1 .* expected two nodes"),
         ("Id,Label\n1,Ann\n2,Bob\n", "no two columns"),
         ("name,age,height\nAnn,30,170\nBob,40,180\n", "ambiguous"),
         ("Ann Lee Bob Wu\nBob Wu Cy Ng\n", "ambiguous"),
@@ -250,7 +250,7 @@ def test_notes_say_what_was_done_and_leave_the_hash_alone(read):
 def test_long_files_agree_with_from_edges_and_name_a_late_broken_row(read, line):
     ends = np.random.default_rng(1).integers(10**4, 10**4 + 500, size=(45_000, 2)).tolist()
     lines = [line.format(*pair, t=20 * at) for at, pair in enumerate(ends)]
-    lines[30_000] += "# a comment sends its block the slow way\n"
+    lines[30_000] += "# a comment\n"
     edges = [(f"p{a}", f"p{b}") for a, b in ends] if "p" in line else ends
     assert same(read("".join(lines)), edges)
     lines[40_000] = "17\n"

@@ -140,7 +140,7 @@ def test_a_bad_weight_names_its_row(read_text, bad):
         (',a,b\na,0,"1,200"\nb,"1,200",0\n', {"weight": True}, "line 2 .*thousands"),
         ("0 1 0\n1 0 -2\n0 -2 0\n", {"weight": True}, "line 2 .*weight -2"),
         ("0 1 0\n1 0 1\n0 1 0\n", {"weight": "count"}, "weight=True"),
-        ("0 1 0\n1 0 1\n0 1 0\n", {"missing": [0]}, "does not apply"),
+        ("0 1 0\n1 0 1\n0 1 0\n", {"tie": 0}, "does not apply"),
         ("*Vertices 2\n*Edges\n1 2\n", {"missing": [0]}, "does not apply"),
     ],
 )

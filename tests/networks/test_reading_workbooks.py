@@ -36,7 +36,9 @@ def test_choosing_a_sheet(tmp_path):
     path = workbook(tmp_path, About=[["A made-up ward"]], Contacts=ROWS)
     assert Network.read(path, weight=2).describe() == RIGHT
     path = workbook(tmp_path, About=[["Ward", "made up"]], Contacts=ROWS)
-    for options in ({}, {"sheet": "People"}, {"sheet": 9}):
+    with pytest.raises(ValueError, match='sheet="Contacts" or sheet="About"'):
+        Network.read(path)
+    for options in ({"sheet": "People"}, {"sheet": 9}):
         with pytest.raises(ValueError, match='sheet="About" or sheet="Contacts"'):
             Network.read(path, **options)
     for sheet in ("contacts", 2):
@@ -92,7 +94,7 @@ def test_json_whose_links_count_the_nodes(read_text, key):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}', "link 0: .* 2"),
+        ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}', "ends at 2"),
         ('{"nodes": [1, 2], "links": [[1, 2]]}', "source"),
         ('{"a": ["b"]}', "not node-link"),
         ('{"nodes": [', "cut short"),

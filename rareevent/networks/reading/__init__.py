@@ -4,6 +4,7 @@ Every reader returns `contents.Contents`, and `ties` then decides which of its p
 what they weigh. `formats.read` unpacks a file, picks a reader and adds the path to its errors.
 
 Text, sheets and frames all become a `table.Table`. That is a matrix (`grids`) or rows of contacts
-(`edge_lists`), for which `headers` finds the first row, `node_columns` and `neighbours` the cells
-with nodes, `ends` their labels, and `nobody` those that name no one.
+(`edge_lists`), for which `headers` finds the first row, `node_columns`, `neighbours` and
+`households` the cells with nodes, `ends` their labels, and `nobody` those that name no one. The
+other columns come along in `Contents.columns`, with a cell for each pair.
 """

@@ -3,8 +3,12 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
+
+from rareevent.networks.labels import is_nobody, whole
 
 # Marks for a missing value: those that can be nothing else, and words that may be a label too.
 BLANK = re.compile(r"[-.?*_\u2013\u2014]*|#n/?[av]|#null!|n/a|n\.a\.?|<na>|\\n|\(blank\)", re.I)
@@ -22,6 +26,7 @@ _DATE = re.compile(
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,99})\.0+|-?[0-9](\.[0-9]{1,30})?[eE]\+[0-9]{2}")
 _FRACTION = re.compile(r"-?[0-9]+\.0*[1-9][0-9]*")
+_INVISIBLE = re.compile(r"[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 
 
 def is_number(cell: str) -> bool:
@@ -57,18 +62,40 @@ def kind(column: Sequence[str]) -> str:
     return "measure" if 10 * fractions > len(numbers) else "whole"
 
 
+def spelt(cell: Any) -> str:
+    """Return a value as a table would spell it, with all its digits."""
+    return cell.strip() if isinstance(cell, str) else "" if is_nobody(cell) else str(whole(cell))
+
+
+def visible(text: str) -> str:
+    """Return text as it looks: with single plain spaces, and no characters that have no width."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def merged(labels: list[Any], notes: list[str]) -> list[Any]:
+    """Give one spelling to labels that look the same. One that has no such twin stays as it is."""
+    texts = [label for label in labels if isinstance(label, str)]
+    if visible(joined := "|".join(texts)) == joined and not re.search(r" \||\| ", joined):
+        return labels
+    looks = {text: visible(text) for text in texts}
+    counts = Counter(["", *looks.values()])
+    same = {text: look for text, look in looks.items() if counts[look] > 1 and text != look}
+    notes += [f"Took {text!r} for {look!r}, which looks the same." for text, look in same.items()][
+        :3
+    ]
+    return [same.get(label, label) for label in labels]
+
+
 def from_spellings(spellings: Sequence[str]) -> list[int | str]:
     """Turn whole numbers into ints, and leave all else as text, with its accents composed.
 
     1.0 and 1e+05 are whole numbers, unless labels such as 1.1 stand beside them; 007 is text.
     """
-    floats = not any(map(_FRACTION.fullmatch, spellings))
-    return [_label(text, floats) for text in spellings]
+    floats = not any(_FRACTION.fullmatch(text) for text in spellings if "." in text)
+    return [int(x) if _INTEGER.fullmatch(x) else _label(x, floats) for x in spellings]
 
 
 def _label(text: str, floats: bool) -> int | str:
-    if _INTEGER.fullmatch(text):
-        return int(text)
     if floats and _WHOLE.fullmatch(text) and (number := Decimal(text)) == int(number):
         return int(number)
     return unicodedata.normalize("NFC", text)

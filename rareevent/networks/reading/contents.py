@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from rareevent.networks.labels import is_nobody, whole
-from rareevent.networks.reading.cells import from_spellings, is_missing, value
+from rareevent.networks.reading.cells import from_spellings, is_missing, spelt, value
 from rareevent.networks.reading.names import meaning
+
+Link = tuple[Any, Any, Mapping[Any, Any], bool]  # its ends, its attributes, and if it is directed
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -25,7 +26,7 @@ class Column:
     def __str__(self) -> str:
         if self.position is None:
             return f"the attribute {self.name!r}"
-        return f"column {self.position}" + f" ({self.name})" * bool(self.name)
+        return f"column {self.position}" + (f" ({self.name})" if self.name else "")
 
     @property
     def key(self) -> str | int | None:
@@ -55,8 +56,9 @@ class Column:
 class Contents(NamedTuple):
     """The labels, pairs of their positions with any loops and repeats, and notes on what was done.
 
-    `where` names the row of a pair. `arrows` says which pairs have a direction, or is None if the
-    data do not say. A matrix gives its values as `entries`.
+    `where` names the row of a pair, and `columns` hold all else that its row or edge has. `arrows`
+    says which pairs have a direction, or is None if the data do not say. A matrix gives its values
+    as `entries`. If `chosen`, the option `tie` has named one relation of several, and is spent.
     """
 
     labels: Sequence[Any]
@@ -66,49 +68,31 @@ class Contents(NamedTuple):
     columns: Sequence[Column] = ()
     arrows: Any = None
     entries: np.ndarray | None = None
+    chosen: bool = False
 
 
-@attrs.define
-class Graph:
-    """Collects declared nodes, and edges between their ids."""
-
-    names: dict[Any, str | None] = attrs.Factory(dict)
-    edges: list[tuple[Any, Any, bool, str]] = attrs.Factory(list)
-    fields: list[Mapping[Any, Any]] = attrs.Factory(list)
-
-    def node(self, id: Any, name: str | None, where: str) -> None:
-        """Declare a node."""
-        if id is None or id in self.names:
-            raise ValueError(f"{where}: a node needs an id that no other has")
-        self.names[id] = name
-
-    def edge(self, a: Any, b: Any, fields: Mapping[Any, Any], arrow: bool, where: str) -> None:
-        """Declare an edge, with its attributes and whether it has a direction."""
-        self.edges.append((a, b, arrow, where))
-        self.fields.append(fields)
-
-    def contents(self, format: str, labels: Sequence[Any] | None = None) -> Contents:
-        """Label the nodes as given, or by their names if that tells them apart, or by their ids."""
-        notes, index = [f"Read {format}."], {id: at for at, id in enumerate(self.names)}
-        for a, b, _, where in self.edges:
-            if a not in index or b not in index:
-                end = b if a in index else a
-                raise ValueError(f"{where}: an edge ends at {end!r}, which is no declared node")
-        pairs = np.array([(index[a], index[b]) for a, b, _, _ in self.edges], np.int64)
-        arrows = np.array([edge[2] for edge in self.edges], bool)
-        labels = declared(self.names, notes) if labels is None else labels
-        columns = attributes(self.fields)
-        return Contents(
-            labels, pairs.reshape(-1, 2), notes, lambda at: self.edges[at][3], columns, arrows
-        )
+def from_links(
+    ids: list[Any], labels: Sequence[Any], links: Sequence[Link], notes: list[str]
+) -> Contents:
+    """Collect declared nodes, and the edges between their ids."""
+    index = {id: at for at, id in enumerate(ids)}
+    if None in index or len(index) < len(ids):
+        twice = next(id for at, id in enumerate(ids) if id is None or index[id] != at)
+        raise ValueError(f"a node needs an id that no other has, got {twice!r}")
+    try:
+        pairs = np.array([(index[a], index[b]) for a, b, _, _ in links], np.int64).reshape(-1, 2)
+    except KeyError as error:
+        raise ValueError(f"an edge ends at {error}, which is no declared node") from None
+    columns, arrows = attributes([x[2] for x in links]), np.array([x[3] for x in links], bool)
+    return Contents(labels, pairs, notes, lambda at: f"the edge {links[at][:2]}", columns, arrows)
 
 
-def declared(names: Mapping[str, str | None], notes: list[str]) -> list[int | str]:
+def declared(ids: Sequence[Any], names: Sequence[Any], notes: list[str]) -> list[int | str]:
     """Label nodes by their names if that tells them apart, and otherwise by their ids."""
-    spellings = [(name or "").strip() or id for id, name in names.items()]
-    if len(set(spellings)) < len(names):
+    spellings = [spelt(name) or str(id) for id, name in zip(ids, names, strict=True)]
+    if len(set(spellings)) < len(ids):
         notes.append("Labelled the nodes by their ids, because some share a name.")
-        spellings = list(names)
+        spellings = list(map(str, ids))
     labels = from_spellings(spellings)
     return labels if len(set(labels)) == len(labels) else list(spellings)
 
@@ -120,13 +104,3 @@ def attributes(fields: Sequence[Mapping[Any, Any]]) -> list[Column]:
         Column(str(key), meaning(str(key)), [spelt(each.get(key)) for each in fields], rows)
         for key in keys
     ]
-
-
-def spelt(cell: Any) -> str:
-    """Return a value as a table would spell it, with all its digits."""
-    return cell.strip() if isinstance(cell, str) else "" if is_nobody(cell) else str(whole(cell))
-
-
-def counted(count: Any, noun: str) -> str:
-    """Return "1 loop" or "2 loops"."""
-    return f"{count} {noun}{'s' * int(count != 1)}"

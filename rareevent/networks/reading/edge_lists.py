@@ -4,11 +4,19 @@ import re
 
 import numpy as np
 
-from rareevent.networks.reading import grids, headers, names, neighbours, node_columns, slips
+from rareevent.networks.reading import (
+    grids,
+    headers,
+    households,
+    names,
+    neighbours,
+    node_columns,
+    slips,
+)
+from rareevent.networks.reading.cells import is_word
 from rareevent.networks.reading.contents import Contents
-from rareevent.networks.reading.ends import Ends, link
-from rareevent.networks.reading.headers import Layout
-from rareevent.networks.reading.options import NEIGHBOURS, Options
+from rareevent.networks.reading.ends import link
+from rareevent.networks.reading.options import BY_HAND, NEIGHBOURS, Options, keyword
 from rareevent.networks.reading.table import Table
 
 VERBATIM = "# Every cell is one label."  # heads a written table with labels such as -1 or NA
@@ -16,88 +24,85 @@ VERBATIM = "# Every cell is one label."  # heads a written table with labels suc
 
 def read(table: Table, options: Options, *, listing: bool = False) -> Contents:
     """Read a table of any layout. With `listing`, it is known to list neighbours."""
-    if options.format == "matrix":
-        options.refuse("a matrix", "columns")
     if VERBATIM in table.comments and options.missing is None:
         options = options._replace(missing=[], format=options.format or "edges")
     if options.columns is None and options.format in (None, "neighbours"):
         first = [cell for cell in table.row(0) if cell]
-        known = len(first) > 1 and all(map(names.is_known, first))
+        words = table.spell(table.codes[table.sizes[0] + table.starts[0] :][:1000])
+        over = len(table) > 1 and not any(map(is_word, words))  # words above numbers
+        named = names.is_known(first[0]) or all(map(is_word, first))
+        known = len(first) > 1 and ((over and named) or all(map(names.is_known, first)))
         headed = options.header or (options.header is None and known)
         listing |= any(line.startswith("# GMT ") for line in table.comments)  # by networkx
         listing |= not headed and np.ptp(table.filled) > 0 and neighbours.is_closed(table, 0)
         if listing or (options.format and not names.series(first, contacts=True)):
             return _lists(table, options, int(headed))
-    matrix = options.columns is None and options.format in (None, "matrix")
-    return (matrix and grids.read(table, options)) or by_columns(table, options)
-
-
-def by_columns(table: Table, options: Options, layout: Layout | None = None) -> Contents:
-    """Read rows whose columns have a meaning each, finding the header unless it is given."""
+    matrix = options.format == "matrix" or (options.columns or options.format) is None
+    if matrix and (contents := grids.read(table, options)):
+        return contents
     if table.sizes.max() < 2:
-        raise ValueError(
-            f"line {table.lines[0]}: expected two nodes with a comma, semicolon, tab or space "
-            f"between them, got {table.row(0)[0][:60]!r}"
-        )
+        raise table.error(0, "lacks a separator; expected two nodes, as in a,b")
     konect = re.fullmatch(r"%\s*(sym|asym|bip)\s+\w+\s*", "".join(table.comments[:1]))
     if konect and konect[1] == "bip" and options.columns is None:
         raise ValueError(
             "it is a bipartite KONECT network, in which one number may stand for two nodes; "
-            "if the two columns' labels differ, pass columns=(0, 1)"
+            f"give the two kinds of node different labels, and {BY_HAND}"
         )
     if konect:
         options = options._replace(header=bool(options.header), columns=options.columns or (0, 1))
-    named, top, notes = layout or headers.find(table, options)
+    contents = by_columns(table, options, *headers.find(table, options))
+    return contents._replace(arrows=False) if konect and konect[1] == "sym" else contents
+
+
+def by_columns(
+    table: Table, options: Options, named: list[str], top: int, notes: list[str]
+) -> Contents:
+    """Read the rows from `top` on, whose columns have a meaning each and may be `named`."""
     rows = np.arange(top, len(table), dtype=np.int32)
     if named and top:  # where files were joined, the header comes again
         again = rows[table.column(1, rows) == table.column(1, top - 1)]
         rows = np.delete(rows, [at - top for at in again if table.row(at) == named])
     if not len(rows):
         raise ValueError("it has a header and no edges")
-    width = max(table.filled[rows].max(), len(named or ()), 2)
-    header = [*(named or ()), *[""] * width][:width]
+    width = max(table.filled[rows].max(), len(named), 2)
+    header = (named + [""] * width)[:width]
     if options.columns is not None:
-        places = node_columns.locate(options.columns, named or (), table.sizes.max())
-    elif (
-        named and options.format != "edges" and (wide := neighbours.in_columns(table, top, header))
-    ):
-        places = wide
-    elif options.format == "neighbours":
-        return _lists(table, options, top)
+        ends = node_columns.locate(options.columns, named, table.sizes.max())
     else:
-        places = _pair(table, top, named, options)
-    header += [""] * (max(places) + 1 - width)
-    several = len(places) > 2 or names.is_contact(header[places[1]], several=True)
-    if several and options.format == "edges" and places[2:]:
+        head = [table.spell(table.column(at, rows[: 10**4])) for at in range(bool(named) * width)]
+        wide, sure = neighbours.in_columns(head, header[: len(head)])
+        wide = [] if options.format == "edges" else wide
+        households.check(head, header[: len(head)], wide)
+        if wide and not sure:
+            fix = keyword("columns", tuple(header[at] or at for at in wide))
+            raise ValueError(f"it is ambiguous; pass {fix} for a person and their contacts, or two")
+        if options.format == "neighbours" and not wide:
+            return _lists(table, options, top)
+        ends = np.array(wide or _pair(table, top, named, options))[:, None]
+    places, header = ends[:, -1].tolist(), header + [""] * (ends.max() + 1 - width)
+    if options.format == "edges" and places[2:]:
         raise ValueError('format="edges" takes two columns of nodes; leave it out for more')
-    if not several and options.format != "neighbours":
+    if not neighbours.lists_all(header, places) and options.format != "neighbours":
         slips.check_rows(table, rows, places, named, told=options.columns is not None)
-    shown = [f"{at} ({header[at]})" if header[at] else str(at) for at in places]
+    shown = ["/".join(f"{at} ({header[at]})" if header[at] else str(at) for at in x) for x in ends]
     notes = [f"Read {table.origin}.", *notes]
     notes.append(f"Took the nodes from columns {', '.join(shown[:-1])} and {shown[-1]}.")
-    contacts = np.concatenate([table.column(at, rows) for at in places[1:]])
-    rows = np.tile(rows, len(places) - 1)
-    ends = Ends(rows, table.column(places[0], rows), contacts, places, header, several)
-    contents = link(table, ends, options, notes)
-    return contents._replace(arrows=False) if konect and konect[1] == "sym" else contents
+    second = np.arange(1, len(ends), dtype=np.int32).repeat(len(rows))
+    return link(table, options, notes, np.tile(rows, len(ends) - 1), second, ends, header)
 
 
-def _pair(table: Table, top: int, header: list[str] | None, options: Options) -> list[int]:
+def _pair(table: Table, top: int, header: list[str], options: Options) -> tuple[int, int]:
     """Return the two columns of nodes. Those that the caller named as amounts are none of them."""
     columns, told = table.sample(top), (options.weight, options.tie)
-    if header and table.spaced and len(header) > table.width:
-        return [0, 1]  # only then is such a row taken as the header
-    if not columns or (header and len(header) < len(columns)):
+    if table.spaced and len(header) > table.width:
+        return 0, 1  # only then is such a row taken as the header
+    if not columns or 0 < len(header) < len(columns):
         raise table.error(top, f"does not fit the header; {slips.ANYWAY}, or {NEIGHBOURS}")
     aside = {at for at in told if type(at) is int}
-    aside |= {at for x in told if isinstance(x, str) for at in names.matches(x, header or ())}
-    hinted = aside or options.format or any(map(names.is_other, header or ()))
-    if not (hinted or names.pairs(header or ())) and neighbours.is_closed(table, top):
-        raise ValueError(
-            f"it is ambiguous: every cell is a node that has a row of its own; {NEIGHBOURS}, "
-            "or name two columns as in columns=(0, 1)"
-        )
-    return list(node_columns.choose(columns, header, aside))
+    aside |= {at for x in told if isinstance(x, str) for at in names.matches(x, header)}
+    if not (aside or options.format or header) and neighbours.is_closed(table, top):
+        raise ValueError(f"it is ambiguous: each cell has its own row; {NEIGHBOURS}, or {BY_HAND}")
+    return node_columns.choose(columns, header, aside)
 
 
 def _lists(table: Table, options: Options, top: int) -> Contents:
@@ -108,6 +113,5 @@ def _lists(table: Table, options: Options, top: int) -> Contents:
     rows = np.repeat(np.arange(top, len(table)), sizes)
     within = np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     notes = [f"Read {table.origin}, with a node and then its neighbours in each row."]
-    notes += [f"Took line {table.lines[top - 1]} as the header."] * bool(top)
-    ends = Ends(rows, table.column(0, rows), table.column(1 + within, rows))
-    return link(table, ends, options._replace(format="neighbours"), notes)
+    notes += [f"Took line {table.lines[top - 1]} as the header."] if top else []
+    return link(table, options, notes, rows, 1 + within, np.arange(sizes.max() + 1)[:, None], [])

@@ -8,29 +8,29 @@ from pathlib import Path
 from rareevent.networks.labels import NO_NODES
 from rareevent.networks.reading import (
     decoding,
+    delimited,
     edge_lists,
     foreign,
     frames,
-    gml,
     graphs,
     markup,
     matrices,
     neighbours,
     pajek,
-    table,
     ties,
     unpacking,
 )
 from rareevent.networks.reading.contents import Contents
 from rareevent.networks.reading.options import TABLES, Options
 
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w-]+)", re.I)
 _COMMENTS = r"(?:\s*+(?:[#%]|```)[^\n]*+\n)*+\s*+"
 _GML_FIELD = r'(?!graph\b)\w++\s++(?:"[^"]*+"|[\w.]++)'
-_READERS: list[tuple[str, str, Callable[[str], Contents]]] = [
+_READERS: list[tuple[str, str, Callable[[str, Options], Contents]]] = [
     ("a Matrix Market", r"\s*+%+\s*MatrixMarket", matrices.read_market),
     ("an XML", r"\s*+<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf|html)[\s>])", markup.read),
     ("a Pajek", _COMMENTS + r"\*\s*(vertices|network|arcs|edges)(?![^\s])", pajek.read),
-    ("a GML", rf"(?:{_COMMENTS}{_GML_FIELD}){{0,9}}{_COMMENTS}graph\s*\[", gml.read),
+    ("a GML", rf"(?:{_COMMENTS}{_GML_FIELD}){{0,9}}{_COMMENTS}graph\s*\[", graphs.read_gml),
     ("a JSON", r"""(\s*+(//|```).*\n)*+\s*+(\{\s*+["'}]|\[\s*+[\[{])""", graphs.read_json),
 ]
 
@@ -49,16 +49,14 @@ def read(path: str | os.PathLike[str], options: Options) -> ties.Edges:
             raise ValueError("it is an old .xls workbook or has a password; save it as plain .xlsx")
         else:
             options.refuse("a file that is no workbook", "sheet")
-            text, used = decoding.decode(data, options.encoding)
+            declared = _DECLARED.match(data)
+            encoding = options.encoding or (declared[1].decode() if declared else None)
+            text, used = decoding.decode(data, encoding)
             del data
             contents = _parse(text if text.endswith("\n") else text + "\n", suffix, options)
-            if used == decoding.GUESSED and options.encoding is None:
+            if used in decoding.GUESSED and encoding is None:
                 decoding.check_guess("\n".join(x for x in contents.labels if isinstance(x, str)))
-                notes.append(
-                    f'Took the text as {used}; another code page is named as in encoding="cp1250".'
-                )
-            elif used != "UTF-8":
-                notes.append(f"Decoded the text as {used}.")
+                notes.append("Took the text as Windows-1252; encoding= names another code page.")
         if not contents.labels:
             raise ValueError(NO_NODES)
         edges = ties.settle(contents, options)
@@ -73,9 +71,9 @@ def _parse(text: str, suffix: str, options: Options) -> Contents:
     for name, opening, reader in _READERS:
         if re.match(opening, text, re.I):
             options.refuse(f"{name} file", *TABLES)
-            return reader(text)
+            return reader(text, options)
     foreign.refuse(text, suffix, told=options.format is not None)
     listed = options.format in (None, "neighbours") and options.columns is None
     if listed and (lists := neighbours.with_colons(text)):
         return edge_lists.read(lists, options, listing=True)
-    return edge_lists.read(table.from_text(text), options, listing=suffix == ".adjlist")
+    return edge_lists.read(delimited.read(text), options, listing=suffix == ".adjlist")

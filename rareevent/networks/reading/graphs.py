@@ -1,13 +1,17 @@
-"""networkx graphs, and their node-link form in JSON, which d3 uses too."""
+"""networkx graphs, the GML that networkx parses, and its node-link JSON, which d3 uses too."""
 
 import json
 import os
+import re
 from typing import Any
 
 import numpy as np
 
 from rareevent.networks.labels import is_nobody, native
-from rareevent.networks.reading.contents import Contents, Graph
+from rareevent.networks.reading.contents import Contents, declared, from_links
+from rareevent.networks.reading.options import Options
+
+_GML_FIELD = re.compile(r"""#.*|\b([^\W\d][\w.-]*+)(\s++)(?:"([^"]*+)"|([^\s\[\]"]++))?""")
 
 
 def from_networkx(source: Any) -> Contents:
@@ -17,17 +21,42 @@ def from_networkx(source: Any) -> Contents:
     if not isinstance(source, networkx.Graph):
         got = f"got {type(source).__name__}; {_constructor_for(source)}"
         raise TypeError(f"expected a Network or a networkx graph, {got}")
-    graph, arrow = Graph(), source.is_directed()
-    for a, b, fields in source.edges(data=True):
-        if not (is_nobody(a) or is_nobody(b)):
-            graph.edge(a, b, fields, arrow, "")
-    graph.names = {node: None for node in source if not is_nobody(node)}
-    contents = graph.contents("a networkx graph", list(map(native, graph.names)))
-    notes = ["Took the node NaN for nobody."] * (len(graph.names) < len(source))
-    return contents._replace(notes=notes, where=lambda at: f"the edge {graph.edges[at][:2]!r}")
+    ids, arrow = [node for node in source if not is_nobody(node)], source.is_directed()
+    notes, links = [], [(*edge, arrow) for edge in source.edges(data=True)]
+    if len(ids) < len(source):
+        notes.append("Took the node NaN for nobody.")
+        links = [link for link in links if not any(map(is_nobody, link[:2]))]
+    return from_links(ids, list(map(native, ids)), links, notes)
 
 
-def read_json(text: str) -> Contents:
+def read_gml(text: str, options: Options) -> Contents:
+    """Read GML. Nodes have their label or name if they have one, and otherwise their id.
+
+    networkx is handed every value as text, so that it takes accents and keeps the id 007, and is
+    told of a multigraph, so that it takes a repeated edge.
+    """
+    import networkx
+
+    text = _GML_FIELD.sub(_as_text, text).encode("ascii", "xmlcharrefreplace").decode()
+    try:
+        graph = networkx.parse_gml(re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", text), None)
+    except Exception as error:  # networkx lets through whatever a misplaced value raises
+        raise ValueError(f"the GML is cut short or damaged ({error})") from None
+    notes, contents = ["Read a GML file."], from_networkx(graph)
+    names = [node.get("label", node.get("name")) for node in graph.nodes.values()]
+    return contents._replace(labels=declared(list(graph), names, notes), notes=notes)
+
+
+def _as_text(field: re.Match[str]) -> str:
+    if not field[1]:
+        return ""  # a comment
+    key, cell = re.sub(r"\W", "_", field[1].lower()), field[3] or field[4] or ""
+    if field.lastindex == 2 or (key == "directed" and cell.isdecimal()):
+        return key + field[2] + cell
+    return key + field[2] + '"' + cell.replace("\n", "&#10;") + '"'
+
+
+def read_json(text: str, options: Options) -> Contents:
     """Read node-link JSON. An end is a node's id, or its place in the list where no id fits."""
     try:
         data = json.loads(text)
@@ -47,14 +76,14 @@ def read_json(text: str) -> Contents:
     named = {end for pair in ends for end in pair} - {None}
     by_place = all(type(end) is int for end in named) and not named <= set(ids)
     by_place &= key != "id" or not named & set(ids)
-    graph = Graph()
-    for at, id in enumerate(ids):
-        graph.node(at if by_place else id, str(id), f"node {at}")
-    for at, (pair, link) in enumerate(zip(ends, links, strict=True)):
-        if None not in pair:
-            graph.edge(*pair, link, data.get("directed") is True, f"link {at}")
-    labels = ids if len(set(ids)) == len(ids) else range(len(ids))
-    contents = graph.contents("node-link JSON", labels)
+    arrow, labels = (
+        data.get("directed") is True,
+        ids if len(set(ids)) == len(ids) else range(len(ids)),
+    )
+    edges = [(*x, link, arrow) for x, link in zip(ends, links, strict=True) if None not in x]
+    contents = from_links(
+        [*range(len(ids))] if by_place else ids, labels, edges, ["Read node-link JSON."]
+    )
     return contents if "directed" in data else contents._replace(arrows=None)
 
 

@@ -1,39 +1,28 @@
 """Where the rows of a table begin: below any title, and below a header if there is one."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from rareevent.networks.reading import names
 from rareevent.networks.reading.cells import is_number, is_word, kind, value
-from rareevent.networks.reading.options import NEIGHBOURS, Options
+from rareevent.networks.reading.options import BY_HAND, NEIGHBOURS, Options
 from rareevent.networks.reading.table import Table
 
 _TITLE_ROWS = 30
 
 
-class Layout(NamedTuple):
-    """The columns' names if known, the first row of data, and notes on what lies above it."""
-
-    names: list[str] | None
-    top: int
-    notes: list[str]
-
-
-def find(table: Table, options: Options) -> Layout:
-    """Tell title, header and data apart, or raise if the table leaves that open."""
-    wanted = [each for each in options.columns or () if isinstance(each, str)]
+def find(table: Table, options: Options) -> tuple[list[str], int, list[str]]:
+    """Return any names of the columns, the first row of data, and notes on what lies above it."""
+    wanted = [each for each in np.array(options.columns, object).flat if isinstance(each, str)]
     top = None if options.header is False else _named_row(table, wanted)
     if top is None:
         top, commented = first_row(table), _commented(table, wanted)
         asked = options.header if options.header is not None else bool(wanted) or None
         if commented or asked is False or not (asked or _is_header(table, top)):
-            return Layout(commented, top, title(table, top, headed=False))
-    if top + 1 == len(table):
-        raise table.error(top, "is a header with no edges below it")
+            return commented, top, title(table, top, headed=False)
     notes = [*title(table, top, headed=True), f"Took line {table.lines[top]} as the header."]
-    return Layout([""] * _lacks_corner(table, top) + table.row(top), top + 1, notes)
+    return [""] * _lacks_corner(table, top) + table.row(top), top + 1, notes
 
 
 def first_row(table: Table) -> int:
@@ -108,14 +97,14 @@ def _is_usual(table: Table, at: int) -> bool:
     return not recurs(table, at, places) and (plain or bool(_over_numbers(table, at)))
 
 
-def _commented(table: Table, wanted: list[str]) -> list[str] | None:
+def _commented(table: Table, wanted: list[str]) -> list[str]:
     """Find a header in the last comments above the rows, as SNAP and numpy write it."""
     for line in reversed(table.comments[-3:]):
         cells = re.split(r"\s*[,;\t]\s*|\s+", line.lstrip("#%/ \t").strip())
         named = all(names.matches(x, cells) for x in wanted) if wanted else names.pairs(cells)
         if named and len(cells) == table.width:
             return cells
-    return None
+    return []
 
 
 def _is_header(table: Table, top: int) -> bool:
@@ -145,12 +134,8 @@ def _is_header(table: Table, top: int) -> bool:
     )
     if not counts and not {0, 1} & {*headed} and (numbers or _resembles(table, top, ends)):
         return False
-    raise table.error(
-        top,
-        f"is ambiguous: it may be {'the numbers of nodes and edges' if counts else 'a header'} or "
-        "the first edge; pass header=True or header=False, or name two columns as in "
-        'columns=("a", "b")',
-    )
+    fix = "pass header=True if it names columns or counts edges, or header=False if it is an edge"
+    raise table.error(top, f"is ambiguous; {fix}, or {BY_HAND}")
 
 
 def _over_numbers(table: Table, row: int) -> list[int]:

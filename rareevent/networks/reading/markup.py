@@ -1,98 +1,88 @@
 """GraphML and GEXF, which both list node and edge elements in XML.
 
-The readers of networkx would not do. They expand entities, and refuse a graph with both directed
-and undirected edges. `read_graphml` silently drops the nodes of a nested graph and refuses a
-weight of NA; `read_gexf` finds no graph under a namespace that it does not list.
+The readers of networkx would not do. They drop nested graphs, the defaults of attributes and all
+but the last of changing values, and refuse mixed directions and a weight of NA.
 """
 
 import re
 from typing import Any
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree import ElementTree
 
-from rareevent.networks.reading import limits
-from rareevent.networks.reading.contents import Contents, Graph
+from rareevent.networks.reading.cells import value
+from rareevent.networks.reading.contents import Contents, declared, from_links
+from rareevent.networks.reading.options import Options
 
 VERBATIM = "rareevent_text"  # the GraphML attribute with a label that is text, however it looks
 _FORMATS = {"graphml": "a GraphML file", "gexf": "a GEXF file"}
 
 
-def read(text: str) -> Contents:
+def read(text: str, options: Options) -> Contents:
     """Read a GraphML or GEXF file. Nothing outside it is fetched, and no entity is expanded."""
-    root, graph, verbatim = _parse(text), Graph(), {}
-    if second := root.findall("graph")[1:] or list(root.iter("hyperedge")):
-        problem = "a second graph begins" if second[0].tag == "graph" else "a hyperedge is no pair"
-        raise ValueError(f"{second[0].get('where')}: {problem}; keep one plain graph in a file")
-    keys = [*root.iter("key"), *root.iter("attribute")]
-    titles = {x.get("id"): x.get("attr.name") or x.get("title") for x in keys}
-    defaults = {
-        titles[x.get("id")]: x.findtext("default")
-        for x in keys
-        if x.get("for") in ("edge", "all") and x.find("default") is not None
-    }
-    if root.tag == "gexf":
-        titles |= {x.get("id"): x.get("title") for x in root.iterfind(".//*[@class='edge']/*")}
-        if any("weight" in edge.attrib for edge in root.iter("edge")):
-            defaults["weight"] = "1"
-    nodes = [(x, {y.lower(): z for y, z in _fields(x, titles).items()}) for x in root.iter("node")]
-    title = (
-        "name" if any("name" in fields for _, fields in nodes) and root.tag != "gexf" else "label"
-    )
-    # GraphML's ids are the labels, unless they are made up as igraph's are
-    named = root.tag == "gexf" or all(re.fullmatch(r"n\d+", x.get("id", "")) for x, _ in nodes)
-    for at, (node, fields) in enumerate(nodes):
-        name = node.get("label", fields.get(title)) if named else None
-        if VERBATIM in fields:
-            verbatim[at], name = fields[VERBATIM], f"\0{at}"
-        graph.node(node.get("id"), name, node.attrib["where"])
-    arrow = any("directed" in (x.get("edgedefault"), x.get("defaultedgetype")) for x in root)
-    for edge in root.iter("edge"):
-        data = defaults | _fields(edge, titles) | {x: y for x, y in edge.items() if x == "weight"}
-        own = edge.get("directed", edge.get("type"))
-        directed = arrow if own is None else own in ("true", "1", "directed")
-        graph.edge(edge.get("source"), edge.get("target"), data, directed, edge.attrib["where"])
-    contents = graph.contents(_FORMATS[root.tag])
-    labels = [verbatim.get(at, label) for at, label in enumerate(contents.labels)]
-    if len(set(labels)) < len(labels):
-        raise ValueError(f"two nodes have the same {VERBATIM}")
-    return contents._replace(labels=labels)
-
-
-def _fields(element: Element, titles: dict[Any, Any]) -> dict[str, str]:
-    """Return the attributes of a node or an edge, by their titles."""
-    data = [(x.get("key", ""), "".join(x.itertext())) for x in element.findall("data")]
-    data += [
-        (x.get("for", ""), x.get("value", "")) for y in element.findall("attvalues") for x in y
+    root = _parse(text)
+    gexf, notes = root.tag == "gexf", [f"Read {_FORMATS[root.tag]}."]
+    ids, titles = [node.get("id") for node in root.iter("node")], _keys(root, "node")[0]
+    fields = [{x.lower(): y for x, y in _fields(node, titles)} for node in root.iter("node")]
+    title = "name" if not gexf and any("name" in each for each in fields) else "label"
+    names = [x.get("label", y.get(title)) for x, y in zip(root.iter("node"), fields, strict=True)]
+    # GraphML's ids are the labels, unless they are made up as igraph's are.
+    named = gexf or all(re.fullmatch(r"n\d+", id or "") for id in ids)
+    names = [
+        f"\0{at}" if VERBATIM in x else names[at] if named else None for at, x in enumerate(fields)
     ]
-    return {titles.get(key) or key: text for key, text in data}
+    labels = [x.get(VERBATIM, y) for x, y in zip(fields, declared(ids, names, notes), strict=True)]
+    if len(set(labels)) < len(set(ids)):
+        raise ValueError(f"two nodes have the same {VERBATIM}")
+    arrows, links, (titles, defaults) = dict[Any, bool](), [], _keys(root, "edge")
+    for graph in root.iter("graph"):  # an inner graph comes later, and overrules
+        if default := graph.get("edgedefault", graph.get("defaultedgetype")):
+            arrows |= dict.fromkeys(graph.iter("edge"), default == "directed")
+    if gexf and any("weight" in edge.attrib for edge in root.iter("edge")):
+        defaults.setdefault("weight", "1")
+    for edge in root.iter("edge"):
+        data, own = dict[str, str](), edge.get("directed", edge.get("type"))
+        for key, cell in _fields(edge, titles):
+            if data.setdefault(key, cell) != cell:  # a tie holds if it ever does
+                if options.weight is True or str(options.weight).lower() == key.lower():
+                    raise ValueError(f"{key!r} changes over time; give each edge one weight")
+                data[key] = max(data[key], cell, key=value)
+        data = defaults | data | {key: cell for key, cell in edge.items() if key == "weight"}
+        arrow = arrows.get(edge, False) if own is None else own in ("true", "1", "directed")
+        links.append((edge.get("source"), edge.get("target"), data, arrow))
+    return from_links(ids, labels, links, notes)
 
 
-def _parse(text: str) -> Element:
-    """Return the tree, with bare tags and each element's line as its attribute "where"."""
-    parser, builder = expat.ParserCreate("utf-8"), TreeBuilder()  # the text is decoded already
-    path: list[str] = []
+def _keys(root: ElementTree.Element, owner: str) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """Return the titles of the attributes of a "node" or an "edge" by id, and their defaults."""
+    keys = [key for key in root.findall("key") if key.get("for", "all") in (owner, "all")]
+    keys += root.findall(f"graph/attributes[@class='{owner}']/attribute")
+    titles = {x.get("id"): x.get("attr.name") or x.get("title") or x.get("id") for x in keys}
+    given = [key for key in keys if key.find("default") is not None]
+    return titles, {titles[key.get("id")]: key.findtext("default") for key in given}
 
-    def start(tag: str, fields: dict[str, str]) -> None:
-        where = f"line {parser.CurrentLineNumber}"
-        path.append("drawing" if "data" in path else tag.rpartition(":")[2].lower())
-        if path[0] not in _FORMATS:
-            raise ValueError(f"it is XML or HTML that begins with <{tag}>, not GraphML or GEXF")
-        if len(path) > limits.NESTING:
-            raise ValueError(f"{where}: elements are nested past the limit of {limits.NESTING}")
-        builder.start(path[-1], {**fields, "where": where})
 
-    def doctype(_name: str, _system: Any, _public: Any, internal: int) -> None:
-        if internal:
-            raise ValueError("XML that declares entities of its own is refused; remove the DOCTYPE")
+def _fields(element: ElementTree.Element, titles: dict[Any, Any]) -> list[tuple[str, str]]:
+    """Return the title and the text of each attribute of a node or an edge."""
+    data = [(x.get("key", ""), "".join(x.itertext())) for x in element.findall("data")]
+    for values in element.findall("attvalues"):
+        data += [(x.get("for", x.get("id", "")), x.get("value", "")) for x in values]
+    return [(titles.get(key, key), text) for key, text in data]
 
-    parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, doctype
-    parser.EndElementHandler = lambda _: builder.end(path.pop())
-    parser.CharacterDataHandler = builder.data
+
+def _parse(text: str) -> ElementTree.Element:
+    """Return the tree of one plain graph, with bare tags."""
+    if "<!ENTITY" in text:
+        raise ValueError("XML that declares entities of its own is refused; remove the DOCTYPE")
+    if re.match(r"\s*<(!doctype )?html", text, re.I):
+        raise ValueError("it is an HTML page, not GraphML or GEXF")
     try:
-        parser.Parse(re.sub(r"\A(\s+)(<\?xml[^>]*>)", r"\2\1", text).encode(), True)
-    except expat.ExpatError as error:
-        cause = expat.ErrorString(error.code)
-        raise ValueError(
-            f"line {error.lineno}: the XML is cut short or damaged ({cause})"
-        ) from None
-    return builder.close()
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise ValueError(f"the XML is cut short or damaged ({error})") from None
+    space = root.tag[: root.tag.find("}") + 1]  # other namespaces hold drawings
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(space)
+    if root.tag not in _FORMATS:
+        raise ValueError(f"it is XML that begins with <{root.tag}>, not GraphML or GEXF")
+    if root.findall("graph")[1:] or list(root.iter("hyperedge")):
+        raise ValueError("it has a second graph or a hyperedge; keep one plain graph in a file")
+    return root

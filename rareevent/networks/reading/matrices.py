@@ -7,18 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from rareevent.networks import limits
 from rareevent.networks.labels import as_list, distinct, native
-from rareevent.networks.limits import require_room
-from rareevent.networks.reading import limits
 from rareevent.networks.reading.contents import Contents
-from rareevent.networks.reading.decoding import line_at
+from rareevent.networks.reading.options import Options
 
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
-_BANNER = re.compile(
-    r"\s*%+\s*MatrixMarket\s+matrix\s+(coordinate|array)\s+(pattern|integer|real|double|complex)"
-    r"\s+(general|symmetric|skew-symmetric|hermitian)[^\n]*\n(?:\s*+%[^\n]*\n)*+\s*+",
-    re.I,
-)
 
 
 def from_matrix(matrix: Any, labels: Iterable[Hashable] | None, notes: list[str]) -> Contents:
@@ -35,7 +29,7 @@ def from_matrix(matrix: Any, labels: Iterable[Hashable] | None, notes: list[str]
             "for pairs of nodes use Network.from_edges"
         )
     n = matrix.shape[0]
-    require_room(n, 0)
+    limits.require_room(n, 0)
     names = range(n) if labels is None else _checked(labels, n)
     matrix = sparse.csr_array(matrix.astype(np.result_type(matrix.dtype, np.float32)))
     matrix.sum_duplicates()
@@ -52,51 +46,33 @@ def from_matrix(matrix: Any, labels: Iterable[Hashable] | None, notes: list[str]
     return Contents(names, pairs, notes, where, (), (linked != linked.T).nnz > 0, entries.data)
 
 
-def read_market(text: str) -> Contents:
+def read_market(text: str, options: Options) -> Contents:
     """Read a Matrix Market file. Its nodes are numbered from 1, as in the file."""
     import scipy.io
 
-    banner = _BANNER.match(text)
-    if not banner:
-        raise ValueError(
-            "line 1: expected a banner such as '%%MatrixMarket matrix coordinate pattern symmetric'"
-        )
-    layout, field, symmetry = (word.lower() for word in banner.groups())
-    listed, first = layout == "coordinate", line_at(text, banner.end())
-    size, _, body = text[banner.end() :].partition("\n")
-    if not re.fullmatch(r"\d{1,18}\s+\d{1,18}" + r"\s+\d{1,18}" * listed, size.strip(), re.A):
-        raise ValueError(f"line {first}: expected the size of the matrix, got {size[:60]!r}")
-    n, m, *count = map(int, size.split())
-    limits.check_nodes(n)
-    if n != m:
-        raise ValueError(f"line {first}: an adjacency matrix must be square, got {n} by {m}")
-    whole = {"general": n * n, "skew-symmetric": n * (n - 1) // 2}.get(symmetry, n * (n + 1) // 2)
-    body = re.sub(r"(?m)^[ \t]*%.*", "", body) if "%" in body else body
-    _check_entries(body, first, listed, field, count[0] if listed else whole)
-    field = field if field in ("pattern", "complex") else "real"
-    clean = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n{size.strip()}\n{body}"
+    banner, _, body = text.lstrip().lstrip("% ").partition("\n")
+    body = re.sub(r"\n[ \t]*%.*", "\n", "\n" + body)
+    banner = re.sub("integer|double", "real", banner.lower().removeprefix("matrixmarket"))
+    data = f"%%MatrixMarket{banner}{body}".encode()
     try:
-        matrix = scipy.io.mmread(io.BytesIO(clean.encode()))
+        n, m, count, layout, field, _ = scipy.io.mminfo(io.BytesIO(data))
+        # What scipy would set memory aside for, or would pass over, is checked first.
+        limits.check(max(n, m), limits.NODES, "nodes")
+        if count > len(body):
+            raise ValueError(f"it declares {count:,} entries")
+        values = {"pattern": "*+", "complex": "{2}"}.get(field, "{1}")
+        entry = rf"(?:(?<!\S){_NUMBER}[ \t]*+){values}"
+        entry = r"\d++[ \t]++\d++[ \t]*+" + entry if layout == "coordinate" else entry
+        if broken := re.search(rf"\n(?![ \t]*+(?:{entry})?$)(.*)", body.lstrip(), re.M | re.A):
+            raise ValueError(f"expected an entry of the matrix, got {broken[1][:60]!r}")
+        if layout == "array" and len(body.split()) - 2 < n * (m - 1) / 2 + n * (
+            "skew" not in banner
+        ):
+            raise ValueError("it has too few entries")
+        matrix = scipy.io.mmread(io.BytesIO(data))
     except (ValueError, OverflowError, IndexError) as error:
-        found = re.match(r"Line (\d+): (.*)", str(error))
-        cause = f"line {int(found[1]) + first - 2}: {found[2].lower()}" if found else error
-        raise ValueError(cause) from None
+        raise ValueError(f"the matrix is cut short, damaged or too large ({error})") from None
     return from_matrix(matrix, range(1, n + 1), ["Read a Matrix Market file."])
-
-
-def _check_entries(body: str, first: int, listed: bool, field: str, expected: int) -> None:
-    """Check what scipy would pass over, or would set memory aside for."""
-    values = {"pattern": "*+", "complex": "{2}"}.get(field, "{1}")
-    entry = r"\d++[ \t]++\d++[ \t]*+" * listed + rf"(?:(?<!\S){_NUMBER}[ \t]*+){values}"
-    if broken := re.search(rf"^(?![ \t]*+(?:{entry})?$).*", body, re.M | re.A):
-        line = first + line_at(body, broken.start())
-        raise ValueError(f"line {line}: expected an entry of the matrix, got {broken[0][:60]!r}")
-    entries = body.count("\n") - len(re.findall(r"(?m)^[ \t]*\n", body))
-    if entries != expected:
-        raise ValueError(
-            f"line {first} declares {expected} entries, but {entries} follow; "
-            "the file is cut short or damaged"
-        )
 
 
 def _checked(labels: Iterable[Hashable], n: int) -> list[Hashable]:

@@ -27,6 +27,9 @@ _NODES = _set("""id ids node nodes vertex v n p name person people individual in
 _CONTACTS = _set("""contact friend partner neighbor neighbour alter nomination nominee peer
     choice kontakt""")
 _SEVERAL = {f"{word}s" for word in _CONTACTS} | _set("kontakte targets connections adjacent")
+_HOMES = _set("household hh hhid hid family famid")
+_GROUPS = _HOMES | _set("h fam home house class school village group ward team site herd farm")
+_SIDES = _CONTACTS.union(*ROLES, *_COUNTERS, _set("respondent participant index my own their"))
 _OTHERS = _set("""t ts time times timestamp datetime date day hour week month year duration seconds
     w weight weights count value strength frequency distance score rating type kind label index
     unnamed age sex gender group class role status color colour notes comment comments hours minutes
@@ -39,10 +42,12 @@ _TIES = _set("""tie ties tied w weight weights strength value count counts freq 
 _FILLERS = _set("is are has had num number no of total")
 _PERIODS = _set("time hour day week month year")
 _LENGTHS = _set("duration hours minutes min mins seconds sec secs s")
+_EVENTS = _set("time timestamp datetime date day start end onset setting location place room")
 _FACTS = _set("""t ts time timestamp datetime date day hour week month year wave step start end
     onset delay lag distance dist length km m cm metres meters id key index unnamed type kind label
     age sex gender male female group class role status color colour x y lat lon
     note notes comment comments proximity rssi setting location place room household indoor
+    indoors outdoor outdoors inside outside mask masked physical phys touch vaccinated weekend same
     layer level category round period session season episode team community cluster""")
 
 
@@ -84,6 +89,22 @@ def is_contact(name: str, *, several: bool = False) -> bool:
     return bool(parts & fits) and not is_other(name) and not parts & {"n", "num", "number", "total"}
 
 
+def is_home(name: str, *, shared: bool = False) -> bool:
+    """Say if a name is that of a group within which people may be numbered, or `shared` by both."""
+    parts = set(_words(name)) - _SIDES - {"id", "no", "number", "code"}
+    return bool(parts) and parts <= (_HOMES if shared else _GROUPS)
+
+
+def is_tie(name: str) -> bool:
+    """Say if a name is that of some kind of tie, such as social_tie."""
+    return bool({"tie", "ties", "link", "friendship", "knows"}.intersection(_words(name)))
+
+
+def is_event(name: str) -> bool:
+    """Say if a name is that of the time, the place or the length of a meeting."""
+    return bool(_EVENTS.intersection(_words(name))) or meaning(name) == "length"
+
+
 def meaning(name: str) -> str:
     """Say what numbers under this name are: "tie", "length", "other", or "" if it does not tell."""
     parts = set(_words(name)) - _FILLERS
@@ -106,28 +127,25 @@ def series(header: Sequence[str], *, contacts: bool = False) -> list[int]:
     return max(found[::-1], key=lambda each: (is_contact(header[each[0]]), len(each)), default=[])
 
 
+def twins(header: Sequence[str]) -> list[list[int]]:
+    """Return the pairs of columns that may name both ends, as bed and contact_bed do."""
+    stems: dict[tuple[str, ...], list[int]] = {}
+    for at, name in enumerate(header):
+        stems.setdefault(tuple(x for x in _words(name) if x not in _SIDES), []).append(at)
+    kept = (x for stem, x in stems.items() if is_person(" ".join(stem)) or is_home(header[x[0]]))
+    return [places for places in kept if len(places) == 2]
+
+
 def pairs(header: Sequence[str]) -> list[tuple[int, int]]:
-    """Return the pairs of columns that are named as the two ends of an edge."""
-    split = [_words(name) for name in header] if len(header) <= 100 else []
-    found = [
-        (a, b) if _is_first(split[a], split[b]) else (b, a)
-        for a, b in itertools.combinations(range(len(split)), 2)
-        if _are_ends(split[a], split[b], split) and not is_number(header[a])
-    ]
+    """Return the pairs of columns named as the ends of an edge: id1 and id2, if there is no id3."""
+    split, found = [_words(name) for name in header] if len(header) <= 100 else [], []
+    for (a, first), (b, second) in itertools.combinations(enumerate(split), 2):
+        differing = [at for at, (x, y) in enumerate(zip(first, second, strict=False)) if x != y]
+        if len(first) != len(second) or len(differing) != 1 or is_number(header[a]):
+            continue
+        at = differing[0]
+        pair, before, after = frozenset((first[at], second[at])), first[:at], first[at + 1 :]
+        two = pair in _COUNTERS and all([*before, x, *after] not in split for x in _THIRDS - pair)
+        if _NODES.issuperset(before + after) and (pair in ROLES or two):
+            found.append((b, a) if f"{second[at]}/{first[at]}" in _ROLES.split() else (a, b))
     return [(a, b) for a, b in found if {*split[a], *split[b]} == {"source", "target"}] or found
-
-
-def _is_first(one: list[str], other: list[str]) -> bool:
-    """Say if an edge points from the first of two ends: not in target, source."""
-    return not any(f"{y}/{x}" in _ROLES.split() for x, y in zip(one, other, strict=True))
-
-
-def _are_ends(first: list[str], second: list[str], everyone: list[list[str]]) -> bool:
-    """Say if two names differ in one telling word, as id1 and id2 do unless there is an id3."""
-    differing = [at for at, (x, y) in enumerate(zip(first, second, strict=False)) if x != y]
-    if len(first) != len(second) or len(differing) != 1:
-        return False
-    at = differing[0]
-    pair, before, after = frozenset((first[at], second[at])), first[:at], first[at + 1 :]
-    more = any([*before, third, *after] in everyone for third in _THIRDS - pair)
-    return _NODES.issuperset(before + after) and (pair in ROLES or (pair in _COUNTERS and not more))

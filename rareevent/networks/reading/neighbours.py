@@ -3,14 +3,14 @@
 import itertools
 import re
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from rareevent.networks.reading import names
 from rareevent.networks.reading.cells import is_missing, kind
-from rareevent.networks.reading.dialects import MARKS
-from rareevent.networks.reading.node_columns import pool
-from rareevent.networks.reading.options import keyword
+from rareevent.networks.reading.delimited import MARKS
+from rareevent.networks.reading.node_columns import loops, pool
 from rareevent.networks.reading.table import Table, from_rows
 
 _HEADED = re.compile(r"\s*([^:,;{\t]+?)\s*:(\s*)([^:]*)")
@@ -33,7 +33,7 @@ def with_colons(text: str) -> Table | None:
     cells = [[x[1].strip("\"'"), *_parts(x[3], join)] if x else [] for x in found]
     plain = not spaces and all(each[2] or not each[3] for each in rows)
     known = len(heads) == len(rows) and any(heads.intersection(row[1:]) for row in cells)
-    return from_rows("a list of neighbours", cells, text) if plain or known else None
+    return from_rows("a list of neighbours", cells, text=text) if plain or known else None
 
 
 def is_closed(table: Table, top: int) -> bool:
@@ -51,46 +51,49 @@ def is_closed(table: Table, top: int) -> bool:
     return own.sum() == len(first)
 
 
-def in_columns(table: Table, top: int, header: list[str]) -> list[int] | None:
-    """Return the column of persons and those of their contacts, if the header shows such."""
+def lists_all(header: list[str], places: Any) -> bool:
+    """Say if a row holds all the contacts of a person, who is in the first of these columns."""
+    return not header or len(places) > 2 or names.is_contact(header[places[1]], several=True)
+
+
+def in_columns(columns: list[list[str]], header: list[str]) -> tuple[list[int], bool]:
+    """Return the column of persons and those of their contacts, if any, and if that is sure."""
     series, paired = names.series(header), names.pairs(header)
-    if not series or (paired and not any({*pair} & {*series} for pair in paired)):
-        return None
-    contact = names.is_contact(header[series[0]])
+    contact = bool(series) and names.is_contact(header[series[0]])
     while contact and header[series[-1] + 1 :][:1] == [""]:
         series.append(series[-1] + 1)  # only the first of them has a name
-    columns = [table.spell(table.column(at, slice(top, top + 10**4))) for at in range(len(header))]
-    named = {cell for at in series for cell in pool(columns[at])}
     persons = [
         at
         for at, name in enumerate(header)
-        if at not in series and (names.is_person(name) if name else kind(columns[at]) == "text")
+        if (names.is_person(name) if name else kind(columns[at]) == "text")
     ]
-    if not persons or (len(series) == 1 < len(persons) and all(map(str.isdecimal, named))):
-        return None  # beside two other columns, "contacts" may be a count
+    if not series and not paired and persons[2:]:  # as in id, mother, father
+        first, size = columns[persons[0]], len(pool(columns[persons[1]]))
+        kin = [at for at in persons[1:] if not names.meaning(header[at])]
+        kin = [at for at in kin if 2 * len(pool(columns[at]) & {*first}) >= max(size, 1)]
+        kin = [at for at in kin if not loops(first, columns[at])]
+        series = kin if kin[1:] else []
+    persons = [at for at in persons if at not in series]
+    named = {cell for at in series for cell in pool(columns[at])}
+    if not (series and persons) or (paired and not any({*pair} & {*series} for pair in paired)):
+        return [], False
+    if len(series) == 1 < len(persons) and all(map(str.isdecimal, named)):
+        return [], False  # beside two other columns, "contacts" may be a count
     parts = named.union(*(_parts(cell, r"[\s,;|]") for cell in named))
     person = max(persons, key=lambda at: len(parts & {*columns[at]}))
     own, found = set(columns[person]), [person, *series]
     shared, unique = len(named & own), len(own) == len(columns[person])
     if paired:  # id1 and id2 are an edge, unless another column lists the same people once each
-        couple = "partner" in header[series[0]].lower() and kind(columns[person]) != "text"
-        contact &= not couple
-        selfish = any(x in rest for x, *rest in zip(*(columns[at] for at in found), strict=True))
+        contact &= "partner" not in header[series[0]].lower() or kind(columns[person]) == "text"
+        selfish = any(loops(columns[person], columns[at]) for at in series)
         few = contact and shared > 0 and len(own) < 2 * len(named)
         alike = unique and not selfish and (few or 3 * shared > 2 * len(named | own))
+        alike |= contact and not pool(columns[series[-1]])  # then no edge has two ends
     elif contact:
         alike = bool(parts & own) or persons == [0]
     else:
         alike = unique and 2 * shared > len(named)
-    if contact and alike:
-        return found
-    if alike or (contact and person < series[0]):
-        wide = tuple(header[at] or at for at in found)
-        raise ValueError(
-            "it is ambiguous whether a row is a person with contacts or an edge; pass "
-            f"{keyword('columns', wide)}, or two as in {keyword('columns', wide[-2:])}"
-        )
-    return None
+    return found if alike or (contact and person < series[0]) else [], contact and alike
 
 
 def in_cells(

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rareevent.networks.reading.cells import ABSENT, BLANK, from_spellings
-from rareevent.networks.reading.contents import spelt
+from rareevent.networks.reading.cells import ABSENT, BLANK, from_spellings, spelt
 from rareevent.networks.reading.options import keyword
 
 _CODES = {0} | {int(x[0] * n + x[1]) for n in range(1, 9) for x in ("99", "98", "97", "88", "77")}

@@ -1,4 +1,4 @@
-"""Which two columns hold the nodes.
+"""Which columns hold the nodes.
 
 The caller's `columns` decide, and then the header's names. Otherwise the two ends of an edge are
 the columns that draw on one pool of labels: they share values and span the same range, which a
@@ -8,80 +8,72 @@ time or a weight does not.
 import itertools
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from rareevent.networks.reading import names
 from rareevent.networks.reading.cells import is_missing, kind, value
-from rareevent.networks.reading.options import NEIGHBOURS, keyword
+from rareevent.networks.reading.options import BY_HAND, NEIGHBOURS, keyword
 
 Column = Sequence[str]
 _BITS = {"0", "1", "0.0", "1.0", ""}
 _CLEARLY = 2  # how many times more alike one pair must be than its rival
 
 
-def locate(columns: Sequence[str | int], header: Sequence[str], width: int) -> list[int]:
-    """Return the positions of the columns that the caller named."""
+def locate(columns: Sequence[Any], header: Sequence[str], width: int) -> np.ndarray:
+    """Return the positions of the columns that the caller named, in a row for each person."""
     places = []
-    for column in columns:
+    for column in np.array(columns, object).flat:
         found = [column] if isinstance(column, int) else names.matches(column, header)
         if len(found) != 1:
-            raise ValueError(
-                f"{'several columns are' if found else 'no column is'} named {column!r} in "
-                f"{list(header[:20])}; give columns two of these names, or positions from 0"
-            )
+            problem = "several columns are" if found else "no column is"
+            raise ValueError(f"{problem} named {column!r} in {list(header[:20])}")
         if found[0] >= width:
             raise ValueError(f"columns names position {column}, but they are 0 to {width - 1}")
         places += found
-    if len(set(places)) < len(places):
+    ends = np.reshape(places, (len(columns), -1))
+    if len(np.unique(ends, axis=0)) < len(ends):
         raise ValueError(f"columns must be two different columns, or more, got {columns!r}")
-    return places
+    return ends
 
 
-def choose(columns: Sequence[Column], header: list[str] | None, aside: set[int]) -> tuple[int, int]:
+def choose(columns: Sequence[Column], header: list[str], aside: set[int]) -> tuple[int, int]:
     """Return the places of the two columns of nodes, or raise if the evidence leaves that open."""
-    kinds = [kind(column) for column in columns]
+    kinds, named = [kind(column) for column in columns], names.pairs(header)
     places = [at for at in range(len(columns)) if kinds[at] != "measure" and at not in aside]
-    fix = "if two columns do hold nodes, name them as in columns=(0, 1)"
-    if header is not None:
-        named = names.pairs(header)
-        usable = [pair for pair in named if set(pair) <= set(places)]
-        places = [at for at in places if not names.is_other(header[at])]
-        named = usable or (named if len(places) < 2 else [])
-        if len(named) == 1:
-            return named[0]
-        if named:
-            raise _ambiguous(header, *named[:2])
+    usable = [pair for pair in named if set(pair) <= set(places)]
+    places = [at for at in places if not (header and names.is_other(header[at]))]
+    if named := usable or (named if len(places) < 2 else []):
+        if named[1:]:
+            raise _ambiguous(columns, header, named)
+        return named[0]
     if len(places) < 2:
         raise ValueError(
             "there are no two columns of nodes: the others hold fractions or dates, or are named "
-            f"as weights, times or attributes; {fix}"
+            f"as weights, times or attributes; if two do hold nodes, {BY_HAND}"
         )
     bits = [{*columns[at]} <= _BITS for at in places]
     binary = columns[2:] and columns[0][2:] and bits[1] and (bits[0] or bits[-1])
-    if binary or (header is None and len(columns) > 8):
-        raise ValueError(f"it is ambiguous: much like an adjacency matrix, but not square; {fix}")
+    if binary or (not header and len(columns) > 8):
+        raise ValueError(f"it is ambiguous: like an adjacency matrix, but not square; {BY_HAND}")
     pair = _best(columns, kinds, places) if places[2:] else (places[0], places[1])
-    if pair is None:
-        raise _ambiguous(header, places[:2], places[1:3])
-    unlike = kinds[pair[0]] != kinds[pair[1]] and len(columns) > 2 and header is not None
-    if unlike or (header is None and len(places) != 3 and pair[1] - pair[0] > 1):
-        raise _ambiguous(header, pair, (1, 2) if pair == (0, 1) else (0, 1))
-    others, (a, b) = [at for at in places if at not in pair], (columns[at] for at in pair)
-    for at in others:  # a third column of the same people
-        if kinds[at] == "text" and 5 * len(pool(columns[at]) & {*a, *b}) > len(pool(columns[at])):
-            raise _ambiguous(header, pair, sorted((*pair, at)))
-    for x, y in itertools.pairwise(others):  # another pair, that is not just roles or classes
-        c, d = columns[x], columns[y]
-        roles = len(set(zip([*a, *b], [*c, *d], strict=True))) == len({*a, *b}) and _shared(a, b)
-        if kinds[x] == kinds[y] and len({*c, *d}) > 2 and _shared(c, d) >= 0.2 and not roles:
-            raise _ambiguous(header, pair, (x, y))
+    unlike = pair and kinds[pair[0]] != kinds[pair[1]] and len(columns) > 2
+    apart = pair and len(places) != 3 and pair[1] - pair[0] > 1
+    if not pair or (unlike if header else apart) or _has_rival(columns, kinds, pair, places):
+        people = [at for at in places[:8] if header and names.is_person(header[at])]
+        raise _ambiguous(columns, header, list(itertools.combinations(people, 2)))
     return pair
 
 
 def pool(column: Column) -> set[str]:
     """Return the labels in a column."""
     return {cell for cell in set(column) if not is_missing(cell)}
+
+
+def loops(x: Column, y: Column) -> int:
+    """Count the rows in which two columns name the same."""
+    return sum(a == b and not is_missing(a) for a, b in zip(x, y, strict=True))
 
 
 def _best(columns: Sequence[Column], kinds: list[str], places: list[int]) -> tuple[int, int] | None:
@@ -159,18 +151,40 @@ def _outdoes(one: tuple[float, float], other: tuple[float, float]) -> bool:
     return clear and all(x >= y or y < 0.05 for x, y in both)
 
 
-def _shared(x: Column, y: Column) -> float:
-    return len({*x} & {*y}) / len({*x, *y})
-
-
 def _shapes(column: Column) -> set[str]:
     """Return the first characters' kinds, by which Ann is like Bob and unlike friend."""
     return {re.sub(r"[a-z]", "a", re.sub(r"[A-Z]", "A", cell[:1])) for cell in column}
 
 
-def _ambiguous(header: Sequence[str] | None, *choices: Sequence[int]) -> ValueError:
-    one, other = (tuple((header and header[at]) or at for at in each) for each in choices)
+def _has_rival(columns: Sequence[Column], kinds: list[str], pair: Any, places: list[int]) -> bool:
+    """Say if columns beside the pair may hold people as well."""
+    others, (a, b) = [at for at in places if at not in pair], (columns[at] for at in pair)
+    for at in others:  # a third column of the same people
+        if kinds[at] == "text" and 5 * len(pool(columns[at]) & {*a, *b}) > len(pool(columns[at])):
+            return True
+    for x, y in itertools.pairwise(others):  # another pair, that is not just roles or classes
+        c, d = columns[x], columns[y]
+        roles = len(set(zip([*a, *b], [*c, *d], strict=True))) == len({*a, *b}) and _shared(a, b)
+        if kinds[x] == kinds[y] and len({*c, *d}) > 2 and _shared(c, d) >= 0.2 and not roles:
+            return True
+    return False
+
+
+def _shared(x: Column, y: Column) -> float:
+    return len({*x} & {*y}) / len({*x, *y})
+
+
+def _ambiguous(columns: Sequence[Column], header: list[str], choices: Sequence[Any]) -> ValueError:
+    """Advise a pair if it alone shares values and names nobody twice in a row."""
+    fitting = [
+        (a, b)
+        for a, b in choices
+        if _shared(columns[a], columns[b]) and not loops(columns[a], columns[b])
+    ]
+    keys = [(header[a], header[b]) for a, b in fitting]
+    advice = f"pass {keyword('columns', keys[0])}, or else " if len(keys) == 1 else ""
+    lists = f", or {NEIGHBOURS}" if not header and "" in columns[-1] else ""
     return ValueError(
-        f"it is ambiguous which columns hold the nodes; pass {keyword('columns', one)} or "
-        f"{keyword('columns', other)} or others, or {NEIGHBOURS}"
+        f"it is ambiguous which columns hold the nodes; {advice}{BY_HAND} (with a list for each "
+        f"end, if several name one person){lists}"
     )

@@ -3,9 +3,12 @@
 import json
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rareevent.networks.labels import native
 
 TABLES = "columns", "header", "format", "missing"
+BY_HAND = "name the columns of nodes with columns="  # an example would be copied, right or wrong
 NEIGHBOURS = 'pass format="neighbours" if each row is a node and then its neighbours'
 
 
@@ -41,6 +44,8 @@ def checked(options: Options) -> Options:
             raise ValueError(f"{name} must be {expected}, got {value!r}")
     if "columns" in given:
         given["columns"] = tuple(given["columns"])
+    if given.get("format") == "matrix":
+        Options(**given).refuse("a matrix", "columns")
     if given.get("weight") is False:
         del given["weight"]
     return Options(**given)
@@ -55,17 +60,22 @@ def keyword(name: str, value: Any) -> str:
 def _plain(value: Any) -> Any:
     value = native(value)
     listed = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
-    return [native(each) for each in value] if listed else value
+    return [_plain(each) for each in value] if listed else value
 
 
 def _is_place(value: Any) -> bool:
     return isinstance(value, str) or (type(value) is int and value >= 0)
 
 
+def _are_ends(columns: np.ndarray) -> bool:
+    return columns.ndim < 3 and columns.size > 0 and all(map(_is_place, columns.flat))
+
+
 _VALID: dict[str, tuple[str, Any]] = {
     "columns": (
-        'two header names or positions from 0, such as ("source", "target") or (1, 2), or more',
-        lambda x: isinstance(x, list) and len(x) > 1 and all(map(_is_place, x)),
+        'two header names or positions from 0, such as ("source", "target") or (1, 2), or more; '
+        "or lists of one length, if several columns name a person",
+        lambda x: isinstance(x, list) and len(x) > 1 and _are_ends(np.array(x, object)),
     ),
     "format": (
         "'edges', 'matrix', 'neighbours' or None (other formats are told by their content)",

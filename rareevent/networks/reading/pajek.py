@@ -5,67 +5,69 @@ silently keeps only the first neighbour in a row of *Edgeslist, and merges verti
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from rareevent.networks.reading import limits
+from rareevent.networks import limits
 from rareevent.networks.reading.cells import is_missing, is_number, value
 from rareevent.networks.reading.contents import Column, Contents, declared
+from rareevent.networks.reading.options import Options, keyword
 
 Lines = list[tuple[int, str]]
-Link = tuple[int, int, bool, int, str]  # its ends, whether it is an arc, its line and its weight
 _LINKS = "arcs", "edges", "arcslist", "edgeslist", "matrix"
 _EXTRAS = "partition", "vector", "permutation", "cluster", "hierarchy"
 _VERTEX = re.compile(r'(\S+)\s*(?:"(.*?)"(?!\S)|([^\s"]\S*)|$)')
+_RELATION = re.compile(r':\s*(\d+)\s*(?:"(.*)"|(\S*))')
 
 
-def read(text: str) -> Contents:
+def read(text: str, options: Options) -> Contents:
     """Read a Pajek file. A vertex without a label has its number, from 1."""
-    n, first_mode, extra = 0, 0, False
-    names, links, seen = dict[int, str](), list[Link](), set[str]()
-    for line, (name, *words), rows in _sections(text):
+    n, first_mode, extra, names = 0, 0, False, dict[int, str]()
+    sections, titles = [], dict[str, str]()
+    for line, heading, rows in _sections(text):
+        name, *words = heading.lower().replace(":", " :").split() or [""]
         if name in _EXTRAS or (extra and name == "vertices"):
             extra = True  # these hold a value for each vertex, under a *Vertices of their own
-        elif name in ("network", "vertices") and n:
-            raise ValueError(f"line {line}: a second network begins; keep one in a file")
-        elif name == "network":
-            extra = False
-        elif name == "vertices":
-            counts = [int(word) for word in words[:2] if re.fullmatch(r"[0-9]{1,18}", word)]
-            if not counts or not counts[0]:
-                raise ValueError(f"line {line}: *Vertices needs the number of vertices, at least 1")
-            limits.check_nodes(n := counts[0])
-            first_mode, names = min(sum(counts[1:]), n), _vertices(n, rows)
+        elif name == "vertices" and not n and words and words[0].isdecimal():
+            limits.check(n := int(words[0]), limits.NODES, "nodes")
+            first_mode = min(sum(int(word) for word in words[1:2] if word.isdecimal()), n)
+            names = _vertices(n, rows)
         elif name in _LINKS and n:
-            seen.add(name)
-            links += (
-                _matrix(n, first_mode, line, rows) if name == "matrix" else _links(n, name, rows)
-            )
+            number, *title = found.groups("") if (found := _RELATION.search(heading)) else [""]
+            titles[number] = "".join(title) or titles.get(number) or number or "unnamed"
+            sections.append((number, name, rows))
+        elif name == "network" and not n:
+            extra = False
         else:
-            raise ValueError(f"line {line}: expected *Vertices and then *Edges, got *{name[:30]}")
-    if not seen:
+            raise ValueError(f"line {line}: expected one *Vertices and its number, then *Edges")
+    if not sections:
         raise ValueError("it has no *Edges or *Arcs section; is the file cut short?")
-    notes = ["Read a Pajek file."]
-    labels: Sequence[int | str] = range(1, n + 1)
-    if names:
-        labels = declared({str(at + 1): names.get(at) for at in range(n)}, notes)
+    relations = list(dict.fromkeys(titles[number] for number, _, rows in sections if rows))
+    if options.tie in relations:
+        sections = [each for each in sections if titles[each[0]] == options.tie]
+    elif relations[1:] and options.tie is not False:
+        choices = " or ".join(keyword("tie", each) for each in relations)
+        raise ValueError(f"it has several relations; pass {choices}, or tie=False for all of them")
+    links = [link for _, name, rows in sections for link in _links(n, first_mode, name, rows)]
+    notes, ids = ["Read a Pajek file."], range(1, n + 1)
+    labels = declared(ids, [names.get(at) for at in range(n)], notes) if names else ids
     numbers = np.array([link[:3] for link in links], np.int64).reshape(-1, 3)
     weights = Column("weight", "tie", [link[4] for link in links], np.arange(len(links)))
-    ends, arcs = numbers[:, :2], numbers[:, 2] > 0
-    contents = Contents(labels, ends, notes, lambda at: f"line {links[at][3]}", [weights], arcs)
-    if seen == {"matrix"} and not first_mode:
+    ends, arrows, entries = numbers[:, :2], numbers[:, 2] > 0, None
+    if [name for _, name, _ in sections] == ["matrix"] and not first_mode:
         pairs = {link[:2] for link in links}
-        return contents._replace(entries=weights.numbers, arrows=pairs != {x[::-1] for x in pairs})
-    return contents
+        entries, arrows = weights.numbers, np.array(pairs != {pair[::-1] for pair in pairs})
+    contents = Contents(labels, ends, notes, lambda at: f"line {links[at][3]}", [weights], arrows)
+    return contents._replace(entries=entries, chosen=options.tie in relations)
 
 
-def _sections(text: str) -> list[tuple[int, list[str], Lines]]:
-    """Return each section's line number, the words of its heading, and its numbered lines."""
-    sections: list[tuple[int, list[str], Lines]] = []
+def _sections(text: str) -> list[tuple[int, str, Lines]]:
+    """Return each section's line number, its heading, and its numbered lines."""
+    sections: list[tuple[int, str, Lines]] = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if line.startswith("*"):
-            sections.append((number, line[1:].lower().split() or [""], []))
+            sections.append((number, line[1:], []))
         elif sections and line and not line.startswith(("%", "#")):
             sections[-1][2].append((number, line))
     return sections
@@ -83,31 +85,28 @@ def _vertices(n: int, rows: Lines) -> dict[int, str]:
     return names
 
 
-def _links(n: int, name: str, rows: Lines) -> Iterator[Link]:
-    arc = name.startswith("arcs")
+def _links(
+    n: int, first_mode: int, name: str, rows: Lines
+) -> Iterator[tuple[int, int, bool, int, str]]:
+    """Yield the ends of each link in a section, whether it is an arc, its line and its weight."""
+    arc, listed, count = name.startswith("arcs"), name.endswith("list"), 0
+    height, width = first_mode or n, n - first_mode  # rows and columns are the two modes, if any
     for number, row in rows:
-        (first, *rest), weight = row.split(), "1"
-        if not name.endswith("list"):
-            if not rest:
-                raise ValueError(f"line {number}: an edge needs two vertices, got {row[:60]!r}")
-            weight = rest[1] if rest[1:] and (is_number(rest[1]) or is_missing(rest[1])) else "1"
-            rest = rest[:1]
-        source = _position(n, number, first)
-        yield from ((source, _position(n, number, word), arc, number, weight) for word in rest)
-
-
-def _matrix(n: int, first_mode: int, line: int, rows: Lines) -> Iterator[Link]:
-    """Yield the entries of a matrix, whose rows and columns are the two modes if there are two."""
-    height, width, count = first_mode or n, n - first_mode, 0
-    for number, row in rows:
-        if not all(map(is_number, set(cells := row.split()))):
-            raise ValueError(f"line {number}: expected a row of numbers, got {row[:60]!r}")
-        for at, cell in enumerate(cells, count):
-            if cell != "0" and value(cell) and width:
-                yield at // width, at % width + first_mode, not first_mode, number, cell
-        count += len(cells)
-    if count != height * width:
-        raise ValueError(f"line {line}: the matrix needs {height} by {width} entries, got {count}")
+        cells = row.split()
+        if name == "matrix":
+            if not width or not all(map(is_number, set(cells))):
+                raise ValueError(f"line {number}: expected a row of numbers, got {row[:60]!r}")
+            for at, cell in enumerate(cells, count):
+                if cell != "0" and value(cell):
+                    yield at // width, at % width + first_mode, not first_mode, number, cell
+            count += len(cells)
+            continue
+        weighted = not listed and cells[2:] and (is_number(cells[2]) or is_missing(cells[2]))
+        source = _position(n, number, cells[0])
+        for cell in cells[1:] if listed else cells[1:2] or [""]:
+            yield source, _position(n, number, cell), arc, number, cells[2] if weighted else "1"
+    if name == "matrix" and count != height * width:
+        raise ValueError(f"the matrix needs {height} by {width} entries, got {count}")
 
 
 def _position(n: int, line: int, word: str) -> int:

@@ -8,11 +8,10 @@ import numpy as np
 
 from rareevent.networks.reading import headers
 from rareevent.networks.reading.cells import ABSENT, BLANK, is_word, kind
-from rareevent.networks.reading.decoding import line_at
-from rareevent.networks.reading.options import NEIGHBOURS, Options
+from rareevent.networks.reading.options import BY_HAND, NEIGHBOURS, Options
 from rareevent.networks.reading.table import Table
 
-ANYWAY = "mend it, or name the columns of nodes as in columns=(0, 1) to read it as it is"
+ANYWAY = f"mend it, or {BY_HAND} to read it as it is"
 _ROUNDED = r"\d(\.\d{1,5})?E\+(1[1-9]|[2-9]\d)"
 _ODD = {
     _ROUNDED: "a long number that a spreadsheet has rounded; save the column as text",
@@ -25,14 +24,14 @@ _TAGGED = re.compile(r"\n([#%]\w[^\s,;|]*)[ \t,;|]+([^\s,;|]+).*")
 
 
 def check_rows(
-    table: Table, rows: np.ndarray, places: list[int], header: list[str] | None, *, told: bool
+    table: Table, rows: np.ndarray, places: list[int], header: list[str], *, told: bool
 ) -> None:
     """A row may stop short where names say what its cells are; a longer one has a split label."""
     sizes, filled = table.sizes[rows], table.filled[rows]
     if (short := sizes <= max(places)).any():
         problem = f"lacks a node: expected one in each of columns {places[0]} and {places[1]}"
         raise table.error(rows[short][0], f"{problem}; mend it, or {NEIGHBOURS}")
-    named = len(header or ()) * (not table.spaced)
+    named = 0 if table.spaced else len(header)
     least = 0 if told or named else filled[sizes == table.width].max(initial=0)
     most = np.inf if told and table.spaced else max(table.width, named)
     if (odd := (sizes < least) | (filled > most)).any():
@@ -71,8 +70,9 @@ def check_labels(
     for found in _TAGGED.finditer("\n" + table.text[: 2**20]) if known else ():
         fits = len(re.split(r"[\s,;|]+", found[0].strip())) == table.width and found[2] in known
         if fits and not known & {found[1], found[1][1:]}:
+            line = table.text.count("\n", 0, found.start()) + 1
             raise ValueError(
-                f"line {line_at(table.text, found.start())} ({found[0].strip()!r}) is ambiguous: "
+                f"line {line} ({found[0].strip()!r}) is ambiguous: "
                 f"put quotes around {found[1]} if it is a label, or a space after {found[1][0]}"
             )
     texts = [at for at in texts if not _PLAIN.fullmatch(words[at])]
@@ -104,8 +104,6 @@ def doubts(table: Table, labels: list[Any], rows: int) -> list[str]:
     if twins:
         more = f" There are {len(twins)} such pairs; the next is {twins[1]}." if twins[1:] else ""
         notes.append(f"Kept {twins[0]} apart, though they are spelt almost alike.{more}")
-    if 0 < len(words) < len(labels):
-        notes.append(f"Some labels are numbers and some are text, such as {words[0]!r}.")
     stated = re.search(r"Nodes: \d+\s+Edges: (\d{1,18})", " ".join(table.comments))
     if stated and int(stated[1]) > rows:
         notes.append(f"A comment counts {stated[1]} edges, but the rows give {rows}.")

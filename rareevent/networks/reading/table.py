@@ -2,8 +2,7 @@
 
 import functools
 import itertools
-import re
-import unicodedata
+import operator
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -11,11 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.networks.reading.dialects import MARKS, SEPARATORS, Dialect, sniff
-
-_BLOCK, _SAMPLE = 2**16, 20_000  # characters split at a time; rows that evidence is drawn from
+_SAMPLE = 20_000  # rows that evidence is drawn from
 _END = "\0"  # of a line
-_DICT = re.compile(r"[ \t](\{(?:'[^\n]*)?\})[ \t]*$", re.M)  # networkx's attributes of an edge
 
 
 @attrs.frozen(slots=False)
@@ -122,49 +118,28 @@ def from_codes(origin: str, words: list[str], codes: np.ndarray, **more: Any) ->
     )
 
 
-def from_rows(origin: str, rows: Iterable[Iterable[str]], text: str = "") -> Table:
-    """Make a table from the cells of each line."""
-    index = defaultdict(itertools.count(1).__next__, {_END: -1, "": 0})
-    codes = np.array([index[cell] for row in rows for cell in (*row, _END)] or [-1], np.int32)
-    return from_codes(origin, list(index)[1:], codes, text=text)
+def from_rows(origin: str, *blocks: Iterable[list[str]] | np.ndarray, **more: Any) -> Table:
+    """Make a table from rows of cells, or from arrays of whole numbers with -1 after each row.
 
-
-def from_text(text: str) -> Table:
-    """Split a text that ends with a line end, a block of lines at a time.
-
-    Meanwhile a block of plain whole numbers stands for itself, and other cells get negative codes.
+    Meanwhile such a number stands for itself, and the other cells get negative codes.
     """
-    text, dicts = unicodedata.normalize("NFC", text), list[str]()
-    if "{" in text and _DICT.search(text):
-        dicts = [found[1] if (found := _DICT.search(x)) else "" for x in text.split("\n")]
-        text = _DICT.sub("", text)
-    dialect, start = sniff(text)
-    plain = re.compile(rf"(?:(?:0|[1-9][0-9]{{0,17}}+)[{re.escape(dialect.separator)}\n])++")
-    spelt = defaultdict(itertools.count(-2, -1).__next__, {_END: -1})
-    blocks = [np.full(text.count("\n", 0, start), -1)]
-    while start < len(text):
-        stop = text.index("\n", min(start + _BLOCK, len(text) - 1)) + 1
-        if plain.fullmatch(text, start, stop):
-            block = text[start:stop].replace(dialect.separator, " ").replace("\n", " -1 ")
-            blocks.append(np.fromstring(block, np.int64, sep=" "))
-        else:
-            cells, stop = _cells(text, start, stop, dialect)
-            blocks.append(np.fromiter(map(spelt.__getitem__, cells), np.int32, len(cells)))
-        start = stop
-    stream, others = np.concatenate(blocks), list(spelt)
-    del blocks, spelt
-    stream += len(others)
-    used, stream = compact(stream)
-    split = int(np.searchsorted(used, len(others)))
-    words = ["", *map(str, (used[split:] - len(others)).tolist())]
-    rest = [others[len(others) - 1 - at].strip() for at in used[:split].tolist()]
-    known = enumerate(words) if any(map(str.isdecimal, rest)) else [(0, "")]
-    index = {_END: -1} | {word: at for at, word in known}
-    new = [word for word in dict.fromkeys(rest) if word not in index]
-    index.update(zip(new, itertools.count(len(words))))
-    codes = np.array([*map(index.__getitem__, rest), *range(1, len(words))], np.int32)[stream]
-    origin = f"a table separated by {SEPARATORS.get(dialect.separator, repr(dialect.separator))}"
-    return from_codes(origin, words + new, codes, text=text, dicts=dicts)
+    index, parts = defaultdict(itertools.count(-2, -1).__next__, {_END: -1}), []
+    for block in blocks:
+        if not isinstance(block, np.ndarray):
+            cells = itertools.chain.from_iterable(
+                map(operator.iadd, block, itertools.repeat([_END]))
+            )
+            block = np.fromiter(map(index.__getitem__, cells), np.int32)
+        parts.append(block)
+    codes = np.concatenate([*parts, [-1]])
+    del blocks, parts
+    codes += len(index)
+    used, codes = compact(codes)
+    others = [cell.strip() for cell in index]
+    words = [str(x) if x >= 0 else others[-1 - x] for x in (used - len(index)).tolist()]
+    trimmed = defaultdict(itertools.count(1).__next__, {_END: -1, "": 0})
+    places = np.array([*map(trimmed.__getitem__, words)], np.int32)
+    return from_codes(origin, list(trimmed)[1:], places[codes], **more)
 
 
 def compact(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -175,21 +150,3 @@ def compact(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     present = np.zeros(codes.max() + 1, bool)
     present[codes] = True
     return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[codes]
-
-
-def _cells(text: str, start: int, stop: int, dialect: Dialect) -> tuple[list[str], int]:
-    """Return a block's cells and its end. Only comments and awkward quotes need it row by row."""
-    block, mark = text[start:stop], dialect.separator
-    if '"' in block:  # drop the quotes of cells that would split the same without them
-        gap = r"\s" if mark == " " else re.escape(mark) + r"\n"
-        parts = re.split(rf'"(?<![^{gap}]")([^"{gap}]+)"(?=[{gap}])', block)
-        block = "".join(parts)
-    awkward = any(each in block for each in (*MARKS, '"')) or re.search(r"'(?<!\w')", block)
-    if not awkward and len(block) <= 2 * _BLOCK:
-        marked = block.replace("\n", f"{mark}{_END}{mark}")
-        return (marked.split() if mark == " " else marked.split(mark)[:-1]), stop
-    cells = []
-    for row, end in dialect.rows(text, start, stop):
-        cells += row + [_END] * text.count("\n", start, end)
-        start = end
-    return cells, start

@@ -1,8 +1,8 @@
 """Which pairs are edges, what they weigh, and which way they point.
 
 A tie of 0 is no edge, while a distance or a time of 0 is a contact. A column's name tells which it
-holds. Failing that, 0 and 1 against every possible pair are ties, and the times in a log of
-contacts are not. Any other 0 in a table is refused.
+holds. Failing that, zeros against every possible pair are ties, and those in a log of contacts
+are not. Any other 0 in a table is refused.
 """
 
 import re
@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rareevent.networks.reading import names
-from rareevent.networks.reading.contents import Column, Contents, counted
+from rareevent.networks.reading.contents import Column, Contents
 from rareevent.networks.reading.options import Options, keyword
 
 UNUSED, UNTIED = "Ignored the weights", "Took 0 as no edge"  # how two of the notes begin
 EXPECTED = "expected a finite number of at least 0"
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_ROSTER = 0.75  # the share of possible pairs from which all were asked about all
+_SPARSE = 0.25  # the share of zeros among all pairs from which they are no distances
 _CLOCK = 1e8  # numbers that are all beyond this are timestamps
 
 
@@ -31,8 +33,14 @@ class Edges(NamedTuple):
     repeats: bool
 
 
+def counted(count: Any, noun: str) -> str:
+    """Return "1 loop" or "2 loops"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def settle(contents: Contents, options: Options) -> Edges:
     """Apply the options `tie`, `weight` and `directed`."""
+    options = options._replace(tie=None) if contents.chosen else options
     pairs, notes, directed = contents.pairs, list(contents.notes), bool(options.directed)
     keep, matrix = pairs[:, 0] != pairs[:, 1], contents.entries is not None
     loops = [] if keep.all() else [f"Dropped {counted(np.sum(~keep), 'loop')}."]
@@ -69,8 +77,8 @@ def _from_entries(
     there, back = entries[np.lexsort((b, a))], entries[np.lexsort((a, b))]
     if not options.directed and (contents.arrows or not np.allclose(there, back, 1e-12, 0)):
         raise ValueError(
-            "the matrix is not symmetric, so a pair has two weights; pass directed=True "
-            "to let each row infect its columns, or make it symmetric"
+            "the matrix is not symmetric, so a pair has two weights; make it symmetric, or "
+            "pass directed=True if each row infects its columns"
         )
     return keep & (bool(options.directed) | (a < b)), entries.real.astype(float)
 
@@ -148,29 +156,56 @@ def _tie(
     others = [each for each in contents.columns if each is not weight]
     named = [each for each in others if each.meaning == "tie" and each.numeric]
     columns = [x for x in named or others * (weight is None) if x.none[keep].any()]
-    pairs = contents.pairs[keep] if columns else contents.pairs[:0]
+    if not columns:
+        return None
+    pairs = contents.pairs[keep]
     n, repeats = len(np.unique(pairs)), len(_distinct(pairs)) < len(pairs)
-    survey = n > 3 and len(_distinct(np.sort(pairs))) == n * (n - 1) // 2
+    survey, share = n > 3 and len(_distinct(np.sort(pairs))) == n * (n - 1) // 2, _density(pairs)
     for column in columns:
-        numbers = column.numbers[keep]
+        numbers, none = column.numbers[keep], column.none[keep]
         binary, zeros = np.all(numbers[numbers > 0] == 1), column.numeric and np.any(numbers == 0)
-        marked = survey and binary and not column.none[keep].all()
-        if len(named) == 1 and (zeros or marked) and (survey or not np.any(numbers < 0)):
+        marked, coded = survey and binary and not none.all(), not survey and np.any(numbers < 0)
+        if len(named) == 1 and (zeros or marked) and not coded:
             return column, column.none if binary or survey else column.numbers == 0
-        if marked and zeros and [x for x in columns if x.meaning != "other"] == [column]:
-            return column, column.none
+        called = names.is_tie(column.name) and (share > _ROSTER or not binary) and not coded
+        valued = not column.meaning and (called or (survey and _SPARSE <= none.mean() < 1))
+        rivals = [x for x in columns if x.meaning != "other" and (x.numeric or marked)]
+        if (marked or (valued and column.name)) and zeros and rivals == [column]:
+            return column, column.none if survey else column.numbers == 0
         if column.meaning == "other":
             doubt = marked and zeros and not repeats
         else:
-            timed = not named and _is_time(column, numbers, survey, repeats)
-            doubt = marked or (zeros and not timed)
+            met = (
+                binary
+                and share < _ROSTER
+                and any(_describes(x, keep & column.none) for x in others)
+            )
+            contact = not named and (met or _is_time(column, numbers, survey, repeats))
+            doubt = marked or (zeros and not contact)
         if doubt:
+            ways = [f"{keyword('tie', column.key)} to drop such pairs", "tie=False to keep them"]
+            likely = share > 1 / 2 or named or names.is_tie(column.name)
             raise ValueError(
                 f"{contents.where(int(np.argmax(keep & column.none)))} is ambiguous: 0 or nothing "
-                f"in {column} may mean no tie, or be a distance or a time; pass "
-                f"{keyword('tie', column.key)} to drop such pairs, or tie=False to keep them"
+                f"in {column} may mean no tie, or say something else about a contact; pass "
+                + ", or ".join(ways if likely else ways[::-1])
             )
     return None
+
+
+def _density(pairs: np.ndarray) -> float:
+    """Return the share that is listed of the possible pairs within each connected group."""
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(pairs.max() + 1,) * 2)
+    sizes = np.bincount(csgraph.connected_components(links, directed=False)[1])
+    return float(2 * len(_distinct(np.sort(pairs))) / (sizes @ (sizes - 1)))
+
+
+def _describes(column: Column, rows: np.ndarray) -> bool:
+    """Say if a column tells when, where, how long or how these pairs met. Then they did meet."""
+    wordy = column.name and not column.meaning and not column.numeric
+    return bool(wordy or names.is_event(column.name)) and not column.none[rows].any()
 
 
 def _is_time(column: Column, numbers: np.ndarray, survey: bool, repeats: bool) -> bool:

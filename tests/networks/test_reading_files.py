@@ -105,6 +105,12 @@ def test_other_code_pages_are_asked_for_only_if_labels_depend_on_them(read, labe
     assert read(f"# {label}\n1 2\n".encode(encoding)).edges == [(1, 2)]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "iso-8859-2"])
+def test_the_encoding_that_xml_declares_counts_unless_the_text_is_utf_8(read, encoding):
+    text = GRAPHML.replace("UTF-8", "ISO-8859-2").replace("Alone", "Michał")
+    assert read(text.encode(encoding)).labels == (*NODES[:3], "Michał")
+
+
 def test_archives(read):
     data, expected = CSV.encode(), Network.from_edges(EDGES).describe()
     clutter = {"__MACOSX/._a": b"\0\5", "f/.DS_Store": b"\0", "f/README.txt": "About", "f/": ""}
@@ -164,6 +170,7 @@ BEYOND_NETWORKX = {
     "GML that is not ASCII": ('graph [ node [ id 1 label "Zoë" ] ]', ["Zoë"], []),
     "GML label without quotes": ("graph [ node [ id 1 label Ann-Lee ] ]", ["Ann-Lee"], []),
     "GML id with zeros": ("graph [ node [ id 007 ] node [ id 7 ] ]", ["007", 7], []),
+    "GML with odd spaces and keys": ("graph\xa0[\xa0node [ id\xa01 größe 2 ] ]", [1], []),
     "GML repeated edge": (
         "graph [ node [ id 1 ] node [ id 2 ] " + "edge [ source 1 target 2 ] " * 2 + "]",
         [1, 2],

@@ -173,6 +173,10 @@ def test_a_last_column_of_contacts_that_nobody_filled(read_text, person, empty):
     assert same(read_text(text), [(1, 2), (2, 3), (2, 4)])
 
 
+def test_no_other_column_stands_in_for_partners_whom_nobody_named(read_text):
+    assert same(read_text("from,to,game\nUna,,chess\nVik,,tag\n"), [], ["Una", "Vik"])
+
+
 def test_parents_beside_each_person(read_text):
     parents = {child: (child // 3, 13 + child // 4) for child in range(30, 60)}
     rows = [f"{at},,\n" for at in range(10, 30)] + [

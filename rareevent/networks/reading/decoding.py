@@ -23,7 +23,9 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     A byte-order mark overrules `encoding`. Text in one of `GUESSED` needs `check_guess`.
     """
     if encoding is None or data.startswith(_MARKS):
-        readings = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1e9)
+        readings = charset_normalizer.from_bytes(
+            data, cp_isolation=_ENCODINGS, threshold=1e9, preemptive_behaviour=False
+        )
         possible = [name for each in readings for name in each.could_be_from_charset]
         encoding = min(possible, key=lambda name: _rank(data, name))
     try:

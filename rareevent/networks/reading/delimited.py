@@ -117,7 +117,8 @@ def _separator(text: str) -> str:
 
 def _head(text: str, separator: str) -> list[list[str]]:
     """Return the first rows, as far as they can be read with this separator."""
-    head, rows = re.match(r"(\s*+[#%].*\n)*+\s*+(.*\n){0,200}", text), []
+    count = min(max(text.count("\n", 0, _BLOCK), 4), 200)
+    head, rows = re.match(rf"(\s*+[#%/].*\n)*+\s*+(.*\n){{0,{count}}}", text), []
     with contextlib.suppress(ValueError):  # if this is the one, reading will say what is wrong
         for row in _rows(_tidied(head[0] if head else text, separator), separator):
             rows.append([cell.strip() for cell in row])

@@ -49,12 +49,13 @@ def read(path: str | os.PathLike[str], options: Options) -> ties.Edges:
             raise ValueError("it is an old .xls workbook or has a password; save it as plain .xlsx")
         else:
             options.refuse("a file that is no workbook", "sheet")
-            declared = _DECLARED.match(data)
-            encoding = options.encoding or (declared[1].decode() if declared else None)
-            text, used = decoding.decode(data, encoding)
+            text, used = decoding.decode(data, options.encoding)
+            guessed = used in decoding.GUESSED and options.encoding is None
+            if guessed and (declared := _DECLARED.match(data)):
+                text, guessed = decoding.decode(data, declared[1].decode())[0], False
             del data
             contents = _parse(text if text.endswith("\n") else text + "\n", suffix, options)
-            if used in decoding.GUESSED and encoding is None:
+            if guessed:
                 decoding.check_guess("\n".join(x for x in contents.labels if isinstance(x, str)))
                 notes.append("Took the text as Windows-1252; encoding= names another code page.")
         if not contents.labels:

@@ -11,7 +11,7 @@ from rareevent.networks.labels import is_nobody, native
 from rareevent.networks.reading.contents import Contents, declared, from_links
 from rareevent.networks.reading.options import Options
 
-_GML_FIELD = re.compile(r"""#.*|\b([^\W\d][\w.-]*+)(\s++)(?:"([^"]*+)"|([^\s\[\]"]++))?""")
+_GML_FIELD = re.compile(r"""#.*|\xa0|\b([^\W\d][\w.-]*+)(\s++)(?:"([^"]*+)"|([^\s\[\]"]++))?""")
 
 
 def from_networkx(source: Any) -> Contents:
@@ -38,8 +38,9 @@ def read_gml(text: str, options: Options) -> Contents:
     import networkx
 
     text = _GML_FIELD.sub(_as_text, text).encode("ascii", "xmlcharrefreplace").decode()
+    text = re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
     try:
-        graph = networkx.parse_gml(re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", text), None)
+        graph = networkx.parse_gml(text, label=None)
     except Exception as error:  # networkx lets through whatever a misplaced value raises
         raise ValueError(f"the GML is cut short or damaged ({error})") from None
     notes, contents = ["Read a GML file."], from_networkx(graph)
@@ -49,11 +50,12 @@ def read_gml(text: str, options: Options) -> Contents:
 
 def _as_text(field: re.Match[str]) -> str:
     if not field[1]:
-        return ""  # a comment
-    key, cell = re.sub(r"\W", "_", field[1].lower()), field[3] or field[4] or ""
-    if field.lastindex == 2 or (key == "directed" and cell.isdecimal()):
-        return key + field[2] + cell
-    return key + field[2] + '"' + cell.replace("\n", "&#10;") + '"'
+        return " "  # a comment, or a no-break space
+    key, cell = re.sub(r"(?a)\W", "_", field[1].lower()), field[3] or field[4] or ""
+    if field.lastindex != 2 and not (key == "directed" and cell.isdecimal()):
+        cell = '"' + cell.replace("\n", "&#10;") + '"'
+    key = key if key[0].isalpha() else "x" + key  # networkx takes only such keys
+    return key + " " + "\n" * field[2].count("\n") + cell
 
 
 def read_json(text: str, options: Options) -> Contents:

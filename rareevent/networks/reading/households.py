@@ -23,6 +23,8 @@ def check(columns: list[list[str]], header: list[str], wide: list[int]) -> None:
         return sum(not is_missing(person[-1]) for person in people)
 
     twins = [x for x in names.twins(header) if kind(columns[x[0]]) != "measure"]
+    if len(twins) < 2 and not any(map(names.is_home, header)):
+        return
     groups = [x for x in twins if names.is_home(header[x[0]])]
     named = [sorted(pair) for pair in names.pairs(header)]
     people = [x for x in twins + named if x not in groups]

@@ -42,7 +42,8 @@ def choose(columns: Sequence[Column], header: list[str], aside: set[int]) -> tup
     """Return the places of the two columns of nodes, or raise if the evidence leaves that open."""
     kinds, named = [kind(column) for column in columns], names.pairs(header)
     places = [at for at in range(len(columns)) if kinds[at] != "measure" and at not in aside]
-    usable = [pair for pair in named if set(pair) <= set(places)]
+    empty = [at for at in range(len(header)) if at >= len(columns) or not any(columns[at])]
+    usable = [x for x in named if {*x} <= {*places}] or [x for x in named if {*x} & {*empty}]
     places = [at for at in places if not (header and names.is_other(header[at]))]
     if named := usable or (named if len(places) < 2 else []):
         if named[1:]:
@@ -179,7 +180,9 @@ def _ambiguous(columns: Sequence[Column], header: list[str], choices: Sequence[A
     fitting = [
         (a, b)
         for a, b in choices
-        if _shared(columns[a], columns[b]) and not loops(columns[a], columns[b])
+        if columns[max(a, b) :]
+        and _shared(columns[a], columns[b])
+        and not loops(columns[a], columns[b])
     ]
     keys = [(header[a], header[b]) for a, b in fitting]
     advice = f"pass {keyword('columns', keys[0])}, or else " if len(keys) == 1 else ""

@@ -1,0 +1,27 @@
+"""Every question, with defaults, on random problems that a rare transition may decide."""
+
+import numpy as np
+import pytest
+
+from rare_causes import case
+
+CASES = 200
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::rareevent.ConvergenceWarning")
+def test_rare_causes_are_never_missed():
+    converged = {}
+    for number in range(CASES):
+        result = case(number).call(seed=number, seconds=60, workers=1)
+        if result.converged:
+            converged[number] = np.abs(case(number).scores(result))
+    wrong = {
+        number: (case(number).description, scores.max())
+        for number, scores in converged.items()
+        if scores.max() > 4.5
+    }
+    assert 0.4 < np.mean([case(number).decisive for number in range(CASES)]) < 0.6
+    assert not wrong
+    assert len(converged) >= 190, sorted(set(range(CASES)) - set(converged))
+    assert np.mean([np.mean(scores < 2) for scores in converged.values()]) >= 0.9

@@ -41,9 +41,8 @@ def _mean(values: np.ndarray, replicas: np.ndarray) -> tuple[np.ndarray, np.ndar
         members = replicas[:, None] == names[:, None]  # (bin, replica, record)
         sums = np.einsum("brk,bk...->br...", members, offsets)
         groups = members.any(axis=2).sum(axis=1).reshape(count.shape)
-        variance = (
-            np.maximum((sums**2).sum(axis=1), (offsets**2).sum(axis=1)) * groups / (groups - 1)
-        )
+        squares = np.maximum((sums**2).sum(axis=1), (offsets**2).sum(axis=1))
+        variance = squares * groups / (groups - 1)
         return mean, np.where(groups > 1, np.sqrt(variance) / count, np.nan)
 
 

@@ -48,9 +48,8 @@ def to_states(points: np.ndarray) -> np.ndarray:
 def growth(point: Any, parameters: Parameters) -> float:
     """Return the time derivative of ln I."""
     si_per_infected = point[SI] * math.exp(min(point[_RATIO], _LARGEST_LOG_RATIO))
-    return (
-        parameters.transmission * parameters.mean_degree / 2 * si_per_infected - parameters.recovery
-    )
+    contacts = parameters.transmission * parameters.mean_degree / 2
+    return contacts * si_per_infected - parameters.recovery
 
 
 def steps(point: np.ndarray, duration: float, parameters: Parameters) -> Iterator[Any]:

@@ -6,6 +6,7 @@ import attrs
 
 import rareevent as rev
 from rareevent import networks
+from rareevent.extend import Specialisation
 from rareevent.models import SIR
 from rareevent.samplers import Entropic
 
@@ -62,7 +63,8 @@ def without(*parts, **rates):
     class Plainer(SIR):
         def specialise(self, needs):
             special = super().specialise(None if "process" in parts else needs)
-            return attrs.evolve(special, **{x: None for x in parts if x != "process"})
+            usual = Specialisation()
+            return attrs.evolve(special, **{x: getattr(usual, x) for x in parts if x != "process"})
 
     model = Plainer(networks.small_world(1600, seed=1), 0.1763, 0.14)
     return attrs.evolve(model, **rates)
@@ -91,7 +93,7 @@ def sir_forms():
         ("lazy clocks", direct, size, without(), without("lazy_run")),
         ("search", direct, size, without("lazy_run"), without("lazy_run", "run", "update")),
         ("calendar", direct, "duration", without(), without(time="continuous", transmission=0.19)),
-        ("repaired tree", chain, size, without(), without("update")),
+        ("repaired tree", chain, size, without("moves"), without("moves", "update")),
         ("repaired paths", chain, peak, without(), without("process")),
         ("case by case", ensemble, size, without(), without("process")),
     ]:

@@ -105,10 +105,8 @@ def replay(state: State, data: Data, clock: Clock) -> None:
         if choice < infecting:
             end = U(2) * below(stream, n_edges)
             end += U(status[state.node_at[end]] != INFECTED)
-            if (
-                status[state.node_at[end]] != INFECTED
-                or status[state.node_at[end ^ U(1)]] == INFECTED
-            ):
+            ill, other = status[state.node_at[end]], status[state.node_at[end ^ U(1)]]
+            if ill != INFECTED or other == INFECTED:
                 continue
             if choice < rewiring:
                 partners.rewire(state, end, -1, stream, True)

@@ -81,10 +81,8 @@ def move_end(state: State, end: np.uint64, new: Node) -> None:
         lay_out(state)
         return
     blocks[old, DEGREE] -= 1
-    hole, last = (
-        U(blocks[old, FIRST]) + state.slot_of[end],
-        U(blocks[old, FIRST]) + blocks[old, DEGREE],
-    )
+    first = U(blocks[old, FIRST])
+    hole, last = first + state.slot_of[end], first + blocks[old, DEGREE]
     state.neighbour[hole], state.own_end[hole] = state.neighbour[last], state.own_end[last]
     state.slot_of[state.own_end[hole]] = state.slot_of[end]
     state.slot_of[end] = blocks[new, DEGREE]

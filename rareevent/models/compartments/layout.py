@@ -12,8 +12,7 @@ import numpy as np
 
 from rareevent.extend import hazard_tables
 from rareevent.models.compartments.flows import Flows
-from rareevent.models.compartments.rules import Infection, Lockdown, Progression, Rule
-from rareevent.models.compartments.starts import start_data
+from rareevent.models.compartments.rules import Infection, Lockdown, Progression, Rule, Start
 from rareevent.models.endemic import edge_list
 from rareevent.models.links import Links
 from rareevent.networks import Network
@@ -29,7 +28,7 @@ def tables(model: Any, flows: Flows) -> dict[str, Any]:
     links = Links.of(network)
     data = {
         **links.data(),
-        **start_data(model.starting, names, network, flows.infected),
+        **_starts(model.starting, names, network, flows.infected),
         **_rules(rules, names),
         **_lockdowns(model.interventions, names, network, links),
         "means": np.array([_means(rule, network, discrete) for rule in rules]),
@@ -39,6 +38,30 @@ def tables(model: Any, flows: Flows) -> dict[str, Any]:
         "horizon": float(model.horizon or math.inf),
     }
     return data | {"busy": _busy(rules, data["means"], flows, network, model.horizon is None)}
+
+
+def _starts(
+    start: Start, names: tuple[str, ...], network: Network, infected: set[str]
+) -> dict[str, np.ndarray]:
+    """Return each node's compartment, the nodes to draw from, and where the drawn ones go."""
+    status, free = np.zeros(network.n_nodes, np.uint16), np.ones(network.n_nodes, bool)
+    drawn_as: list[int] = []
+    for name, who in start.items():
+        if isinstance(who, int):
+            drawn_as += [names.index(name)] * who
+        else:
+            status[network.positions(who)], free[network.positions(who)] = names.index(name), False
+    ill = [names.index(name) for name in infected]
+    counts = np.bincount([*status, *drawn_as], minlength=len(names))
+    counts[0] -= len(drawn_as)
+    return {
+        "start_counts": counts,
+        "given_patients": np.flatnonzero(np.isin(status, ill) & ~free),
+        "drawn_patients": np.flatnonzero(np.isin(drawn_as, ill)),
+        "start_status": status,
+        "free": np.flatnonzero(free) if drawn_as else np.empty(0, np.int64),
+        "drawn_as": np.array(drawn_as, np.int64),
+    }
 
 
 def _kind(rule: Rule) -> int:
@@ -54,9 +77,7 @@ def _rules(rules: Sequence[Rule], names: tuple[str, ...]) -> dict[str, Any]:
     # The rarest target comes first, where the random number is smallest and so finest.
     branches = [sorted((p, names.index(x)) for x, p in rule.target.items() if p) for rule in rules]
     shares = [np.cumsum([p for p, _ in each[:-1]]) for each in branches]
-    numbers = np.array(
-        [[kind != FIXED, len(x) > 1] for kind, x in zip(kinds, branches, strict=True)]
-    )
+    numbers = np.column_stack([kinds != FIXED, [len(each) > 1 for each in branches]])
     force = [[getattr(rule, "by", {}).get(name, 0) for name in names] for rule in rules]
     return {
         "kind": kinds,

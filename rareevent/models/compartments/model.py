@@ -24,8 +24,7 @@ from rareevent.models.compartments import layout, process
 from rareevent.models.compartments.endemic import Endemic, Guide
 from rareevent.models.compartments.flows import Flows
 from rareevent.models.compartments.observables import observables_of
-from rareevent.models.compartments.rules import Lockdown, Rule
-from rareevent.models.compartments.starts import Start, checked_start
+from rareevent.models.compartments.rules import Lockdown, Rule, Start, checked_start
 from rareevent.models.compartments.state import new_state, new_workspace
 from rareevent.models.compartments.whole_runs import WholeRuns
 from rareevent.networks import Network

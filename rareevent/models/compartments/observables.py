@@ -89,9 +89,8 @@ def _surely_reachable(
     who = [each for name, each in model.starting.items() if each and name != flows.names[0]]
     if not flows.is_timeless or model.horizon or model.interventions or len(who) != 1:
         return None
-    if not (
-        patients and len(thresholds) == 1 and ((thresholds > 0) & (thresholds < math.inf)).all()
-    ):
+    varying = ((thresholds > 0) & (thresholds < math.inf)).all()
+    if not (patients and len(thresholds) == 1 and varying):
         return None
     (rule,), begins = flows.infections, [x for x in model.starting if model.starting[x]]
     spreads = mean_field.infectivity(data) > 0

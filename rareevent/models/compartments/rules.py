@@ -1,4 +1,4 @@
-"""What a user declares: infections, progressions and lockdowns."""
+"""What a user declares: infections, progressions, lockdowns, and who starts where."""
 
 import math
 import numbers
@@ -8,10 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.extend import positive, probability, rate, setting
+from rareevent.extend import positive, probability, rate, setting, whole
+from rareevent.models.patients import as_patients
+from rareevent.networks import Network
 from rareevent.tapes import Law
 
 Rate = float | dict[Hashable, float]
+Start = dict[str, int | tuple[Hashable, ...]]
 
 
 def compartment(name: str, value: Any) -> str:
@@ -254,3 +257,35 @@ class Lockdown:
 
 
 Rule = Infection | Progression
+
+
+def checked_start(start: Any, network: Network) -> Start:
+    """Return counts as they are, and labels in the network's order."""
+    if not isinstance(start, Mapping):
+        raise TypeError(
+            "start must map compartments to counts or to lists of node labels, as in {'I': 5}, "
+            f"got {start!r:.80}"
+        )
+    checked = {compartment("a key of start", x): _who(x, who, network) for x, who in start.items()}
+    seen: dict[Hashable, str] = {}
+    for name, who in checked.items():
+        for label in who if isinstance(who, tuple) else ():
+            if seen.setdefault(label, name) != name:
+                raise ValueError(
+                    f"start puts the node {label!r} in both {seen[label]!r} and {name!r}"
+                )
+    total = sum(who if isinstance(who, int) else len(who) for who in checked.values())
+    if total > network.n_nodes:
+        raise ValueError(f"start places {total} nodes, but the network has {network.n_nodes}")
+    return checked
+
+
+def _who(name: str, who: Any, network: Network) -> int | tuple[Hashable, ...]:
+    if isinstance(who, numbers.Number):
+        return whole(f"start[{name!r}]", who)
+    if isinstance(who, Iterable) and not isinstance(who, str | bytes | Mapping):
+        who = list(who)
+    try:
+        return () if who == [] else as_patients(who, network)
+    except (TypeError, ValueError) as error:
+        raise type(error)(str(error).replace("patients", f"start[{name!r}]", 1)) from None

@@ -19,7 +19,7 @@ import numpy as np
 from rareevent.extend import Data, Edit, Outcome, Struct, Tape, bits, fast_kernel, inline_kernel
 from rareevent.models.patients import move_patient
 from rareevent.models.sir.clocks import draw_clock, follow_course
-from rareevent.models.sir.measures import peak_time
+from rareevent.models.sir.observables import peak_time
 from rareevent.models.sir.outbreak import REACHED, VACCINATED
 from rareevent.tapes import exponential, integer, put, uniform
 

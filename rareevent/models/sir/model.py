@@ -33,13 +33,12 @@ from rareevent.models.sir import (
     clocks,
     daily,
     history,
-    measures,
     outbreak,
     peak,
     recasting,
     tree,
 )
-from rareevent.models.sir.observables import edges_can_vary, observables_of
+from rareevent.models.sir.observables import count_compartments, edges_can_vary, observables_of
 from rareevent.models.sir.unfolding import CaseByCase, Unfolding
 from rareevent.networks import Network
 from rareevent.tapes import Exponential, Field, Geometric, Integers, Move, Permutation, Uniform
@@ -285,7 +284,7 @@ class SIR(Model):
 
     def course(self) -> Course:
         end, horizon = self.observable("duration"), self.horizon or math.inf
-        return Course(("S", "I", "R", "V"), measures.count_compartments, end, horizon)
+        return Course(("S", "I", "R", "V"), count_compartments, end, horizon)
 
     def moves(self) -> MoveSet:
         tape, moves = self.tape(), []

@@ -1,4 +1,4 @@
-"""SIR's observables, with the bounds that its parameters put on them."""
+"""What can be read off an SIR outcome, and the bounds that the parameters put on that."""
 
 import functools
 import math
@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rareevent.extend import Observable
+from rareevent.extend import Data, Observable, Outcome, Struct, fast_kernel
 from rareevent.models.links import strengths
 from rareevent.models.patients import most_reachable, patient_count
-from rareevent.models.sir import infectors, measures
+from rareevent.models.sir import infectors
 
 
 def observables_of(model: Any) -> dict[str, Observable]:
@@ -42,19 +42,19 @@ def observables_of(model: Any) -> dict[str, Observable]:
     rewired = int(spreads and model.network.rewired.any())
     share = functools.partial(Observable, integer=False, low=0, high=rewired, landmarks={0: fizzle})
     offered = [
-        count(measures.outbreak_size, long_name="outbreak size", needs={"size"}),
-        count(measures.peak_infected, long_name="most infected at one time", needs={"peak"}),
+        count(outbreak_size, long_name="outbreak size", needs={"size"}),
+        count(peak_infected, long_name="most infected at one time", needs={"peak"}),
         time(
-            measures.duration,
+            duration,
             long_name="time until nobody is infected",
             low=discrete,
             high=end,
             landmarks={0: fizzle, **outlasting},
         ),
-        time(measures.peak_time, long_name="time of the first peak of infections"),
-        time(measures.last_infection_time, long_name="time of the last infection"),
-        time(measures.infected_rise_time, long_name="10% to 90% rise time of the infected"),
-        time(measures.cumulative_rise_time, long_name="10% to 90% rise time of all cases"),
+        time(peak_time, long_name="time of the first peak of infections"),
+        time(last_infection_time, long_name="time of the last infection"),
+        time(infected_rise_time, long_name="10% to 90% rise time of the infected"),
+        time(cumulative_rise_time, long_name="10% to 90% rise time of all cases"),
         share(infectors.rewired_share, long_name="share of infections along rewired edges"),
         share(infectors.long_range_fraction, long_name="long-range fraction, by infectors"),
     ]
@@ -97,3 +97,74 @@ def _log10_fizzle(model: Any) -> float:
     if isinstance(model.patients, int):
         return 0.7 * model.patients * math.log10(infects_nobody.mean())
     return 0.7 * float(np.log10(infects_nobody).sum())
+
+
+@fast_kernel
+def outbreak_size(outcome: Outcome, data: Data) -> float:
+    return float(outcome.size)
+
+
+@fast_kernel
+def _first_peak(curve: np.ndarray, points: int) -> int:
+    peak, highest = 0, curve[0]
+    for point in range(points):
+        if curve[point] > highest:
+            peak, highest = point, curve[point]
+    return peak
+
+
+@fast_kernel
+def peak_infected(outcome: Outcome, data: Data) -> float:
+    return float(outcome.infected[_first_peak(outcome.infected, outcome.points)])
+
+
+@fast_kernel
+def peak_time(outcome: Outcome, data: Data) -> float:
+    return outcome.times[_first_peak(outcome.infected, outcome.points)]
+
+
+@fast_kernel
+def last_infection_time(outcome: Outcome, data: Data) -> float:
+    return outcome.times[_first_peak(outcome.cumulative, outcome.points)]
+
+
+@fast_kernel
+def duration(outcome: Outcome, data: Data) -> float:
+    last = outcome.points - 1
+    return data.cut_at if outcome.infected[last] else outcome.times[last]
+
+
+@fast_kernel
+def _rise_time(outcome: Outcome, curve: np.ndarray) -> float:
+    highest = curve[_first_peak(curve, outcome.points)]
+    start = 0
+    while 10 * curve[start] < highest:
+        start += 1
+    end = start
+    while 10 * curve[end] < 9 * highest:
+        end += 1
+    return outcome.times[end] - outcome.times[start]
+
+
+@fast_kernel
+def infected_rise_time(outcome: Outcome, data: Data) -> float:
+    return _rise_time(outcome, outcome.infected)
+
+
+@fast_kernel
+def cumulative_rise_time(outcome: Outcome, data: Data) -> float:
+    return _rise_time(outcome, outcome.cumulative)
+
+
+@fast_kernel
+def count_compartments(outcome: Outcome, data: Data, course: Struct) -> None:
+    """Fill in S, I, R and V."""
+    point = 0
+    for index in range(course.times.size):
+        while point + 1 < outcome.points and outcome.times[point + 1] <= course.times[index]:
+            point += 1
+        infected, cumulative = outcome.infected[point], outcome.cumulative[point]
+        course.count[index, 0] = outcome.status.size - cumulative - outcome.protected
+        course.count[index, 1] = infected
+        course.count[index, 2] = cumulative - infected
+        course.count[index, 3] = outcome.protected

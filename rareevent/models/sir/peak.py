@@ -17,7 +17,7 @@ import numpy as np
 
 from rareevent.extend import Data, Edit, Outcome, Struct, Tape, fast_kernel, inline_kernel
 from rareevent.models.sir.clocks import follow_course
-from rareevent.models.sir.measures import peak_infected
+from rareevent.models.sir.observables import peak_infected
 from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin
 from rareevent.tapes import uniform
 
@@ -96,11 +96,7 @@ def _publish(outcome: Outcome) -> None:
 @fast_kernel
 def _sweep(tape: Tape, data: Data, outcome: Outcome) -> None:
     line_list = outcome.line_list
-    begin(tape, data, outcome)
-    for node in range(_U(line_list.role.size)):
-        if line_list.role[node] != outcome.status[node]:
-            _save(line_list, node)
-            line_list.role[node] = outcome.status[node]
+    _take_roles(tape, data, outcome, False)
     follow_course(tape, data, outcome)
     for node in range(_U(line_list.role.size)):
         begins = outcome.infected_at[node] if outcome.status[node] == REACHED else math.inf
@@ -155,7 +151,8 @@ def _queue_changes(tape: Tape, data: Data, outcome: Outcome, edit: Edit) -> None
             for edge in range(_U(data.offsets[node]), _U(data.offsets[node + _U(1)])):
                 _check_edge(tape, data, line_list, node, edge, tape.delay[edge])
     if start_changed:
-        _queue_roles(tape, data, outcome)
+        _take_roles(tape, data, outcome, True)
+        outcome.work += n_nodes / 3 + data.doses
 
 
 @inline_kernel
@@ -171,15 +168,16 @@ def _check_edge(
 
 
 @fast_kernel
-def _queue_roles(tape: Tape, data: Data, outcome: Outcome) -> None:
+def _take_roles(tape: Tape, data: Data, outcome: Outcome, queuing: bool) -> None:
+    """Enter who is vaccinated and who is a patient, and perhaps queue those who have changed."""
     line_list = outcome.line_list
     begin(tape, data, outcome)
-    outcome.work += line_list.role.size / 3 + data.doses
     for node in range(_U(line_list.role.size)):
         if line_list.role[node] != outcome.status[node]:
             _save(line_list, node)
             line_list.role[node] = outcome.status[node]
-            _queue(line_list, node, 0.0)
+            if queuing:
+                _queue(line_list, node, 0.0)
 
 
 @inline_kernel

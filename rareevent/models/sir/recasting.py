@@ -164,8 +164,7 @@ def _has_way_round(data: Data, cast: Struct, role: np.ndarray, node: int, other:
     """Say whether a third case leads from the node to the other."""
     for edge in range(_U(data.offsets[other]), _U(data.offsets[other + 1])):
         third = data.neighbours[edge]
-        if (cast.beside[third] == node) & (role[third] >= REACHED) and weight(
-            data, data.reverse[edge]
-        ):
+        leads = (cast.beside[third] == node) & (role[third] >= REACHED)
+        if leads and weight(data, data.reverse[edge]):
             return True
     return False

@@ -26,7 +26,7 @@ from rareevent.extend import (
 )
 from rareevent.models.patients import degree
 from rareevent.models.sir.clocks import delay_scale, draw_clock
-from rareevent.models.sir.measures import outbreak_size
+from rareevent.models.sir.observables import outbreak_size
 from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin, note, space_to_begin
 from rareevent.tapes import integer, uniform, wait
 

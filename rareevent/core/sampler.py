@@ -3,13 +3,12 @@
 import abc
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import attrs
 import numpy as np
 
-if TYPE_CHECKING:
-    import xarray as xr
+from rareevent._lazy import xr
 
 State = TypeVar("State")
 

@@ -7,11 +7,12 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import attrs
 
 from rareevent._jit import notice
+from rareevent._lazy import xr
 from rareevent._runtime.dynamics import Dynamics
 from rareevent._runtime.engine import Stopped
 from rareevent._runtime.job import Job
@@ -25,9 +26,6 @@ from rareevent.run.members import returned
 from rareevent.run.progress import Progress
 from rareevent.run.saved_jobs import Saved
 from rareevent.run.workers import as_executor, available_cores, capacity, sender_to, threads
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 T = TypeVar("T")
 

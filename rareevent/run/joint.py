@@ -1,9 +1,10 @@
 """A pair of observables, made into one for the sampler and laid out in two dimensions again."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._memory import require_memory
 from rareevent._runtime import direct, pairs
 from rareevent._runtime.engine import Engine
@@ -12,9 +13,6 @@ from rareevent.results import schema
 from rareevent.results.axis import Axis
 from rareevent.results.bins import Bins
 from rareevent.run.driver import Driver
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def paired(driver: Driver, model: Model, parts: tuple[Observable, Observable]) -> pairs.Pair:

@@ -1,11 +1,12 @@
 """`lifetime`: how long a process lasts, and what it looks like meanwhile."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._overrides import still_holds
 from rareevent.core import Model, Observable, Process, Sampler
 from rareevent.results.schema import LIFETIME_NAMES
@@ -19,9 +20,6 @@ from rareevent.run.arguments import (
 from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Budget, Driver, Ending
 from rareevent.run.members import returned
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _APART = 3.0  # standard errors between two lifetimes that settle which is longer
 

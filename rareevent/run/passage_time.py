@@ -1,11 +1,12 @@
 """`passage_time`: how soon a process first meets a bound."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime.event import Event
 from rareevent._runtime.passage import Passage
 from rareevent.core import Model, Observable, Process, Sampler
@@ -21,9 +22,6 @@ from rareevent.run.driver import Budget, Driver, Ending, OutOfTime
 from rareevent.run.members import returned
 from rareevent.samplers.passage.direct import DirectPassage, Remainder
 from rareevent.samplers.passage.survey import survey
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _SHARE = 0.95  # of the precision, that the lifetime gets
 _TRIES = 4  # at the lifetime, since the time from one long-lived state may be less sure than that

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime import direct
 from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
@@ -27,9 +28,6 @@ from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Budget, Driver, Ending, OutOfTime
 from rareevent.run.members import returned
 from rareevent.samplers.common import levels
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _COMMON = 3  # hits in the first look, from which direct runs are the cheapest way
 _LOOK = 3e7  # events in the direct runs before splitting; about a second

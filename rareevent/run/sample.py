@@ -1,8 +1,9 @@
 """`sample`: the distribution of an observable."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from rareevent._lazy import xr
 from rareevent.core import Model, Move, Observable, Process, Sampler
 from rareevent.run import joint
 from rareevent.run.arguments import (
@@ -19,9 +20,6 @@ from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Driver
 from rareevent.run.members import returned
 from rareevent.samplers.common.recording import recorded_observables
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def sample(

@@ -7,12 +7,13 @@ and counters included, in whatever classes it has today. That is used only under
 
 import hashlib
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from rareevent._jit import is_ours
+from rareevent._lazy import xr
 from rareevent._runtime.job import Job
 from rareevent.core import Observable, Sampler, Status
 from rareevent.results.binning import Binning
@@ -20,9 +21,6 @@ from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram
 from rareevent.results.states import Decoder, Encoder, Stored, fields_of
 from rareevent.run import provenance
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 #: The only classes that evidence holds as such. Their tags and members are part of the format.
 _LASTING = {"status": Status, "bins": Bins, "binning": Binning, "histogram": Histogram}
@@ -87,8 +85,6 @@ def decoded(job: Job, sampler: Sampler, entry: Entry, fresh: Any, given: Any) ->
     lasting = decoder.decode(parts["lasting"])
     evidence, summary = lasting.pop("evidence"), lasting.pop("summary", None)
     if summary is not None:
-        import xarray as xr
-
         lasting["summary"] = xr.Dataset.from_dict(summary)
     if evidence is None:  # then the state is all there is, and a new release does not touch it
         for part in ("sampler", "layout"):

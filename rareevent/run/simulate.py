@@ -1,10 +1,11 @@
 """`simulate`: ordinary runs, one by one."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._memory import require_memory
 from rareevent._runtime import direct
 from rareevent._runtime.engine import Stopped
@@ -21,9 +22,6 @@ from rareevent.run.arguments import (
 from rareevent.run.details import Seen, assembled, check_room, chosen_details, make_runs
 from rareevent.run.driver import Driver, Ending
 from rareevent.run.progress import Progress
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _TASKS_PER_ROUND = 32
 

@@ -11,11 +11,12 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
 from rareevent._files import replacing
+from rareevent._lazy import xr
 from rareevent._validation import optional, whole
 from rareevent.core import Model, Observable
 from rareevent.results import files, grids
@@ -28,9 +29,6 @@ from rareevent.run.points import Roles
 from rareevent.run.progress import Progress
 from rareevent.run.workers import as_executor, available_cores, capacity, threads
 from rareevent.samplers.common.recording import recorded_observables
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _TASKS = 8  # that a point has under way at one time
 

@@ -6,20 +6,18 @@ other side is one bin, and so is the event, unless it is known to hold a separat
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
 from rareevent.core import Observable, Sampler, Status
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import LN10
 from rareevent.samplers.common.evidence import Evidence
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _PASSED = 0.25  # of the direct runs, that get past the first level
 _EVEN = 1000  # levels of one width, after which they widen with the distance

@@ -1,18 +1,16 @@
 """The layout of a lifetime, whichever sampler found it."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime.job import Job
 from rareevent.results.axis import Axis, renormalised
 from rareevent.results.bins import Bins
 from rareevent.results.schema import LIFETIME_NAMES
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def _none() -> np.ndarray:

@@ -4,11 +4,12 @@ A bin that k of n runs end in has P = k / n, with a relative error of about 1 / 
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime import direct
 from rareevent._runtime.direct import sample_values
 from rareevent._runtime.engine import Engine
@@ -30,9 +31,6 @@ from rareevent.samplers.common.recording import (
 )
 from rareevent.samplers.direct import tuning
 from rareevent.samplers.direct.lifetime import DirectLifetime
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.define(eq=False)

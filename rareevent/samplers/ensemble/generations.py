@@ -5,11 +5,11 @@ then give an unbiased distribution. The first only tunes the interval; each late
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime import direct
 from rareevent._runtime.direct import sample_histogram, sample_values
 from rareevent._runtime.engine import Engine
@@ -26,9 +26,6 @@ from rareevent.samplers.ensemble.ensemble import Ensemble, Settings
 from rareevent.samplers.ensemble.estimate import INCOMPLETE, Estimate, too_long
 from rareevent.samplers.ensemble.history import Block
 from rareevent.samplers.ensemble.walkers import start_replica
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.define(eq=False)

@@ -5,11 +5,12 @@ which needs a much shorter interval, but for a much shorter time.
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime.job import Job
 from rareevent.core import Observable, Process, Sampler, Status
 from rareevent.results.histogram import LN10
@@ -22,10 +23,6 @@ from rareevent.samplers.ensemble.history import Average
 from rareevent.samplers.ensemble.milestones import Milestones
 from rareevent.samplers.ensemble.pilot import Pilot
 from rareevent.samplers.ensemble.steady_state import Goal, SteadyState
-
-if TYPE_CHECKING:
-    import xarray as xr
-
 
 #: The run to absorption, and then any for the upper tail.
 State = list[SteadyState]

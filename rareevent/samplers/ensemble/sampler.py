@@ -1,10 +1,11 @@
 """The weighted ensemble: copy the runs that get somewhere rare, and share their weight."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
+from rareevent._lazy import xr
 from rareevent._runtime.job import Job
 from rareevent._runtime.stepper import state_words
 from rareevent._validation import increasing, one_of, positive, setting, whole
@@ -14,9 +15,6 @@ from rareevent.samplers.ensemble.ensemble import Settings, axes_for
 from rareevent.samplers.ensemble.generations import Generations
 from rareevent.samplers.ensemble.history import Block
 from rareevent.samplers.ensemble.lifetime import EnsembleLifetime
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _FOUND = "bins direct duration refinement first_counted work events"
 

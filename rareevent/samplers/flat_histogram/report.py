@@ -1,9 +1,10 @@
 """The dataset of a flat-histogram run, with its diagnostics."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime.job import Job
 from rareevent.results import schema
 from rareevent.results.axis import Axis
@@ -12,9 +13,6 @@ from rareevent.samplers.common.recording import recorded
 from rareevent.samplers.flat_histogram import checks, families, rough, sizes
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.state import Settings, State
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def report(job: Job, settings: Settings, state: State, options: sizes.Options) -> "xr.Dataset":

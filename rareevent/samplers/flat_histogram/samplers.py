@@ -2,11 +2,12 @@
 
 import abc
 import numbers
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime.job import Job
 from rareevent._validation import increasing, one_of, optional, setting, whole
 from rareevent.core import Sampler, Status
@@ -15,9 +16,6 @@ from rareevent.samplers.common.recording import Record, as_record
 from rareevent.samplers.flat_histogram.classic.sampler import Classic
 from rareevent.samplers.flat_histogram.multicanonical import Multicanonical
 from rareevent.samplers.flat_histogram.stages import TransitionMatrix
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def _as_support(value: Any) -> tuple[float, ...] | None:

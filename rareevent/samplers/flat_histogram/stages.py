@@ -1,11 +1,12 @@
 """The stages of the transition-matrix method, put in order."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._memory import require_memory
 from rareevent._runtime.direct import runs_per_task, sample_values
 from rareevent._runtime.engine import Engine
@@ -33,9 +34,6 @@ from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.report import report
 from rareevent.samplers.flat_histogram.state import Replica, Settings, State
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.frozen(eq=False)

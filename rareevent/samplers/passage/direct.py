@@ -1,11 +1,11 @@
 """Direct runs toward a bound, up to the time from which a lifetime takes over."""
 
 import math
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime.direct import shares
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
@@ -13,9 +13,6 @@ from rareevent.core import Observable, Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10
 from rareevent.samplers.common.evidence import Evidence, picked
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _TASKS, _FEWEST = 8, 256  # the fewest runs that give an error bar
 _ROUND_WORK = 3e7  # events: a second or two of one core

@@ -3,11 +3,12 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
+from rareevent._lazy import xr
 from rareevent._runtime import quantiles
 from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
@@ -23,9 +24,6 @@ from rareevent.samplers.subset.lines import Guide
 from rareevent.samplers.subset.pooling import Finished, Pooled, pool
 from rareevent.samplers.subset.population import Population
 from rareevent.samplers.subset.walk import Walked, walk
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.define(eq=False)

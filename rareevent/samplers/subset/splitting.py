@@ -11,12 +11,12 @@ A chain's row holds a state, and then its time, a stream, and what is still to d
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from rareevent._jit import Struct, call, fast_kernel, inline_kernel
+from rareevent._lazy import xr
 from rareevent._runtime.editing import copy
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
@@ -26,9 +26,6 @@ from rareevent._runtime.stepper import begin, state_words, step
 from rareevent._streams import branch, uniform
 from rareevent.samplers.subset.sampler import State, SubsetSimulation
 from rareevent.samplers.subset.walk import Plan, Walked
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _TIME, _STREAM, _STAGE = -6, -5, -1  # places in a row
 _UNBORN, _BEFORE_THE_LEVEL, _AT_THE_LEVEL = range(3)

@@ -183,12 +183,8 @@ def _plain(name: str) -> str:
 
 def _group_of(thing: Any) -> str | None:
     for group, kind in _KINDS.items():
-        as_object = kind in (Observable, Move)
-        if (
-            isinstance(thing, kind)
-            if as_object
-            else isinstance(thing, type) and issubclass(thing, kind)
-        ):
+        as_class = isinstance(thing, type) and issubclass(thing, kind)
+        if isinstance(thing, kind) if kind in (Observable, Move) else as_class:
             return group
     return None
 

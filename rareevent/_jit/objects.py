@@ -6,51 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba import literal_unroll
-from numba.core import cgutils, errors, imputils, types
-from numba.core.typing import templates
-from numba.extending import (
-    NativeValue,
-    intrinsic,
-    make_attribute_wrapper,
-    models,
-    overload,
-    overload_method,
-    register_model,
-    typeof_impl,
-    unbox,
-)
+from numba import errors, extending, literal_unroll, types
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.typing.templates import AttributeTemplate
 
 from rareevent._jit.compiling import REFUSAL, compile_for
-
-
-class _ObjectType(types.Type):
-    def __init__(self, name: str, arrays: Any) -> None:
-        self.arrays = arrays
-        super().__init__(name)
-
-
-@register_model(_ObjectType)
-class _ObjectModel(models.StructModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [("arrays", kind.arrays)])
-
-
-make_attribute_wrapper(_ObjectType, "arrays", "_arrays")
-
-
-def _holding(context: Any, builder: Any, kind: Any, arrays: Any) -> Any:
-    thing = cgutils.create_struct_proxy(kind)(context, builder)
-    thing.arrays = arrays
-    return thing._getvalue()
-
-
-@unbox(_ObjectType)
-def _unbox(kind: Any, thing: Any, c: Any) -> Any:
-    arrays = c.pyapi.object_getattr_string(thing, "_arrays")
-    native = c.unbox(kind.arrays, arrays)
-    c.pyapi.decref(arrays)
-    return NativeValue(_holding(c.context, c.builder, kind, native.value), native.is_error)
 
 
 class KernelClass:
@@ -67,31 +27,38 @@ class KernelClass:
     """
 
     def __init__(self, example: Any, methods: type, advice: str) -> None:
-        own = type("_OwnType", (_ObjectType,), {})
-        register_model(own)(_ObjectModel)
-        unbox(own)(_unbox)
-        kind = self._kind = own(type(example).__name__, numba.typeof(example._arrays))
-        typeof_impl.register(type(example))(lambda value, context: kind)
+        # In machine code an instance is just its tuple, under a type of its own.
+        own, arrays = type("_OwnType", (types.Type,), {}), numba.typeof(example._arrays)
+        kind = self._kind = own(type(example).__name__)
+        extending.typeof_impl.register(type(example))(lambda value, context: kind)
+        extending.register_model(own)(lambda models, kind: models[arrays])
+        extending.lower_getattr(own, "_arrays")(impl_ret_borrowed)
         offered = {name: x for name, x in vars(methods).items() if inspect.isfunction(x)}
         for name, method in offered.items():
-            overload_method(own, name)(_offering(method))
+            extending.overload_method(own, name)(_offering(method))
 
-        @templates.infer_getattr
-        class Others(templates.AttributeTemplate):
+        @extending.unbox(own)
+        def unbox(kind: Any, thing: Any, c: Any) -> Any:
+            native = c.unbox(arrays, held := c.pyapi.object_getattr_string(thing, "_arrays"))
+            c.pyapi.decref(held)
+            return native
+
+        @extending.infer_getattr
+        class Others(AttributeTemplate):
             key = own
 
-            def generic_resolve(self, thing: Any, name: str) -> None:
+            def generic_resolve(self, thing: Any, name: str) -> Any:
                 if name not in offered and name != "_arrays":
                     known = ", ".join(offered)
                     raise _refusal(f"a kernel cannot use .{name}, only {known}. {advice}")
+                return None if name in offered else arrays
 
-        @intrinsic
-        def new(typing_context: Any, arrays: Any) -> Any:
-            def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-                thing = _holding(context, builder, kind, given[0])
-                return imputils.impl_ret_borrowed(context, builder, kind, thing)
+        @extending.intrinsic
+        def new(typing_context: Any, given: Any) -> Any:
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                return impl_ret_borrowed(context, builder, kind, values[0])
 
-            return kind(kind.arrays), generate
+            return kind(arrays), generate
 
         #: In a kernel, ``new(arrays)`` makes an instance.
         self.new = new
@@ -159,7 +126,7 @@ def by_kind(choose: Callable[..., Any]) -> Any:
         except TypeError as error:
             raise _refusal(str(error)) from None
 
-    overload(chosen, strict=False)(chosen)
+    extending.overload(chosen, strict=False)(chosen)
     return chosen
 
 
@@ -173,7 +140,7 @@ def as_floats(result: Any) -> Any:
     """
 
 
-@overload(as_floats, strict=False)
+@extending.overload(as_floats, strict=False)
 def _as_floats(result: Any) -> Any:
     def of_mixed(result: Any) -> Any:
         floats, place = {names[0]: 0.0}, 0

@@ -3,27 +3,23 @@
 Machine code knows them by name and not by address, so it can be kept on disk.
 """
 
-import ctypes
 from typing import Any
 
 import llvmlite.binding
 from numba import types
 from numba.extending import get_cython_function_address
+from scipy import LowLevelCallable
 from scipy.special import cython_special
-
-_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
-    ("PyCapsule_GetName", ctypes.pythonapi)
-)
 
 
 def _special(name: str, arguments: int) -> Any:
     """Of a function's versions for several types, take the one for doubles."""
-    signature = f"double ({'double, ' * arguments}int __pyx_skip_dispatch)".encode()
+    signature = f"double ({'double, ' * arguments}int __pyx_skip_dispatch)"
     exported = next(
         key
         for key, capsule in cython_special.__pyx_capi__.items()
         if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name
-        and _capsule_name(capsule) == signature
+        and LowLevelCallable(capsule).signature == signature
     )
     address = get_cython_function_address(cython_special.__name__, exported)
     llvmlite.binding.add_symbol(f"rareevent_{name}", address)

@@ -90,7 +90,7 @@ pools = {
     "loky": lambda: loky.ProcessPoolExecutor(1, context=FORK),
 }
 question = rev.models.SIR(rev.networks.complete(5), 0.1, 0.3), "outbreak_size"
-rev.sample(*question, rev.samplers.Gillespie(10), precision=None)
+rev.sample(*question, rev.samplers.Gillespie(runs=10), precision=None)
 for how in map(globals().get, sys.argv[2:]):
     for number in (2, 15):
         path = f"{how.__name__}-{number}"

@@ -21,7 +21,6 @@ def test_rare_causes_are_never_missed():
         for number, scores in converged.items()
         if scores.max() > 4.5
     }
-    assert 0.4 < np.mean([case(number).decisive for number in range(CASES)]) < 0.6
     assert not wrong
     assert len(converged) >= 190, sorted(set(range(CASES)) - set(converged))
     assert np.mean([np.mean(scores < 2) for scores in converged.values()]) >= 0.9

@@ -610,9 +610,9 @@ def change(problem, exact, without):
 
 @functools.cache
 def case(number):
-    """Draw whether the rare transitions are to decide, and then problems until one fits."""
+    """Draw problems until one fits. The rare transitions decide those with odd numbers."""
     question, rng = QUESTIONS[number % len(QUESTIONS)], np.random.default_rng(number)
-    decisive = rng.random() < 0.5
+    decisive = number % 2 == 1
 
     def draw(family, attempt, rare):
         return family(np.random.default_rng([number, attempt]), question, rare)

@@ -16,6 +16,7 @@ from rareevent.samplers import Gillespie
 
 import chains
 from agreement import SMALLEST_P_VALUE, assert_lifetime, fit, lifetime_score
+from tiers import slow
 from toys import FOUR, FOUR_RATES, four
 
 BOTH = pytest.mark.parametrize("kind", [SIV, SIRV])
@@ -48,9 +49,9 @@ def test_the_first_count_after_extinction_is_of_its_own_time():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("slow", [{"rewiring": 1e-7}, {"pulse_rate": 1e-9}], ids=str)
-def test_a_rate_too_slow_to_show_is_not_overlooked(slow):
-    rates = {"rewiring": 0, "pulse_rate": 0, "pulse_fraction": 0.9, "waning": 0, **slow}
+@pytest.mark.parametrize("rate", [{"rewiring": 1e-7}, {"pulse_rate": 1e-9}], ids=str)
+def test_a_rate_too_slow_to_show_is_not_overlooked(rate):
+    rates = {"rewiring": 0, "pulse_rate": 0, "pulse_fraction": 0.9, "waning": 0, **rate}
     with pytest.warns(rev.ConvergenceWarning, match="remembers its start"):
         rev.lifetime(SIV(nx.cycle_graph(20), 8, 1, **rates), seed=1)
 
@@ -204,7 +205,7 @@ def test_unknown_details_are_named():
         rev.simulate(four(SIV)[0], 1, details=["mean_degrees"])
 
 
-@pytest.mark.parametrize(("pulse_rate", "prevalence"), [(0, 0.965), (0.01, 0.79)])
+@pytest.mark.parametrize(("pulse_rate", "prevalence"), [slow(0, 0.965), (0.01, 0.79)])
 def test_the_static_network_follows_the_mean_field(pulse_rate, prevalence):
     town = networks.erdos_renyi(10_000, 100_000, seed=1)
     model = SIV(town, rewiring=0, pulse_rate=pulse_rate, horizon=6e4, **PAPER)

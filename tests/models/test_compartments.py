@@ -18,6 +18,7 @@ import chains
 import declared
 import exact
 from agreement import SMALLEST_P_VALUE, fit
+from tiers import slow_but
 
 RUNS = 30_000
 ARCS = ((0, 1, 3.0), (1, 0, 0.2), (1, 2, 0.5), (2, 0, 1.0), (2, 3, 6.0), (3, 1, 0.7), (0, 3, 0.03))
@@ -146,7 +147,7 @@ def test_periods_have_their_law(form, time, name):
         assert stats.binomtest(count, 50 * 400, min(chance, 1)).pvalue > SMALLEST_P_VALUE
 
 
-@pytest.mark.parametrize("name", PERIODS)
+@pytest.mark.parametrize("name", slow_but(["gamma", "listed"], PERIODS))
 def test_a_copy_of_a_run_remembers_how_long_a_period_has_lasted(name):
     rules = [Infection("S", "I", "I", 0), Progression("I", "R", period=PERIODS[name])]
     model = Compartments(nx.empty_graph(6), rules, {"I": 6}, horizon=2.5)

@@ -12,14 +12,14 @@ from scipy import stats
 import rareevent as rev
 from rareevent import networks
 from rareevent.models import Compartments, Infection, Lockdown, Progression
-from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
+from rareevent.samplers import Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
 
 import chains
 import declared
 import exact
 from agreement import assert_lifetime, assert_matches, assert_number, lifetime_score
+from tiers import slow
 
-slow = pytest.mark.slow
 QUIET = {"seed": 1, "progress": False}
 sample = functools.partial(rev.sample, **QUIET)
 INFECTIOUS = stats.gamma(3, scale=1)
@@ -52,13 +52,10 @@ def sis(network, rate, recovery=1, start=None, **more):
     ("graph", "rate", "sampler"),
     [
         pytest.param(nx.Graph(exact.tree_edges(22)), 0.05, None, id="tree"),
-        pytest.param(nx.Graph(exact.tree_edges(90)), 0.05, None, id="deep", marks=slow),
-        pytest.param(nx.path_graph(40), 0.1, None, id="path", marks=slow),
-        pytest.param(nx.star_graph(40), 3.0, None, id="star", marks=slow),
-        *(
-            pytest.param(nx.Graph(exact.tree_edges(22)), 0.05, x, id=repr(x)[:12], marks=slow)
-            for x in (WangLandau(), Entropic(), WangLandau(method="classic"))
-        ),
+        slow(nx.Graph(exact.tree_edges(90)), 0.05, None, id="deep"),
+        slow(nx.path_graph(40), 0.1, None, id="path"),
+        slow(nx.star_graph(40), 3.0, None, id="star"),
+        slow(nx.Graph(exact.tree_edges(22)), 0.05, WangLandau(method="classic"), id="classic"),
     ],
 )
 def test_seir_with_gamma_periods_on_a_tree(graph, rate, sampler):
@@ -66,7 +63,7 @@ def test_seir_with_gamma_periods_on_a_tree(graph, rate, sampler):
     assert_matches(result, declared.tree_size(graph, 0, rate, INFECTIOUS))
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("time", ["continuous", "discrete"])
 def test_the_ensemble_follows_an_outbreak_case_by_case(time):
     graph = nx.Graph(exact.tree_edges(22))
@@ -75,7 +72,7 @@ def test_the_ensemble_follows_an_outbreak_case_by_case(time):
     assert_matches(result, exact.weighted_tree_size(graph, 0, 0.1, 0.3, time == "continuous"))
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "transmission", "patients"), [(30, 0.06, 4), (30, 0.3, 1)])
 def test_across_the_valley_of_a_complete_graph(n, transmission, patients):
     rules = [Infection("S", "I", "I", transmission), Progression("I", "R", 0.14)]
@@ -98,8 +95,8 @@ def hospital(n):
     ("n", "sampler"),
     [
         (8, None),
-        pytest.param(25, None, marks=slow),
-        pytest.param(7, WeightedEnsemble(), marks=slow),
+        slow(25, None),
+        slow(7, WeightedEnsemble()),
     ],
     ids=str,
 )
@@ -113,7 +110,7 @@ def test_the_peak_in_hospital(n, sampler):
     [
         ("peak_H", {}),
         ("final_H", {"ever": True}),
-        pytest.param("final_H", {"ever": True, "at_most": 12}, marks=slow),
+        slow("final_H", {"ever": True, "at_most": 12}),
     ],
     ids=["peak", "ever", "splitting"],
 )
@@ -123,7 +120,7 @@ def test_the_chance_that_beds_run_out(name, more):
     assert_number(result, math.log10(law[9:].sum()))
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("ever", [False, True])
 def test_a_rare_superspreader_decides_the_tail(ever):
     rules = [
@@ -144,7 +141,7 @@ def test_a_quick_passage_on_a_large_network():
     assert_number(result, math.log10(1 + 1 / 2 + 1 / 3), "log10_time")
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("what", "name"), [("size", "outbreak_size"), ("peak", "peak_I")])
 @pytest.mark.parametrize("below", [3, None])
 def test_a_threshold_lockdown(what, name, below):
@@ -155,7 +152,7 @@ def test_a_threshold_lockdown(what, name, below):
     assert_matches(sample(model, name, depth=16), law, depth=15)
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [None, ReplicaExchange()], ids=["default", "chain"])
 def test_sirs_at_a_horizon(sampler):
     result = sample(sirs(networks.complete(16), 0.1, 0.5, horizon=3), "infected", sampler)
@@ -166,8 +163,8 @@ def test_sirs_at_a_horizon(sampler):
     ("n", "rate", "waning", "sampler"),
     [
         (10, 0.4, 1, Gillespie()),
-        pytest.param(60, 0.075, 2, None, marks=slow),
-        pytest.param(60, 0.12, 0.4, None, marks=slow),
+        slow(60, 0.075, 2, None),
+        slow(60, 0.12, 0.4, None),
     ],
     ids=str,
 )
@@ -178,13 +175,13 @@ def test_an_sirs_lifetime(n, rate, waning, sampler):
     assert_lifetime(result, (log10_mte, law), depth=3 if sampler else None)
 
 
-@slow
+@pytest.mark.slow
 def test_an_sis_lifetime():
     result = rev.lifetime(sis(networks.complete(30), 0.12), **QUIET)
     assert_lifetime(result, chains.complete_lifetime(30, 0.12))
 
 
-@slow
+@pytest.mark.slow
 def test_a_lifetime_in_discrete_time():
     result = rev.lifetime(sis(networks.complete(30), 0.03, 0.2, time="discrete"), **QUIET)
     assert_number(result, declared.daily_sis_lifetime(30, 0.03, 0.2), "log10_mte")
@@ -215,13 +212,13 @@ class DailySIS(rev.Process):
         return state.infected == 0
 
 
-@slow
+@pytest.mark.slow
 def test_the_same_lifetime_from_a_process_that_takes_whole_days():
     result = rev.lifetime(DailySIS(), precision=0.04, **QUIET)
     assert_number(result, declared.daily_sis_lifetime(30, 0.03, 0.2), "log10_mte")
 
 
-@slow
+@pytest.mark.slow
 def test_the_lifetime_of_sis_does_not_depend_on_the_periods_law():
     """On a complete graph, the mean time from one case to none does not (Ball and others, 2016).
 
@@ -237,7 +234,7 @@ def test_the_lifetime_of_sis_does_not_depend_on_the_periods_law():
     assert_number(result, math.log10(from_one / (few.infected > 0).mean()), "log10_mte")
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("linked", [True, False])
 def test_the_lifetime_of_two_communities(linked):
     graph = communities.joined(20, 16, links=None if linked else [])
@@ -248,7 +245,7 @@ def test_the_lifetime_of_two_communities(linked):
     assert result.converged and abs(lifetime_score(result, log10_mte)) < 4
 
 
-@slow
+@pytest.mark.slow
 def test_a_rare_lockdown_sets_the_lifetime():
     n, rate = 100, 0.02
 
@@ -263,7 +260,7 @@ def test_a_rare_lockdown_sets_the_lifetime():
     assert_number(rev.lifetime(model, **QUIET), log10_mte, "log10_mte")
 
 
-@slow
+@pytest.mark.slow
 def test_a_passage_time():
     model = sis(networks.complete(30), 0.12, start={"I": 20})
     counts = chains.Chain(

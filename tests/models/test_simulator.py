@@ -22,8 +22,7 @@ from rareevent.testing import check_field, check_model
 
 from agreement import SMALLEST_P_VALUE, assert_matches, fit
 from scripts import python, write
-
-slow = functools.partial(pytest.param, marks=pytest.mark.slow)
+from tiers import slow
 
 
 def loss(rng):
@@ -59,7 +58,6 @@ COMPILED = rev.kernel(arrivals)
         (COMPILED, "ReplicaExchange", 6),
         slow(arrivals, "ReplicaExchange", 7),
         slow(COMPILED, "WangLandau", 12),
-        slow(COMPILED, "Entropic", 12),
         slow(COMPILED, samplers.WangLandau(method="classic"), 6),
         slow(COMPILED, samplers.ReplicaExchange(method="classic"), 6),
     ],

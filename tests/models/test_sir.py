@@ -1,5 +1,6 @@
 """SIR's rules and observables."""
 
+import functools
 import random
 
 import attrs
@@ -42,9 +43,8 @@ def test_the_comparison_notices_a_slightly_wrong_rate():
     assert fit(runs.peak_infected.values, seven()[1]["peak_infected"]) < SMALLEST_P_VALUE
 
 
-def by_the_book(network, transmission, recovery, generator):
+def by_the_book(graph, rewired, transmission, recovery, generator):
     """One outbreak from node 0, written straight from the rules."""
-    graph, rewired = network.to_networkx(), set(map(frozenset, network.rewired_edges))
     ill, seen, infected, cumulative, caused = {0}, {0}, [1], [1], {}
     while ill:
         sources = {}
@@ -76,10 +76,16 @@ def by_the_book(network, transmission, recovery, generator):
     }
 
 
+@functools.cache
+def plain_outbreaks():
+    network, generator = networks.small_world(40, 0.3, seed=1), random.Random(1)
+    graph, rewired = network.to_networkx(), set(map(frozenset, network.rewired_edges))
+    return network, [by_the_book(graph, rewired, 0.3, 0.25, generator) for _ in range(6000)]
+
+
 @pytest.mark.parametrize("tape", ["clocks", "daily"])
 def test_every_observable_against_a_plain_simulation(tape):
-    network, generator = networks.small_world(40, 0.3, seed=1), random.Random(1)
-    plain = [by_the_book(network, 0.3, 0.25, generator) for _ in range(6000)]
+    network, plain = plain_outbreaks()
     runs = rev.simulate(SIR(network, 0.3, 0.25, [0], randomness=tape), 30_000, times=(), seed=1)
     assert set(runs.data_vars) == set(plain[0])
     for name in plain[0]:

@@ -1,5 +1,6 @@
 """Every form in which SIR's rules are written, against one plain reference."""
 
+import functools
 import math
 
 import networkx as nx
@@ -66,6 +67,14 @@ def test_runs_and_updates_on_the_clocks_are_the_reference(case, name):
                 editing.keep(engine.core)
 
 
+@functools.cache
+def reference_runs(case):
+    generator = np.random.default_rng(1)
+    wait = generator.geometric if case == "days" else lambda x, n: generator.exponential(1 / x, n)
+    sizes = TOWN.neighbours.size, TOWN.n_nodes
+    return [reference(*map(wait, RATES[case], sizes)) for _ in range(1500)]
+
+
 def by_direct_runs(model, name):
     return rev.simulate(model, 20_000, times=(), observables=[name], seed=1)[name].values
 
@@ -87,8 +96,5 @@ def as_a_process(model, name):
     ids=["lazy clocks", "the daily tape", "case by case or turn by turn", "event by event"],
 )
 def test_the_other_forms_have_its_law(case, more, values, name):
-    generator = np.random.default_rng(1)
-    wait = generator.geometric if case == "days" else lambda x, n: generator.exponential(1 / x, n)
-    sizes = TOWN.neighbours.size, TOWN.n_nodes
-    plain = [reference(*map(wait, RATES[case], sizes))[name] for _ in range(1500)]
+    plain = [run[name] for run in reference_runs(case)]
     assert stats.ks_2samp(plain, values(town(case, **more), name)).pvalue > SMALLEST_P_VALUE

@@ -10,13 +10,12 @@ import pytest
 import rareevent as rev
 from rareevent.extend import from_positions
 from rareevent.models import SIR, SIRV, SIS, SIV
-from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
+from rareevent.samplers import Gillespie, ReplicaExchange, WangLandau, WeightedEnsemble
 
 import chains
 import exact
 from agreement import SMALLEST_P_VALUE, assert_lifetime, assert_matches, fit, lifetime_score
-
-slow = pytest.mark.slow
+from tiers import slow
 
 ARCS = (
     *((0, 1, 3.0), (1, 0, 0.2), (1, 2, 0.05), (2, 0, 1.0), (2, 3, 12.0)),
@@ -65,15 +64,11 @@ def test_direct_outbreaks_have_the_exact_law(arcs, how, strategy):
             assert fit(runs[name].values.astype(int), laws[name]) > SMALLEST_P_VALUE
 
 
-@pytest.mark.parametrize("time", TIMES)
-@pytest.mark.parametrize("name", ["outbreak_size", pytest.param("peak_infected", marks=slow)])
+@pytest.mark.parametrize("time", [slow("discrete"), "continuous"])
+@pytest.mark.parametrize("name", ["outbreak_size", slow("peak_infected")])
 @pytest.mark.parametrize(
     "sampler",
-    [
-        ReplicaExchange(),
-        *(pytest.param(x, marks=slow) for x in (WeightedEnsemble(), WangLandau(), Entropic())),
-        pytest.param(WangLandau(method="classic"), marks=slow),
-    ],
+    [ReplicaExchange(), slow(WeightedEnsemble()), slow(WangLandau(method="classic"))],
     ids=lambda sampler: type(sampler).__name__,
 )
 def test_every_sampler_honours_weights_and_directions(sampler, name, time):
@@ -85,7 +80,7 @@ def test_every_sampler_honours_weights_and_directions(sampler, name, time):
     assert_matches(result, laws[name])
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("time", TIMES)
 @pytest.mark.parametrize("directed", [True, False])
 def test_sizes_on_a_tree_to_1e_minus_30(time, directed):
@@ -122,7 +117,7 @@ def test_sis_at_a_horizon(arcs, sampler):
 @pytest.mark.parametrize("arcs", [ARCS[:8] + ARCS[9:] + ((3, 5, 2.0),), BOTH_WAYS])
 @pytest.mark.parametrize(
     "sampler",
-    [pytest.param(WeightedEnsemble(), marks=slow), Gillespie()],
+    [slow(WeightedEnsemble()), Gillespie()],
     ids=["ensemble", "direct"],
 )
 def test_sis_lifetime(arcs, sampler):
@@ -139,7 +134,7 @@ def two_cliques(first, second, there, back):
     return graph
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize(("there", "back"), [(30, 0.01), (0.01, 30), (1e-4, 1e-4), (20, 20)])
 def test_lifetime_of_communities_with_a_lopsided_link(there, back):
     graph = two_cliques(20, 16, there, back)
@@ -147,7 +142,7 @@ def test_lifetime_of_communities_with_a_lopsided_link(there, back):
     assert_lifetime(result, communities.exact_lifetime(graph, 0.2))
 
 
-@slow
+@pytest.mark.slow
 def test_a_weak_link_lengthens_the_lifetime_by_its_rate():
     graph = two_cliques(22, 20, 1e-3, 2e-3)
     result = rev.lifetime(SIS(network_of(graph), 0.2), seed=8, progress=False)
@@ -165,7 +160,7 @@ def test_a_community_can_rise_only_if_an_endemic_one_leads_to_it():
     assert rising == [False, False, True, True, True]
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [(20, 24), (24, 20)])
 def test_a_one_way_link_leaves_the_longer_of_two_lifetimes(sizes):
     result = rev.lifetime(SIS(network_of(two_cliques(*sizes, 5, 0)), 0.2), seed=9, progress=False)

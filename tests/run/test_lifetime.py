@@ -12,13 +12,10 @@ from rareevent.tapes import uniform, wait
 
 import chains
 from agreement import assert_lifetime, lifetime_score, scores
+from tiers import slow
 from toys import CompiledQueue, Queue
 
 BOTH = pytest.mark.parametrize("sampler", [None, Gillespie(runs=3000)], ids=["ensemble", "direct"])
-
-
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def complete(n, transmission):
@@ -35,7 +32,7 @@ def bipartite(few, many, transmission):
     [
         (20, 0.1),
         slow(12, 5),
-        (100, 2 / 99),
+        slow(100, 2 / 99),
         slow(300, 2 / 299),
         slow(1000, 1.6 / 999),
         slow(1000, 2.5 / 999),

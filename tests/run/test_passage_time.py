@@ -14,8 +14,8 @@ from rareevent.samplers import Gillespie
 import passages
 from agreement import assert_number
 from passages import BirthDeath, immigration, schlogl, tables, wells
+from tiers import slow
 
-slow = pytest.mark.slow
 passage_time = functools.partial(rev.passage_time, seed=1, progress=False)
 
 
@@ -29,14 +29,14 @@ def assert_passage(model, bound, **options):
     ("model", "bound"),
     [
         pytest.param(immigration(), 80, id="up"),
-        pytest.param(immigration(), 10, id="down", marks=slow),
-        pytest.param(immigration(scale=1e9), 70, id="another unit of time", marks=slow),
+        slow(immigration(), 10, id="down"),
+        slow(immigration(scale=1e9), 70, id="another unit of time"),
         pytest.param(immigration(first=0), 30, id="with the drift"),
-        pytest.param(immigration(first=78), 80, id="from near the bound", marks=slow),
-        pytest.param(wells([4, 0, 12, 3, 14], 8), 32, id="a well on the way", marks=slow),
-        pytest.param(wells([-14, 8, 0, 9], 16), 24, id="a deeper well behind", marks=slow),
-        pytest.param(schlogl(), 560, id="Schlögl", marks=slow),
-        pytest.param(schlogl(566), 85, id="Schlögl back", marks=slow),
+        slow(immigration(first=78), 80, id="from near the bound"),
+        slow(wells([4, 0, 12, 3, 14], 8), 32, id="a well on the way"),
+        slow(wells([-14, 8, 0, 9], 16), 24, id="a deeper well behind"),
+        slow(schlogl(), 560, id="Schlögl"),
+        slow(schlogl(566), 85, id="Schlögl back"),
     ],
 )
 def test_exact_times(model, bound):
@@ -51,7 +51,7 @@ def test_every_style_of_process_is_watched_event_by_event(kind):
     assert_passage(immigration(kind, scale=0.3), 41, precision=0.03)
 
 
-@slow
+@pytest.mark.slow
 def test_coverage():
     model = immigration()
     results = [passage_time(model, "count", at_least=80, seed=seed) for seed in range(40)]

@@ -27,15 +27,13 @@ import exact
 import passages
 from agreement import assert_number
 from problems import SIMULATORS
+from tiers import slow, slow_but
 from toys import Coins
 
-slow = pytest.mark.slow
 probability = functools.partial(rev.probability, seed=1, progress=False)
 
 
-@pytest.mark.parametrize(
-    "name", [x if x in ("rp107", "rp111") else pytest.param(x, marks=slow) for x in SIMULATORS]
-)
+@pytest.mark.parametrize("name", slow_but(["rp107", "rp111"], SIMULATORS))
 def test_simulators(name):
     function, bounds, log10_p = SIMULATORS[name]
     assert_number(probability(function, **bounds), log10_p())
@@ -49,7 +47,7 @@ def scores_of(name, seeds, **arguments):
     return (np.array([x.log10_p for x in results]) - log10_p()) / errors
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rp107", "rp110", "late_way", "reed_frost"])
 @pytest.mark.parametrize("precision", [0.3, 1])
 def test_a_rough_estimate_lies_low_and_its_error_covers_that(name, precision):
@@ -58,7 +56,7 @@ def test_a_rough_estimate_lies_low_and_its_error_covers_that(name, precision):
     assert stats.binom.sf(misses - 1, seeds, 2 * stats.norm.sf(2)) > stats.norm.sf(3)
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rp107", "rp110", "rp111", "fifty", "reed_frost"])
 def test_coverage(name):
     scores = scores_of(name, 80)
@@ -121,7 +119,7 @@ def test_the_tape_grows_for_runs_that_draw_far_more_than_usual():
     assert_number(probability(tosses, at_least=11.5, precision=0.2), math.log10(2.0**-12))
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rareevent.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(5))
 def test_one_rare_switch_is_found_or_reported(seed):
@@ -210,7 +208,7 @@ def test_evaluations_are_the_calls():
     "sampler",
     [
         None,
-        *(pytest.param(x(), marks=slow) for x in (WangLandau, Entropic, WeightedEnsemble)),
+        *(slow(x()) for x in (WangLandau, Entropic, WeightedEnsemble)),
     ],
     ids=lambda sampler: type(sampler).__name__,
 )
@@ -233,10 +231,10 @@ def test_a_common_event_is_counted_in_direct_runs():
     [
         ({"at_least": 80}, True, ReplicaExchange()),
         ({"at_least": 60}, True, Gillespie()),
-        pytest.param({"at_least": 80}, True, None, marks=slow),
-        pytest.param({"at_least": 80}, False, None, marks=slow),
-        pytest.param({"at_most": 10}, False, None, marks=slow),
-        pytest.param({"at_least": 70, "at_most": 72}, False, None, marks=slow),
+        slow({"at_least": 80}, True, None),
+        slow({"at_least": 80}, False, None),
+        slow({"at_most": 10}, False, None),
+        slow({"at_least": 70, "at_most": 72}, False, None),
     ],
     ids=str,
 )

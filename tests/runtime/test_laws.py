@@ -17,13 +17,10 @@ from rareevent.tapes import Field, Law, Move, Normal
 from rareevent.testing import ConformanceError, check_field, check_model
 
 from agreement import LARGEST_SCORE, SMALLEST_P_VALUE, assert_matches, fit, scores
+from tiers import slow
 
 ATOMS = stats.rv_discrete(values=([-2.5, 0.1, 0.7, 3.3, 40.2], [1e-90, 0.6, 1e-30, 0.4, 1e-200]))
 HISTOGRAM = stats.rv_histogram(([0, 1, 0, 5, 2, 0], [0, 1, 2, 3, 4, 7, 8]), density=False)
-
-
-def slow(*values, **more):
-    return pytest.param(*values, marks=pytest.mark.slow, **more)
 
 
 @rev.kernel

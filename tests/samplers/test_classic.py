@@ -15,6 +15,7 @@ from rareevent.tapes import Move, integer, put, uniform
 import chains
 import exact
 from agreement import LARGEST_SCORE, assert_matches, scores
+from tiers import slow
 from toys import Coins, Waits, seven, tree
 
 BOTH = pytest.mark.parametrize("kind", [WangLandau, ReplicaExchange])
@@ -33,11 +34,8 @@ def test_a_tree_to_twenty_decades(kind):
     assert_matches(result, law, 20)
 
 
-@BOTH
-@pytest.mark.parametrize(
-    ("n", "transmission", "patients"),
-    [(25, 0.02, 2), pytest.param(200, 0.002, 3, marks=pytest.mark.slow)],
-)
+@pytest.mark.parametrize("kind", [WangLandau, slow(ReplicaExchange)])
+@pytest.mark.parametrize(("n", "transmission", "patients"), [(25, 0.02, 2), slow(200, 0.002, 3)])
 def test_a_two_peaked_complete_graph(kind, n, transmission, patients):
     model = SIR(networks.complete(n), transmission, 0.14, patients)
     law = exact.complete_size(n, transmission, 0.14, patients)

@@ -7,12 +7,13 @@ import pytest
 import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIR
-from rareevent.samplers import Entropic, Gillespie, ReplicaExchange, WangLandau
+from rareevent.samplers import Gillespie, ReplicaExchange, WangLandau
 from rareevent.tapes import Move, integer, put, uniform
 
 import exact
 from agreement import LARGEST_SCORE, assert_matches, scores
-from toys import FLAT, Coins, returned, seven, tree
+from tiers import slow
+from toys import Coins, returned, seven, tree
 
 SEEDS = range(40)
 
@@ -28,15 +29,8 @@ def assert_covers(model, observable, sampler, law):
     assert abs(means.mean()) < 4 * means.std(ddof=1) / np.sqrt(len(SEEDS))
 
 
-@pytest.mark.parametrize(
-    "sampler",
-    [
-        pytest.param(ReplicaExchange(), marks=pytest.mark.slow),
-        pytest.param(WangLandau(windows=2), marks=pytest.mark.slow),
-        pytest.param(Entropic(), marks=pytest.mark.slow),
-    ],
-    ids=type,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", [ReplicaExchange(), WangLandau(windows=2)], ids=type)
 def test_coverage(sampler):
     model, law = tree(19)
     assert_covers(model, "outbreak_size", sampler, law)
@@ -85,17 +79,15 @@ class LeaningCoins(Coins):
         return super().moves() + rev.MoveSet([Move(lean_low, 0.3)])
 
 
-@pytest.mark.parametrize("sampler", FLAT)
-def test_lopsided_move_with_its_ratio_is_exact(sampler):
+def test_lopsided_move_with_its_ratio_is_exact():
     model = LeaningCoins(20)
-    assert_matches(rev.sample(model, "heads", sampler(), seed=1), model.law)
+    assert_matches(rev.sample(model, "heads", seed=1), model.law)
 
 
-@pytest.mark.parametrize("sampler", FLAT)
-def test_unbalanced_move_is_not_converged_and_has_no_small_errors(sampler):
+def test_unbalanced_move_is_not_converged_and_has_no_small_errors():
     model = LeaningCoins(20, pay=0.0)
     with pytest.warns(rev.ConvergenceWarning, match="disagree"):
-        result = rev.sample(model, "heads", sampler(), seed=1)
+        result = rev.sample(model, "heads", seed=1)
     assert result.converged == 0
     assert np.abs(scores(result, model.law)).max() < LARGEST_SCORE
     precise = result.assign(log10_p_error=result.log10_p_error.clip(max=0.1))
@@ -145,7 +137,7 @@ def test_a_run_cut_off_early_makes_up_no_value(rounds):
     assert np.abs(scores(result, law)).max() < 2 * LARGEST_SCORE  # such errors are themselves rough
 
 
-@pytest.mark.parametrize("sampler", [Gillespie(), ReplicaExchange()], ids=type)
+@pytest.mark.parametrize("sampler", [slow(Gillespie()), ReplicaExchange()], ids=type)
 def test_possible_bins_that_were_missed_are_reported(sampler):
     model = SIR(networks.complete(10), 0.9, 0.5, randomness="daily")
     with pytest.warns(rev.ConvergenceWarning, match="possible|rarer values"):

@@ -6,12 +6,20 @@ import pytest
 import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIR, SIRV, SIS, SIV
-from rareevent.samplers import Entropic, Gillespie, Record, ReplicaExchange, WeightedEnsemble
+from rareevent.samplers import (
+    Entropic,
+    Gillespie,
+    Record,
+    ReplicaExchange,
+    WangLandau,
+    WeightedEnsemble,
+)
 from rareevent.tapes import uniform, wait
 
 import chains
 import exact
 from agreement import assert_matches, scores
+from tiers import slow
 from toys import FLAT, Coins, CompiledQueue, Waits, four, seven, tree
 
 
@@ -27,8 +35,16 @@ def question(kind):
     return model, "infected", chain.law(2, 4)
 
 
-@pytest.mark.parametrize("sampler", [Gillespie, *FLAT, WeightedEnsemble])
-@pytest.mark.parametrize("kind", [SIR, SIS, SIV, SIRV])
+def pairs():
+    """The flat-histogram samplers are alike on these ranges, so by default each model gets one."""
+    chain_of = {SIR: ReplicaExchange, SIS: WangLandau, SIV: Entropic, SIRV: ReplicaExchange}
+    for kind, chain in chain_of.items():
+        yield kind, Gillespie
+        yield from ((kind, each) if each is chain else slow(kind, each) for each in FLAT)
+        yield slow(kind, WeightedEnsemble) if kind is SIR else (kind, WeightedEnsemble)
+
+
+@pytest.mark.parametrize(("kind", "sampler"), list(pairs()))
 def test_every_pair(kind, sampler):
     model, observable, law = question(kind)
     assert kind in (SIV, SIRV) or law[law > 0].min() < 1e-10
@@ -37,7 +53,7 @@ def test_every_pair(kind, sampler):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", [*FLAT, WeightedEnsemble])
+@pytest.mark.parametrize("sampler", [ReplicaExchange, WeightedEnsemble])
 @pytest.mark.parametrize("observable", ["infected", "lowest_infected"])
 def test_sis_on_sixty_nodes(sampler, observable):
     model = SIS(networks.complete(60), 2 / 59, patients=30, horizon=4)
@@ -46,14 +62,13 @@ def test_sis_on_sixty_nodes(sampler, observable):
     assert_matches(rev.sample(model, observable, sampler(), depth=10, seed=1), law, 10)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("campaign", "time", "observable"),
     [
         ("random", "discrete", "outbreak_size"),
-        ("adaptive", "continuous", "outbreak_size"),
-        ("degree", "continuous", "peak_infected"),
-        pytest.param("random", "discrete", "peak_infected", marks=pytest.mark.slow),
+        slow("adaptive", "continuous", "outbreak_size"),
+        slow("degree", "continuous", "peak_infected"),
+        slow("random", "discrete", "peak_infected"),
     ],
 )
 def test_the_ensemble_follows_sirs_rules(campaign, time, observable):

@@ -15,6 +15,7 @@ from rareevent.samplers.flat_histogram import production, tuning
 
 import exact
 from agreement import LARGEST_SCORE, assert_matches
+from tiers import slow
 from toys import Coins
 
 
@@ -42,12 +43,10 @@ def test_a_relative_precision_asks_less_of_the_far_tail():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "case",
-    [deep.coins(), deep.tree(420), deep.star(), deep.complete(190)],
-    ids=["coins", "tree", "star", "complete"],
+    ("case", "n"), [(deep.coins, 600), (deep.tree, 420), (deep.star, 401), (deep.complete, 190)]
 )
-def test_exact_answers_below_500_decades(case):
-    model, name, log10_p = case
+def test_exact_answers_below_500_decades(case, n):
+    model, name, log10_p = case(n)
     assert log10_p[-1] < -500
     assert_within(rev.sample(model, name, relative_precision=0.01, seed=1), log10_p, 0.01)
 
@@ -102,15 +101,10 @@ def test_a_resumed_run_is_the_same_and_answers_to_its_new_goal(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "case",
-    [
-        deep.coins(300),
-        *(pytest.param(x, marks=pytest.mark.slow) for x in (deep.tree(200), deep.complete(80))),
-    ],
-    ids=["coins", "tree", "complete"],
+    ("case", "n"), [(deep.coins, 300), slow(deep.tree, 200), slow(deep.complete, 80)]
 )
-def test_a_run_that_is_cut_short_gives_all_that_it_has_covered(case, tmp_path):
-    model, name, log10_p = case
+def test_a_run_that_is_cut_short_gives_all_that_it_has_covered(case, n, tmp_path):
+    model, name, log10_p = case(n)
     for rounds in (2, 6, 10, 13, 16):
         result = quietly(model, name, rounds=rounds, checkpoint=tmp_path / "run")
         assert not result.converged
@@ -127,10 +121,10 @@ def test_given_weights_are_not_passed_off_as_an_estimate():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", [deep.two_families(), deep.switch()], ids=["hysteresis", "switch"])
+@pytest.mark.parametrize("case", [deep.two_families, deep.switch], ids=["hysteresis", "switch"])
 def test_two_families_are_caught(case):
     """Without a second family, these coins converge in a sixth of the time."""
-    model, name, log10_p = case
+    model, name, log10_p = case()
     with pytest.warns(rev.ConvergenceWarning):
         result = rev.sample(model, name, relative_precision=0.01, seed=1, seconds=120)
     assert abs(deep.deviations(result, log10_p)).max() < LARGEST_SCORE

@@ -12,6 +12,7 @@ from rareevent.models import SIR
 
 from agreement import assert_matches, scores
 from clique_trees import joined_cliques, size_law
+from tiers import slow
 
 ROUNDS = 60  # ends a run that goes nowhere, at the same point on every machine
 
@@ -19,10 +20,6 @@ ROUNDS = 60  # ends a run that goes nowhere, at the same point on every machine
 def sizes(graph, transmission, recovery, patient, seed):
     model = SIR(graph, transmission, recovery, 1 if patient is None else [patient])
     return rev.sample(model, "outbreak_size", rounds=ROUNDS, seed=seed, workers=1)
-
-
-def slow(*case):
-    return pytest.param(*case, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(

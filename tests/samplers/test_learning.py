@@ -12,6 +12,7 @@ from rareevent.samplers.flat_histogram.state import Density
 from rareevent.samplers.flat_histogram.windows import Windows
 
 from agreement import assert_matches
+from tiers import slow
 from toys import Coins
 
 
@@ -27,7 +28,7 @@ def test_a_wall_comes_down_although_moves_once_crossed_it(crossings):
     assert 0 < ln_p[2] - ln_p[1] < 20 and ln_p[8] == pytest.approx(ln_p[0], abs=0.01)
 
 
-@pytest.mark.parametrize(("coins", "bins"), [(60, [50]), (60, [40, 41]), (120, [100])])
+@pytest.mark.parametrize(("coins", "bins"), [(60, [50]), slow(60, [40, 41]), slow(120, [100])])
 def test_a_count_that_starts_with_a_false_spike_in_its_weights_recovers(monkeypatch, coins, bins):
     """A walker that goes back by one lucky leap can make a rare bin look like a common one."""
     learn, due = learning.learn, [True]

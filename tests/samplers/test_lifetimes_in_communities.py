@@ -17,12 +17,9 @@ from rareevent.tapes import uniform, wait
 
 import chains
 from agreement import assert_lifetime, lifetime_score
+from tiers import slow
 
 NODE = nx.empty_graph(1)
-
-
-def slow(*values, **more):
-    return pytest.param(*values, marks=pytest.mark.slow, **more)
 
 
 def three_in_a_row():

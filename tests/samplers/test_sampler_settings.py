@@ -10,9 +10,11 @@ from rareevent.models import SIR
 from rareevent.samplers import Entropic, Gillespie, Record, ReplicaExchange, WangLandau
 
 from agreement import SMALLEST_P_VALUE, assert_matches, fit
-from toys import FLAT, Coins, Waits, seven, tree
+from tiers import slow
+from toys import Coins, Waits, seven, tree
 
-EVERY = [*FLAT, Gillespie]
+# On these short ranges the flat-histogram samplers give the same numbers, so one stands for all.
+BOTH = [ReplicaExchange, Gillespie]
 
 
 @pytest.mark.parametrize("sampler", [WangLandau, ReplicaExchange])
@@ -52,7 +54,7 @@ def test_precision():
 @pytest.mark.parametrize(
     "earlier",
     [
-        lambda: rev.sample(Coins(), "heads", seed=1),
+        slow(lambda: rev.sample(Coins(), "heads", seed=1)),
         lambda: rev.sample(Coins(), "heads", Gillespie(), depth=2, seed=1),
         lambda: rev.sample(Coins(chance=0.6), "heads", seed=1),
         lambda: rev.sample(Coins(36), "heads", seed=1),
@@ -71,15 +73,14 @@ def test_entropic_keeps_the_bins_of_its_weights(tmp_path):
     assert np.isin(first.value.values.round(6), second.value.values.round(6)).all()
 
 
-@pytest.mark.parametrize("sampler", FLAT)
-def test_edges_with_open_ended_bins(sampler):
+def test_edges_with_open_ended_bins():
     observable = Waits().observable("value").binned([1, 2, 4, 8, 12, 16, 20, 25, 30, 35])
-    result = rev.sample(Waits(), observable, sampler(), seed=1)
+    result = rev.sample(Waits(), observable, seed=1)
     assert (result.bin_low[0], result.bin_high[-1]) == (-np.inf, np.inf)
     assert_matches(result, Waits().law(result))
 
 
-@pytest.mark.parametrize("sampler", FLAT)
+@pytest.mark.parametrize("sampler", [WangLandau, ReplicaExchange])
 @pytest.mark.parametrize("stride", [3, -100])
 @pytest.mark.slow
 def test_impossible_bins_between_possible_ones_get_no_value(sampler, stride):
@@ -98,7 +99,7 @@ def spaced(outcome, data):
     return data.stride * outcome.value
 
 
-@pytest.mark.parametrize("sampler", EVERY)
+@pytest.mark.parametrize("sampler", BOTH)
 def test_sizes_that_only_leaps_connect(sampler):
     """With certain transmission, the outbreak is the patient's component."""
     paths = [(0, 1), *((i, i + 1) for i in range(2, 11)), *((i, i + 1) for i in range(12, 51))]
@@ -108,7 +109,7 @@ def test_sizes_that_only_leaps_connect(sampler):
     assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=1), law)
 
 
-@pytest.mark.parametrize("sampler", EVERY)
+@pytest.mark.parametrize("sampler", BOTH)
 @pytest.mark.parametrize(
     ("model", "observable", "value"),
     [
@@ -149,7 +150,7 @@ def heads_and_first(tape, data, outcome):
     return (tape.flips < data.chance).sum()
 
 
-@pytest.mark.parametrize("sampler", FLAT)
+@pytest.mark.parametrize("sampler", [slow(WangLandau), Entropic, slow(ReplicaExchange)])
 def test_recorded_runs_follow_the_law_within_their_bin(sampler):
     class Noted(Coins):
         run = staticmethod(heads_and_first)

@@ -24,6 +24,7 @@ from rareevent.tapes import (
 )
 from rareevent.testing import ConformanceError, check_field, check_model, check_sampler
 
+from tiers import slow_but
 from toys import FLAT, SEVEN, Coins, CompiledQueue, Queue, four
 
 NETWORK = rev.Network.from_edges([*SEVEN, (0, 7)], [8])
@@ -39,9 +40,7 @@ MODELS = {
 FIELDS = Uniform(2), Integers(2, 5), Exponential(2, 3), Geometric(2, 0.3), Permutation(6, 2)
 
 
-@pytest.mark.parametrize(
-    "name", [x if x in ("SIR", "SIS") else pytest.param(x, marks=pytest.mark.slow) for x in MODELS]
-)
+@pytest.mark.parametrize("name", slow_but(["SIR", "SIS"], MODELS))
 def test_built_in_models(name):
     assert check_model(MODELS[name]) is None
 

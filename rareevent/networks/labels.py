@@ -74,8 +74,8 @@ def indexed(mentions: Sequence[Any], first: Iterable[Any] = ()) -> tuple[list[An
     """Return the labels, `first` and then the rest in order, and the position of each mention."""
     given = distinct(first)
     labels = [*given, *ordered(label for label in distinct(mentions) if label not in given)]
-    index = {label: position for position, label in enumerate(labels)}
-    return labels, np.array([index[label] for label in mentions], np.int64)
+    index = dict(zip(labels, range(len(labels)), strict=True))
+    return labels, np.fromiter(map(index.__getitem__, mentions), np.int64, len(mentions))
 
 
 def distinct(labels: Iterable[Any]) -> dict[Hashable, None]:

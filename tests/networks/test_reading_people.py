@@ -56,6 +56,7 @@ def test_an_index_that_holds_no_people():
     frame = frame[["caller", "callee"]]
     for each in (
         frame.iloc[::-1],
+        frame.set_axis(frame.index + 5).rename_axis("row"),
         frame.set_axis([f"r{at}" for at in frame.index]),
         frame.set_axis(pd.date_range("2020-01-01", periods=len(frame), name="when")),
         frame.set_index("caller", drop=False),

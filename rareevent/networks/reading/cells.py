@@ -24,6 +24,7 @@ _DATE = re.compile(
     r"|\d\d?[- ][A-Z][a-z]{2}[- ]\d{2,4})([ T]\d\d?:.*)?|\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?"
 )
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+_INTEGERS = re.compile(rf"(?:(?:{_INTEGER.pattern})\x00)*+")  # many at once, for speed
 _WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,99})\.0+|-?[0-9](\.[0-9]{1,30})?[eE]\+[0-9]{2}")
 _FRACTION = re.compile(r"-?[0-9]+\.0*[1-9][0-9]*")
 _INVISIBLE = re.compile(r"[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
@@ -91,6 +92,8 @@ def from_spellings(spellings: Sequence[str]) -> list[int | str]:
 
     1.0 and 1e+05 are whole numbers, unless labels such as 1.1 stand beside them; 007 is text.
     """
+    if _INTEGERS.fullmatch("\0".join([*spellings, ""])):
+        return [*map(int, spellings)]
     floats = not any(_FRACTION.fullmatch(text) for text in spellings if "." in text)
     return [int(x) if _INTEGER.fullmatch(x) else _label(x, floats) for x in spellings]
 

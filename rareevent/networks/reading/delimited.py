@@ -35,7 +35,7 @@ def read(text: str) -> Table:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     separator = declared[1] if declared else _separator(text)
     origin = f"a table separated by {_SEPARATORS.get(separator, repr(separator))}"
-    return from_rows(origin, *_blocks(text, separator), text=text, dicts=dicts)
+    return from_rows(origin, _blocks(text, separator), text=text, dicts=dicts)
 
 
 def _blocks(text: str, separator: str) -> Iterator[Any]:
@@ -81,13 +81,13 @@ def _tidied(text: str, separator: str) -> str:
     indent, closing = " *" if separator == "\t" else r"[^\S\n]*", rf'[^"\n]*"[{gap}\n]'
     if any(mark[0] in text for mark in MARKS):
         text = re.sub(rf"\n{indent}(?:{signs}|//|```)(?!{closing}).*", "\n", "\n" + text)[1:]
-    if any(each in text for each in (" #", " %", "\t#", "\t%")):
+    if any(each[1] in text and each in text for each in (" #", " %", "\t#", "\t%")):
         remark = rf"[ \t](?:[#%](?!\S)|{signs}(?<=#))" if spaced else rf"(?<![\s{gap}]) +# +[^\d\n]"
         text = re.sub(rf'("[^"\n]*")|{remark}.*', r"\1", text)
     if spaced and ("\t" in text or not text.isascii()):
         text = re.sub(rf"((?<!\S){_QUOTED})|[^\S\n ]", r"\1 ", text)
     odd = r"'(?<!\w')", rf'"(?<![{gap}\n]")(?![{gap}\n])'  # single quotes, and any within a cell
-    if any(re.search(each, "\n" + text) for each in odd):
+    if any(each[0] in text and re.search(each, "\n" + text) for each in odd):
         cell = rf"""({_QUOTED})|'([^'\n]+)'|("[^"{gap}\n]*"[^{gap}\n]++)"""
         pad = "" if spaced else " *+"
         text = re.sub(rf"(?<![^{gap}\n]){pad}(?:{cell}){pad}(?=[{gap}\n])", _quoted, text)

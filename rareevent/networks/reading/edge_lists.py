@@ -87,7 +87,7 @@ def by_columns(
     shown = ["/".join(f"{at} ({header[at]})" if header[at] else str(at) for at in x) for x in ends]
     notes = [f"Read {table.origin}.", *notes]
     notes.append(f"Took the nodes from columns {', '.join(shown[:-1])} and {shown[-1]}.")
-    second = np.arange(1, len(ends), dtype=np.int32).repeat(len(rows))
+    second = np.arange(1, len(ends), dtype=np.min_scalar_type(len(ends))).repeat(len(rows))
     return link(table, options, notes, np.tile(rows, len(ends) - 1), second, ends, header)
 
 

@@ -91,7 +91,9 @@ def read_workbook(data: bytes, options: Options) -> Contents:
     used = sorted({at for row in rows for at, cell in enumerate(row) if cell}) or [0]
     cells = ([(row[at:] and row[at]) or "" for at in range(used[0], used[-1] + 1)] for row in rows)
     kept = ([] if row[0].startswith("# ") else row for row in cells)
-    return edge_lists.read(table.from_rows(f"the sheet {found[0]!r} of a workbook", kept), options)
+    return edge_lists.read(
+        table.from_rows(f"the sheet {found[0]!r} of a workbook", [kept]), options
+    )
 
 
 def _sheets(data: bytes, *, values: bool) -> dict[str, list[list[Any]]]:

@@ -33,7 +33,7 @@ def with_colons(text: str) -> Table | None:
     cells = [[x[1].strip("\"'"), *_parts(x[3], join)] if x else [] for x in found]
     plain = not spaces and all(each[2] or not each[3] for each in rows)
     known = len(heads) == len(rows) and any(heads.intersection(row[1:]) for row in cells)
-    return from_rows("a list of neighbours", cells, text=text) if plain or known else None
+    return from_rows("a list of neighbours", [cells], text=text) if plain or known else None
 
 
 def is_closed(table: Table, top: int) -> bool:

@@ -26,7 +26,8 @@ def find(
     marks, words = set(filter(BLANK.fullmatch, texts)), set(filter(ABSENT.fullmatch, texts))
     if missing is None:
         uses = np.column_stack([np.bincount(each, minlength=len(labels)) for each in pairs.T])
-        plain = [x not in marks and x not in words for x in labels]
+        suspects = marks | words
+        plain = [x not in suspects for x in labels]
         rest = list(itertools.compress(labels, plain))
         odd = _odd(rest, uses[plain], survey)
         odd |= _words(rest, {x: uses[labels.index(x)] for x in words}) | dict.fromkeys(marks, True)
@@ -64,7 +65,7 @@ def _words(rest: list[Any], words: dict[str, np.ndarray]) -> Verdicts:
 def _odd(labels: list[Any], uses: np.ndarray, survey: bool) -> Verdicts:
     """Judge negative codes, codes far from the ids, and words among numbers or the reverse."""
     ids = np.array([x if type(x) is int and abs(x) < 1e99 else np.nan for x in labels], float)
-    whole = np.array([isinstance(x, int) or x.isdecimal() for x in labels], bool)
+    whole = np.array([type(x) is int or x.isdecimal() for x in labels], bool)
     negative, found = ids < 0, Verdicts()
     names, named = uses[negative].sum(axis=0)
     common = uses[negative].all() and 3 * negative.sum() >= len(ids)

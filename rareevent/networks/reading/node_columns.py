@@ -63,6 +63,8 @@ def choose(columns: Sequence[Column], header: list[str], aside: set[int]) -> tup
     apart = pair and len(places) != 3 and pair[1] - pair[0] > 1
     if not pair or (unlike if header else apart) or _has_rival(columns, kinds, pair, places):
         people = [at for at in places[:8] if header and names.is_person(header[at])]
+        if len(people) == 2 and _shared(*(columns[at] for at in people)):
+            return people[0], people[1]  # beside the number of the row, or a count
         raise _ambiguous(columns, header, list(itertools.combinations(people, 2)))
     return pair
 

@@ -118,10 +118,10 @@ def from_codes(origin: str, words: list[str], codes: np.ndarray, **more: Any) ->
     )
 
 
-def from_rows(origin: str, *blocks: Iterable[list[str]] | np.ndarray, **more: Any) -> Table:
-    """Make a table from rows of cells, or from arrays of whole numbers with -1 after each row.
+def from_rows(origin: str, blocks: Iterable[Any], **more: Any) -> Table:
+    """Make a table from blocks: rows of cells, or arrays of numbers with -1 after each row.
 
-    Meanwhile such a number stands for itself, and the other cells get negative codes.
+    Meanwhile a whole number stands for itself, and the other cells get negative codes.
     """
     index, parts = defaultdict(itertools.count(-2, -1).__next__, {_END: -1}), []
     for block in blocks:
@@ -132,14 +132,17 @@ def from_rows(origin: str, *blocks: Iterable[list[str]] | np.ndarray, **more: An
             block = np.fromiter(map(index.__getitem__, cells), np.int32)
         parts.append(block)
     codes = np.concatenate([*parts, [-1]])
-    del blocks, parts
+    del parts
     codes += len(index)
     used, codes = compact(codes)
-    others = [cell.strip() for cell in index]
-    words = [str(x) if x >= 0 else others[-1 - x] for x in (used - len(index)).tolist()]
-    trimmed = defaultdict(itertools.count(1).__next__, {_END: -1, "": 0})
-    places = np.array([*map(trimmed.__getitem__, words)], np.int32)
-    return from_codes(origin, list(trimmed)[1:], places[codes], **more)
+    others = [cell.strip() for cell in reversed(index)]  # in the order of their codes
+    words = ["", *map(str, (used[len(others) :] - len(others)).tolist())]
+    places = defaultdict(itertools.count(len(words)).__next__, {_END: -1, "": 0})
+    digits = set(filter(str.isdecimal, others))  # these may have come as numbers too
+    places |= {word: at for at, word in enumerate(words) if word in digits}
+    table = np.array([*map(places.__getitem__, others), *range(1, len(words))], np.int32)
+    words += [word for word, at in places.items() if at >= len(words)]
+    return from_codes(origin, words, table[codes], **more)
 
 
 def compact(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

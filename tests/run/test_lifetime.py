@@ -15,7 +15,9 @@ from agreement import assert_lifetime, lifetime_score, scores
 from tiers import slow
 from toys import CompiledQueue, Queue
 
-BOTH = pytest.mark.parametrize("sampler", [None, Gillespie(runs=3000)], ids=["ensemble", "direct"])
+BOTH = pytest.mark.parametrize(
+    "sampler", [None, Gillespie(runs=20_000)], ids=["ensemble", "direct"]
+)
 
 
 def complete(n, transmission):

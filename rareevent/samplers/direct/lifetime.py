@@ -2,6 +2,11 @@
 
 Once a run has forgotten its start, it dies out at a constant rate. The mean time is therefore the
 time lived beyond some age, over the deaths beyond that age; runs still under way count too.
+
+That age is several times the lag over which the runs' states are correlated, and beyond any age
+that differs from later ones. If runs die about as fast as they forget, few grow so old. Then only
+the oldest are counted, an ever smaller share as deaths add up, and the error also holds the drift
+that may be still to come.
 """
 
 import math
@@ -30,6 +35,7 @@ from rareevent.samplers.direct.replica import (
     advance_replica,
     span_starts,
 )
+from rareevent.samplers.direct.trace import Trace, decorrelation, traced
 from rareevent.samplers.ensemble.pilot import Pilot
 from rareevent.samplers.ensemble.tuning import ROUND_WORK
 
@@ -37,6 +43,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _USE_ENSEMBLE = "use WeightedEnsemble(), the default of rev.lifetime"
+
+
+@attrs.frozen
+class Estimate:
+    """The log10 of the mean time and its error, from the deaths in the span `first` and beyond."""
+
+    first: int
+    deaths: float
+    log10_mte: float
+    error: float
+    #: Whether too few runs grow old enough to be sure that they have forgotten their start.
+    slow: bool
 
 
 @attrs.define(eq=False)
@@ -48,10 +66,23 @@ class State:
     work: float = 0.0
     interval: float = 0.0  # between samples; it is set with the bins
 
-    def first_span(self, sums: np.ndarray) -> int:
-        """Return the span from which runs are counted."""
-        forgotten = int(np.searchsorted(span_starts() * self.interval, 2 * self.memory))
-        return min(max(relaxed_span(sums), forgotten), tuning.SPANS - 1)
+    def estimate(self) -> Estimate:
+        sums, starts = self.sums, span_starts()[:-1]
+        deaths, exposure = np.cumsum(sums.sum(axis=0)[::-1, [DEATHS, EXPOSURE]], axis=0)[::-1].T
+        forgotten = int(np.searchsorted(starts * self.interval, 2 * self.memory))
+        first, slow = min(max(relaxed_span(sums), forgotten), tuning.SPANS - 1), False
+        if deaths[first] >= tuning.FEWEST_DEATHS:
+            life = exposure[first] / deaths[first] / self.interval
+            lag = decorrelation([replica.trace for replica in self.replicas], life / 2)
+            safe = int(np.searchsorted(starts, tuning.FORGETTING * lag))
+            oldest = int(np.argmax(deaths <= deaths[0] ** tuning.OLDEST))
+            first, slow = max(first, min(safe, oldest)), safe > max(first, oldest)
+        if not (deaths[first] and exposure[first]):
+            return Estimate(first, 0, math.nan, math.inf, slow)
+        drift = _drift_to_come(deaths, exposure, first) if slow else 0.0
+        error = math.hypot(1 / math.sqrt(deaths[first]), drift) / LN10
+        log10_mte = math.log10(exposure[first] / deaths[first])
+        return Estimate(first, deaths[first], log10_mte, error, slow)
 
     @property
     def sums(self) -> np.ndarray:
@@ -73,6 +104,10 @@ class DirectLifetime(Sampler[State]):
     def edits_tapes(self) -> bool:
         return False
 
+    @property
+    def version(self) -> int:
+        return 2
+
     def start(self, job: Job) -> State:
         assert isinstance(job.model, Process)
         words = state_words(job.model)
@@ -85,12 +120,17 @@ class DirectLifetime(Sampler[State]):
     def evidence(self, job: Job, state: State) -> Evidence:
         replicas = [picked(x, "finished events sums codes ln_samples") for x in state.replicas]
         found = picked(state, "bins memory work interval")
-        return {"kind": "direct_lifetime", "replicas": replicas, **found}
+        traces = [picked(replica.trace, "rows stride due") for replica in state.replicas]
+        return {"kind": "direct_lifetime", "replicas": replicas, "traces": traces, **found}
 
     def resume(self, job: Job, evidence: Evidence) -> State:
         """The runs that were under way count as far as they had come."""
         state = self.start(job)
-        replicas = [Replica(state.replicas[0].state, **each) for each in evidence["replicas"]]
+        traces = evidence.get("traces", [{}] * len(evidence["replicas"]))
+        replicas = [
+            Replica(state.replicas[0].state, **each, trace=Trace(**trace))
+            for each, trace in zip(evidence["replicas"], traces, strict=True)
+        ]
         return State(state.pilot, replicas, **picked(evidence, "bins memory work interval"))
 
     def advance(self, job: Job, state: State) -> State:
@@ -107,7 +147,8 @@ class DirectLifetime(Sampler[State]):
         busy = sum(
             replica.finished < runs for replica, runs in zip(state.replicas, quotas, strict=True)
         )
-        tasks = [Task(job.observable, state.bins, state.interval, work / busy, n) for n in quotas]
+        observables = traced(job.process, job.observable)
+        tasks = [Task(observables, state.bins, state.interval, work / busy, n) for n in quotas]
         state.replicas = job.map(advance_replica, zip(state.replicas, tasks, strict=True))
         state.work += work
         return state
@@ -116,15 +157,12 @@ class DirectLifetime(Sampler[State]):
         if not state.work:
             return state.pilot.status(job)
         sums, finished = state.sums, sum(replica.finished for replica in state.replicas)
-        deaths = sums[:, state.first_span(sums) :, DEATHS].sum()
-        error = 1 / math.sqrt(deaths) / LN10 if deaths else math.inf
-        problems, done = [], finished == self.runs
+        found, problems, done = state.estimate(), [], finished == self.runs
+        deaths = found.deaths
+        die_young = self.runs is None and deaths < finished / 2
         if self.runs is not None and not done:
             problems.append(f"Only {finished} of {self.runs} runs have died out.")
-        elif deaths < tuning.FEWEST_DEATHS * (
-            10 if self.runs is None and deaths < finished / 2 else 1
-        ):
-            # Where most die young, it takes more to tell the last of them from a steady rate.
+        elif deaths < (tuning.FEWEST_OLD_DEATHS if die_young else tuning.FEWEST_DEATHS):
             problems.append(f"Only {deaths:.0f} runs have died out after forgetting their start.")
         if job.depth is not None and sums[..., SAMPLES].sum() < tuning.HITS * 10 ** min(
             job.depth, 100
@@ -134,7 +172,7 @@ class DirectLifetime(Sampler[State]):
         if hopeless or (not finished and problems):
             problems.append(f"For a lifetime too long to wait for, {_USE_ENSEMBLE}.")
         final = done or (hopeless and (job.precision is not None or not job.limited))
-        return Status(f"{finished} extinctions", error, tuple(problems), final)
+        return Status(f"{finished} extinctions", found.error, tuple(problems), final)
 
     def _hopeless(self, job: Job, state: State, finished: int, deaths: float) -> bool:
         rounds, samples = state.work / ROUND_WORK / job.pace, state.sums[..., SAMPLES].sum()
@@ -155,19 +193,28 @@ class DirectLifetime(Sampler[State]):
         return rounds >= tuning.LIFETIME_PATIENCE and not (job.limited or (self.runs and finished))
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
-        sums = state.sums
-        first, total = state.first_span(sums), sums.sum(axis=0)
+        estimate, total = state.estimate(), state.sums.sum(axis=0)
+        first, deaths = estimate.first, estimate.deaths
         found = Lifetime(sum(replica.events for replica in state.replicas), state.bins)
-        deaths, exposure = total[first:, [DEATHS, EXPOSURE]].sum(axis=0)
-        if deaths and exposure:
-            found.log10_mte = math.log10(exposure / deaths)
-            found.log10_mte_error = 1 / math.sqrt(deaths) / LN10
+        if deaths:
+            found.log10_mte, found.log10_mte_error = estimate.log10_mte, estimate.error
         starts, lived = span_starts() * state.interval, total[:, EXPOSURE] > 0
         found.counted_from, found.times = starts[first], (starts[:-1] + starts[1:])[lived] / 2
         rates = total[lived, DEATHS] / total[lived, EXPOSURE]
         found.log10_flux = np.log10(np.where(rates > 0, rates, np.nan))
         found.keys, found.log10_p, found.error = _distribution(state.replicas, first)
         return found.dataset(job, extinctions=int(deaths))
+
+
+def _drift_to_come(deaths: np.ndarray, exposure: np.ndarray, first: int) -> float:
+    """Return by how much the log of the mean remaining life may yet change after this span.
+
+    The arrays hold the sums from each span on. It goes by the change over the last stretch before
+    the span. Noise may hide that change, and so is added to it.
+    """
+    since = np.flatnonzero(deaths >= deaths[first] * (deaths[0] / deaths[first]) ** tuning.LATE)[-1]
+    change = math.log(exposure[since] / deaths[since] * deaths[first] / exposure[first])
+    return tuning.DRIFT_TO_COME * math.sqrt(change**2 + 1 / deaths[first] - 1 / deaths[since])
 
 
 def relaxed_span(sums: np.ndarray) -> int:

@@ -17,6 +17,7 @@ from rareevent.core import Observable
 from rareevent.results.bins import Bins, key_of
 from rareevent.samplers.common import weight_sums
 from rareevent.samplers.direct import tuning
+from rareevent.samplers.direct.trace import Trace
 
 # The sums of a span: runs absorbed, time lived, samples of the observable, and its values.
 DEATHS, EXPOSURE, SAMPLES, VALUES = range(4)
@@ -41,13 +42,15 @@ class Replica:
     #: Pairs of a bin and a span, as ``key * SPANS + span``, and the log of the samples in each.
     codes: np.ndarray = attrs.field(factory=lambda: np.empty(0, np.int64))
     ln_samples: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+    trace: Trace = attrs.field(factory=Trace)
 
 
 @attrs.frozen(eq=False)
 class Task:
     """A task: sample the observable at this interval, for so much work or so many runs."""
 
-    observable: Observable
+    #: The observable, and then the others that are traced.
+    observables: list[Observable]
     bins: Bins
     interval: float
     work: float
@@ -57,7 +60,7 @@ class Task:
 def advance_replica(engine: Engine, task: tuple[Replica, Task]) -> Replica:
     """A task: carry out a `Task`."""
     replica, plan = task
-    stepper = engine.stepper([plan.observable])
+    stepper = engine.stepper(plan.observables)
     run = Struct(
         samples=replica.samples,
         finished=replica.finished,
@@ -69,15 +72,23 @@ def advance_replica(engine: Engine, task: tuple[Replica, Task]) -> Replica:
         state=replica.state.copy(),
         bins=plan.bins.struct(),
         table=weight_sums.new_table(4096),
+        rows=np.empty((tuning.TRACE_LENGTH, 1 + len(plan.observables))),
+        filled=0,
+        stride=0,
+        due=0,
     )
     stepper.clock.events, counted = 0, [(replica.codes, replica.ln_samples)]
+    trace = replica.trace
     while run.work > 0 and run.finished < run.runs:
+        run.filled, run.stride, run.due = len(trace.rows), trace.stride, trace.due
+        run.rows[: run.filled] = trace.rows
         _work(stepper, run)
+        trace = Trace(run.rows[: run.filled].copy(), run.stride, run.due).with_room()
         codes, ln_sums = weight_sums.drain(run.table)
         counted.append((codes, ln_sums[0]))
     events = replica.events + stepper.clock.events
     return Replica(
-        run.state, run.samples, run.finished, events, run.sums, *weight_sums.join(counted)
+        run.state, run.samples, run.finished, events, run.sums, *weight_sums.join(counted), trace
     )
 
 
@@ -99,6 +110,8 @@ def _work(stepper: Struct, run: Struct) -> None:
         run.work -= 3 + stepper.clock.events - events
         if stepper.clock.stop[0]:
             run.work = -math.inf
+        if run.filled == len(run.rows) and run.due > 0:
+            break
     store(stepper, run.state)
 
 
@@ -114,4 +127,10 @@ def _sample(stepper: Struct, run: Struct, span: int) -> bool:
         run.sums[span, SAMPLES] += 1
         run.sums[span, VALUES] += value
         weight_sums.add(run.table, key_of(run.bins, value) * tuning.SPANS + span, 0.0, 1.0)
+        run.due -= 1
+        if run.due == 0:
+            run.rows[run.filled, 0] = run.samples
+            for column in range(len(stepper.measures)):
+                run.rows[run.filled, 1 + column] = call(stepper.measures[column])
+            run.filled, run.due = run.filled + 1, run.stride
     return alive

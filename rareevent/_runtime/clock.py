@@ -179,7 +179,8 @@ def _plan_rare_event(clock: Struct, rate: float) -> None:
 def _must_stop(clock: Struct) -> bool:
     if clock.events > clock.most_events:
         raise ValueError(
-            "a run shows no sign of ending; give the model a horizon, or ask rev.lifetime how "
-            "long it lasts"
+            "a run shows no sign of ending. If the model has no horizon, give it one, or ask "
+            "rev.lifetime how long it lasts. If it grows without bound, let it be absorbed at some "
+            "size. If its runs do take billions of events, say so in `expected_events`"
         )
     return clock.stop[0]

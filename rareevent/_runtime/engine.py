@@ -33,6 +33,9 @@ from rareevent.core import (
 )
 
 _PATIENCE = 2**27  # events in a run that has no horizon; a few seconds
+_LONGEST = 2**32  # events in any other run, or in a task; a few minutes
+_UNEXPECTED = 2**10  # times the events that a process expects, if that is more
+_PLAIN_COST = 256  # of an event in plain Python, beside one in a kernel
 
 _Linked = tuple[Struct, np.ndarray, dict[str, np.ndarray]]  # an outcome, its counts, and rows
 
@@ -307,8 +310,13 @@ class Engine:
                 parts = process, self._linker, self._data, self._stop
                 self._readers[key] = stepper.new_stepper(*parts, observables=observables)[0]
             self._steppers.append(self._readers[key])
-        self._readers[key].clock.stream[:] = self.stream
+        clock = self._readers[key].clock
+        clock.stream[:], clock.most_events = self.stream, clock.events + self._most_events
         return self._readers[key]
+
+    @functools.cached_property
+    def _most_events(self) -> int:
+        return _most_events(self._dynamics.process)
 
     def _revealing(self, observables: Sequence[Observable]) -> Struct:
         self._fixed_draw()
@@ -388,14 +396,13 @@ class Engine:
         self, process: Process, times: Sequence[float], watchers: Sequence[Any]
     ) -> _Linked:
         linker, data = self._linker, self._data
-        patience = _PATIENCE if is_kernel(process.advance) else _PATIENCE // 256
         moving, state = stepper.new_stepper(
             process,
             linker,
             data,
             self._stop,
             replaying=self._editing,
-            most_events=ENDLESS if process.horizon else patience,
+            most_events=_most_events(process) if process.horizon else _paced(process, _PATIENCE),
         )
         course = stepper.new_course(process, linker, state, data, times, watchers)
         run = linker.link(type(process).__name__, stepper.run_slices, self._tape, moving, course)
@@ -426,3 +433,13 @@ class Engine:
         return self._linker.link(
             f"move {move.name!r}", move.function, tape, data, self._edit, *seen
         )
+
+
+def _paced(process: Process, events: int) -> int:
+    return events if is_kernel(process.advance) else events // _PLAIN_COST
+
+
+def _most_events(process: Process) -> int:
+    """Return the events after which a process counts as exploding, and `wait` raises an error."""
+    expected = min(_UNEXPECTED * process.expected_events(), ENDLESS)
+    return max(_paced(process, _LONGEST), int(expected))

@@ -25,6 +25,7 @@ from rareevent.run.interrupts import Interrupted, listening
 from rareevent.run.members import returned
 from rareevent.run.progress import Progress
 from rareevent.run.saved_jobs import Saved
+from rareevent.run.stalling import History
 from rareevent.run.workers import as_executor, available_cores, capacity, sender_to, threads
 
 T = TypeVar("T")
@@ -202,6 +203,9 @@ class Driver:
             else:
                 status = returned(sampler, "status", job, state)
 
+        endless = not (budget.limited or sampler.ends_itself)
+        history = History(budget.precision or math.inf)
+
         def is_over() -> bool:
             return bool(status and budget.is_met(status)) or rounds >= (budget.rounds or 2**62)
 
@@ -215,6 +219,8 @@ class Driver:
                         raise TypeError(f"{type(sampler).__name__}.advance must return the state")
                     rounds += 1
                     status = returned(sampler, "status", job, state)
+                    if endless:
+                        status = history.judged(status, job.evaluations)
                     bar.show(status)
                     summary = returned(sampler, "summarise", job, state) if is_over() else None
                     if checkpoint:

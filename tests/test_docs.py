@@ -13,12 +13,13 @@ import rareevent
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+QUICK = "docs/networks.md", "docs/results.md", "docs/theory.md"  # the slow suite runs the others
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def case(page):
-    marks = [] if page == PAGES[0] else pytest.mark.slow
-    return pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
+    name = page.relative_to(ROOT).as_posix()
+    return pytest.param(page, id=name, marks=[] if name in QUICK else pytest.mark.slow)
 
 
 @pytest.mark.parametrize("page", [case(x) for x in PAGES if "```python" in x.read_text("utf-8")])

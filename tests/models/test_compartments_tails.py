@@ -108,7 +108,7 @@ def test_the_peak_in_hospital(n, sampler):
 @pytest.mark.parametrize(
     ("name", "more"),
     [
-        ("peak_H", {}),
+        slow("peak_H", {}),
         ("final_H", {"ever": True}),
         slow("final_H", {"ever": True, "at_most": 12}),
     ],

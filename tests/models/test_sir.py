@@ -271,14 +271,9 @@ def test_adding_and_removing_cases_keeps_the_law(needs, start, time):
     check_moves(model, size, (), seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "start",
-    [
-        (3, "degree", 30),
-        pytest.param((2, "adaptive_degree", 35), marks=pytest.mark.slow),
-        pytest.param((1, "random", 50), marks=pytest.mark.slow),
-    ],
-    ids=str,
+    "start", [(3, "degree", 30), (2, "adaptive_degree", 35), (1, "random", 50)], ids=str
 )
 def test_renewing_and_the_moves_of_a_campaign_keep_the_law(start):
     model = SIR(networks.small_world(101, seed=1), 0.4, 0.14, *start)

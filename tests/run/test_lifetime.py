@@ -45,7 +45,8 @@ def test_complete_graphs(n, transmission):
     assert_lifetime(rev.lifetime(model, seed=1), exact)
 
 
-@pytest.mark.parametrize("case", [(6, 54, 0.15), slow((30, 270, 0.03))], ids=str)
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [(6, 54, 0.15), (30, 270, 0.03)], ids=str)
 def test_bipartite_graphs(case):
     model, exact = bipartite(*case)
     assert_lifetime(rev.lifetime(model, seed=1), exact)

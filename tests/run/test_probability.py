@@ -14,7 +14,6 @@ import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIR, SIS
 from rareevent.samplers import (
-    Entropic,
     Gillespie,
     ReplicaExchange,
     Splitting,
@@ -27,21 +26,34 @@ import exact
 import passages
 from agreement import assert_number
 from problems import SIMULATORS
-from tiers import slow, slow_but
+from tiers import slow
 from toys import Coins
 
 probability = functools.partial(rev.probability, seed=1, progress=False)
 
 
-@pytest.mark.parametrize("name", slow_but(["rp107", "rp111"], SIMULATORS))
-def test_simulators(name):
+@functools.cache
+def compiled(name):
+    return rev.kernel(SIMULATORS[name][0])
+
+
+@pytest.mark.parametrize("name", ["rp107", "rp111"])
+def test_plain_simulators(name):
     function, bounds, log10_p = SIMULATORS[name]
     assert_number(probability(function, **bounds), log10_p())
 
 
-def scores_of(name, seeds, **arguments):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SIMULATORS)
+def test_compiled_simulators(name):
     function, bounds, log10_p = SIMULATORS[name]
-    function = rev.kernel(function)
+    plain, fast = (rev.simulate(each, 200, seed=1).value for each in (function, compiled(name)))
+    np.testing.assert_allclose(fast, plain, rtol=1e-12, atol=1e-12)
+    assert_number(probability(compiled(name), **bounds), log10_p())
+
+
+def scores_of(name, seeds, **arguments):
+    function, (_, bounds, log10_p) = compiled(name), SIMULATORS[name]
     results = [probability(function, **bounds, **arguments, seed=seed) for seed in range(seeds)]
     errors = np.array([x.log10_p_error for x in results])
     return (np.array([x.log10_p for x in results]) - log10_p()) / errors
@@ -208,7 +220,7 @@ def test_evaluations_are_the_calls():
     "sampler",
     [
         None,
-        *(slow(x()) for x in (WangLandau, Entropic, WeightedEnsemble)),
+        *(slow(x()) for x in (WangLandau, WeightedEnsemble)),
     ],
     ids=lambda sampler: type(sampler).__name__,
 )
@@ -229,7 +241,7 @@ def test_a_common_event_is_counted_in_direct_runs():
 @pytest.mark.parametrize(
     ("bounds", "ever", "sampler"),
     [
-        ({"at_least": 80}, True, ReplicaExchange()),
+        slow({"at_least": 80}, True, ReplicaExchange()),
         ({"at_least": 60}, True, Gillespie()),
         slow({"at_least": 80}, True, None),
         slow({"at_least": 80}, False, None),

@@ -81,7 +81,7 @@ def lean_low(tape, data, edit):
     put(edit, tape.flips, index, min(uniform(edit.stream), uniform(edit.stream)))
 
 
-@BOTH
+@pytest.mark.parametrize("kind", [slow(WangLandau), ReplicaExchange])
 def test_an_unbalanced_move_is_not_converged(kind):
     sampler = kind(method="classic")
     with pytest.warns(rev.ConvergenceWarning, match="direct runs disagree"):

@@ -41,7 +41,7 @@ def pairs():
     for kind, chain in chain_of.items():
         yield kind, Gillespie
         yield from ((kind, each) if each is chain else slow(kind, each) for each in FLAT)
-        yield slow(kind, WeightedEnsemble) if kind is SIR else (kind, WeightedEnsemble)
+        yield slow(kind, WeightedEnsemble) if kind in (SIR, SIRV) else (kind, WeightedEnsemble)
 
 
 @pytest.mark.parametrize(("kind", "sampler"), list(pairs()))

@@ -78,7 +78,7 @@ def test_two_peaked_complete_graph(sampler, tape):
     assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=FLAT.index(sampler)), law)
 
 
-@pytest.mark.parametrize("tape", TAPES)
+@pytest.mark.parametrize("tape", SLOW_DAILY)
 def test_small_two_peaked_complete_graph(tape):
     model = SIR(networks.complete(25), 0.02, 0.14, 2, randomness=tape)
     law = exact.complete_size(25, 0.02, 0.14, 2)
@@ -178,7 +178,7 @@ def test_real_values_with_bins_of_its_own(sampler):
     assert result.log10_p.min() < -20
 
 
-@WIDE
+@pytest.mark.parametrize("sampler", [slow(ReplicaExchange), WangLandau])
 def test_both_tails_of_a_binomial(sampler):
     model = Coins(100, 0.4)
     result = rev.sample(model, "heads", sampler(), depth=15, seed=FLAT.index(sampler))

@@ -56,7 +56,7 @@ def test_precision():
     [
         slow(lambda: rev.sample(Coins(), "heads", seed=1)),
         lambda: rev.sample(Coins(), "heads", Gillespie(), depth=2, seed=1),
-        lambda: rev.sample(Coins(chance=0.6), "heads", seed=1),
+        slow(lambda: rev.sample(Coins(chance=0.6), "heads", seed=1)),
         lambda: rev.sample(Coins(36), "heads", seed=1),
     ],
     ids=["good", "partial", "other parameters", "impossible bins"],

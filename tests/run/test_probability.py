@@ -47,7 +47,8 @@ def test_plain_simulators(name):
 @pytest.mark.parametrize("name", SIMULATORS)
 def test_compiled_simulators(name):
     function, bounds, log10_p = SIMULATORS[name]
-    plain, fast = (rev.simulate(each, 200, seed=1).value for each in (function, compiled(name)))
+    # A seed gives the same tapes only within one task, and a plain function's tasks are shorter.
+    plain, fast = (rev.simulate(each, 50, seed=1).value for each in (function, compiled(name)))
     np.testing.assert_allclose(fast, plain, rtol=1e-12, atol=1e-12)
     assert_number(probability(compiled(name), **bounds), log10_p())
 

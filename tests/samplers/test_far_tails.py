@@ -64,10 +64,12 @@ def test_other_chains_take_a_relative_precision(sampler):
 
 
 class OwnStatus(Gillespie):
-    """A plugin from before there was a relative precision."""
+    """A plugin that judges its own errors."""
 
     def status(self, job, state):
-        return rev.Status("counting", float(self.summarise(job, state).log10_p_error.max()))
+        found = self.summarise(job, state)
+        error = job.largest_error(found.log10_p.values, found.log10_p_error.values)
+        return rev.Status("counting", error)
 
 
 @pytest.mark.parametrize("sampler", [Gillespie(), OwnStatus()], ids=["ours", "a plugin"])

@@ -20,6 +20,11 @@ TAPES = ["clocks", "daily"]
 SLOW_DAILY = ["clocks", slow("daily")]
 # From about a hundred bins on, the first exchanges between windows and the second has one window.
 WIDE = pytest.mark.parametrize("sampler", [ReplicaExchange, WangLandau])
+# Steps on the daily tape are dear, and windows do not depend on the tape.
+WIDE_ON_TAPES = pytest.mark.parametrize(
+    ("sampler", "tape"),
+    [(ReplicaExchange, "clocks"), (WangLandau, "clocks"), (ReplicaExchange, "daily")],
+)
 
 
 @pytest.mark.parametrize(
@@ -46,8 +51,7 @@ def test_continuous_time(observable):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tape", TAPES)
-@WIDE
+@WIDE_ON_TAPES
 def test_tree_to_fifty_decades(sampler, tape):
     model, law = tree(randomness=tape)
     assert law[-1] < 1e-50
@@ -70,8 +74,7 @@ def test_small_tree_on_the_daily_tape():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tape", TAPES)
-@WIDE
+@WIDE_ON_TAPES
 def test_two_peaked_complete_graph(sampler, tape):
     model = SIR(networks.complete(200), 0.002, 0.14, 3, randomness=tape)
     law = exact.complete_size(200, 0.002, 0.14, 3)
@@ -94,8 +97,7 @@ def test_peak_on_a_complete_graph(tape):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tape", TAPES)
-@WIDE
+@WIDE_ON_TAPES
 def test_peak_on_a_star_to_fifty_decades(sampler, tape):
     star = rev.Network.from_edges(exact.tree_edges(101, 100))
     result = rev.sample(

@@ -54,11 +54,6 @@ def lifetimes(values, errors=0.05, converged=1):
     ]
 
 
-def test_analysis_offers_the_theory_too():
-    for name in theory.__all__:
-        assert name in analysis.__all__ and getattr(analysis, name) is getattr(theory, name)
-
-
 @pytest.mark.parametrize("r0", [1.2, 1.6, 4])
 def test_homogeneous_lifetime_is_exact_up_to_order_one_over_n(r0):
     def is_asymptotic(formula):

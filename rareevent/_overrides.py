@@ -17,6 +17,7 @@ _STANDS_IN_FOR = {
     "replay": ("advance", "data"),
     "moves": ("tape",),
     "parts": _DYNAMICS,
+    "rare_causes": ("run", "start", "advance"),
     "whole_runs": (*_DYNAMICS, "compartments"),
     "specialise": _DYNAMICS,
 }
@@ -37,6 +38,11 @@ def still_holds(model: Any, name: str) -> bool:
     if not isinstance(author, type) or author.__module__.startswith("rareevent.core."):
         return True
     return unchanged(model, author, *_STANDS_IN_FOR[name])
+
+
+def rare_causes(model: Any) -> bool | None:
+    """Return what a model says of its rare causes, or None if an override has outdated that."""
+    return model.rare_causes() if still_holds(model, "rare_causes") else None
 
 
 def unchanged(model: Any, base: type, *names: str) -> bool:

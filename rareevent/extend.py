@@ -30,12 +30,13 @@ from rareevent._runtime.chain import (
     reject_move,
     save_tape,
 )
-from rareevent._runtime.clock import choose_event, set_time, wait_until
+from rareevent._runtime.clock import choose_event, delay, set_time, wait_until
 from rareevent._runtime.editing import LARGEST_LN_RATIO
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.entries import entry
 from rareevent._runtime.job import Job
 from rareevent._runtime.laws.hazards import hazard_at, hazard_tables, value_at_hazard
+from rareevent._runtime.outcomes import STREAM_WORDS, pick, thin
 from rareevent._runtime.stepper import Runs
 from rareevent._streams import below, bits, exponential_at
 from rareevent._validation import increasing, one_of, positive, probability, rate, setting, whole
@@ -69,6 +70,7 @@ Clock: TypeAlias = Struct
 
 __all__ = [
     "LARGEST_LN_RATIO",
+    "STREAM_WORDS",
     "Binning",
     "Clock",
     "Course",
@@ -104,6 +106,7 @@ __all__ = [
     "choose_event",
     "choose_move",
     "cut_short_problem",
+    "delay",
     "entry",
     "exponential_at",
     "fast_kernel",
@@ -120,6 +123,7 @@ __all__ = [
     "load_tape",
     "member",
     "one_of",
+    "pick",
     "positive",
     "prefetch",
     "probability",
@@ -131,6 +135,7 @@ __all__ = [
     "save_tape",
     "set_time",
     "setting",
+    "thin",
     "trailing_zeros",
     "unchanged",
     "value_at_hazard",

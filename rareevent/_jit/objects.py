@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba import errors, extending, literal_unroll, types
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
 
 from rareevent._jit.compiling import REFUSAL, compile_for
+from rareevent._jit.kernels import inline_kernel
 
 
 class KernelClass:
@@ -128,6 +130,39 @@ def by_kind(choose: Callable[..., Any]) -> Any:
 
     extending.overload(chosen, strict=False)(chosen)
     return chosen
+
+
+def taking_floats(function: Callable[..., Any]) -> Any:
+    """Compile a function whose second argument is a sequence of floats, to take any numbers."""
+    compiled = inline_kernel(function)
+
+    @functools.wraps(function)
+    def plain(first: Any, numbers: Any) -> Any:
+        return compiled(first, np.array(numbers, float, ndmin=1))
+
+    @extending.overload(plain, strict=False, jit_options={"forceinline": True})
+    def in_a_kernel(first: Any, numbers: Any) -> Any:
+        if isinstance(numbers, types.BaseTuple):
+            return lambda first, numbers: compiled(first, _floats(numbers))
+        if isinstance(numbers, types.List):
+            return lambda first, numbers: compiled(first, np.array(numbers))
+        if isinstance(numbers, types.Array):
+            return lambda first, numbers: compiled(first, numbers)
+        raise _refusal(f"{function.__name__} takes a tuple, list or array of numbers")
+
+    return plain
+
+
+@extending.intrinsic
+def _floats(typing_context: Any, numbers: Any) -> Any:
+    """Return a tuple of mixed numbers as floats, so that a loop can go through it."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        items = ((builder.extract_value(given[0], n), kind) for n, kind in enumerate(numbers))
+        floats = [context.cast(builder, item, kind, types.float64) for item, kind in items]
+        return context.make_tuple(builder, signature.return_type, floats)
+
+    return types.UniTuple(types.float64, len(numbers))(numbers), generate
 
 
 def as_floats(result: Any) -> Any:

@@ -1,23 +1,36 @@
 """The clock of a process: its time, its random stream, and the wait for its next event."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from rareevent._jit import Struct, fast_kernel, inline_kernel
+from rareevent._jit import Struct, fast_kernel, inline_kernel, taking_floats
+from rareevent._runtime import outcomes
+from rareevent._runtime.outcomes import DELAY, pick
 from rareevent._streams import exponential, uniform
 
 ENDLESS = 2**62  # events
 _SCHEDULED = -1.0  # in place of the rate at which a pending event was drawn
-_ONCE_MORE = -1  # in place of the copies, after a forced event: another may be forced too
-_SHARE_OF_MORE = 0.4  # of the runs in which it is, if the whole interval is left
+_SLACK = 1e-9  # of a time step, by which rounding may put a tick after the time that it means
 _SELDOM = 255  # a mask on the count of events: `wait` looks up after one in 256
+
+
+class Endless(ValueError):
+    """A run has had more than its clock's ``most_events``."""
+
+    def __str__(self) -> str:
+        return (
+            "a run shows no sign of ending. If the model has no horizon, give it one, or ask "
+            "rev.lifetime how long it lasts. If it grows without bound, let it be absorbed at some "
+            "size. If its runs do take billions of events, say so in `expected_events`"
+        )
 
 
 def new_clock(stop: np.ndarray, most_events: int = ENDLESS) -> Struct:
     """Return a clock. `wait` gives up when `stop` is set, and fails after `most_events`."""
     return Struct(
-        stream=np.zeros(4, np.uint64),
+        stream=np.zeros(outcomes.STREAM_WORDS, np.uint64),
         time=0.0,
         until=0.0,
         events=0,
@@ -25,15 +38,10 @@ def new_clock(stop: np.ndarray, most_events: int = ENDLESS) -> Struct:
         due=0.0,
         due_rate=math.nan,
         stop=stop,
-        # For `choose_event`: how many copies share this run's weight, and whether this is the one
-        # that meets the rare event; the log of the factor on its weight; and that event's plan.
-        copies=0,
-        chosen=False,
-        ln_weight=0.0,
-        interval=0.0,
-        rare_due=0.0,
-        rare_rate=0.0,
-        seen_rate=0.0,  # the last that was named to the ensemble
+        # While `forcing` steers it: the end of the step, and the rate below which a delay is rare.
+        end=0.0,
+        slow=0.0,
+        shocks=False,  # whether `choose_event` has been given any
     )
 
 
@@ -71,12 +79,10 @@ def wait(clock: Struct, rate: float) -> bool:
     """
     due = clock.due
     if rate != clock.due_rate:
-        if 0 < rate < math.inf:
+        if clock.slow < rate < math.inf:
             due = clock.time + exponential(clock.stream) / rate
-        elif rate == 0:
-            due = math.inf
         else:
-            raise ValueError("wait needs a finite total rate of at least 0")
+            due = clock.time + delay(clock, rate)
     if (clock.events & _SELDOM == _SELDOM and _must_stop(clock)) or due >= clock.until:
         clock.due, clock.due_rate = due, rate
         return False
@@ -109,78 +115,112 @@ def wait_until(clock: Struct, due: float) -> bool:
     return True
 
 
+@fast_kernel
+def delay(clock: Struct, rate: float) -> float:
+    """Return an exponential wait, which a sampler can force to be short if the rate is very low.
+
+    Parameters
+    ----------
+    clock
+        The third argument of `advance`. It is not moved.
+    rate
+        Finite, and at least 0. At 0 the wait is infinite.
+    """
+    if not 0 <= rate < math.inf:
+        raise ValueError("wait needs a finite total rate of at least 0")
+    if not rate:
+        return math.inf
+    stream, left = clock.stream, clock.end - clock.time
+    drawn = exponential(stream) / rate
+    if rate > clock.slow or left <= 0 or not outcomes.is_steered(stream, DELAY):
+        return drawn
+    chance = -math.expm1(-rate * left)
+    if outcomes.is_forced(stream, DELAY):
+        outcomes.write(stream, outcomes.CHANCE, chance)
+        outcomes.pay(stream, chance)
+        return -math.log1p(-chance * outcomes.forced_value(stream)) / rate
+    outcomes.pay(stream, 1 - chance)
+    return left + drawn
+
+
+@taking_floats
+def choose(clock: Struct, rates: Any) -> int:
+    """Move the clock to the next event, and return its position in a list of rates.
+
+    Samplers see every rate, so an event may be as rare as it likes.
+
+    Parameters
+    ----------
+    clock
+        The third argument of `advance`.
+    rates
+        Those of the events that can happen now, finite and at least 0: a tuple, a list or an array.
+        In a kernel a tuple is the fastest, or else an array of the state's `workspace`.
+
+    Returns
+    -------
+    int
+        The position of the event, which the caller then carries out; or -1 if there is none before
+        ``clock.until``.
+    """
+    total = 0.0
+    for rate in rates:
+        if not rate >= 0:
+            raise ValueError("choose needs rates of at least 0")
+        total += rate
+    return pick(clock.stream, rates, total) if wait(clock, total) else -1
+
+
 @inline_kernel
 def choose_event(clock: Struct, rate: float, rare_rate: float) -> float:
-    """Do as `wait` does, where one kind of event may be too rare for any walker to meet it.
-
-    The weighted ensemble then sends one walker of each bin on that event, and corrects the weights.
+    """Do as `choose` does, where there are too many events to list, and some of them are shocks.
 
     Parameters
     ----------
     clock
         The third argument of `advance`.
     rate, rare_rate
-        The total rate of the common events, and that of the rare ones.
+        The total rate of the common events, and that of the shocks.
 
     Returns
     -------
     float
         -1 if there is no event before ``clock.until``. Otherwise a number that picks the event: it
-        is uniform below `rate` for a common one, and from there to the sum for a rare one.
+        is uniform below `rate` for a common one, and from there to the sum for a shock.
     """
-    if clock.copies or clock.rare_rate:
-        _plan_rare_event(clock, rare_rate)
-    if not clock.rare_rate:
-        return uniform(clock.stream) * (rate + rare_rate) if wait(clock, rate + rare_rate) else -1.0
-    until = clock.until
-    clock.until = min(until, clock.rare_due)
-    happened = wait(clock, rate)
-    clock.until = until
-    if happened:
-        return uniform(clock.stream) * rate
-    if clock.rare_due >= until or clock.stop[0]:
+    clock.shocks |= rare_rate > 0
+    if not wait(clock, rate + rare_rate):
         return -1.0
-    set_time(clock, clock.rare_due)
-    clock.events, clock.rare_rate, clock.copies = clock.events + 1, 0.0, _ONCE_MORE
-    return rate + uniform(clock.stream) * rare_rate
+    if rare_rate and pick(clock.stream, (float(rate), float(rare_rate)), rate + rare_rate):
+        return rate + uniform(clock.stream) * rare_rate
+    return uniform(clock.stream) * rate
 
 
 @inline_kernel
-def _plan_rare_event(clock: Struct, rate: float) -> None:
-    """Draw the wait by importance sampling. If the rate changes, stretch what is left of it.
+def tick(clock: Struct, step: float) -> bool:
+    """Move the clock to the next step of a process in discrete time.
 
-    The event has a chance p in this interval, and comes in a share q of the runs. Their weight is
-    multiplied by p / q, and that of the others by (1 - p) / (1 - q). The first event comes in
-    exactly one of the copies, so their total weight stays as it is.
+    Parameters
+    ----------
+    clock
+        The third argument of `advance`.
+    step
+        The process's ``time_step``. Its steps are at the multiples of that.
+
+    Returns
+    -------
+    bool
+        True if that step comes by ``clock.until``; the caller then carries it out.
     """
-    if clock.rare_rate:
-        if rate != clock.rare_rate and rate > 0:
-            clock.rare_due = clock.time + (clock.rare_due - clock.time) * clock.rare_rate / rate
-        clock.rare_rate = rate
-    elif rate > 0:
-        left, share, chosen = clock.until - clock.time, 0.0, clock.chosen
-        if clock.copies == _ONCE_MORE:
-            share = _SHARE_OF_MORE * left / clock.interval
-            chosen = uniform(clock.stream) < share
-        elif clock.copies > 1:
-            share, clock.interval = 1 / clock.copies, left
-        chance, clock.copies, clock.seen_rate = -math.expm1(-rate * left), 0, rate
-        if 0 < chance < share:
-            clock.rare_rate = rate
-            if chosen:
-                clock.rare_due = clock.time - math.log1p(-chance * uniform(clock.stream)) / rate
-                clock.ln_weight += math.log(chance / share)
-            else:
-                clock.rare_due = clock.until + exponential(clock.stream) / rate
-                clock.ln_weight += math.log1p(-chance) - math.log1p(-share)
+    if not 0 < step < math.inf:
+        raise ValueError("tick needs a time step above 0")
+    due = (np.floor(clock.time / step * (1 + 1e-15) + _SLACK) + 1) * step
+    late = due > clock.until * (1 + 1e-15) + _SLACK * step
+    return not late and wait_until(clock, min(due, clock.until))
 
 
 @fast_kernel
 def _must_stop(clock: Struct) -> bool:
     if clock.events > clock.most_events:
-        raise ValueError(
-            "a run shows no sign of ending. If the model has no horizon, give it one, or ask "
-            "rev.lifetime how long it lasts. If it grows without bound, let it be absorbed at some "
-            "size. If its runs do take billions of events, say so in `expected_events`"
-        )
+        raise Endless
     return clock.stop[0]

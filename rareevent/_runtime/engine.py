@@ -13,7 +13,8 @@ import attrs
 import numpy as np
 
 from rareevent._jit import ROW, Linker, ReadOnly, Struct, cell, is_kernel, is_ours, no_call
-from rareevent._runtime import editing, stepper
+from rareevent._overrides import owner, rare_causes
+from rareevent._runtime import editing, forcing, stepper
 from rareevent._runtime.chain import walk_tapes
 from rareevent._runtime.clock import ENDLESS
 from rareevent._runtime.composite import measuring
@@ -241,7 +242,7 @@ class Engine:
                 raise ValueError("states must be rows of the states that `start` or `advance` gave")
             runs.states[:] = states
         stepper.move_runs(moving, Struct(**runs._asdict()), states is None, *span)
-        self.stream[:] = moving.clock.stream
+        self.stream[:] = moving.clock.stream[:4]
         self.check_time()
         return runs
 
@@ -307,16 +308,37 @@ class Engine:
             if isinstance(process, Revealing):
                 self._readers[key] = self._revealing(observables)
             else:
-                parts = process, self._linker, self._data, self._stop
+                shares = process is self._model or owner(process, "data") is Model
+                data = self._data if shares else ReadOnly(**process.data())
+                parts = process, self._linker, data, self._stop
                 self._readers[key] = stepper.new_stepper(*parts, observables=observables)[0]
             self._steppers.append(self._readers[key])
         clock = self._readers[key].clock
-        clock.stream[:], clock.most_events = self.stream, clock.events + self._most_events
+        clock.stream[:4], clock.most_events = self.stream, clock.events + self._most_events
         return self._readers[key]
 
     @functools.cached_property
     def _most_events(self) -> int:
         return _most_events(self._dynamics.process)
+
+    def lines(self, moving: Struct, rare: float = forcing.RARE, tilting: bool = False) -> Struct:
+        """Return what a compiled loop needs to force the rare outcomes of the process.
+
+        :meta private:
+
+        Parameters
+        ----------
+        moving
+            From `stepper`.
+        rare
+            The most chance that the rare outcomes of one step may have together.
+        tilting
+            Whether to tilt the uniforms, if they are searched for rare outcomes.
+        """
+        if (key := ("lines", id(moving))) not in self._readers:
+            causes = rare_causes(self._dynamics.process)
+            self._readers[key] = forcing.new_lines(moving, self._linker, causes)
+        return forcing.reset(moving, self._readers[key], rare, tilting)
 
     def _revealing(self, observables: Sequence[Observable]) -> Struct:
         self._fixed_draw()

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from rareevent._jit import Struct, call, cell, fast_kernel, inline_kernel
-from rareevent._overrides import still_holds
+from rareevent._overrides import rare_causes, still_holds
 from rareevent._runtime.composite import Composite
 from rareevent._runtime.event import Event, score
 from rareevent.core import Observable, Process
@@ -45,7 +45,7 @@ def _least_distance(watch: Struct) -> float:
 def _is_over(watch: Struct) -> float:
     """It is asked after every event, and so can keep the least distance up to date."""
     distance = _distance(watch)
-    if not watch.must_pass:  # or else it would only make equal states look different
+    if watch.remembers:  # or else it would only make equal states look different
         distance = watch.nearest[0] = min(watch.nearest[0], distance)
     if distance == 0 or distance < watch.halt[0]:
         return 1.0
@@ -55,16 +55,23 @@ def _is_over(watch: Struct) -> float:
     return 1.0 if absorbed else 0.0
 
 
+@fast_kernel
+def _is_hit(watch: Struct) -> float:
+    return 1.0 if _distance(watch) == 0 else 0.0
+
+
 @attrs.frozen(eq=False)
 class _Watch(Composite):
     function: Callable[..., Any]
     parts: tuple[Observable, ...]  # the observable, and then any `absorbed`
     event: Event
     must_pass: bool
+    remembers: bool  # the least distance
 
     def kernel(self, rows: np.ndarray, outcome: Struct) -> tuple[Callable[..., Any], Struct]:
         cells = {"nearest": cell(outcome, _NEAREST), "halt": cell(outcome, _HALT)}
-        watch = Struct(rows=rows, event=self.event.struct(), must_pass=int(self.must_pass), **cells)
+        flags = {"must_pass": self.must_pass, "remembers": self.remembers}
+        watch = Struct(rows=rows, event=self.event.struct(), **flags, **cells)
         return self.function, watch
 
 
@@ -79,6 +86,10 @@ class Passage(Process):
     Its observables are the ``distance`` to the event, and the ``nearest`` that a run has come. If
     it `must_pass`, it has no horizon, and any other absorption is an error. `landmarks` are
     distances at which it is known to linger.
+
+    A sampler that forces rare causes heeds two more. If it `renews`, a new run starts at each end,
+    and its lifetime is the mean time between ends. With `only_hits`, absorptions do not count among
+    those. `until` is a horizon in place of the process's own.
     """
 
     process: Process
@@ -86,6 +97,9 @@ class Passage(Process):
     event: Event
     must_pass: bool
     landmarks: tuple[float, ...] = ()
+    renews: bool = False
+    only_hits: bool = False
+    until: float | None = None
 
     start = _from_the_process("start")
     advance = _from_the_process("advance")
@@ -98,7 +112,7 @@ class Passage(Process):
 
     @property
     def horizon(self) -> float | None:  # type: ignore[override]
-        return None if self.must_pass else self.process.horizon
+        return None if self.must_pass else self.until or self.process.horizon
 
     @property
     def replay(self) -> Any:  # type: ignore[override]
@@ -108,10 +122,24 @@ class Passage(Process):
     def absorbed(self) -> Any:  # type: ignore[override]
         return self._watch(_is_over)
 
+    @property
+    def is_hit(self) -> Any:
+        """The function that says whether a run has met the bound."""
+        return self._watch(_is_hit)
+
+    @property
+    def has_either_end(self) -> bool:
+        """Whether absorption matters to its lifetime as much as the bound does."""
+        return self.renews and not self.must_pass
+
+    def rare_causes(self) -> bool | None:
+        return rare_causes(self.process)
+
     def _watch(self, function: Callable[..., Any]) -> _Watch:
         own = self.process.absorbed
         ends = (Observable(own, f"{self.watched.name}_is_absorbed"),) if own else ()
-        return _Watch(function, (self.watched, *ends), self.event, self.must_pass)
+        remembers = not (self.must_pass or self.renews or self.only_hits)
+        return _Watch(function, (self.watched, *ends), self.event, self.must_pass, remembers)
 
     def state(self) -> Mapping[str, Any]:
         """A sampler may set the last number, to end a run at that distance already."""

@@ -59,6 +59,9 @@ class Revealing(Process):
     def time_step(self) -> float:  # type: ignore[override]
         return 1 / max(self.size, 1)
 
+    def rare_causes(self) -> bool:
+        return False
+
     def state(self) -> dict[str, Any]:
         return {"tape": np.zeros(self.size)}
 

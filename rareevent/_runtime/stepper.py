@@ -24,6 +24,7 @@ from rareevent._jit import (
 from rareevent._overrides import owner, still_holds, unchanged
 from rareevent._runtime.clock import ENDLESS, new_clock, set_time
 from rareevent._runtime.composite import Composite, link, measuring
+from rareevent._runtime.passage import Passage
 from rareevent._runtime.states import advance_to, copy_in, is_absorbed, load, store
 from rareevent._runtime.watching import SEARCHED, UNWATCHED, WATCHED, step_by_events
 from rareevent._streams import new_stream, scramble
@@ -84,9 +85,12 @@ def new_stepper(
     }
     if process.absorbed:
         rows["absorbed"] = link(linker, f"{name}.absorbed", process.absorbed, state, data)
+    if isinstance(process, Passage) and process.only_hits:
+        rows["counted"] = link(linker, "the ends that count", process.is_hit, state, data)
     measures = measuring(linker, {each.name: each.function for each in observables}, state, data)
     stepper = assemble(rows, measures, clock, cell(state, "time"), numbers, words)
     stepper.time_step = float(process.time_step)
+    stepper.renews = isinstance(process, Passage) and process.renews
     if isinstance(process.absorbed, Composite):
         stepper.watching = SEARCHED
     elif process.absorbed and not unchanged(process, _author(process, "advance"), "absorbed"):
@@ -108,15 +112,16 @@ def assemble(
     words: np.ndarray,
 ) -> Struct:
     """Return a stepper, whose runs start from the state as it now is."""
-    roles = "start", "advance", "unpack", "absorbed"
+    roles = "start", "advance", "unpack", "absorbed", "counted"
     return Struct(
         **{role: rows.get(role, no_call()) for role in roles},
         measures=measures,
         clock=clock,
         watching=UNWATCHED,
         time_step=0.0,
+        renews=False,  # whether `forcing` starts a new run at each end
         saved=np.zeros(numbers.size + words.size, np.int64),
-        saved_stream=np.zeros(4, np.uint64),
+        saved_stream=np.zeros_like(clock.stream),
         evaluations=np.zeros(1, np.int64),
         time=time,
         numbers=numbers,

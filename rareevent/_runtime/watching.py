@@ -54,7 +54,7 @@ def _after_next_change(stepper: Struct, until: float, guess: float) -> float:
     """Return a time just after the next event, or `until`. The run is left as it was."""
     clock, now = stepper.clock, stepper.clock.time
     store(stepper, stepper.saved)
-    for word in range(4):
+    for word in range(clock.stream.size):
         stepper.saved_stream[word] = clock.stream[word]
     idle = _draws_until(stepper, now, now)
     quiet, changed = now, math.inf
@@ -83,6 +83,6 @@ def _draws_until(stepper: Struct, now: float, until: float) -> int:
     drawn = np.int64(clock.stream[3] - stepper.saved_stream[3])  # that word counts the draws
     drawn = drawn if holds(stepper, stepper.saved) else np.int64(-1)
     load(stepper, stepper.saved, now)
-    for word in range(4):
+    for word in range(clock.stream.size):
         clock.stream[word] = stepper.saved_stream[word]
     return int(drawn)

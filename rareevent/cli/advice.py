@@ -8,7 +8,8 @@ from typing import Any
 
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SIMPLE = rf"{_TEXT}|True|False|None|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-_VALUE = rf"{_SIMPLE}|[(\[](?:(?:{_SIMPLE}),? ?)*[)\]]"
+_LIST = rf"{_SIMPLE}|[(\[](?:(?:{_SIMPLE}),? ?)*[)\]]"
+_VALUE = rf"{_LIST}|[(\[](?:(?:{_LIST}),? ?)*[)\]]"
 _ENDS = r"(?=$|[\s,;:)]|\.(?:\s|$))"
 _QUESTION = r"(?<!\S)rev\.(sample|probability|lifetime|passage_time|simulate)\b(?!\()"
 # Users' own words: in quotes, or a column's name in brackets after its position.

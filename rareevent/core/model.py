@@ -65,8 +65,8 @@ class Specialisation:
         By field, a factor on the weights of the model's own moves, where these do their work.
     process
         The same model as a `Process`, for samplers that copy runs under way. It is given the
-        model's `data`, and its state stands for the outcome. Without one, such samplers reveal the
-        tape from its first number to its last.
+        model's `data` unless it has its own, and its state stands for the outcome. Without one,
+        such samplers reveal the tape from its first number to its last.
     lazy_run, lazy_fields
         A `run` for direct runs that read only a few numbers of these fields, which must be
         `Exponential` or `Geometric`. The fields are then not filled: the first entry of each holds
@@ -169,6 +169,14 @@ class Model(abc.ABC):
 
     def course(self) -> Course | None:
         """Return how to count compartments over time, if the model has any."""
+        return None
+
+    def rare_causes(self) -> bool | None:
+        """Return whether its runs have outcomes too rare to come up unforced, if that is known.
+
+        With None, a process is searched for them, also at the ends of each `uniform`. With True,
+        they must all be drawn by `choose`, `pick` or `delay`.
+        """
         return None
 
     def specialise(self, needs: frozenset[str] | None) -> Specialisation:

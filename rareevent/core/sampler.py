@@ -154,6 +154,11 @@ class Sampler(abc.ABC, Generic[State]):
         """Whether it makes only ordinary runs, which need no steering toward an event."""
         return False
 
+    @property
+    def forces_causes(self) -> bool:
+        """Whether it forces rare outcomes. If not, the weighted ensemble checks it for them."""
+        return False
+
     def for_probability(self) -> "Sampler | None":
         """Return the sampler that answers `rareevent.probability` itself, if there is one.
 

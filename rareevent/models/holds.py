@@ -73,17 +73,6 @@ class Holds:
         clear = np.isin(first + np.arange(len(self.feeds)), fallen)
         return bool(clear.all() or not clear.any() or self.feeds[~clear][:, clear].any())
 
-    def with_words(self, community: np.ndarray, word: np.ndarray, weight: np.ndarray) -> "Holds":
-        """Let each bit of some further words add a weight to the hold on a community."""
-        data, numbers = dict(self.data), np.arange(len(self.landmarks) + 1)
-        owners = np.repeat(numbers[:-1], np.diff(data["hold_start"]).astype(np.int64))
-        owners = np.append(owners, community)
-        order, mask = np.argsort(owners, kind="stable"), ~np.zeros(word.size, np.uint64)
-        for name, more in (("hold_word", word), ("hold_mask", mask), ("hold_weight", weight)):
-            data[name] = np.append(data[name], more.astype(data[name].dtype))[order]
-        data["hold_start"] = np.searchsorted(owners[order], numbers).astype(np.uint64)
-        return attrs.evolve(self, data=data)
-
     def coordinates(self, infected: Callable[..., Any]) -> list[Observable]:
         """Return them, given the model's kernel ``infected(state, word)`` for a bit per place."""
         if not self.landmarks:

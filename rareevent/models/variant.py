@@ -29,6 +29,9 @@ class Variant(Process):
     def can_rise(self, fallen: Sequence[int]) -> bool:
         return self.model.can_rise(fallen)
 
+    def rare_causes(self) -> bool | None:
+        return self.model.rare_causes()
+
     def memory(self) -> float:
         return self.model.memory()
 

@@ -70,9 +70,14 @@ class Checkpoint:
         self._jobs: dict[str, Entry] = {}
         self._began, self._copies, self._writes = time.monotonic(), _Pace(), _Pace()
         self._unwritten = self._warned = False
+        self.first_format = FORMAT
         if self._path.exists() and self._path.stat().st_size:
             self._read()
         remove_drafts(self._path)
+
+    @property
+    def jobs(self) -> list[int]:
+        return list(map(int, self._jobs))
 
     def restore(self, job: Job, sampler: Sampler, fresh: Any) -> Saved | None:
         """Return a job as it was saved, if it was. A `fresh` state supplies its observables."""
@@ -102,6 +107,7 @@ class Checkpoint:
         jobs = {name: {**entry, "arrays": len(x)} for name, (entry, x) in self._jobs.items()}
         index = {
             "format_version": FORMAT,
+            "first_format": self.first_format,
             "rareevent_version": provenance.version(),
             "seed": str(self.seed),
             "question": self._question,
@@ -152,7 +158,8 @@ class Checkpoint:
             itertools.chain(differences(there, here), differences(mark, self._mark)), None
         ):
             raise ValueError(f"the checkpoint {path} is of another run: {difference}; {elsewhere}")
-        self._mark |= mark
+        self._mark = mark if version == FORMAT else self._mark | mark  # older ones knew less
+        self.first_format = index.get("first_format", version)
 
 
 def seed_in(path: Path) -> int | None:

@@ -23,12 +23,12 @@ def default_sampler(
     needs_chain: bool = False,
     is_common: Callable[[], bool] = bool,
 ) -> Sampler:
-    """Choose by the call's name and the model.
+    """Choose by the call's name, or "rare causes" for any call on a model with those.
 
     A pair of observables, or further moves, `needs_chain`. A probability goes by its `observable`
     too, and may take a first look to see whether the event `is_common`.
     """
-    if question in ("lifetime", "passage_time"):
+    if question in ("lifetime", "passage_time", "rare causes"):
         return WeightedEnsemble()
     if question == "sample":
         preferred = model.preferred_sampler if isinstance(model, Process) else None

@@ -30,6 +30,7 @@ from rareevent.run.workers import as_executor, available_cores, capacity, sender
 
 T = TypeVar("T")
 
+_FORCING = 10**6  # the first number of a job that forces rare causes in place of another
 _FAR_OFF = 300  # times as long as a run was given, which is more than to "allow it more"
 
 
@@ -136,7 +137,26 @@ class Driver:
         if self._checkpoint:
             self._checkpoint.seed = self.seed
         self.interrupted, self._began = False, time.monotonic()
-        self.evaluations = 0
+        self.evaluations = self._first_job = 0
+
+    @property
+    def predates_forcing(self) -> bool:
+        """Whether the checkpoint was begun by a release that forced no rare causes."""
+        return self._checkpoint is not None and self._checkpoint.first_format < 3
+
+    @property
+    def has_usual_jobs(self) -> bool:
+        """Whether the checkpoint holds any job that was made outside `forcing`."""
+        return any(x < _FORCING for x in (self._checkpoint.jobs if self._checkpoint else ()))
+
+    @contextlib.contextmanager
+    def forcing(self) -> Iterator[None]:
+        """Give the jobs within the block numbers of their own, and so other streams."""
+        self._first_job = _FORCING
+        try:
+            yield
+        finally:
+            self._first_job = 0
 
     @contextlib.contextmanager
     def open_job(self, model: Model, observable: Observable, **details: Any) -> Iterator[Job]:
@@ -151,7 +171,7 @@ class Driver:
         count = self._workers or (available_cores() if compiled else 1)
         with contextlib.nullcontext(self._executor) if self._executor else threads(count) as pool:
             job = Job(model, observable, self.seed, sender_to(pool), **details)
-            job.workers = capacity(pool)
+            job.number, job.workers = job.number + self._first_job, capacity(pool)
             try:
                 with listening(interrupt, to_sigterm=self._checkpoint is not None):
                     yield job
@@ -245,7 +265,7 @@ class Driver:
         """Stamp a result with how it was made, and tell the caller's caller if it ended badly."""
         problems = " ".join(ending.problems)
         result.attrs.update(
-            provenance.attributes(self.seed, **self.question, **more),
+            provenance.attributes(self.seed, **self.question | more),
             converged=int(not problems),
             problems=problems,
             rounds=ending.rounds,

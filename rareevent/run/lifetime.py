@@ -1,5 +1,6 @@
 """`lifetime`: how long a process lasts, and what it looks like meanwhile."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from rareevent._lazy import xr
 from rareevent._overrides import still_holds
+from rareevent._runtime.look import has_rare_causes
 from rareevent.core import Model, Observable, Process, Sampler
 from rareevent.results.schema import LIFETIME_NAMES
 from rareevent.run.arguments import (
@@ -17,6 +19,7 @@ from rareevent.run.arguments import (
     check_name,
     named_sampler,
 )
+from rareevent.run.causes import Answer, with_causes
 from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Budget, Driver, Ending
 from rareevent.run.members import returned
@@ -87,7 +90,20 @@ def lifetime(
     observable, question = _first_observable(process), {"model": model, "sampler": sampler}
     how = seed, workers, executor, progress, checkpoint
     driver = Driver({**question, "depth": depth}, *how, [observable])
-    result, ending = _LongestPart(driver, solver, observable, budget, depth).longest(process)
+
+    def by(chosen: Sampler, ends: Budget) -> Answer:
+        return _LongestPart(driver, chosen, observable, ends, depth).longest(process)
+
+    def forced(_: Any) -> Answer:
+        forcing = sampler if sampler.forces_causes else default_sampler("rare causes", process)
+        return by(returned(forcing, "for_lifetime"), Budget(0.1) if solver.ends_itself else budget)
+
+    heeded = sampler.forces_causes and not driver.predates_forcing
+    if heeded or not has_rare_causes(process, observable):
+        result, ending = by(solver, budget)
+    else:
+        usual = functools.partial(by, solver, budget)
+        result, ending = with_causes(driver, not sampler.forces_causes, usual, forced)
     result.attrs["observable"] = observable.name
     return driver.conclude(result, type(sampler).__name__, ending, budget=budget)
 

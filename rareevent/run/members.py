@@ -81,6 +81,7 @@ _SHAPES: dict[str, Shape] = {
     "compartments": _dict_of("functions count(state, data)", callable),
     "details": _dict_of("Detail objects", lambda x: isinstance(x, Detail)),
     "parts": _list_of("pairs of a Process and a bound", _is_part),
+    "rare_causes": _a(bool | None, "True, False or None"),
     "whole_runs": _a(Model | None, "a Model or None"),
     "status": _a(Status, "a rareevent.Status"),
     "summarise": ("an xarray dataset with log10_p", _is_summary),

@@ -46,6 +46,7 @@ _MEMBERS_1 = {
 _MISSING = {
     "ln_moves": None,
     "marks": (),
+    "modes": (0,),
     "forcing": False,
     "shock_led": False,
     "lingering": None,
@@ -188,7 +189,7 @@ def _steady_state(run: Stored, status: Stored) -> Evidence | None:
         **_picked(run, "bins counted_from advanced_at"),
         **_picked(run["goal"], "floors"),
         **_picked(pilot, "quickest memory"),
-        **_picked(ensemble, "began time interval marks forcing shock_led"),
+        **_picked(ensemble, "began time interval marks modes forcing shock_led"),
     }
 
 

@@ -1,5 +1,6 @@
 """`passage_time`: how soon a process first meets a bound."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from rareevent._lazy import xr
 from rareevent._runtime.event import Event
+from rareevent._runtime.look import has_rare_causes
 from rareevent._runtime.passage import Passage
 from rareevent.core import Model, Observable, Process, Sampler
 from rareevent.results import schema
@@ -17,11 +19,12 @@ from rareevent.run.arguments import (
     named_sampler,
     one_observable,
 )
+from rareevent.run.causes import Answer, with_causes
 from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Budget, Driver, Ending, OutOfTime
 from rareevent.run.members import returned
 from rareevent.samplers.passage.direct import DirectPassage, Remainder
-from rareevent.samplers.passage.survey import survey
+from rareevent.samplers.passage.survey import Survey, survey
 
 _SHARE = 0.95  # of the precision, that the lifetime gets
 _TRIES = 4  # at the lifetime, since the time from one long-lived state may be less sure than that
@@ -106,7 +109,8 @@ def passage_time(
     driver = Driver(question, seed, workers, executor, progress, checkpoint, [watched])
     if (verdict := event.verdict(watched)) is None:
         passage = Passage(model, watched, event, must_pass=True)
-        found, ending = _measure(driver, passage, given, solver, budget)
+        measured, ending = _answer(driver, passage, given, solver, budget)
+        found = _numbers(measured)
     else:
         found, ending = (-math.inf if verdict else math.inf, 0.0), Ending(0, ())
     words = f"mean time until {event.words(watched.name)}"
@@ -117,28 +121,52 @@ def passage_time(
     return driver.conclude(result, f"The {words}", ending, budget=budget)
 
 
-def _measure(
+def _answer(
     driver: Driver, passage: Passage, given: Sampler | None, solver: Sampler, budget: Budget
-) -> tuple[tuple[float, float], Ending]:
+) -> Answer:
+    """A rare cause can matter from the very start, so then whole runs follow one another."""
     try:
         seen = driver.prepare(passage, passage.observable("distance"), budget, survey)
     except OutOfTime as late:
-        return (math.nan, math.nan), late.ending
+        return _as_lifetime(math.nan, math.nan), late.ending
     if seen.bulk is not None and seen.trap is not None:
         passage = attrs.evolve(passage, landmarks=(seen.bulk, seen.trap))
+    usual = functools.partial(_measure, driver, passage, seen, given, solver, budget)
+    if not has_rare_causes(passage, passage.observable("distance")):
+        return usual()
+    named = given is not None and not given.forces_causes
+
+    def forced(_: Any) -> Answer:
+        renewed = attrs.evolve(passage, renews=True)
+        forcing = (
+            returned(default_sampler("rare causes", passage), "for_lifetime") if named else solver
+        )
+        ends = Budget(0.1) if solver.ends_itself else budget
+        return driver.run(renewed, renewed.observable("distance"), forcing, ends)
+
+    return with_causes(driver, named, usual, forced)
+
+
+def _measure(
+    driver: Driver,
+    passage: Passage,
+    seen: Survey,
+    given: Sampler | None,
+    solver: Sampler,
+    budget: Budget,
+) -> Answer:
     distance = passage.observable("distance")
     if seen.bulk is None and seen.trap is None and (given is None or given.is_direct):
         nothing = Remainder(math.inf, (distance,), np.empty((0, 1)), np.empty(0), np.empty(0))
         direct = DirectPassage(nothing, seen.return_time, getattr(given, "runs", None))
-        result, ending = driver.run(passage, distance, direct, budget, number=2)
-        return _numbers(result), ending
+        return driver.run(passage, distance, direct, budget, number=2)
     # The lifetime needs a precision to end it, or it would take all the time from the direct runs.
     wanted = budget.precision or 0.1
     finer = budget if solver.ends_itself else attrs.evolve(budget, precision=_SHARE * wanted)
     for attempt in range(1, _TRIES + 1):
         lifetime, ending = driver.run(passage, distance, solver, finer, number=2 * attempt)
         if ending.problems:
-            return (_numbers(lifetime)[0], math.inf), ending
+            return _as_lifetime(_numbers(lifetime)[0], math.inf), ending
         rest = _remainder(lifetime, passage, getattr(given, "coordinate", None))
         enough = attrs.evolve(budget, precision=wanted, rounds=None)
         result, last = driver.run(
@@ -149,7 +177,11 @@ def _measure(
             break
         gain = _SHARE**4 * wanted / _numbers(result)[1]
         finer = attrs.evolve(budget, precision=_numbers(lifetime)[1] * max(min(gain, 0.7), 0.1))
-    return _numbers(result), ending
+    return result, ending
+
+
+def _as_lifetime(log10_time: float, error: float) -> "xr.Dataset":
+    return schema.dataset({"log10_mte": log10_time, "log10_mte_error": error}, {}, {})
 
 
 def _numbers(result: "xr.Dataset") -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """`probability`: how likely it is that an observable meets a bound."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,9 +11,11 @@ import numpy as np
 from rareevent._lazy import xr
 from rareevent._runtime import direct
 from rareevent._runtime.black_box import BlackBox
+from rareevent._runtime.clock import Endless
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
+from rareevent._runtime.look import has_rare_causes
 from rareevent._runtime.passage import Passage
 from rareevent._runtime.stepper import state_words
 from rareevent.core import Model, Observable, Process, Sampler
@@ -24,8 +27,10 @@ from rareevent.run.arguments import (
     named_sampler,
     one_observable,
 )
+from rareevent.run.causes import Answer, with_causes
 from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Budget, Driver, Ending, OutOfTime
+from rareevent.run.endless import Number, Rates
 from rareevent.run.members import returned
 from rareevent.samplers.common import levels
 
@@ -35,8 +40,6 @@ _CHAIN_LEVELS, _OTHER_LEVELS = 4000, 48  # a chain climbs by levels; others only
 _UNLIKELY_PEAK = -30  # log10 P: a peak below it is passed over, unless the answer is that small
 _FIRST_DEPTH = 8.0  # decades, for runs that the levels do not hold back; it doubles as needed
 _NEGLIGIBLE = 2  # decades below the answer
-
-_Answer = tuple["xr.Dataset", Ending]
 
 
 def probability(
@@ -171,20 +174,63 @@ class _Asked:
     #: The observable in some direct runs, once those have been made.
     values: np.ndarray | None = None
 
-    def answer(self, given: Sampler | None) -> _Answer:
+    def answer(self, given: Sampler | None) -> Answer:
         try:
-            about = self.model, self.observable
-            sampler = given or default_sampler("probability", *about, is_common=self._is_common)
-            solver = returned(sampler, "for_probability")
-            result, ending = self._by_itself(solver) if solver else self._by_levels(sampler)
+            return self._answer(given)
         except OutOfTime as late:
             return _scalars(math.nan, math.nan).assign_attrs(method="none"), late.ending
+
+    def _answer(self, given: Sampler | None) -> Answer:
+        about, named = (self.model, self.observable), given is not None and not given.forces_causes
+        forcing = given if given and not named else default_sampler("rare causes", self.model)
+        endemic = True  # until ordinary runs have been seen to end
+        try:
+            sampler = given or default_sampler("probability", *about, is_common=self._is_common)
+            if self._is_endless and given and not named:
+                self._direct_values()
+            usual, endemic = functools.partial(self._by, sampler), False
+            heeded = sampler.forces_causes and not (
+                self.driver.predates_forcing or self._is_endless
+            )
+            if sampler.is_direct or heeded or not has_rare_causes(*about):
+                return usual()
+            return with_causes(self.driver, named, usual, lambda _: self._forced(forcing))
+        except Endless:
+            if named or not self._is_endless:
+                raise
+        with self.driver.forcing():
+            return self._forced(forcing, endemic)
+
+    @property
+    def _is_endless(self) -> bool:
+        return isinstance(self.model, Process) and self.model.horizon is None
+
+    def _by(self, sampler: Sampler) -> Answer:
+        solver = returned(sampler, "for_probability")
+        result, ending = self._by_itself(solver) if solver else self._by_levels(sampler)
         result.attrs.setdefault("method", type(sampler).__name__)
         return result, ending
 
+    def _forced(self, sampler: Sampler, endemic: bool = False) -> Answer:
+        self.jobs = 1
+        if not (self._is_endless and isinstance(self.model, Passage)):
+            return self._by(sampler)
+
+        def early(passage: Passage, least: float) -> tuple[Number, Ending]:
+            asked = _Asked(
+                self.driver, passage, passage.observable("nearest"), self.event, self.budget
+            )
+            until = levels.UntilReached(sampler)
+            found, ending = asked._by_runs(until, asked._direct_values(), _NEGLIGIBLE - least)
+            return levels.of_the_event(found, self.event), ending
+
+        rates = Rates(self.driver, returned(sampler, "for_lifetime"), self.budget)
+        found = rates.when_endemic(self.model, early) if endemic else rates.by_renewal(self.model)
+        return _scalars(*found).assign_attrs(method=type(sampler).__name__), rates.ending
+
     def _is_common(self) -> bool:
         """Runs without a horizon have no common length, so they are made for a fixed work."""
-        if isinstance(self.model, Process) and self.model.horizon is None:
+        if self._is_endless:
             return self._look(_direct_hits) >= _COMMON
         return bool(self.event.contains(self._direct_values()).sum() >= _COMMON)
 
@@ -196,7 +242,7 @@ class _Asked:
     def _look(self, look: Callable[[Job], Any]) -> Any:
         return self.driver.prepare(self.model, self.observable, self.budget, look)
 
-    def _by_itself(self, solver: Sampler) -> _Answer:
+    def _by_itself(self, solver: Sampler) -> Answer:
         """A black box's tape is lengthened until it holds all that the rare runs draw."""
         tape = None
         while True:
@@ -210,7 +256,7 @@ class _Asked:
                 return result.drop_vars("cut_tape", errors="ignore"), ending
             tape = result["cut_tape"].values
 
-    def _by_levels(self, sampler: Sampler) -> _Answer:
+    def _by_levels(self, sampler: Sampler) -> Answer:
         until = levels.UntilReached(sampler)
         if sampler.is_direct:
             binned = levels.with_levels(self.observable, self.event, np.zeros(1), 0)
@@ -220,7 +266,7 @@ class _Asked:
             found, ending = climb(until, self._direct_values())
         return _scalars(*levels.of_the_event(found, self.event)), ending
 
-    def _by_chains(self, sampler: Sampler, values: np.ndarray) -> _Answer:
+    def _by_chains(self, sampler: Sampler, values: np.ndarray) -> Answer:
         marks, event = self.observable.landmarks, self.event
         peaks = {at: guess for at, guess in marks.items() if event.low <= at <= event.high}
         for floor in (_UNLIKELY_PEAK, -math.inf):
@@ -232,17 +278,21 @@ class _Asked:
                 break
         return found, ending
 
-    def _by_runs(self, sampler: Sampler, values: np.ndarray) -> _Answer:
+    def _by_runs(self, sampler: Sampler, values: np.ndarray, deepest: float = math.inf) -> Answer:
         """Runs may go far past the event before they end, so only a depth holds them back."""
         binned = levels.with_levels(self.observable, self.event, values, _OTHER_LEVELS)
-        depth = _FIRST_DEPTH
+        depth = min(_FIRST_DEPTH, deepest)
         while True:
             found, ending = self._run(binned, sampler, depth)
-            if ending.problems or not levels.lies_deeper(found, self.event, depth):
+            if (
+                ending.problems
+                or depth >= deepest
+                or not levels.lies_deeper(found, self.event, depth)
+            ):
                 return found, ending
             depth *= 2
 
-    def _run(self, observable: Observable, sampler: Sampler, depth: float | None = None) -> _Answer:
+    def _run(self, observable: Observable, sampler: Sampler, depth: float | None = None) -> Answer:
         self.jobs += 1
         details = {"number": self.jobs, "depth": depth, "event": self.event}
         return self.driver.run(self.model, observable, sampler, self.budget, **details)

@@ -3,7 +3,11 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import attrs
+import numpy as np
+
 from rareevent._lazy import xr
+from rareevent._runtime.look import has_rare_causes
 from rareevent.core import Model, Move, Observable, Process, Sampler
 from rareevent.run import joint
 from rareevent.run.arguments import (
@@ -16,10 +20,16 @@ from rareevent.run.arguments import (
     named_observable,
     named_sampler,
 )
+from rareevent.run.causes import Answer, with_causes
 from rareevent.run.defaults import default_sampler
-from rareevent.run.driver import Driver
+from rareevent.run.driver import Budget, Driver
 from rareevent.run.members import returned
 from rareevent.samplers.common.recording import recorded_observables
+
+_PAIR_WITH_CAUSES = (
+    "The model has rare causes that a pair of observables may miss. Sample each by itself, which "
+    "forces them."
+)
 
 
 def sample(
@@ -104,7 +114,8 @@ def sample(
     model = for_whole_runs(declared)
     given = observable if isinstance(observable, tuple | list) else [observable]
     needs_chain = len(given) > 1 or bool(moves)
-    sampler = named_sampler(sampler) or default_sampler("sample", model, needs_chain=needs_chain)
+    named = named_sampler(sampler)
+    sampler = named or default_sampler("sample", model, needs_chain=needs_chain)
     parts = tuple(map(check_name, model.select([named_observable(model, x) for x in given])))
     if len(parts) not in (1, 2):
         raise ValueError(f"sample takes one observable or a pair, got {len(parts)}")
@@ -133,7 +144,28 @@ def sample(
     driver = Driver({**question, "moves": more}, *how, watched)
     pair = joint.paired(driver, model, (parts[0], parts[-1])) if parts[1:] else None
     one = pair.observable if pair else parts[0]
-    result, ending = driver.run(model, one, solver, budget, depth=depth, more_moves=more)
+
+    def usual() -> Answer:
+        return driver.run(model, one, solver, budget, depth=depth, more_moves=more)
+
+    def forced(compared: "xr.Dataset | None") -> Answer:
+        nonlocal sampler
+        forcing, binned = default_sampler("rare causes", model), one
+        sampler = forcing if compared is None else sampler
+        if compared is not None and "bin_low" in compared.coords and one.edges is None:
+            binned = one.binned(np.union1d(compared["bin_low"], compared["bin_high"]))
+        ends = budget if budget.precision or budget.limited else Budget(0.1)
+        return driver.run(model, binned, forcing, ends, depth=depth)
+
+    heeded = solver.is_direct or (solver.forces_causes and not driver.predates_forcing)
+    if heeded or not has_rare_causes(model, parts[0]):
+        result, ending = usual()
+    elif pair:
+        result, ending = usual()
+        ending = attrs.evolve(ending, problems=(*ending.problems, _PAIR_WITH_CAUSES))
+    else:
+        chosen = bool(named or more) and not solver.forces_causes
+        result, ending = with_causes(driver, chosen, usual, forced, depth)
     result = joint.in_two_dimensions(result, pair) if pair else result
     result.attrs["observable"] = " ".join(part.name for part in parts)
-    return driver.conclude(result, type(sampler).__name__, ending, budget=budget)
+    return driver.conclude(result, type(sampler).__name__, ending, budget=budget, sampler=sampler)

@@ -74,7 +74,7 @@ def _check_clones(process: Process, observables: Sequence[Observable], seed: int
     parent, moved, varied = np.zeros_like(first.blank), False, False
 
     def future(stepper: Struct, *identity: int) -> bytes:
-        row, stepper.clock.stream[:] = parent.copy(), new_stream(seed, *identity)
+        row, stepper.clock.stream[:4] = parent.copy(), new_stream(seed, *identity)
         load(stepper, parent, middle)
         step(stepper, process.horizon or 0.0)
         store(stepper, row)

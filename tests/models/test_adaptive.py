@@ -145,7 +145,7 @@ def test_the_graph_and_its_lists_stay_whole(kind, n, density, rates, pulses, rep
     stepper, state = new_stepper(
         model, engine._linker, engine._data, engine._stop, replaying=replaying
     )
-    stepper.clock.stream[:] = new_stream(n)
+    stepper.clock.stream[:4] = new_stream(n)
     begin(stepper)
     for until in (0.1, 1.0, 4.0):
         step(stepper, until)

@@ -119,5 +119,5 @@ def test_bad_input(call, words):
 
 def test_a_run_without_end_asks_for_a_horizon(monkeypatch):
     monkeypatch.setattr("rareevent._runtime.engine._PATIENCE", 10**5)
-    with pytest.raises(ValueError, match="give the model a horizon"):
+    with pytest.raises(ValueError, match="has no horizon, give it one"):
         rev.simulate(SIS.from_r0(networks.complete(200), 3), 2)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import rareevent as rev
 from rareevent import networks
+from rareevent._jit import Struct
 from rareevent._streams import new_stream
 from rareevent.models import SIR, SIS
 from rareevent.samplers import Gillespie, ReplicaExchange, WeightedEnsemble
@@ -32,7 +33,7 @@ def resampled(ln_weight, position, per_bin, capacity, repeats):
     given = walkers.Plan(
         (rev.Observable(abs),) * 2, 0, 1, 1, per_bin, capacity, np.ones(2), **layout
     )
-    plan = walkers._plan_struct(given, walkers._replica_of(old), capacity)
+    plan = walkers._plan_struct(given, walkers._replica_of(old), capacity, Struct())
     bins, stream = walkers._bin_sums(plan.edges.size, 1), new_stream(1)
     for _ in range(repeats):
         parents = plan.parent[: resampling.resample(plan, bins, old, stream)]

@@ -190,7 +190,7 @@ def test_the_coarse_chain_keeps_its_precision():
     ln_moves = np.full((3, 4), -np.inf)
     ln_moves[[0, 1, 2], [0, 1, 2]] = ln_moves[[1, 2], [0, 1]] = 0
     ln_moves[[0, 1, 2], [1, 2, 3]] = tiny
-    weights, flux = coarse.quasi_stationary(ln_moves)
+    weights, flux = coarse.quasi_stationary(ln_moves, renewing=False)
     assert np.allclose([*weights, flux], tiny * np.arange(4))
 
 

@@ -1,4 +1,4 @@
-"""Direct lifetimes where the start fades about as fast as runs die, against exact decay rates."""
+"""Lifetimes where the start fades about as fast as runs die, against exact decay rates."""
 
 import math
 
@@ -136,6 +136,13 @@ def test_a_slow_start_up_is_left_out(name):
     assert abs(lifetime_score(result, from_the_start)) > 2
 
 
+@pytest.mark.parametrize("name", [*SLOW, "frail for long"])
+def test_the_ensemble_leaves_it_out_too(name):
+    model = SLOW.get(name) or wearing([1, 0], [0, 0], [3, 1], life=1e5)
+    result = rev.lifetime(model, seed=1)
+    assert result.converged and abs(lifetime_score(result, model.exact())) < 4
+
+
 def test_runs_that_forget_quickly_nearly_all_count():
     model = wearing([200, 0], [0, 200], [0, 2], life=1000)
     result = rev.lifetime(model, Gillespie(runs=400), seed=1)
@@ -144,10 +151,11 @@ def test_runs_that_forget_quickly_nearly_all_count():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("sampler", [Gillespie(), None])
 @pytest.mark.parametrize("name", [*SLOW, "random"])
-def test_coverage(name):
+def test_coverage(name, sampler):
     models = [SLOW.get(name) or random_wearing(np.random.default_rng(x)) for x in range(60)]
-    results = [rev.lifetime(model, Gillespie(), seed=seed) for seed, model in enumerate(models)]
+    results = [rev.lifetime(model, sampler, seed=seed) for seed, model in enumerate(models)]
     scores = np.abs([lifetime_score(x, y.exact()) for x, y in zip(results, models, strict=True)])
     assert scores.max() < 4.5
     assert np.mean(scores < 2) >= 0.9

@@ -12,7 +12,7 @@ import numpy as np
 
 import rareevent as rev
 from rareevent.extend import require_plain
-from rareevent.tapes import integer, uniform, wait
+from rareevent.tapes import choose, integer
 
 __all__ = ["Spillover", "log10_chance"]
 
@@ -27,11 +27,11 @@ def _start(state: Any, data: Any, clock: Any) -> None:
 
 @rev.kernel
 def _advance(state: Any, data: Any, clock: Any) -> None:
-    status, rates = state.status, data.summed_rates
-    while state.ill_animals + state.ill_people > 0 and wait(clock, rates[-1]):
-        choice, kind = uniform(clock.stream) * rates[-1], 0
-        while choice > rates[kind]:
-            kind += 1
+    status = state.status
+    while state.ill_animals + state.ill_people > 0:
+        kind = choose(clock, data.rates)  # so a spillover may be as rare as it likes
+        if kind < 0:
+            return
         first, last = data.first_pair[kind], data.first_pair[kind + 1]
         source, target = data.pairs[first + integer(clock.stream, last - first)]
         if status[source] != _INFECTED:
@@ -123,7 +123,7 @@ class Spillover(rev.Process):
             "n_animals": n,
             "pairs": np.concatenate(kinds).astype(np.int64),
             "first_pair": np.cumsum([0, *counts]),
-            "summed_rates": np.cumsum(counts * list(self.rates.values()), dtype=float),
+            "rates": counts * np.array(list(self.rates.values()), float),
         }
 
     def state(self) -> dict[str, Any]:
@@ -137,7 +137,7 @@ class Spillover(rev.Process):
         return {**super().observables(), "human_cases": cases}
 
     def expected_events(self) -> float:
-        return self.data()["summed_rates"][-1] * (self.horizon or 0)
+        return self.data()["rates"].sum() * (self.horizon or 0)
 
 
 def log10_chance(result: Any, at_least: int) -> tuple[float, float]:

@@ -158,6 +158,9 @@ class SIV(Process):
             return [Observable(events.foothold), Observable(events.unprotected), *holds]
         return holds or [self.observable("infected")]
 
+    def rare_causes(self) -> bool:
+        return self.pulse_rate > 0
+
     def memory(self) -> float:
         times = [0.1 / self.pulse_rate] if self._vaccinates else []  # many runs wait for one
         if self.waning and (self.immunity or self._vaccinates):

@@ -12,6 +12,7 @@ from rareevent.extend import (
     exponential_at,
     fast_kernel,
     inline_kernel,
+    pick,
     value_at_hazard,
 )
 from rareevent.models.compartments.layout import FIXED, LAW
@@ -71,7 +72,9 @@ def length(state: State, data: Data, node: int, rule: int) -> float:
 def target(state: State, data: Data, node: int, rule: int) -> int:
     """Draw the compartment to which a rule takes a node."""
     branch = data.first_target[_U(rule)]
-    if data.target_below[_U(branch)] < math.inf:
+    if data.target_below[_U(branch)] < math.inf and state.stream.size:
+        branch += pick(state.stream, data.target_chance[branch : data.first_target[rule + 1]], 1.0)
+    elif data.target_below[_U(branch)] < math.inf:
         drawn = number(state, data, node, rule, BRANCH)
         while drawn > data.target_below[branch]:
             branch += 1

@@ -19,6 +19,7 @@ from rareevent.models.variant import Variant
 from rareevent.networks import Network
 
 _IMMUNE = 0.05  # the share of nodes, neither infected nor at risk, from which they matter
+_EMPTY = 0.01  # nodes in a compartment, on average
 _SEEDED = 0.05  # the least share that starts infected
 
 
@@ -124,10 +125,16 @@ class Guide:
     def can_rise(self, fallen: Sequence[int]) -> bool:
         return self._holds.can_rise(fallen, self._first_hold)
 
-    def memory(self) -> float:
-        """Return the longest of a progression's mean time, and the calendar's last switch."""
-        data = self.tables
-        means = np.median(data["means"][data["kind"] != INFECTION], axis=1)
+    def memory(self, usual_means: np.ndarray) -> float:
+        """Return the longest of a progression's mean time, and the calendar's last switch.
+
+        A compartment that is nearly always empty is left to the sampler, as a mode of its own. So
+        is a rare rule that leads only to such.
+        """
+        data, held = self.tables, self.shares * self.network.n_nodes > _EMPTY
+        fills = mean_field.chances(data) @ held > 0
+        counts = held[data["source"]] & (fills | np.isfinite(usual_means).any(axis=1))
+        means = np.median(data["means"][(data["kind"] != INFECTION) & counts], axis=1)
         times = np.append(means, data["lockdowns"][:, [START, END]])
         illness = (mean_field.stays(data) @ data["infected"])[data["infected"]].max(initial=0)
         return max(times[times < math.inf].max(initial=0), self._holds.memory * illness)

@@ -37,6 +37,7 @@ from rareevent.models.compartments.layout import INFECTION, RATE
 from rareevent.models.compartments.process import copy_stream, shuffle
 from rareevent.models.compartments.state import place_nodes
 from rareevent.models.links import weight
+from rareevent.models.rare import passes
 from rareevent.tapes import exponential, integer, put, uniform
 
 UNREACHED = 2**62  # the rank of a node that is still at risk
@@ -339,7 +340,7 @@ def _follow_cases(state: State, data: Data, clock: Clock) -> None:
             for link in range(data.offsets[node], data.offsets[node + 1]):
                 other, dose = data.neighbours[link], state.dose[number, node] * weight(data, link)
                 at_risk = state.status[other] == data.source[rule] and not state.caught[other]
-                if at_risk and exponential(state.stream) * data.means[rule, other] < dose:
+                if at_risk and dose and passes(state.stream, dose / data.means[rule, other]):
                     state.caught[other], state.queue[state.listed] = True, other
                     state.listed += 1
         state.done += 1
@@ -377,6 +378,9 @@ class CaseByCase(Process):
         whole = self.model.workspace()
         kept = {name: whole[name] for name in ("patients", "stream", "numbers", "periods", "uses")}
         return {**kept, **new_courses(self.model.data())}
+
+    def rare_causes(self) -> bool | None:
+        return self.model.rare_causes()
 
     def coordinates(self) -> list[Observable]:
         return [Observable(member("listed"))]

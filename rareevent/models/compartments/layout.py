@@ -87,6 +87,7 @@ def _rules(rules: Sequence[Rule], names: tuple[str, ...]) -> dict[str, Any]:
         "force": np.array(force, float),
         "first_target": np.cumsum([0, *map(len, branches)]),
         "target": np.array([number for each in branches for _, number in each]),
+        "target_chance": np.array([chance for each in branches for chance, _ in each], float),
         "target_below": np.concatenate([[*-np.log1p(-x), math.inf] for x in shares]),
         "column": np.where(numbers, numbers.cumsum().reshape(-1, 2) - 1, -1),
         "width": int(numbers.sum()),

@@ -20,7 +20,7 @@ from rareevent.extend import (
     whole,
 )
 from rareevent.models.bounds import for_the_rules
-from rareevent.models.compartments import layout, process
+from rareevent.models.compartments import layout, process, rare
 from rareevent.models.compartments.endemic import Endemic, Guide
 from rareevent.models.compartments.flows import Flows
 from rareevent.models.compartments.observables import observables_of
@@ -146,8 +146,17 @@ class Compartments(Process):
         ]
         return "\n  ".join(lines)
 
+    @functools.cached_property
+    def _apart(self) -> dict[str, Any]:
+        """A subclass with dynamics of its own finds all rules among the usual ones."""
+        tables, own = self._guide.tables, unchanged(self, Compartments, "advance")
+        return rare.set_apart(tables, rare.usual_time(tables) if own else np.inf)
+
+    def rare_causes(self) -> bool:
+        return self._apart["rare_rate"].size > 0 or rare.least_branch(self._guide.tables) < 1
+
     def data(self) -> dict[str, Any]:
-        return {**self._guide.tables, **self._guide.data()}
+        return {**self._guide.tables, **self._guide.data(), **self._apart}
 
     def state(self) -> dict[str, Any]:
         return new_state(self._guide.tables, self.network.n_edges)
@@ -156,7 +165,12 @@ class Compartments(Process):
         data = self._guide.tables
         edges = self.network.n_edges * (data["tier_ends"].size > 0)
         orders = {"patients": np.zeros(data["free"].size), "cuts": np.zeros(edges)}
-        return {**new_workspace(data, taped=False), **orders, "scheduled": 0}
+        return {
+            **new_workspace(data, taped=False),
+            **orders,
+            "scheduled": 0,
+            "alarms": np.zeros(self._apart["rare_rate"].size),
+        }
 
     def observables(self) -> dict[str, Observable]:
         return for_the_rules(self, Compartments, self._offered)
@@ -181,7 +195,7 @@ class Compartments(Process):
         return not unchanged(self, Compartments, "coordinates") or self._guide.can_rise(fallen)
 
     def memory(self) -> float:
-        return self._guide.memory()
+        return self._guide.memory(self._apart["means"])
 
     def parts(self) -> Iterable[tuple[Process, float]]:
         yield Endemic.of(self, self._guide), np.inf

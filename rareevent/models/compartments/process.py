@@ -7,16 +7,18 @@ In discrete time, a whole day's events are too large a step to steer a run by. S
 paused within a day, and the rules whose clocks have rung by then are *pending* until its end.
 """
 
+import math
+
 import numpy as np
 
-from rareevent.extend import Clock, Data, State, fast_kernel, inline_kernel, wait_until
-from rareevent.models.compartments import events
+from rareevent.extend import Clock, Data, State, delay, fast_kernel, inline_kernel, wait_until
+from rareevent.models.compartments import events, rare
 from rareevent.tapes import integer
 
 
 @inline_kernel
 def copy_stream(source: np.ndarray, target: np.ndarray) -> None:
-    for word in range(4):
+    for word in range(source.size):
         target[word] = source[word]
 
 
@@ -58,6 +60,40 @@ def _pause(state: State, data: Data, now: float) -> None:
 
 
 @fast_kernel
+def _next_alarm(state: State, data: Data, clock: Clock) -> int:
+    """Set the `rare` classes' alarms that are NaN, and return the one that rings first."""
+    copy_stream(state.stream, clock.stream)
+    first = 0
+    for number in range(state.alarms.size):
+        if math.isnan(state.alarms[number]):
+            state.alarms[number] = clock.time + delay(clock, data.rare_rate[number])
+        first = number if state.alarms[number] < state.alarms[first] else first
+    copy_stream(clock.stream, state.stream)
+    return first
+
+
+@fast_kernel
+def _ring_alarms(state: State, data: Data, clock: Clock) -> None:
+    """Go through the alarms before the next event. An idle class rests until that one."""
+    while True:
+        first = _next_alarm(state, data, clock)
+        due = state.alarms[first]
+        if due >= events.next_time(state) or not wait_until(clock, due):
+            return
+        state.alarms[first] = math.nan if rare.try_candidate(state, data, first, due) else math.inf
+
+
+@inline_kernel
+def _wait(state: State, data: Data, clock: Clock) -> bool:
+    """Move the clock to the next event, as `wait_until` does."""
+    if not state.alarms.size:
+        return wait_until(clock, events.next_time(state))
+    _ring_alarms(state, data, clock)
+    first = _next_alarm(state, data, clock)
+    return wait_until(clock, min(events.next_time(state), state.alarms[first]))
+
+
+@fast_kernel
 def advance(state: State, data: Data, clock: Clock) -> None:
     copy_stream(clock.stream, state.stream)
     effort = 0 if state.scheduled else state.status.size // 4  # it counts once something happens
@@ -65,11 +101,14 @@ def advance(state: State, data: Data, clock: Clock) -> None:
         later = _last_step(data, clock.time) - _last_step(data, state.now)
         for node in range(state.entered.size):  # a sampler may take a state up at another time
             state.entered[node] += later
-        state.now, state.scheduled = clock.time, 1
+        state.now, state.scheduled, state.alarms[:] = clock.time, 1, math.nan
         events.schedule(state, data, events.RESUMING)
     alive = state.busy > 0
-    while wait_until(clock, events.next_time(state)):
+    while _wait(state, data, clock):
         clock.events, effort = clock.events + effort + 2 * events.happen(state, data, clock.time), 0
+        for number in range(state.alarms.size):
+            if state.alarms[number] == math.inf:
+                state.alarms[number] = math.nan
         if alive and not state.busy:
             break
     else:

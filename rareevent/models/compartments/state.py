@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rareevent.extend import Data, State, Struct, fast_kernel, inline_kernel
+from rareevent.extend import STREAM_WORDS, Data, State, Struct, fast_kernel, inline_kernel
 from rareevent.models.compartments.layout import FIXED
 from rareevent.models.queue import new_queue
 
@@ -48,7 +48,7 @@ def new_workspace(data: Mapping[str, Any], taped: bool, loops: bool = False) -> 
         "scale": 1.0,
         "tier": -1,
         "next_switch": 0.0,
-        "stream": np.zeros(0 if taped else 4, np.uint64),
+        "stream": np.zeros(0 if taped else STREAM_WORDS, np.uint64),
         "numbers": np.zeros(numbers),
         "periods": np.zeros(numbers),
         # The moves of a run on a tape, as far as they fit: when, from where and to where.

@@ -20,7 +20,7 @@ from rareevent.extend import (
     fast_kernel,
     inline_kernel,
 )
-from rareevent.models.compartments import draws, events, moves
+from rareevent.models.compartments import draws, events, moves, rare
 from rareevent.models.compartments.final_size import (
     CaseByCase,
     find_cases,
@@ -30,7 +30,9 @@ from rareevent.models.compartments.final_size import (
     update_cases,
 )
 from rareevent.models.compartments.flows import Flows, on_cycles
+from rareevent.models.compartments.layout import RATE
 from rareevent.models.compartments.state import new_state, new_workspace
+from rareevent.models.rare import are_bridges
 from rareevent.tapes import Exponential, Move, Permutation
 
 _PATIENCE = 2**27  # events in one run; a few seconds
@@ -94,7 +96,27 @@ class WholeRuns(Model):
     run = staticmethod(follow_events)
 
     def data(self) -> dict[str, Any]:
-        return self.process.data()
+        data = self.process.data()
+        return data | {name: data[f"all_{name}"] for name in ("means", "force", "weights")}
+
+    def rare_causes(self) -> bool:
+        """Chains find the rare events that add a case each, and any that are common in a run."""
+        data, network = self.process.data(), self.process.network
+        if rare.least_branch(data) * network.n_nodes < 1 or self._has_slow_rules:
+            return True
+        if not (
+            data["rare_rate"].size and np.isfinite(data["means"][data["force"].any(axis=1)]).any()
+        ):
+            return False  # no infection is rare, or all are
+        others = (data["force"] != data["all_force"]).any() or (
+            data["means"] != data["all_means"]
+        ).any()
+        return bool(others) or are_bridges(data, data["weights"] > 0)
+
+    @property
+    def _has_slow_rules(self) -> bool:
+        data = self.process.data()
+        return bool((data["means"] != data["all_means"])[data["kind"] == RATE].any())
 
     def tape(self) -> Randomness:
         data, network = self.data(), self.process.network
@@ -123,7 +145,10 @@ class WholeRuns(Model):
         if timeless and needs is not None and needs <= {"ever", "count"}:
             more = [Move(graft, 0.1, reads_outcome=True, leaps=True)] * bool(self.flows.infections)
             return Specialisation(
-                run=find_cases, update=update_cases, moves=more, process=CaseByCase(process)
+                run=find_cases,
+                update=update_cases,
+                moves=more,
+                process=process if self._has_slow_rules else CaseByCase(process),
             )
         return Specialisation(process=process)
 

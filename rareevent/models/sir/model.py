@@ -25,6 +25,7 @@ from rareevent.extend import (
     whole,
 )
 from rareevent.models import patients as patient_zero
+from rareevent.models import rare
 from rareevent.models.bounds import for_the_rules
 from rareevent.models.links import Links
 from rareevent.models.sir import (
@@ -219,7 +220,7 @@ class SIR(Model):
         weighted = self._links.weights.size > 0
         process: Process = Unfolding(n, self.time == "discrete", self.horizon, weighted)
         if needs == {"size"} and whole_run:
-            process = CaseByCase(n)
+            process = CaseByCase(n, weighted)
         if self.randomness == "daily" or needs is None or not whole_run:
             return Specialisation(process=process)
         if needs == {"size"}:
@@ -246,6 +247,15 @@ class SIR(Model):
             update=peak.update_peak,
             moves=[rewrite] * rewrites + [sprout] * sprouts,
             process=process,
+        )
+
+    def rare_causes(self) -> bool:
+        """Return whether some part of the network is reached only by very weak links."""
+        weights, periods = self._links.weights, self.transmission / (self.recovery or math.nan)
+        if not (weights.size and periods > 0):
+            return False
+        return rare.are_bridges(
+            self._links._asdict(), (weights > 0) & ~rare.are_rare(weights * periods, 1)
         )
 
     def _size_moves(self) -> list[Move]:

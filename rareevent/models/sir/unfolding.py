@@ -23,8 +23,10 @@ from rareevent.extend import (
     fast_kernel,
     inline_kernel,
     member,
+    pick,
 )
 from rareevent.models.patients import degree
+from rareevent.models.rare import passes
 from rareevent.models.sir.clocks import delay_scale, draw_clock
 from rareevent.models.sir.observables import outbreak_size
 from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin, note, space_to_begin
@@ -44,8 +46,9 @@ def _draw_patients(state: State, data: Data, clock: Clock) -> None:
 @inline_kernel
 def _passes(data: Data, link: Any, time: float, unweighted: float, clock: Clock) -> bool:
     """Draw whether a link transmits within a time, given the chance of that at weight 1."""
-    chance = -math.expm1(-time / delay_scale(data, link)) if data.weights.size else unweighted
-    return uniform(clock.stream) < chance
+    if data.weights.size:
+        return passes(clock.stream, time / delay_scale(data, link))
+    return uniform(clock.stream) < unweighted
 
 
 @fast_kernel
@@ -86,18 +89,10 @@ def _infect(state: State, data: Data, node: int, time: float) -> None:
     state.contacts += degree(data, node)
     state.infected_at[node], state.recovered_at[node] = time, math.inf
     if state.exposure.size:
-        state.exposure[node] = _along_links(state, data, node, math.inf)[1]
-
-
-@inline_kernel
-def _along_links(state: State, data: Data, node: int, point: float) -> tuple[int, float]:
-    """Add up the weights to susceptible neighbours; return the link at `point`, or else -1."""
-    total = 0.0
-    for link in range(np.int64(data.offsets[node]), np.int64(data.offsets[node + 1])):
-        total += data.weights[link] * (state.status[data.neighbours[link]] == SUSCEPTIBLE)
-        if total > point:
-            return link, total
-    return -1, total
+        state.exposure[node] = 0.0
+        for link in range(data.offsets[node], data.offsets[node + 1]):
+            at_risk = state.status[data.neighbours[link]] == SUSCEPTIBLE
+            state.exposure[node] += data.weights[link] * at_risk
 
 
 @inline_kernel
@@ -167,7 +162,7 @@ def _run_events(state: State, data: Data, clock: Clock) -> None:
 
 @fast_kernel
 def _run_weighted_events(state: State, data: Data, clock: Clock) -> None:
-    """A case's ``exposure`` is lowered to its weights to susceptibles whenever it wastes a try."""
+    """A case's ``exposure`` is lowered to its weights to susceptibles at each of its events."""
     active = state.active
     while True:
         rate = data.recovery * state.ill
@@ -181,16 +176,24 @@ def _run_weighted_events(state: State, data: Data, clock: Clock) -> None:
             place += 1
             own = data.recovery + data.transmission * state.exposure[active[place]]
             left -= own
-        node = active[place]
-        if uniform(clock.stream) * own < data.recovery:
+        node, first = active[place], np.int64(data.offsets[active[place]])
+        rates, total = state.rates[: degree(data, node) + 2], 0.0
+        for number in range(rates.size - 2):
+            at_risk = state.status[data.neighbours[first + number]] == SUSCEPTIBLE
+            rates[number] = data.transmission * data.weights[first + number] * at_risk
+            total += data.weights[first + number] * at_risk
+        rates[-2], rates[-1] = (
+            data.recovery,
+            data.transmission * max(state.exposure[node] - total, 0),
+        )
+        chosen, state.exposure[node] = pick(clock.stream, rates, own), total
+        if chosen == rates.size - 1:
+            continue
+        if chosen == rates.size - 2:
             _recover(state, data, node, clock.time)
             active[place] = active[state.ill]
         else:
-            point = uniform(clock.stream) * state.exposure[node]
-            link, total = _along_links(state, data, node, point)
-            if link < 0:
-                state.exposure[node] = total
-                continue
+            link = first + chosen
             active[state.ill], state.via[data.neighbours[link]] = data.neighbours[link], link
             _infect(state, data, data.neighbours[link], clock.time)
         _note(state, clock.time)
@@ -206,6 +209,7 @@ class CaseByCase(Process):
     """An outbreak without a horizon, of which only the size is wanted."""
 
     n_nodes: int
+    weighted: bool
 
     start = staticmethod(_draw_patients)
     advance = staticmethod(_follow_cases)
@@ -217,6 +221,9 @@ class CaseByCase(Process):
 
     def workspace(self) -> dict[str, Any]:
         return _for_the_start(self.n_nodes)
+
+    def rare_causes(self) -> bool:
+        return self.weighted
 
     def coordinates(self) -> list[Observable]:
         return [Observable(outbreak_size)]
@@ -256,7 +263,10 @@ class Unfolding(Process):
         }
 
     def workspace(self) -> dict[str, Any]:
-        return _for_the_start(self.n_nodes)
+        return {**_for_the_start(self.n_nodes), "rates": np.zeros(self.n_nodes + 2)}
+
+    def rare_causes(self) -> bool:
+        return self.weighted
 
     def coordinates(self) -> list[Observable]:
         return [Observable(member("ill"))]

@@ -17,6 +17,8 @@ from rareevent.extend import (
     below,
     fast_kernel,
     inline_kernel,
+    pick,
+    thin,
     trailing_zeros,
 )
 from rareevent.models.holds import ones
@@ -107,7 +109,9 @@ def _passed(summed: np.ndarray, first: np.uint64, length: np.uint64, point: floa
 def advance(state: State, data: Data, clock: Clock) -> None:
     stream, members, counts, reach = clock.stream, state.members, state.counts, state.reach
     weighted = data.summed_weights.size > 0
-    while wait(clock, data.tick * reach[CLASSES - 1]):
+    while wait(clock, data.tick * reach[CLASSES - 1] + data.weak_total * (state.infected > 0)):
+        if data.weak_total and _weak_contact(state, data, stream):
+            continue
         ticks, group = np.int64(below(stream, reach[CLASSES - 1])), _U(0)
         if reach[0] < reach[CLASSES - 1]:  # with one class, nothing need wait for this search
             for other in range(CLASSES - 1):
@@ -142,11 +146,29 @@ def advance(state: State, data: Data, clock: Clock) -> None:
 
 
 @fast_kernel
-def pass_on(state: State, data: Data, source: np.uint64, target: np.uint64) -> None:
-    """Pass the disease from one place to another, if it can, between calls of `advance`."""
-    if _is_infected(state, source) and not _is_infected(state, target):
-        _flip(state, data, target, 1)
+def _weak_contact(state: State, data: Data, stream: np.ndarray) -> bool:
+    """Say whether the event is a candidate for a class of weak links, and if so carry it out."""
+    state.rates[0] = data.tick * state.reach[CLASSES - 1]
+    kind = pick(stream, state.rates, state.rates[0] + data.weak_total) - 1
+    if kind < 0:
+        return False
+    active = _active_link(state, data, kind, np.inf)[1]
+    if thin(stream, min(active / data.weak_rates[kind], 1.0)):
+        link = _active_link(state, data, kind, active * uniform(stream))[0]
+        _flip(state, data, _U(data.weak_ends[link, 1]), 1)
         unpack(state, data)
+    return True
+
+
+@inline_kernel
+def _active_link(state: State, data: Data, kind: int, point: float) -> tuple[int, float]:
+    """Add up the rates of a class's links from infected to susceptible, as far as this point."""
+    found, total = -1, 0.0
+    for link in range(data.weak_start[kind], data.weak_start[kind + 1]):
+        source, target = _U(data.weak_ends[link, 0]), _U(data.weak_ends[link, 1])
+        if total <= point and _is_infected(state, source) and not _is_infected(state, target):
+            found, total = link, total + data.weak_rate[link]
+    return found, total
 
 
 @fast_kernel

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rareevent.models import rare
 from rareevent.models.communities import mean_field
 from rareevent.models.links import strengths
 from rareevent.networks import Network
@@ -51,6 +52,36 @@ def arrange(
         "class_contacts": ticks * tick / max(transmission, 1e-18 * tick * max(ticks[-1], 1)),
         "tick": float(tick),
     }
+
+
+def weak_links(
+    network: Network, transmission: float, time: float, community: np.ndarray, usual: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the members of ``data`` that list the `rare` links by class, and leave them out.
+
+    The links from one community to another are classes of their own, since nothing else does what
+    they do.
+    """
+    source, target = np.repeat(np.arange(network.n_nodes), network.degrees), network.neighbours
+    weights = np.ones(len(source)) if network.link_weights is None else network.link_weights
+    rates, a, b = transmission * weights, community[source], community[target]
+    way = (a != b) * (1 + a * (community.max(initial=0) + 1) + b)
+    weak = np.flatnonzero(rare.are_rare(rates, time, way)) if time < np.inf else source[:0]
+    kinds = np.column_stack([way[weak], rare.classes(rates[weak])])
+    kind = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+    weak, kind = weak[np.argsort(kind, kind="stable")], np.sort(kind)
+    found = {
+        "weak_rates": np.bincount(kind, rates[weak]).astype(float),
+        "weak_total": float(rates[weak].sum()),
+        "weak_start": np.cumsum([0, *np.bincount(kind)]),
+        "weak_ends": usual["place"][np.column_stack([source, target])[weak]],
+        "weak_rate": rates[weak],
+    }
+    if weak.size:
+        others = weights.copy()
+        others[weak] = 0
+        found["summed_weights"] = summed_by_node(network, others)
+    return found
 
 
 def summed_by_node(network: Network, weights: np.ndarray | None) -> np.ndarray:

@@ -24,7 +24,6 @@ from rareevent.models.bounds import for_the_rules
 from rareevent.models.components import enduring_components
 from rareevent.models.holds import Holds
 from rareevent.models.sis import events, layout
-from rareevent.models.sis.weak_links import WeaklyLinked
 from rareevent.networks import Network
 
 
@@ -127,11 +126,25 @@ class SIS(Process):
         ratio = self.transmission / (self.recovery or math.inf)
         return Holds.of(self.network.adjacency, ratio, self._layout["place"])
 
+    @functools.cached_property
+    def _weak_links(self) -> dict[str, Any]:
+        """A subclass with dynamics of its own finds all links among the usual ones."""
+        apart = self.recovery > 0 and unchanged(self, SIS, "advance")
+        communities, time = (
+            self._holds.communities.of_node,
+            1 / self.recovery if apart else math.inf,
+        )
+        return layout.weak_links(self.network, self.transmission, time, communities, self._layout)
+
+    def rare_causes(self) -> bool:
+        return self._weak_links["weak_rates"].size > 0
+
     def data(self) -> dict[str, Any]:
         edges = endemic.edge_list(self.network) if self.horizon else np.empty((0, 2), int)
         weights = self.network.weights if self.horizon else None
         return {
             **self._layout,
+            **self._weak_links,
             **self._holds.data,
             **endemic.start_data(self),
             "edges": self._layout["place"][edges],  # only tapes need them
@@ -145,7 +158,8 @@ class SIS(Process):
         return events.new_state(len(self._layout["nodes"]))
 
     def workspace(self) -> dict[str, Any]:
-        return events.new_workspace(len(self._layout["nodes"]))
+        rates = np.append(0, self._weak_links["weak_rates"])
+        return {**events.new_workspace(len(self._layout["nodes"])), "rates": rates}
 
     def observables(self) -> dict[str, Observable]:
         offered = endemic.observables(self, endemic.log10_extinction(self))
@@ -169,9 +183,7 @@ class SIS(Process):
         endemic.require_recovery(self)
         rates = self.transmission, self.recovery
         for part, bound in enduring_components(self.network, *rates, self.patients):
-            alone = attrs.evolve(self, network=part, patients=None, horizon=None)
-            weighted = part.link_weights is not None and unchanged(self, SIS, "coordinates")
-            yield WeaklyLinked.of(alone, alone._holds) if weighted else alone, bound
+            yield attrs.evolve(self, network=part, patients=None, horizon=None), bound
 
     def expected_events(self) -> float:
         weights = self.network.weights

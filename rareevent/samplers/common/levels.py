@@ -22,6 +22,8 @@ from rareevent.samplers.common.evidence import Evidence
 _PASSED = 0.25  # of the direct runs, that get past the first level
 _EVEN = 1000  # levels of one width, after which they widen with the distance
 _PER_FOLD = 3  # levels for each factor e on the way to 0, or to a bound of the observable
+_MARGIN = 0.5  # decades beyond the depth, at which a rough value is enough to call for a deeper run
+_DEEPEST_CAUSE = 64  # decades
 _PATIENCE = 8  # further rounds for a sampler that is content, and has not seen the event
 
 
@@ -83,11 +85,16 @@ def of_the_event(result: "xr.Dataset", event: Event) -> tuple[float, float]:
     return min(float(total) / LN10, 0.0), float(error)
 
 
-def lies_deeper(result: "xr.Dataset", event: Event, depth: float | None) -> bool:
-    """Say whether a result has been followed to this depth, and the event is not within it."""
-    if depth is None or of_the_event(result, event)[0] >= -depth:
+def lies_deeper(result: "xr.Dataset", event: Event, depth: float | None, margin: float = 0) -> bool:
+    """Say whether a result has been followed to this depth, and the event is not within it.
+
+    An event that was not seen at all may need a rare cause, with nothing on the way to it. A rough
+    result, which is given a `margin`, is not taken to show that.
+    """
+    if depth is None or of_the_event(result, event)[0] >= -depth - margin:
         return False
-    return bool((result["log10_p"] < 1 - depth).any())
+    blind = not margin and depth < _DEEPEST_CAUSE and math.isnan(of_the_event(result, event)[0])
+    return blind or bool((result["log10_p"] < 1 - depth).any())
 
 
 #: The ``inner`` sampler's state, and the rounds that it has ``waited`` for the event. It is a plain
@@ -125,12 +132,15 @@ class UntilReached(Sampler[State]):
 
     def status(self, job: Job, state: State) -> Status:
         status = self.sampler.status(job, state["inner"])
-        if (status.problems or status.error > (job.precision or math.inf)) and not status.final:
+        unfinished = status.problems or status.error > (job.precision or math.inf)
+        if unfinished and not status.final and job.depth is None:
             return status
         result, event = self.summarise(job, state), job.event
         assert event is not None
-        reached = not math.isnan(of_the_event(result, event)[0])
-        if reached or lies_deeper(result, event, job.depth):
+        if unfinished and not status.final:
+            wasted = job.depth is not None and lies_deeper(result, event, job.depth, _MARGIN)
+            return Status(status.phase, 0.0, final=True) if wasted else status
+        if not math.isnan(of_the_event(result, event)[0]) or lies_deeper(result, event, job.depth):
             return status
         state["waited"] += 1
         final = status.final or (state["waited"] > _PATIENCE and not job.limited)

@@ -115,7 +115,7 @@ class DirectLifetime(Sampler[State]):
             tuning.REPLICAS, self.runs or tuning.REPLICAS
         )
         pilot = Pilot.of((job.observable,), 4, job.model)  # only for the time scale
-        return State(attrs.evolve(pilot, memory=0.0), replicas, pilot.memory)
+        return State(attrs.evolve(pilot, memory=0.0, outlasted=True), replicas, pilot.memory)
 
     def evidence(self, job: Job, state: State) -> Evidence:
         replicas = [picked(x, "finished events sums codes ln_samples") for x in state.replicas]
@@ -183,7 +183,7 @@ class DirectLifetime(Sampler[State]):
         assert isinstance(job.model, Process)
         if deaths or rounds < 1 or bulk is None:
             return False
-        smooth = job.model.coordinates() and not any(x.shock_rate for x in state.pilot.stats)
+        smooth = job.model.coordinates() and not any(x.shocks for x in state.pilot.stats)
         if not finished and smooth and math.isfinite(low) and bulk.variance[0]:
             # A Gaussian bulk would have this barrier; that of SIS is never below half of it.
             # Shocks take no notice of it.

@@ -11,6 +11,7 @@ of states is the sum of w in it. The mean time to extinction is one over the flu
 replica. An `ensemble` of all replicas lays its bins and interval by the `diffusion` that it shows.
 For a `lifetime`, a `pilot` finds the time scale, the ensemble goes to its `steady_state`, and
 `checks` judges that, in part by a `release` of walkers. Long-lived states on the way are told apart
-by `milestones`, and weighed by a `coarse` Markov chain. For runs of finite length there are
+by `milestones`, and weighed by a `coarse` Markov chain. Rare `causes` are forced, and
+kept apart. For runs of finite length there are
 `generations`. Both keep a `history` for their `estimate`.
 """

@@ -25,7 +25,7 @@ from rareevent.samplers.ensemble.release import lingering
 from rareevent.samplers.ensemble.steady_state import SteadyState
 from rareevent.samplers.ensemble.stepping import COUNT, LOST, POSITION
 
-_ALIKE = "marks", "forcing", "shock_led"
+_ALIKE = "marks", "modes", "forcing", "shock_led"
 _TOO_LARGE = (
     "At this size the ensemble may take hours or days. Find the lifetimes of smaller systems, and "
     "extend them with analysis.fit_lifetimes; or use Gillespie(), if the lifetime is short."
@@ -60,7 +60,7 @@ def counted_blocks(run: SteadyState) -> tuple[list[Block], bool]:
 
 
 def _bulk_has_moved(before: Block, after: Block) -> bool:
-    """Compare the observable's mean, in the heaviest label. Ages miss a centre that creeps."""
+    """Compare the observable's mean and spread, in the heaviest label. Ages miss their creep."""
     from scipy.special import softmax
 
     rows = after.ln_p[:, 3:] if after.ln_moves is not None else after.ln_p[:, :1]
@@ -68,9 +68,11 @@ def _bulk_has_moved(before: Block, after: Block) -> bool:
         np.logaddexp.reduce(rows), axis=1
     ).argmax()
     with np.errstate(invalid="ignore"):
-        first, last = (softmax(x.ln_p[:, row], axis=1) @ x.keys for x in (before, after))
+        laws = [(softmax(x.ln_p[:, row], axis=1), x.keys) for x in (before, after)]
+    middle = np.mean(laws[1][0] @ after.keys)
+    first, last = (p @ np.column_stack([keys, abs(keys - middle)]) for p, keys in laws)
     change = Jackknife.of((last - first)[None], signed=True)
-    return bool(abs(score(change.value, change.error)) > tuning.CREEP)
+    return bool((abs(score(change.value, change.error)) > tuning.CREEP).any())
 
 
 def _to_relax(run: SteadyState, ensemble: Ensemble) -> float:
@@ -96,7 +98,9 @@ def estimate_of(job: Job, run: SteadyState, blocks: list[Block]) -> Estimate:
     blocks = [*run.inherited, *blocks]
     if run.ensemble.shock_led and not bins.edges.size and job.depth is None:
         blocks, bins = shocks.pooled(blocks, bins)
-    estimate = Estimate.of(blocks, run.goal.flux, functools.partial(_sought, run.floors))
+    estimate = Estimate.of(
+        blocks, run.goal.flux, functools.partial(_sought, run.floors), run.goal.renewing
+    )
     return attrs.evolve(estimate, bins=bins)
 
 
@@ -118,7 +122,9 @@ def _longest_age(block: Block, run: SteadyState) -> tuple[float, float]:
     if block.ln_moves is not None and run.ensemble:
         ln_moves = np.logaddexp.reduce(block.ln_moves)
         fed = coarse.reached(ln_moves[0], 0)[:, None]  # in other labels, leftovers only grow older
-        ln_moves = ln_moves[:, run.ensemble.milestones.neighbours & fed]
+        stones = run.ensemble.milestones
+        matter = (ln_moves[0] > ln_flux[0] - tuning.NEGLIGIBLE / 2) | (len(stones.modes) == 1)
+        ln_moves = ln_moves[:, stones.neighbours & fed & matter]
         ln_moves = ln_moves[:, np.isfinite(ln_moves[0])]
         moments = np.column_stack([moments, np.exp(ln_moves - ln_moves[0])])
     age, squared = moments[1:] / moments[0]
@@ -133,7 +139,8 @@ def _arrival(run: SteadyState) -> float:
         return run.advanced_at
     arrived = np.logical_or.accumulate([np.isfinite(b.ln_flux[:, 0]) for b in run.blocks])
     ends = [block.end for block, all_ in zip(run.blocks, arrived, strict=True) if all_.all()]
-    return ends[0] if ends else math.inf
+    among_modes = run.ensemble is not None and len(run.ensemble.modes) > 1
+    return max(ends[0], run.advanced_at * among_modes) if ends else math.inf
 
 
 def judge(job: Job, run: SteadyState) -> Status:
@@ -165,9 +172,14 @@ def _judged(job: Job, run: SteadyState) -> Status:
         final, needed = out_of_patience and stalled, _to_arrive(job, run, ensemble)
         return Status("laying bins", problems=(problem,), final=final, needed=needed)
     blocks, relaxed = counted_blocks(run)
-    if not relaxed and max(run.goal.floors) == -math.inf and len(ensemble.axes) == 1:
+    if (
+        not relaxed
+        and max(run.goal.floors) == -math.inf
+        and len(ensemble.axes) == 1
+        and not run.goal.renewing
+    ):
         _leave_the_other_side(run, ensemble)
-    if ensemble.marks and run.chain(job, blocks) is None:
+    if ensemble.milestones.labels > 1 and run.chain(job, blocks) is None:
         problem = f"Walkers have not yet passed between all the long-lived states. {MORE}"
         stalled = elapsed > 32 * (arrival - ensemble.began)
         return Status("laying bins", problems=(problem,), final=out_of_patience and stalled)
@@ -194,7 +206,8 @@ def _judged(job: Job, run: SteadyState) -> Status:
     estimate = estimate_of(job, run, blocks)
     problems = [*estimate.bursts(), *estimate.drift()]
     if run.goal.flux and run.lingering is None:
-        run.lingering = release(job, run, ensemble, blocks)
+        memory, run.lingering = run.pilot.memory, release(job, run, ensemble, blocks)
+        problems += [too_slow(run.pilot.memory)] * bool(run.pilot.memory > memory)
     if run.lingering:
         return Status("stuck", problems=(run.lingering,), final=True)
     if run.settings.bins is None and _incomplete(job, run, estimate):
@@ -236,9 +249,16 @@ def release(job: Job, run: SteadyState, ensemble: Ensemble, counted: list[Block]
         max(np.dot(_longest_age(history.merged(blocks), run), (1, 4)), 4 * run.pilot.memory)
         for blocks in (early, counted)
     )
-    return lingering(job, ensemble, long) or (
-        lingering(job, ensemble, short) if 0 < 2 * short < long else ""
-    )
+    if ensemble.strata == 1:
+        return lingering(job, ensemble, long) or (
+            lingering(job, ensemble, short) if 0 < 2 * short < long else ""
+        )
+    # A rare cause may throw walkers far. Their luck keeps them apart, if the run is long enough.
+    for span in long * 4.0 ** np.arange(tuning.LONGER_RELEASES):
+        if not (found := lingering(job, ensemble, span)):
+            break
+        run.pilot.memory = max(run.pilot.memory, 2 * span)
+    return found
 
 
 def _leave_the_other_side(run: SteadyState, ensemble: Ensemble) -> None:

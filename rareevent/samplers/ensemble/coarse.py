@@ -31,15 +31,19 @@ def is_complete(
 
     Those marked as `stranded` have no way up. A label that is left at over the rate `quick` needs
     none. If the lowest is that quick, it is only the last step to absorption, which then counts as
-    a way down.
+    a way down. Among several modes, each must have been left in some way.
     """
     rates, numbers = ln_rates(ln_moves), milestones.numbers
     passing = (_sum(rates, axis=1) > np.log(quick)) | np.isinf(np.diagonal(ln_moves))
     made = milestones.steps * np.isfinite(rates)[..., None]
-    made[:, -1] *= passing[-1]
+    mode = np.arange(len(numbers)) // milestones.in_a_mode
+    made[:, -1] *= passing[(mode + 1) * milestones.in_a_mode - 1, None]
     down = ((made > 0).any(axis=1) | (numbers == numbers[-1])).all(axis=1)
     up = (made < 0).any(axis=(1, 2)) | ~numbers.any(axis=1) | passing | stranded
-    return bool((down & up)[np.isfinite(np.diagonal(ln_moves))].all())
+    left = np.isfinite(rates).any(axis=1) | (len(milestones.modes) == 1)
+    return bool(
+        (left & (down | passing & (mode > 0)) & up)[np.isfinite(np.diagonal(ln_moves))].all()
+    )
 
 
 def reached(ln_moves: np.ndarray, label: int) -> np.ndarray:
@@ -79,10 +83,14 @@ def mean_times(ln_moves: np.ndarray) -> np.ndarray:
     return np.where(seen, times, np.nan)
 
 
-def quasi_stationary(ln_moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log of each label's weight, and of the rate of absorption: inverse iteration."""
+def quasi_stationary(ln_moves: np.ndarray, renewing: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the log of each label's weight, and of the rate of absorption: inverse iteration.
+
+    If the process is `renewing`, its ends are only counted, and the other moves hold its restarts.
+    """
     rates = ln_rates(ln_moves)
-    (k, leaving), size = _eliminated(rates), rates.shape[-2]
+    moving = np.where(np.arange(rates.shape[-1]) < rates.shape[-2], rates, -np.inf)
+    (k, leaving), size = _eliminated(moving if renewing else rates), rates.shape[-2]
     p = np.diagonal(ln_moves, axis1=-2, axis2=-1).copy()
     for _ in range(tuning.MOST_ITERATIONS):
         before = p.copy()

@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from rareevent._memory import require_memory
+from rareevent._runtime.forcing import RARE
 from rareevent._runtime.job import Job, stretched
 from rareevent._runtime.stepper import state_words
 from rareevent.core import Observable, Process
-from rareevent.samplers.ensemble import diffusion, shocks, tuning
+from rareevent.samplers.ensemble import causes, diffusion, shocks, tuning
 from rareevent.samplers.ensemble.diffusion import Bulk, Zones
 from rareevent.samplers.ensemble.milestones import Milestones
 from rareevent.samplers.ensemble.walkers import Plan, Replica, Statistics, advance_replica
@@ -96,10 +97,15 @@ class Ensemble:
     #: Where the ensemble began; its centre is the first edge, if bins are laid at records.
     began: float = attrs.field(default=attrs.Factory(lambda self: self.time, takes_self=True))
     split: float = attrs.field(default=attrs.Factory(lambda self: self.bulk.centre[0], True))
-    #: The values of its `Milestones`, if it has any.
+    #: The values and the modes of its `Milestones`.
     marks: tuple[tuple[float, ...], ...] = ()
-    #: Whether walkers are sent on `shocks`, and whether those lead the way.
+    modes: tuple[int, ...] = (0,)
+    #: Whether any line has been forced, and the strata of the `causes` so far. The usual values of
+    #: the slow numbers are by place, and None until they have been looked for.
     forcing: bool = False
+    strata: int = 1
+    slow: dict[int, float] | None = None
+    #: Whether `shocks` lead the way.
     shock_led: bool = False
     #: How many walkers each replica had after the last round.
     sizes: Sequence[int] = ()
@@ -136,6 +142,8 @@ class Ensemble:
         done = job.map(advance_replica, zip(self.replicas, plans, strict=True))
         self.replicas, stats = [replica for replica, _ in done], [stats for _, stats in done]
         self.stats = [each for each, parts in zip(stats, halvings, strict=True) if parts == 1]
+        self.forcing |= any(each.forced for each in stats)
+        self.make_strata(max(each.luck for each in stats))
         self.sizes = list(map(len, self.replicas))
         self.time, self.interval, self.per_bin = until, step, plan.per_bin
         self.bulk = Bulk.of(self.stats, plan.centre)
@@ -147,13 +155,16 @@ class Ensemble:
         self.events += sum(each.events for each in stats)
         return stats
 
+    def make_strata(self, luck: float) -> None:
+        self.strata = max(self.strata, 1 + math.ceil(luck / tuning.STRATUM))
+
     @property
     def positions(self) -> np.ndarray:
         return np.concatenate([replica.position for replica in self.replicas])
 
     @property
     def milestones(self) -> Milestones:
-        return Milestones(self.marks or ((),) * len(self.axes))
+        return Milestones(self.marks or ((),) * len(self.axes), self.modes)
 
     @property
     def _near(self) -> np.ndarray:
@@ -167,12 +178,13 @@ class Ensemble:
         return (np.abs(positions[:, None] - centre) > near).any(axis=2).all(axis=1)
 
     def set_milestones(self, milestones: Milestones) -> None:
-        """Give the walkers new labels."""
-        self.marks = milestones.values
+        """Give the walkers new labels, each in the mode that it has."""
+        before, self.marks, self.modes = self.milestones, milestones.values, milestones.modes
         self.bulk = self.bulk.for_labels(milestones.labels, len(self.axes))
-        self.replicas = [
-            attrs.evolve(each, label=milestones.nearest(each.position)) for each in self.replicas
-        ]
+        for number, each in enumerate(self.replicas):
+            mode = each.label // before.in_a_mode
+            label = mode * milestones.in_a_mode + milestones.nearest(each.position)
+            self.replicas[number] = attrs.evolve(each, label=label)
 
     def reweight(self, ln_factors: np.ndarray) -> None:
         """Multiply the weights by a factor for each label."""
@@ -238,7 +250,9 @@ class Ensemble:
                 by_weight * (growth if growth < self.growth else max(growth / crowd, 1)),
             )
         capacity = int(per_bin * (1.25 * occupied + min(32, 4 + 4 * occupied)) + by_weight)
-        settings.require_room(capacity, words)
+        room = 2.25 if self.forcing else 1.125
+        settings.require_room(capacity * room, words)
+        numbers = causes.numbers_of(job.process) if self.slow else []
         return Plan(
             self.axes,
             self.time,
@@ -253,7 +267,11 @@ class Ensemble:
             boosts=None if settings.bins == "records" else boosts,
             by_weight=by_weight,
             at_records=settings.bins == "records",
-            forcing=self.forcing,
+            rare=tuning.SHOCK_RARE if self.shock_led else RARE,
+            room=room,
+            strata=self.strata,
+            slow=[numbers[place] for place in self.slow or ()],
+            usual=list((self.slow or {}).values()),
             milestones=self.milestones,
         )
 
@@ -261,7 +279,7 @@ class Ensemble:
         """Return a factor on the walkers, by label and bin."""
         stones, settings = self.milestones, self.settings
         factors = stones.efforts(axis, edges, lambda: self._zones(axis).rising(edges))
-        untouched = settings == Settings(replicas=settings.replicas) and not self.forcing
+        untouched = settings == Settings(replicas=settings.replicas) and not self.shock_led
         if self.stats and untouched and (axis in stones.axes or self._is_boosted(axis)):
             factors *= diffusion.boosts(self.stats, axis, edges, self.bulk.centre[axis])
         if untouched and axis == len(self.axes) - 1 > max(self.leading) >= 0:  # it only follows
@@ -275,11 +293,13 @@ class Ensemble:
     def _occupied(self, edges: list[np.ndarray], boosts: list[np.ndarray]) -> float:
         """Return how many bins' worth of walkers are wanted where there are some now."""
         stones, total = self.milestones, 0.0
+        label = np.concatenate([each.label for each in self.replicas])
+        luck = np.concatenate([each.past[:, causes.LUCK] for each in self.replicas])
         for axis, (at, boost, x) in enumerate(zip(edges, boosts, self.positions.T, strict=False)):
-            bins = np.searchsorted(at, x)
-            if axis in stones.axes:
-                bins += boost.shape[1] * np.concatenate([each.label for each in self.replicas])
-            total += boost.ravel()[np.unique(bins)].sum()
+            row = label if axis in stones.axes else label - label % stones.in_a_mode
+            bins = np.searchsorted(at, x) + boost.shape[1] * row
+            bins = np.unique(bins + boost.size * np.ceil(luck / tuning.STRATUM)).astype(np.int64)
+            total += boost.ravel()[bins % boost.size].sum()
         return total + bool(stones.axes) * stones.effort.sum() * tuning.LABEL_BULK
 
     def _edges(self, stretch: float, intervals: int) -> list[np.ndarray]:

@@ -46,15 +46,19 @@ class Estimate:
 
     @classmethod
     def of(
-        cls, blocks: Sequence[Block], flux: bool, sought: Callable[[np.ndarray], np.ndarray]
+        cls,
+        blocks: Sequence[Block],
+        flux: bool,
+        sought: Callable[[np.ndarray], np.ndarray],
+        renewing: bool = False,
     ) -> "Estimate":
         stretches = history.stretches(blocks)
         efforts = [each.effort for each in stretches]
         keys, ln_p = weight_sums.side_by_side([(each.keys, each.ln_p) for each in stretches])
         moves = [each.ln_moves[:, 0] for each in stretches if each.ln_moves is not None]
         if moves:
-            parts = (Average.of(each, efforts) for each in (np.array(moves), ln_p[:, :, 3:]))
-            rate, p, times = _from_the_chain(*parts)
+            between, within = (Average.of(x, efforts) for x in (np.array(moves), ln_p[:, :, 3:]))
+            rate, p, times = _from_the_chain(between, within, renewing)
         else:
             ln_flux = np.array([each.ln_flux[:, 0] for each in stretches])
             rate, p = Average.of(ln_flux, efforts), Average.of(ln_p[:, :, 0], efforts)
@@ -107,7 +111,9 @@ class Estimate:
         return max(float(each.gap(first, second).max(initial=0)) for each in averages)
 
 
-def _from_the_chain(moves: Average, by_label: Average) -> tuple[Average, Average, Average]:
+def _from_the_chain(
+    moves: Average, by_label: Average, renewing: bool
+) -> tuple[Average, Average, Average]:
     """Return the flux, the distribution and each label's mean time from the `coarse` chain.
 
     What a replica's stretch would have given alone is found to first order (the delta method), by
@@ -125,7 +131,7 @@ def _from_the_chain(moves: Average, by_label: Average) -> tuple[Average, Average
         shares = moves.shares.reshape(-1, *[1] * ln_values.ndim)
         return Average(ratios.reshape(*layout, *ratios.shape[1:]), shares, ln_values[0])
 
-    ln_weights, ln_flux = coarse.quasi_stationary(nudged(moves))
+    ln_weights, ln_flux = coarse.quasi_stationary(nudged(moves), renewing)
     ln_p = nudged(by_label)
     totals = np.logaddexp.reduce(ln_p, axis=-1)
     ln_p += (ln_weights - np.where(np.isfinite(totals), totals, 0))[..., None]

@@ -5,6 +5,7 @@ then give an unbiased distribution. The first only tunes the interval; each late
 """
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -21,6 +22,7 @@ from rareevent.results.bins import Bins
 from rareevent.results.histogram import LN10, Histogram
 from rareevent.samplers.common import weight_sums
 from rareevent.samplers.ensemble import tuning
+from rareevent.samplers.ensemble.causes import LUCK
 from rareevent.samplers.ensemble.diffusion import Bulk
 from rareevent.samplers.ensemble.ensemble import Ensemble, Settings
 from rareevent.samplers.ensemble.estimate import INCOMPLETE, Estimate, too_long
@@ -48,6 +50,10 @@ class Generations:
     found: list[tuple[np.ndarray, np.ndarray]] = attrs.field(factory=list)
     blocks: list[Block] = attrs.field(factory=list)
     first_counted: int = 1
+    growth: float = 1.0  # of the next generation over the first
+    #: What the generations so far have seen of rare causes; see `Ensemble`.
+    forcing: bool = False
+    strata: int = 1
     work: float = 0.0
     events: int = 0
 
@@ -61,7 +67,7 @@ class Generations:
             values = [values for values, _ in job.map(sample_values, [runs] * 8)]
             self.bins = Bins.choose(job.observable, np.concatenate(values))
         ensemble = self.ensemble = self.ensemble or self._new_ensemble(job)
-        floor, goal = -(_depth(job) + 3) * LN10, ensemble.work + tuning.ROUND_WORK * job.pace
+        floor, goal = self._floor(job), ensemble.work + tuning.ROUND_WORK * job.pace
         while ensemble.work < goal and not self._is_over(ensemble, floor):
             floors = [(floor, floor)] * len(self.axes)
             bulk_walkers = tuning.STARTS * math.exp(
@@ -69,9 +75,9 @@ class Generations:
             )
             bulk_walkers *= self.settings.walkers is None
             limits = self._longest(job), self.horizon
-            stats = ensemble.advance(
-                job, floors, bulk_walkers, *limits, bins=self.bins, horizon=self.horizon
-            )
+            details: dict[str, Any] = {"bins": self.bins, "horizon": self.horizon}
+            lasting = min(self.horizon, tuning.REMEMBERED * (self.duration or 1))
+            stats = ensemble.advance(job, floors, bulk_walkers, *limits, lasting=lasting, **details)
             ended = weight_sums.side_by_side([(each.keys, each.ln_p) for each in stats])
             self.found = [weight_sums.join([*self.found, ended])]
             if ensemble.time < self.horizon:
@@ -80,15 +86,26 @@ class Generations:
         if self._is_over(ensemble, floor):
             self._conclude(job, ensemble)
 
+    def _floor(self, job: Job) -> float:
+        """Walkers are followed to well below the depth, or any event that all replicas have met."""
+        depth = _depth(job)
+        if job.event is not None and self.bins is not None and self.blocks:
+            last = self.blocks[-1]
+            lower, upper = self.bins.limits(last.keys)
+            inside = job.event.contains(np.nextafter(lower, upper))
+            ln_p = np.logaddexp.reduce(last.ln_p[:, 0, inside], axis=1, initial=-np.inf)
+            depth = min(depth, max(-ln_p.min() / LN10, tuning.SHALLOWEST))
+        return -(depth + 3) * LN10
+
     def _longest(self, job: Job) -> float:
         """Free diffusion shows no drift; to get n e-folds into its tail takes about 2 n steps."""
-        folds = _depth(job) * LN10
+        folds = -self._floor(job) - 3 * LN10
         if self.blocks:
             folds = min(folds, 5 - np.logaddexp.reduce(self.blocks[-1].ln_p[:, 0]).min())
         return (self.duration or 1) / (2 * (folds if folds < math.inf else 25) * self.refinement)
 
     def _new_ensemble(self, job: Job) -> Ensemble:
-        growth, settings = tuning.GROWTH ** len(self.blocks), self.settings
+        growth, settings = self.growth, self.settings
         count = max(
             4, int(min(tuning.STARTS * job.pace**0.75 * growth, settings.fitting(self.words)))
         )
@@ -101,9 +118,10 @@ class Generations:
         ensemble = Ensemble(
             settings, self.axes, replicas, 0.0, interval, bulk, range(len(self.axes))
         )
-        return attrs.evolve(
-            ensemble, stride=tuning.FINITE_STRIDE, refinement=self.refinement, growth=growth
-        )
+        ensemble.stride, ensemble.refinement = tuning.FINITE_STRIDE, self.refinement
+        ensemble.growth, ensemble.forcing, ensemble.strata = growth, self.forcing, self.strata
+        ensemble.make_strata(max(each.past[:, LUCK].max(initial=0) for each in replicas))
+        return ensemble
 
     def _is_over(self, ensemble: Ensemble, floor: float) -> bool:
         """Say whether the horizon is reached, or what is still running can change no value."""
@@ -124,7 +142,15 @@ class Generations:
         number, no_flux = len(self.blocks), np.full((self.settings.replicas, 3), -np.inf)
         self.blocks.append(Block(number, number + 1, ensemble.per_bin, no_flux, *self.found[0]))
         self.work, self.events = self.work + ensemble.work, self.events + ensemble.events
-        self.ensemble = None
+        if (
+            ensemble.strata > self.strata == 1
+        ):  # the first that were forced had no bins of their own
+            self.first_counted = len(self.blocks)
+        spread = job.largest_error(*self._estimate(job).distribution()[1:])
+        short = len(self._counted()) < tuning.FEWEST_COUNTED
+        if not (short and spread < (job.precision or 0)):  # then it only needs more generations
+            self.growth *= tuning.GROWTH
+        self.ensemble, self.forcing, self.strata = None, ensemble.forcing, ensemble.strata
 
     def _counted(self) -> list[Block]:
         return self.blocks[max(self.first_counted, len(self.blocks) // 3) :]

@@ -34,16 +34,19 @@ class Block:
         per_bin: int,
         stats: Sequence[Statistics],
         intervals: np.ndarray,
+        renewing: bool,
     ) -> "Block":
         ln_lost = np.array([each.ln_absorbed for each in stats])
-        lost = np.clip(np.exp(ln_lost[:, :1]), 1e-9, 1 - 1e-9)
+        lost = np.clip(np.exp(ln_lost[:, :1]) * (not renewing), 1e-9, 1 - 1e-9)
         per_time = np.log(-np.log1p(-lost) / lost / intervals[:, None])  # for a rate of decay
         keys, ln_p = weight_sums.side_by_side([(each.keys, each.ln_p) for each in stats])
         ln_moves = None
         if stats[0].ln_moves is not None:
             moved = np.array([each.ln_moves for each in stats])
             ln_moves, labels = moved + per_time[..., None, None], np.arange(moved.shape[2])
-            ln_moves[..., labels, labels] = np.logaddexp.reduce(moved, axis=-1)
+            ln_moves[..., labels, labels] = np.logaddexp.reduce(
+                moved[..., : len(labels) if renewing else None], axis=-1
+            )
         return cls(*span, (span[1] - span[0]) * per_bin, ln_lost + per_time, keys, ln_p, ln_moves)
 
 

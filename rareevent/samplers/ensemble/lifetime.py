@@ -12,6 +12,7 @@ import numpy as np
 
 from rareevent._lazy import xr
 from rareevent._runtime.job import Job
+from rareevent._runtime.passage import Passage
 from rareevent.core import Observable, Process, Sampler, Status
 from rareevent.results.histogram import LN10
 from rareevent.samplers.common.evidence import Evidence
@@ -49,7 +50,10 @@ class EnsembleLifetime(Sampler[State]):
         assert isinstance(process, Process)
         own = process.coordinates()
         axes = axes_for(job, process, self.coordinate, settings)
-        goal = Goal(True, (-math.inf, tuning.FLANK if own else -math.inf), self.coordinate is None)
+        renewing = isinstance(process, Passage) and process.renews
+        one_end = own and not (isinstance(process, Passage) and process.has_either_end)
+        floors = -math.inf, tuning.FLANK if one_end else -math.inf
+        goal = Goal(True, floors, self.coordinate is None, renewing)
         runs = [SteadyState(settings, goal, Pilot.of(axes, settings.replicas, process))]
         if job.depth is not None:
             goal = Goal(False, (tuning.FLANK / 3, min(tuning.FLANK, -(job.depth + 1) * LN10)))
@@ -75,7 +79,12 @@ class EnsembleLifetime(Sampler[State]):
                 run.advance(job)
                 run.bins = main.bins
                 if main.ensemble:
-                    run.label(main.ensemble.milestones)
+                    run.label(
+                        Milestones(
+                            main.ensemble.milestones.values,
+                            run.ensemble.modes if run.ensemble else (0,),
+                        )
+                    )
                 run.status = checks.judge(job, run)
                 if job.precision is not None or main.bins is None:  # one goal at a time
                     break
@@ -115,9 +124,7 @@ class EnsembleLifetime(Sampler[State]):
         assert flux is not None
         if np.isfinite(flux.ln_mean):
             found.log10_mte = -float(flux.ln_mean) / LN10
-            # A flank with one walker to a bin is sent on no shocks.
-            relative = math.hypot(flux.error, 4 * math.exp(tuning.FLANK) * main.ensemble.forcing)
-            found.log10_mte_error = relative / LN10 + _doubt(main.status)
+            found.log10_mte_error = float(flux.error) / LN10 + _doubt(main.status)
         ratios = np.where(flux.by_replica > 0, flux.by_replica, np.nan)
         return found.dataset(
             job,

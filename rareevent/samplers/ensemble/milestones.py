@@ -5,6 +5,7 @@ for every such axis, which milestone its line touched last. Each label has
 bins of its own along those axes, so that a light state is explored as well as a heavy one.
 
 Milestones are numbered from the highest down, and labels so that 0 has the highest of every axis.
+Where rare `causes` lead to other modes, each mode has a set of such labels.
 """
 
 import itertools
@@ -23,6 +24,8 @@ class Milestones:
     """For each axis, its milestones in falling order. Most axes have none."""
 
     values: tuple[tuple[float, ...], ...]
+    #: The key of each mode. That of the usual one is 0.
+    modes: tuple[int, ...] = (0,)
 
     @classmethod
     def of(cls, axes: Sequence[Observable], wanted: bool = True) -> "Milestones":
@@ -40,14 +43,18 @@ class Milestones:
         return tuple(len(marks) or 1 for marks in self.values)
 
     @property
-    def labels(self) -> int:
+    def in_a_mode(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def labels(self) -> int:
+        return self.in_a_mode * len(self.modes)
 
     @property
     def effort(self) -> np.ndarray:
         """For each label, a factor on its walkers. Those equally far down share the flux."""
         level = self.numbers.sum(axis=1)
-        return np.maximum(1 / np.bincount(level)[level], tuning.LEAST_EFFORT)
+        return np.maximum(len(self.modes) / np.bincount(level)[level], tuning.LEAST_EFFORT)
 
     @property
     def axes(self) -> list[int]:
@@ -57,7 +64,9 @@ class Milestones:
     @property
     def numbers(self) -> np.ndarray:
         """The number of the milestone, by label and axis."""
-        return np.column_stack(np.unravel_index(np.arange(self.labels), self.shape))
+        return np.column_stack(
+            np.unravel_index(np.arange(self.labels) % self.in_a_mode, self.shape)
+        )
 
     @property
     def steps(self) -> np.ndarray:
@@ -85,7 +94,7 @@ class Milestones:
         return np.array([bool(known and each) and not process.can_rise(each) for each in fallen])
 
     def nearest(self, positions: np.ndarray) -> np.ndarray:
-        """Return labels for walkers that have none."""
+        """Return labels within a mode, for walkers that have none."""
         numbers = np.abs(positions[..., None] - self.table[:, 1:]).argmin(axis=-1)
         return np.ravel_multi_index(tuple(numbers.T), self.shape)
 

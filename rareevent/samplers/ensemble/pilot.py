@@ -2,6 +2,12 @@
 
 Runs that end are replaced by copies of the others. The interval starts far too short and grows,
 until every axis renews itself within a few intervals or runs begin to end.
+
+Some processes rest, but for brief excursions that a rare cause sets off. Their axes are then never
+seen to move, however much happens in between. The pilot starts again, and forces those causes.
+
+A start-up may also fade about as slowly as runs die, in a variable that no axis shows. So unless a
+process knows its own memory, the pilot outlasts several lifetimes wherever that is cheap.
 """
 
 import math
@@ -9,7 +15,10 @@ import math
 import attrs
 import numpy as np
 
+from rareevent._overrides import rare_causes
+from rareevent._runtime.forcing import RARE
 from rareevent._runtime.job import Job
+from rareevent._runtime.outcomes import MOST_FORCED
 from rareevent._runtime.stepper import state_words
 from rareevent.core import Observable, Process, Status
 from rareevent.results.bins import Bins
@@ -52,6 +61,8 @@ class Pilot:
     work: float = 0.0
     #: The last axis's standard deviation when it first renewed itself, leaving out rare shocks.
     noise: float = 0.0
+    forcing: bool = False
+    outlasted: bool = False
 
     @classmethod
     def of(cls, axes: tuple[Observable, ...], replicas: int, process: Process) -> "Pilot":
@@ -60,14 +71,25 @@ class Pilot:
 
     def advance(self, job: Job) -> None:
         """Do a round's work, or less if that settles it."""
-        if not self.replicas:
-            self.replicas = job.map(
-                start_replica, [(self.axes, self.walkers, False)] * self.n_replicas
-            )
         goal = self.work + tuning.ROUND_WORK * job.pace
         while self.work < goal and not self.settled:
             self._step(job)
             self.work += sum(each.work for each in self.stats)
+            if self.settled and not (self.outlasted or self.forcing):
+                self.outlasted = True
+                if job.process.absorbed and rare_causes(job.process) is None:
+                    self._outlast(job)
+                    self.settled = False
+
+    def _outlast(self, job: Job) -> None:
+        """Go on in ever longer intervals, for as long as runs die often enough."""
+        interval, lifetimes, work = self.interval, 0.0, 0.0
+        cheap = tuning.ROUND_WORK * job.pace
+        while lifetimes < tuning.OUTLASTED and work < cheap * max(lifetimes, 1 / tuning.GLANCE):
+            loss = self._run(job, interval).loss
+            lifetimes -= tuning.PILOT_INTERVALS * math.log1p(-min(loss, tuning.WORST_LOSS))
+            work += sum(each.work for each in self.stats)
+            interval *= 2 if loss < tuning.DYING else 1
 
     def status(self, job: Job) -> Status:
         """Say why it has not settled, and whether that is out of reach."""
@@ -93,29 +115,50 @@ class Pilot:
         each = events * length + (work - events) * max(length, tuning.USUAL_INTERVALS)
         return float(each * tuning.USUAL_BINS * tuning.PER_BIN)
 
-    def _step(self, job: Job) -> None:
+    def _run(self, job: Job, interval: float) -> Bulk:
+        if not self.replicas:
+            starts = [(self.axes, self.walkers, False)] * self.n_replicas
+            self.replicas = job.map(start_replica, starts)
         centre = self.replicas[0].position[0]
         size = self.walkers
-        until = self.time + tuning.PILOT_INTERVALS * self.interval
-        plan = Plan(self.axes, self.time, until, tuning.PILOT_INTERVALS, size, size, centre)
+        until = self.time + tuning.PILOT_INTERVALS * interval
+        plan = Plan(
+            self.axes, self.time, until, tuning.PILOT_INTERVALS, size, size, centre, rare=0.0
+        )
+        if self.forcing:
+            lasting, strata = tuning.REMEMBERED * interval, tuning.PILOT_STRATA
+            plan = attrs.evolve(plan, rare=RARE, strata=strata, lasting=lasting)
+            plan = attrs.evolve(plan, capacity=size * strata, room=2.0)
         done = job.map(advance_replica, [(replica, plan) for replica in self.replicas])
         self.replicas, self.stats = [replica for replica, _ in done], [stats for _, stats in done]
         self.time = until
         self.events += sum(each.events for each in self.stats)
-        bulk = self.bulk = Bulk.of(self.stats, centre)
+        return Bulk.of(self.stats, centre)
+
+    def _step(self, job: Job) -> None:
+        bulk = self.bulk = self._run(job, self.interval)
         renewed = (bulk.moves >= tuning.PILOT_MOVES) & (bulk.renewal >= tuning.RENEWED)
         apart = Milestones.of(self.axes).labels > 1  # then some axes all but never renew
-        # A coordinate that only rare shocks move is left to the ensemble, which forces them.
-        left = self.stats[0].shock_rate > 0 and 8 * self.interval >= self.memory
-        ready = renewed | (left & renewed[-1] & (bulk.moves < tuning.PILOT_MOVES))
+        # A coordinate that only rare causes move is left to the ensemble, which forces them.
+        events = sum(each.events for each in self.stats)
+        busy = events / (tuning.PILOT_INTERVALS * sum(map(len, self.replicas)))
+        still = (bulk.moves < tuning.PILOT_MOVES) & (busy > tuning.BUSY)
+        left = (self.stats[0].shocks | still) & (8 * self.interval >= self.memory)
+        ready = renewed | (left & renewed.any() & (bulk.moves < tuning.PILOT_MOVES))
         steady = bulk.loss > tuning.DYING or bool(renewed.any() if apart else ready.all())
+        if self.forcing:
+            steady |= bool(renewed.any() or (bulk.moves.any() and busy > tuning.BUSY**4))
+        elif still.all() and not steady:
+            self.forcing, self.replicas, self.time, self.interval = True, [], 0.0, tuning.SHORTEST
+            return
         self.settled = steady and self.time >= 4 * self.memory
         if steady or renewed.any():
             self.quickest = min(self.quickest, self.interval)
         if renewed[-1] and not self.noise:
             self.noise = float(np.ptp(np.quantile(self._values, [0.16, 0.84]))) / 2
         if not steady:
-            quiet = not (bulk.moves.any() or bulk.loss or any(each.events for each in self.stats))
+            unforced = events > sum(each.forced for each in self.stats) * MOST_FORCED
+            quiet = not (unforced or (not self.forcing and (bulk.moves.any() or bulk.loss)))
             self.interval *= 64 if quiet else 2
         if self.interval > tuning.LONGEST:
             raise ValueError(

@@ -6,6 +6,7 @@ and so is the bin's total, exactly. That holds for any bins, however they were c
 There may be bins along several axes. A walker then belongs to the bin whose walkers are the
 lightest, and gets its share of them. So whatever is rare along any axis is followed, at the cost of
 a sum of bins rather than their product. Along an axis with `milestones`, each label has its own.
+So has each mode and each stratum of the rare `causes`, along all axes.
 
 `walkers.py` lists the members of `plan`, `bins` and the walkers.
 """
@@ -17,8 +18,7 @@ import numpy as np
 from rareevent._jit import Struct, fast_kernel, inline_kernel
 from rareevent._streams import uniform
 from rareevent.samplers.ensemble import tuning
-
-_LAST_DIGITS = 2.0**30
+from rareevent.samplers.ensemble.causes import LUCK, stratum
 
 
 @fast_kernel
@@ -72,9 +72,12 @@ def _weigh_bins(plan: Struct, bins: Struct, old: Struct) -> None:
     for each in range(bins.level.size):
         bins.level[each], bins.total[each], bins.claimed[each] = -math.inf, 0.0, 0.0
     for walker in range(old.count):
+        first = 0
+        if old.past[walker, LUCK]:
+            first = min(stratum(old.past[walker, LUCK]), plan.strata - 1) * plan.in_a_stratum
         for axis in range(axes):
-            each = _bin_of(plan, axis, old.position[walker, axis])
-            each = plan.bin[walker, axis] = each + old.label[walker] * plan.label_stride[axis]
+            each = plan.column[walker, axis] = _bin_of(plan, axis, old.position[walker, axis])
+            each = plan.bin[walker, axis] = first + plan.first_of[old.label[walker], axis] + each
             bins.level[each] = max(bins.level[each], old.ln_weight[walker])
     for walker in range(old.count):
         for axis in range(axes):
@@ -88,7 +91,7 @@ def _weigh_bins(plan: Struct, bins: Struct, old: Struct) -> None:
 
 @inline_kernel
 def _weigh_labels(plan: Struct, bins: Struct, old: Struct) -> None:
-    """Find each label's weight. The floors of its bins are relative to that."""
+    """Find each label's weight, and after them each mode's. Floors are relative to those."""
     for label in range(plan.labels):
         bins.ln_label[label], bins.in_label[label] = -math.inf, 0.0
     for walker in range(old.count):
@@ -99,11 +102,20 @@ def _weigh_labels(plan: Struct, bins: Struct, old: Struct) -> None:
         bins.in_label[label] += math.exp(old.ln_weight[walker] - bins.ln_label[label])
     for label in range(plan.labels):
         bins.ln_label[label] += math.log(bins.in_label[label])
+    for mode in range(plan.modes.size * (plan.modes.size > 1)):
+        ln_mode = -math.inf
+        for label in range(mode * plan.in_a_mode, (mode + 1) * plan.in_a_mode):
+            ln_mode = np.logaddexp(ln_mode, bins.ln_label[label])
+        bins.ln_label[plan.labels + mode] = ln_mode
+        least = plan.mode_floors[mode] - ln_mode if ln_mode > -math.inf else -math.inf
+        bins.ln_least[mode * plan.in_a_mode : (mode + 1) * plan.in_a_mode] = least
+        bins.ln_least[plan.labels + mode] = least
 
 
 @inline_kernel
 def ln_floor(plan: Struct, bins: Struct, each: int) -> float:
-    return plan.ln_floor[each] + bins.ln_label[plan.label_of[each]]
+    label = plan.label_of[each]
+    return max(plan.ln_floor[each], bins.ln_least[label]) + bins.ln_label[label]
 
 
 @inline_kernel
@@ -138,11 +150,9 @@ def _allot(plan: Struct, bins: Struct, stream: np.ndarray) -> None:
             occupied, wanted = occupied + 1, wanted + bins.copies[each]
     for each in range(bins.level.size):
         if bins.claimed[each]:
-            if wanted > plan.parent.size:
-                spare = plan.parent.size - occupied
+            if wanted > max(plan.capacity, occupied):
+                spare = max(plan.capacity - occupied, 0)
                 bins.copies[each] = 1 + (bins.copies[each] - 1) * spare // (wanted - occupied)
             bins.ln_each[each] = bins.level[each] + math.log(bins.claimed[each] / bins.copies[each])
             bins.each[each] = math.exp(bins.ln_each[each])
             bins.cursor[each] = uniform(stream)
-            # The number's last digits, which hardly move the cursor, choose the copy.
-            bins.chosen[each] = int(bins.cursor[each] * _LAST_DIGITS % 1 * bins.copies[each])

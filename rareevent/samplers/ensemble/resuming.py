@@ -17,7 +17,7 @@ from rareevent.samplers.ensemble.steady_state import SteadyState
 from rareevent.samplers.ensemble.walkers import Replica
 
 _RUN = "status bins counted_from advanced_at"
-_ENSEMBLE = "began time interval marks forcing shock_led sizes"
+_ENSEMBLE = "began time interval marks modes forcing shock_led sizes"
 
 
 def evidence_of(run: SteadyState) -> Evidence | None:

@@ -11,6 +11,7 @@ from rareevent._runtime.stepper import state_words
 from rareevent._validation import increasing, one_of, positive, setting, whole
 from rareevent.core import Observable, Sampler, Status
 from rareevent.samplers.common.evidence import Evidence, picked
+from rareevent.samplers.ensemble import tuning
 from rareevent.samplers.ensemble.ensemble import Settings, axes_for
 from rareevent.samplers.ensemble.generations import Generations
 from rareevent.samplers.ensemble.history import Block
@@ -56,6 +57,10 @@ class WeightedEnsemble(Sampler[Generations]):
         return False
 
     @property
+    def forces_causes(self) -> bool:
+        return True
+
+    @property
     def _settings(self) -> Settings:
         return Settings(self.interval, self.walkers, self.bins, self.replicas)
 
@@ -81,7 +86,9 @@ class WeightedEnsemble(Sampler[Generations]):
 
     def resume(self, job: Job, evidence: Evidence) -> Generations:
         blocks = [Block(**each) for each in evidence["blocks"]]
-        return attrs.evolve(self.start(job), blocks=blocks, **picked(evidence, _FOUND))
+        state = attrs.evolve(self.start(job), blocks=blocks, **picked(evidence, _FOUND))
+        state.growth = tuning.GROWTH ** len(blocks)
+        return state
 
     def advance(self, job: Job, state: Generations) -> Generations:
         state.advance(job)

@@ -1,11 +1,10 @@
 """Shocks: the rare events that a process names with `choose_event`, such as pulses of vaccination.
 
-Copying cannot favour an event that nothing announces, so one walker of each bin is sent on it.
-
-In a large population a run of shocks may be the only way to absorption. Ordinary noise with the
-standard deviation s goes a distance s sqrt(2 F) at a cost of F e-folds. If the shocks reach
-absorption at that cost, and the noise hardly starts on the way, then the shocks *lead*. Chasing the
-noise would need a very short interval and get nowhere, so the ensemble keeps a long one.
+They are forced like any rare cause. But in a large population a run of shocks may be the only way
+to absorption. Ordinary noise with the standard deviation s goes a distance s sqrt(2 F) at a cost of
+F e-folds. If the shocks reach absorption at that cost, and the noise hardly starts on the way, then
+the shocks *lead*. Chasing the noise would need a very short interval and get nowhere, so the
+ensemble keeps a long one.
 """
 
 import math

@@ -1,14 +1,16 @@
 """An ensemble on its way to, and in, the steady state of the surviving runs."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
 
+from rareevent._overrides import rare_causes
 from rareevent._runtime.job import Job
 from rareevent.core import Status
 from rareevent.results.bins import Bins
-from rareevent.samplers.ensemble import coarse, history, shocks, tuning
+from rareevent.samplers.ensemble import causes, coarse, history, shocks, tuning
 from rareevent.samplers.ensemble.ensemble import Ensemble, Settings
 from rareevent.samplers.ensemble.history import Block
 from rareevent.samplers.ensemble.milestones import Milestones, peaks
@@ -24,6 +26,8 @@ class Goal:
     floors: tuple[float, float]
     #: Whether the coordinates are known to fall with the observable.
     aligned: bool = False
+    #: Whether a new run starts at each end; see `Passage`.
+    renewing: bool = False
 
 
 @attrs.define(eq=False)
@@ -42,6 +46,11 @@ class SteadyState:
     advanced_at: float = 0.0
     relaxed_at: float = math.inf
     extent: tuple[float, float] = (math.inf, -math.inf)
+    #: Among several modes: the most bins that they have filled, and the flux of the `coarse` chain.
+    filled: int = 0
+    ln_flux: float | None = None
+    #: Whether the process's time step has been too long to steer by; see `forcing`.
+    tilting: bool = False
     #: What the `release` of some walkers showed, once that has been tried.
     lingering: str | None = None
     status: Status = Status("settling", problems="No round was finished.")
@@ -65,10 +74,8 @@ class SteadyState:
         If the side of absorption is unknown, both floors sink slowly until it is found.
         """
         lowest, ensemble = -math.inf, self.ensemble
-        if self.goal.flux and ensemble and self.blocks:
-            recent = self.blocks[len(self.blocks) // 2 :]
-            ln_flux = np.sort(np.max([block.ln_flux[:, 0] for block in recent], axis=0))
-            lowest = min(tuning.FLANK, ln_flux[1] + math.log(ensemble.interval) - 4)
+        if self.goal.flux and ensemble:
+            lowest = min(tuning.FLANK, self._found_flux() + math.log(ensemble.interval) - 4)
         if (
             ensemble and max(self.goal.floors) == -math.inf
         ):  # the wrong side may be endless and steep
@@ -76,6 +83,13 @@ class SteadyState:
                 lowest, tuning.FLANK - 2 * (ensemble.time - ensemble.began) / self.pilot.quickest
             )
         return max(self.goal.floors[0], lowest), max(self.goal.floors[1], lowest)
+
+    def _found_flux(self) -> float:
+        """Return the log of the flux: that of the chain of modes, or of the last replica but one."""
+        if self.ln_flux is not None or not self.blocks:
+            return -math.inf if self.ln_flux is None else self.ln_flux
+        recent = self.blocks[len(self.blocks) // 2 :]
+        return np.sort(np.max([block.ln_flux[:, 0] for block in recent], axis=0))[1]
 
     def advance(self, job: Job) -> None:
         """Do one round."""
@@ -95,28 +109,68 @@ class SteadyState:
         least = 0 if self.settings.walkers or ensemble.shock_led else tuning.LEAST_BULK
         bulk_walkers = tuning.BULK_WALKERS * min(max(dying / tuning.DYING, least), 1)
         crowd = ensemble.crowd_for(job.process.time_step)
-        stats = ensemble.advance(job, sides, bulk_walkers, crowd=crowd, bins=self.bins)
+        self.tilting |= crowd > tuning.TILTED_CROWD and rare_causes(job.process) is None
+        if self.tilting:  # which takes walkers up any slope
+            crowd, ensemble.boosted = min(crowd, tuning.TILTED_CROWD), None
+        longest = self.pilot.interval if self.pilot.forcing or len(ensemble.modes) > 1 else math.inf
+        lasting = max((start - ensemble.began) / 4, tuning.REMEMBERED * self.pilot.quickest)
+        details: dict[str, Any] = {"bins": self.bins, "lasting": lasting, "tilting": self.tilting}
+        strata, details["mode_floors"] = ensemble.strata, self._mode_floors(ensemble)
+        stats = ensemble.advance(job, sides, bulk_walkers, longest, crowd=crowd, **details)
         intervals = ensemble.interval / self.settings.halvings
-        history.extend(
-            self.blocks, Block.of((start, ensemble.time), ensemble.per_bin, stats, intervals)
-        )
+        measured = ensemble.per_bin, stats, intervals, self.goal.renewing
+        history.extend(self.blocks, Block.of((start, ensemble.time), *measured))
+        if ensemble.strata > strata == 1:
+            self._meet_causes(job, ensemble)
+        elif ensemble.slow is None and rare_causes(job.process) is None:
+            self._find_slow_numbers(job, ensemble)
         if ensemble.shock_led and not self._shocks_lead(ensemble):  # then count anew, as usual
             ensemble.shock_led, self.counted_from, self.relaxed_at = False, ensemble.time, math.inf
             ensemble.growth, self.inherited = max(ensemble.growth, 1), []
         self._note_extent(self.blocks[-1])
-        if ensemble.marks:
+        if ensemble.milestones.labels > 1:
             self._reweight(job, ensemble)
         if ensemble.time - ensemble.began > 2 * ensemble.growth * (
             self.relaxed_at - ensemble.began
         ):
             ensemble.growth *= 2
         self._look_for_peaks(ensemble)
+        found = dict.fromkeys([*ensemble.modes, *(x for each in stats for x in each.new_modes)])
+        most = min(tuning.MOST_MODES, tuning.MOST_LABELS // ensemble.milestones.in_a_mode)
+        self.label(attrs.evolve(ensemble.milestones, modes=tuple(found)[:most]))
+
+    def _mode_floors(self, ensemble: Ensemble) -> list[float]:
+        """A mode has none if it may outlast the rest, since it may then weigh more than it seems."""
+        recent = [
+            x.ln_moves[:, 0] for x in self.blocks[len(self.blocks) // 2 :] if x.ln_moves is not None
+        ]
+        if len(ensemble.modes) == 1 or not recent:
+            return [min(self.floors) if len(ensemble.modes) > 1 else -math.inf]
+        mode = np.arange(ensemble.milestones.labels + 1) // ensemble.milestones.in_a_mode
+        rates = coarse.ln_rates(np.logaddexp.reduce(np.concatenate(recent)))
+        quick = (rates > self._found_flux() + 1) & (mode[:-1, None] != mode)
+        left = np.bincount(mode[:-1], quick.any(axis=1)) > 0
+        return np.where(left, min(self.floors), -math.inf).tolist()
+
+    def _find_slow_numbers(self, job: Job, ensemble: Ensemble) -> None:
+        heavy = [np.asarray(x.states)[np.argsort(-x.ln_weight)[:32]] for x in ensemble.replicas]
+        span = tuning.REMEMBERED * self.pilot.quickest
+        ensemble.slow = causes.slow_numbers(job, np.concatenate(heavy), ensemble.time, span)
+
+    def _meet_causes(self, job: Job, ensemble: Ensemble) -> None:
+        """Count anew, for long enough to see what the causes lead to."""
+        if ensemble.slow is None:
+            self._find_slow_numbers(job, ensemble)
+        self.pilot.memory = max(self.pilot.memory, tuning.REMEMBERED * self.pilot.quickest / 2)
+        self.counted_from, self.relaxed_at = max(self.counted_from, ensemble.time), math.inf
+        self.inherited = []
 
     def _take_over(self) -> None:
         pilot, axis = self.pilot, 0 if self.goal.flux else -1
         assert pilot.bulk is not None
+        born = np.arange(4) == causes.BORN
         replicas = [
-            attrs.evolve(replica, left=np.full(len(replica), pilot.time))
+            attrs.evolve(replica, left=np.full(len(replica), pilot.time), past=replica.past * born)
             for replica in pilot.replicas
         ]
         # The far end of a tail moves by single events, which bear a longer interval.
@@ -130,12 +184,11 @@ class SteadyState:
         if (before := self.earlier and self.earlier.ensemble) and len(before.marks) == len(
             pilot.axes
         ):
-            self.label(before.milestones)
-        ensemble, rate = self.ensemble, max(each.shock_rate for each in pilot.stats)
-        if self.goal.flux and rate and not ensemble.marks:
+            self.label(Milestones(before.marks))
+        ensemble = self.ensemble
+        if self.goal.flux and any(each.shocks for each in pilot.stats) and not ensemble.marks:
             free = self.settings.interval is None and self.settings.bins is None
-            ensemble.shock_led = free and self._shocks_lead(ensemble)
-            ensemble.forcing = ensemble.shock_led or rate * pilot.interval * tuning.PER_BIN < 1
+            ensemble.shock_led = ensemble.forcing = free and self._shocks_lead(ensemble)
             if ensemble.shock_led:  # between shocks, the copies in a bin all do the same
                 ensemble.growth = tuning.THIN
 
@@ -154,10 +207,13 @@ class SteadyState:
             and self.settings.bins is None
             and milestones.labels > ensemble.milestones.labels
         ):
+            if len(milestones.modes) > 1:
+                self.ln_flux = self._found_flux()
             ensemble.set_milestones(milestones)
-            ensemble.leading = milestones.axes if self.goal.flux else ensemble.leading
+            if self.goal.flux and milestones.axes:
+                ensemble.leading = milestones.axes
             self.blocks, self.counted_from, self.relaxed_at = [], math.inf, math.inf
-            self.inherited = []
+            self.inherited, self.filled = [], 0
 
     def _look_for_peaks(self, ensemble: Ensemble) -> None:
         """If the observable is all there is to the state, its peaks are the long-lived states.
@@ -165,8 +221,13 @@ class SteadyState:
         Otherwise one peak may hide several, and only the process can tell them apart.
         """
         replica, block = ensemble.replicas[0], self.blocks[-1]
-        if replica.states.shape[1] > tuning.SMALL_STATE or self.bins is None or ensemble.forcing:
-            return  # shocks make peaks too, which do not last
+        if (
+            replica.states.shape[1] > tuning.SMALL_STATE
+            or self.bins is None
+            or ensemble.strata > 1
+            or ensemble.shock_led
+        ):
+            return  # rare causes make peaks too, which do not last
         order = np.argsort(replica.position[:, -1])
         alike = np.diff(replica.position[order, -1]) == 0
         if not np.diff(np.asarray(replica.states)[order], axis=0)[alike].any():
@@ -192,11 +253,14 @@ class SteadyState:
         since = ensemble.time - (ensemble.time - ensemble.began) / 4
         ln_moves = self.chain(job, [block for block in self.blocks if block.end > since])
         if ln_moves is None:
+            if self.ln_flux is not None and len(self.blocks) > 2:  # some mode is slower to leave
+                self.ln_flux -= tuning.NEGLIGIBLE / 2
             return
         latest = self.blocks[-1].ln_moves
         assert latest is not None
         now = np.diagonal(np.logaddexp.reduce(latest[:, 0])) - math.log(len(latest))
-        wanted = coarse.quasi_stationary(ln_moves)[0]
+        wanted, ln_flux = coarse.quasi_stationary(ln_moves, self.goal.renewing)
+        self.ln_flux = float(ln_flux) if len(ensemble.modes) > 1 else None
         passed = ~coarse.reached(ln_moves, int(wanted.argmax()))
         if passed[0]:  # they would fade for good, yet better rates may show that they last longest
             wanted[passed] += max(0, tuning.FLANK - wanted[passed].max())
@@ -212,3 +276,7 @@ class SteadyState:
             if extent[0] < self.extent[0] or (extent[1] > self.extent[1] and not self.goal.flux):
                 self.advanced_at = block.end
             self.extent = extent
+        if self.ensemble and len(self.ensemble.modes) > 1:  # each of which has its own way down
+            rows = np.logaddexp.reduce(block.ln_p[:, 3:])
+            if (filled := int((rows > min(self.floors) + 1).sum())) > 1.03 * self.filled:
+                self.filled, self.advanced_at = filled, block.end

@@ -8,30 +8,49 @@ import math
 import numpy as np
 
 from rareevent._jit import Struct, call, fast_kernel, inline_kernel
-from rareevent._runtime.states import is_absorbed, load, store
-from rareevent._runtime.stepper import begin, step
+from rareevent._runtime.forcing import first_line, further_line
+from rareevent._runtime.outcomes import MOST_FORCED
+from rareevent._runtime.states import store
 from rareevent.results.bins import key_of
 from rareevent.samplers.common import weight_sums
 from rareevent.samplers.ensemble import tuning
+from rareevent.samplers.ensemble.causes import BORN, CAUSES, LUCK, STRUCK, mode_of
 from rareevent.samplers.ensemble.resampling import ln_floor, resample
 
-# The columns of ``notes.by_bin``. The last three count the ways to leave the bin.
+# The columns of ``stats.by_bin``. The last three count the ways to leave the bin.
 COUNT, POSITION, STEP, STEP_SQUARED, LEVEL, UP, DOWN, LOST = range(8)
-# The columns of ``notes.bulk``, whose sums are weighted.
+# The columns of ``stats.bulk``, whose sums are weighted.
 WEIGHT, OFFSET, OFFSET_SQUARED, DRIFT, MOTION, MOVES = range(6)
 
 
 @fast_kernel
-def populate(stepper: Struct, walkers: Struct, finite: bool) -> None:
-    """Fill the walkers with new runs of equal weight; live ones, unless the runs are finite."""
-    for walker in range(walkers.count):
-        tries = 0
-        while not (begin(stepper) or finite):
-            tries += 1
+def populate(stepper: Struct, lines: Struct, walkers: Struct, runs: int, finite: bool) -> None:
+    """Start so many runs. Finite ones get their rare starts too; others must be alive."""
+    lines.beginning, row = 1, walkers.states[0]
+    for run in range(runs):
+        for tries in range(tuning.TRIES + 1):
+            first_line(stepper, lines, row)
+            if lines.alive or finite:
+                break
             if tries == tuning.TRIES:
                 raise ValueError("the process is absorbed as soon as it starts")
-        _keep(stepper, walkers, walker, finite)
-        walkers.ln_weight[walker], walkers.left[walker] = -math.log(walkers.count), 0.0
+        luck = 0.0
+        while True:
+            if lines.weight:
+                _keep(stepper, walkers, walkers.count, finite)
+                walkers.ln_weight[walkers.count] = math.log(lines.weight / runs)
+                walkers.past[walkers.count, LUCK] = luck
+                walkers.count += 1
+            if not further_line(stepper, lines, row, _share(walkers, runs - run, 1)):
+                break
+            luck -= math.log(min(lines.chance, 1.0))
+
+
+@inline_kernel
+def _share(walkers: Struct, to_come: int, copies: int) -> float:
+    """Return that of the runs which get a further line: about one a bin, if there is room."""
+    room = walkers.count + to_come + MOST_FORCED <= walkers.ln_weight.size
+    return room / min(max(copies, 2.5), tuning.PER_BIN)
 
 
 @inline_kernel
@@ -72,39 +91,91 @@ def _advance(
     stepper: Struct, plan: Struct, bins: Struct, stats: Struct, old: Struct, new: Struct, count: int
 ) -> None:
     now, until = _time_after(plan, stats.intervals), _time_after(plan, stats.intervals + 1)
-    new.count, stats.alive, clock = 0, 0.0, stepper.clock
-    forcing = plan.forcing and not stepper.watching
+    new.count, stats.alive, lines = 0, 0.0, plan.lines
+    lines.now, lines.until = now, until
     for copy in range(count):
         parent = plan.parent[copy]
-        home = plan.home[parent]
-        load(stepper, old.states[parent], max(now, 0.0))
-        clock.copies = bins.copies[home] if forcing else 1  # see `choose_event`
-        clock.chosen, clock.ln_weight = bins.chosen[home] == 0, 0.0
-        alive = not (now <= 0 and is_absorbed(stepper)) and step(stepper, until)
-        clock.copies, clock.rare_rate = 0, 0.0
-        if clock.stop[0]:
+        row, past = old.states[parent], old.past[parent]
+        lines.born = past[BORN]
+        first_line(stepper, lines, row)
+        remembered = now - past[STRUCK] < plan.forgets
+        luck, causes, struck = past[LUCK] * remembered, past[CAUSES] * remembered, past[STRUCK]
+        while not stepper.clock.stop[0]:
+            if lines.weight and _note_line(stepper, plan, bins, stats, old, parent, new):
+                kept = new.past[new.count]
+                kept[LUCK], kept[CAUSES], kept[STRUCK], kept[BORN] = (
+                    luck,
+                    causes,
+                    struck,
+                    lines.reborn,
+                )
+                if luck:
+                    _review_luck(plan, bins, stats, old.label[parent], new)
+                new.count += 1
+            share = _share(new, count - copy, bins.copies[plan.home[parent]])
+            if not further_line(stepper, lines, row, share):
+                break
+            stats.forced += 1
+            more = -math.log(lines.chance * plan.lasting / (until - now))
+            if more > tuning.LEAST_LUCK and causes < tuning.MOST_CAUSES:
+                luck, causes, struck = luck + more, causes + 1, until
+        if stepper.clock.stop[0]:
             return
-        ln_weight = bins.ln_each[home] + clock.ln_weight
-        bins.chosen[home] -= 1
-        label, later = old.label[parent], plan.labels
-        if not alive:
-            weight_sums.add(stats.absorbed, 0, ln_weight, until - old.left[parent])
-            stats.by_bin[plan.bin[parent, 0] - label * plan.label_stride[0], LOST] += 1
-        if alive and until < plan.horizon:
-            _keep(stepper, new, new.count, plan.finite)
-            new.ln_weight[new.count], new.left[new.count] = ln_weight, old.left[parent]
-            later = new.label[new.count] = _relabelled(plan, label, new.position[new.count])
-            if _at_centre(plan, later, new.position[new.count]):
-                new.left[new.count] = until
-            _note_step(plan, bins, stats, old, parent, new, clock.ln_weight)
-            new.count += 1
-        elif plan.finite:
+    stats.steps += count
+
+
+@inline_kernel
+def _note_line(
+    stepper: Struct,
+    plan: Struct,
+    bins: Struct,
+    stats: Struct,
+    old: Struct,
+    parent: int,
+    new: Struct,
+) -> bool:
+    """Count a line, and say whether it goes on as the next of the `new` walkers."""
+    lines, label, later = plan.lines, old.label[parent], plan.labels
+    ln_weight, age = bins.ln_each[plan.home[parent]], lines.until - old.left[parent]
+    if lines.weight != 1:
+        ln_weight += math.log(lines.weight)
+    if lines.ends:
+        ln_lost = ln_weight + math.log(lines.ends)
+        weight_sums.add(stats.absorbed, 0, ln_lost, age)
+        stats.by_bin[plan.column[parent, 0], LOST] += not lines.depth
+        if plan.labels > 1:
+            weight_sums.add(stats.moves, label * (plan.labels + 1) + later, ln_lost, age)
+    if not (lines.alive and lines.until < plan.horizon):
+        if plan.finite:
             key = key_of(stats.bins, call(stepper.measures[-1]))
             weight_sums.add(stats.table, key, ln_weight + stats.ln_total, 1.0)
-        if plan.labels > 1:
-            move = label * (plan.labels + 1) + later
-            weight_sums.add(stats.moves, move, ln_weight, until - old.left[parent])
-    stats.steps += count
+        return False
+    _keep(stepper, new, new.count, plan.finite)
+    later = _relabelled(plan, label, new.position[new.count])
+    if plan.usual.size:
+        mode = label // plan.in_a_mode
+        matters = bins.ln_least[label] < tuning.UNDISCOVERED
+        later += (mode_of(stepper, plan, stats, mode, matters) - mode) * plan.in_a_mode
+    new.ln_weight[new.count], new.label[new.count] = ln_weight, later
+    at_centre = _at_centre(plan, later, new.position[new.count])
+    new.left[new.count] = lines.until if at_centre else old.left[parent]
+    _note_step(plan, bins, stats, old, parent, new)
+    if plan.labels > 1:
+        weight_sums.add(stats.moves, label * (plan.labels + 1) + later, ln_weight, age)
+    return True
+
+
+@fast_kernel
+def _review_luck(plan: Struct, bins: Struct, stats: Struct, label: int, new: Struct) -> None:
+    """Luck is forgotten in a new run, in a mode that keeps it apart anyway, or if too light."""
+    past, lines = new.past[new.count], plan.lines
+    renewed = lines.reborn != lines.born and not lines.depth
+    moved = new.label[new.count] // plan.in_a_mode != label // plan.in_a_mode
+    ln_all = new.ln_weight[new.count] + math.log(plan.lasting / (lines.until - lines.now))
+    ln_least = max(plan.ln_least, bins.ln_least[label]) + bins.ln_label[label]
+    if renewed or moved or ln_all < ln_least - tuning.NEGLIGIBLE:
+        past[LUCK] = past[CAUSES] = 0.0
+    stats.luck = max(stats.luck, past[LUCK], tuning.LEAST_LUCK)
 
 
 @inline_kernel
@@ -128,22 +199,20 @@ def _at_centre(plan: Struct, label: int, position: np.ndarray) -> bool:
 
 @inline_kernel
 def _note_step(
-    plan: Struct,
-    bins: Struct,
-    stats: Struct,
-    old: Struct,
-    parent: int,
-    new: Struct,
-    ln_factor: float,
+    plan: Struct, bins: Struct, stats: Struct, old: Struct, parent: int, new: Struct
 ) -> None:
-    """A walker that was sent on a shock lost weight for it, and says nothing of the drift."""
+    """A line that was forced or renewed says nothing of the drift where it was."""
     home, label, axes = plan.home[parent], old.label[parent], old.position.shape[1]
-    weight, followed = bins.each[home], bins.ln_total[home] >= ln_floor(plan, bins, home)
-    if ln_factor:
-        weight, followed = weight * math.exp(ln_factor), followed and ln_factor > 0
+    weight, lines = bins.each[home] * plan.lines.weight, plan.lines
+    followed = bins.ln_total[home] >= ln_floor(plan, bins, home)
+    followed &= (
+        not lines.depth and (not lines.tilting or lines.tilt == 1) and lines.reborn == lines.born
+    )
     stats.alive += weight
     if plan.labels > 1:
-        weight = math.exp(bins.ln_each[home] + ln_factor - bins.ln_label[label])
+        if lines.depth or new.label[new.count] // plan.in_a_mode != label // plan.in_a_mode:
+            return
+        weight = math.exp(new.ln_weight[new.count] - bins.ln_label[label])
     for axis in range(axes):
         before, after = old.position[parent, axis], new.position[new.count, axis]
         row = label * axes + axis
@@ -155,13 +224,13 @@ def _note_step(
         stats.bulk[row, MOTION] += weight * change * change
         stats.bulk[row, MOVES] += change != 0
         if followed and axis < plan.first_bin.size - 1 and _is_pushed(plan, old, parent, axis):
-            each = plan.bin[parent, axis]
-            row = each - label * plan.label_stride[axis]
+            each, row = plan.bin[parent, axis], plan.column[parent, axis]
+            level = bins.ln_total[each] - bins.ln_label[plan.label_of[each]]
             stats.by_bin[row, POSITION] += before
             stats.by_bin[row, STEP] += change
             stats.by_bin[row, STEP_SQUARED] += change * change
             stats.by_bin[row, COUNT] += 1
-            stats.by_bin[row, LEVEL] += bins.ln_total[each] - bins.ln_label[plan.label_of[each]]
+            stats.by_bin[row, LEVEL] += level + old.past[parent, LUCK]
             stats.by_bin[row, UP] += after > plan.edges[row]
             stats.by_bin[row, DOWN] += row > plan.first_bin[axis] and after <= plan.edges[row - 1]
 
@@ -172,7 +241,7 @@ def _is_pushed(plan: Struct, old: Struct, walker: int, axis: int) -> bool:
 
     With labels most walkers are there for another axis, or on their way back to a higher milestone.
     """
-    if plan.labels == 1:
+    if not plan.labelled.size:
         return True
     number = plan.numbers[old.label[walker], axis]
     onward = number == 0 or old.position[walker, axis] <= plan.milestones[axis, number + 1]

@@ -21,6 +21,10 @@ PILOT_MOVES = 100  # steps that changed a coordinate, for those to mean anything
 RENEWED = 0.25  # a step's mean square over the variance, once an interval is near the time scale
 DYING = 0.04  # of the runs in an interval; if more die, that sets the time scale
 SHORTEST, LONGEST = 2.0**-60, 2.0**100  # intervals, which cover any unit of time
+BUSY = 4  # events in an interval, after which an axis that has not moved is taken to rest
+PILOT_STRATA = 4  # if it forces rare causes
+OUTLASTED = 4  # lifetimes, each of which may cost a round's work
+GLANCE = 100  # parts of a round, one of which is spent to see whether runs die that often
 PILOT_PATIENCE = 120  # full rounds
 TRIES = 10_000  # to start a run that is alive
 
@@ -48,13 +52,25 @@ PER_BIN, FEWEST_PER_BIN = 12, 4  # at first; a long run gets more
 DEAR, THIN = 1, 1 / 3  # full rounds; and of the walkers, if the error is this part of that asked
 STEEP, LARGEST_BOOST = 3, 512  # steps back for one on, from which a bin gets more walkers
 LARGEST_CROWD = 128  # factor on the walkers, where a step in discrete time is too long an interval
+TILTED_CROWD = 4  # of that, beyond which a process's uniforms are tilted in its place
 BULK_WALKERS = 1024  # where many die, renormalising biases the flux by one over the bulk's walkers
 LEAST_BULK = 0.1  # of those, where few die
 STARTS = 256  # runs at the start of a generation, which keep the variety of the starts
 GROWTH = 1.5  # of a generation over the last, so that the early ones cost little
 MEMORY = 2**30  # bytes that the walkers may take unasked
 
+# Rare causes
+STRATUM = 3.0  # e-folds of luck; a harmless cause outweighs one beside it by no more
+LEAST_LUCK = 2.0  # of a cause that gets bins of its own; likelier ones come often enough
+MOST_CAUSES = 3  # that add to a walker's luck
+REMEMBERED = 32  # of the pilot's intervals: the least time for which luck is
+NEGLIGIBLE = 6.0  # e-folds under the floor, from which a cause is not followed
+UNDISCOVERED = 25.0  # e-folds under the floor, from which a mode's own causes get no modes
+SLOW = 0.1  # of the runs, in which a slow number may change in that time
+MOST_MODES, EXACT_MODES = 32, 8  # in all, and for one number before it counts by powers of two
+
 # Shocks
+SHOCK_RARE = 0.5  # the chance of an interval's shocks up to which they are forced, if they lead
 NOISE_REACH = 0.05  # of the way to absorption, which the noise may cover if shocks are to lead
 LEAST_COST = 16.0  # in e-folds, that it is given for that before the shocks' is known
 SHOCK_RENEWAL = 0.3  # the most of the slowest coordinate that an interval may renew
@@ -75,6 +91,7 @@ NUDGE = 1e-3  # of a stretch's data, to see how the chain's answer depends on it
 
 # Checks
 RELEASED, RELEASE_STAGES = 32, 5  # walkers of a replica that are set free, and spans to watch them
+LONGER_RELEASES = 4  # each four times as long, in which what a rare cause threw far may come back
 NEAREST = 64  # walkers, whose age is that of a place
 LEEWAY, FALSE_ALARM = 0.05, 1e-6  # on the usual share of walkers away from the centre; by chance
 MOST_BLOCKS = 96  # of the history, to bound the checkpoint

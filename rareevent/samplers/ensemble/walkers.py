@@ -10,11 +10,14 @@ import numpy as np
 from rareevent._jit import Struct
 from rareevent._kept import Kept
 from rareevent._runtime.engine import Engine
+from rareevent._runtime.forcing import RARE
 from rareevent.core import Observable
 from rareevent.results.bins import Bins
 from rareevent.samplers.common import weight_sums
 from rareevent.samplers.ensemble import stepping, tuning
 from rareevent.samplers.ensemble.milestones import Milestones
+
+_COLUMNS = "states", "ln_weight", "position", "left", "label", "past"
 
 
 @attrs.frozen(eq=False)
@@ -31,8 +34,9 @@ class Replica:
     records: np.ndarray = attrs.field(factory=lambda: np.empty(0))
     #: The weights add up to 1. This is the log of the share of all runs that they stand for.
     ln_total: float = 0.0
-    #: See `milestones`. None stands for 0.
-    label: np.ndarray | None = None
+    #: See `milestones`, and `causes`.
+    label: np.ndarray = attrs.field(factory=lambda: np.empty(0, np.int64))
+    past: np.ndarray = attrs.field(factory=lambda: np.empty((0, 4)))
 
     def __len__(self) -> int:
         return len(self.ln_weight)
@@ -48,7 +52,7 @@ class Plan:
     until: float
     intervals: int
     per_bin: int
-    #: The most walkers that it may hold.
+    #: The most copies that it may make.
     capacity: int
     #: By label and then by axis, the middle of the distribution, and what counts as near it.
     centre: np.ndarray
@@ -63,8 +67,16 @@ class Plan:
     #: Further walkers, which are shared out by weight.
     by_weight: float = 0.0
     at_records: bool = False
-    #: Whether one walker of each bin is sent on the process's rare event; see `shocks`.
-    forcing: bool = False
+    #: See `forcing`, and `causes` for the rest. Luck is weighed against the time `lasting`.
+    rare: float = RARE
+    tilting: bool = False
+    room: float = 1.125  # for the walkers that are forced, as a factor on the capacity
+    strata: int = 1
+    lasting: float = math.inf
+    slow: Sequence[Observable] = ()
+    usual: Sequence[float] = ()
+    #: For each mode, a floor on the log weight of its bins, beside their own.
+    mode_floors: Sequence[float] = (-math.inf,)
     #: None in a steady state. Else runs are finite: each is counted once, when it ends.
     horizon: float | None = None
     milestones: Milestones = attrs.field(
@@ -89,34 +101,38 @@ class Statistics:
     work: float
     #: The weight that goes from each label to each, or last to absorption, in a mean interval.
     ln_moves: np.ndarray | None = None
-    #: The rate of the process's `shocks`, as last seen.
-    shock_rate: float = 0.0
+    #: Whether the process has named any `shocks`.
+    shocks: bool = False
+    #: How many lines were forced, the most luck that any had, and the modes that had no label.
+    forced: int = 0
+    luck: float = 0.0
+    new_modes: Sequence[int] = ()
 
 
 def start_replica(engine: Engine, task: tuple[tuple[Observable, ...], int, bool]) -> Replica:
     """A task: start some runs."""
     axes, count, finite = task
     stepper = engine.stepper(axes)
-    walkers = _new_walkers(count, stepper.blank.size, len(axes))
-    walkers.count = count
-    stepping.populate(stepper, walkers, finite)
+    walkers = _new_walkers(count * (1 + 2 * finite), stepper.blank.size, len(axes))
+    stepping.populate(stepper, engine.lines(stepper, RARE * finite), walkers, count, finite)
     return _replica_of(walkers)
 
 
 def advance_replica(engine: Engine, task: tuple[Replica, Plan]) -> tuple[Replica, Statistics]:
     """A task: carry out a plan."""
     replica, given = task
-    stepper, capacity = engine.stepper(given.axes), max(given.capacity, len(replica))
-    words = stepper.blank.size
-    old, new = (_new_walkers(capacity, words, len(given.axes)) for _ in range(2))
+    stepper = engine.stepper([*given.axes, *given.slow])
+    words, size = stepper.blank.size, max(int(given.capacity * given.room) + 8, len(replica))
+    old, new = (_new_walkers(size, words, len(given.axes)) for _ in range(2))
     old.count = len(replica)
-    for name in ("states", "ln_weight", "position", "left"):
+    for name in _COLUMNS:
         getattr(old, name)[: len(replica)] = getattr(replica, name)
-    old.label[: len(replica)] = 0 if replica.label is None else replica.label
-    plan, labels = _plan_struct(given, replica, capacity), given.milestones.labels
-    bins, stats = _bin_sums(plan.per_bin.size, labels), _new_stats(given, plan.edges.size, capacity)
+    plan = _plan_struct(given, replica, size, engine.lines(stepper, given.rare, given.tilting))
+    labels = given.milestones.labels
+    bins = _bin_sums(plan.per_bin.size, labels + plan.modes.size)
+    stats = _new_stats(given, plan.edges.size, size)
     stepper.clock.events, stats.ln_total, counted = 0, replica.ln_total, []
-    stepper.clock.seen_rate = 0.0
+    stepper.clock.shocks = False
     while stats.intervals < given.intervals:
         if stepping.run_intervals(stepper, plan, bins, stats, old, new):
             old, new = new, old
@@ -137,9 +153,12 @@ def advance_replica(engine: Engine, task: tuple[Replica, Plan]) -> tuple[Replica
         by_bin=np.split(stats.by_bin, first[1:-1]),
         bulk=stats.bulk,
         events=stepper.clock.events,
-        work=stepper.clock.events + stats.steps * (5 + words / 4),
+        work=stepper.clock.events + (stats.steps + stats.forced) * (5 + words / 4),
         ln_moves=ln_moves,
-        shock_rate=stepper.clock.seen_rate,
+        shocks=bool(stepper.clock.shocks),
+        forced=stats.forced,
+        luck=stats.luck,
+        new_modes=stats.new_modes[stats.new_modes > 0].tolist(),
     )
 
 
@@ -156,22 +175,23 @@ def _new_walkers(capacity: int, words: int, axes: int) -> Struct:
         states=np.empty((capacity, words), np.int64),
         ln_weight=np.empty(capacity),
         position=np.empty((capacity, axes)),
-        left=np.empty(capacity),
+        left=np.zeros(capacity),
+        past=np.zeros((capacity, 4)),
         label=np.zeros(capacity, np.int64),
     )
 
 
 def _replica_of(walkers: Struct, **rest: Any) -> Replica:
-    names = "states", "ln_weight", "position", "left", "label"
-    columns = {x: getattr(walkers, x)[: walkers.count].copy() for x in names}
+    columns = {x: getattr(walkers, x)[: walkers.count].copy() for x in _COLUMNS}
     return Replica(Kept(columns.pop("states")), **columns, **rest)
 
 
-def _plan_struct(plan: Plan, replica: Replica, capacity: int) -> Struct:
+def _plan_struct(plan: Plan, replica: Replica, size: int, lines: Struct) -> Struct:
     """Lay the axes' bins end to end. Edges for new records wait at minus infinity.
 
     With several labels, that row of bins is repeated for each. An axis without milestones uses
-    only the first row, and its bins have the label after the last, whose weight is 1.
+    only the first row of each mode, and in place of a label its bins have the mode, numbered on
+    from the labels. All those rows are repeated for each stratum.
     """
     free, stones = tuning.NEW_RECORDS if plan.at_records else 0, plan.milestones
     edges = [np.append(each, math.inf) for each in plan.edges]
@@ -183,19 +203,34 @@ def _plan_struct(plan: Plan, replica: Replica, capacity: int) -> Struct:
         )
     ]
     boosts = plan.boosts or [np.ones((stones.labels, len(each))) for each in edges]
-    per_bin = plan.per_bin * np.concatenate(boosts, axis=1).ravel()
+    per_bin = np.tile(plan.per_bin * np.concatenate(boosts, axis=1).ravel(), plan.strata)
     labelled = np.array(stones.shape[: len(edges)]) > 1
-    own = np.repeat(labelled, list(map(len, edges)))
+    own, label = np.repeat(labelled, list(map(len, edges))), np.arange(stones.labels)[:, None]
+    mode, ln_total = label // stones.in_a_mode, replica.ln_total if plan.horizon else 0.0
+    least = min(map(min, plan.floors))
+    # A stratum's flanks are followed as far, beside its own weight, as those of ordinary walkers.
+    row = np.tile(np.concatenate(floors), stones.labels)
+    lowered = row - tuning.STRATUM * np.arange(plan.strata)[:, None]
+    ln_total = ln_total if len(replica) else 0.0
     return Struct(
+        lines=lines,
+        strata=plan.strata,
+        in_a_stratum=row.size,
+        lasting=float(plan.lasting),
+        forgets=math.inf if plan.horizon else float(plan.lasting),
+        usual=np.array(plan.usual, float),
+        modes=np.array(stones.modes, np.int64),
+        mode_floors=np.resize(np.array(plan.mode_floors, float), len(stones.modes)),
+        in_a_mode=stones.in_a_mode,
         labels=stones.labels,
         labelled=np.flatnonzero(labelled),
         milestones=stones.table,
         numbers=stones.numbers,
-        label_step=stones.labels // np.cumprod(stones.shape),
-        label_stride=labelled * own.size,
-        label_of=np.where(own, np.arange(stones.labels)[:, None], stones.labels).ravel(),
+        label_step=stones.in_a_mode // np.cumprod(stones.shape),
+        first_of=np.where(labelled, label, mode * stones.in_a_mode) * own.size,
+        label_of=np.tile(np.where(own, label, stones.labels + mode).ravel(), plan.strata),
         per_label=plan.per_bin * stones.effort,
-        forcing=plan.forcing,
+        capacity=plan.capacity,
         time=float(plan.time),
         until=float(plan.until),
         finite=plan.horizon is not None,
@@ -208,15 +243,17 @@ def _plan_struct(plan: Plan, replica: Replica, capacity: int) -> Struct:
         near=plan.near + np.zeros(len(plan.centre)),
         edges=np.concatenate(edges),
         first_bin=np.cumsum([0, *map(len, edges)]),
-        ln_floor=np.tile(np.concatenate(floors), stones.labels)
-        - (replica.ln_total if plan.horizon and len(replica) else 0),
+        ln_floor=np.maximum(lowered, np.minimum(row, least)).ravel() - ln_total,
+        ln_least=float(least - ln_total),
         free_edges=free,
         record=float(edges[0][free]),
-        # For each walker: its bins, its weight over their levels, and the bin that resamples it.
-        bin=np.empty((capacity, len(edges)), np.uint32),
-        share=np.empty((capacity, len(edges))),
-        home=np.empty(capacity, np.uint32),
-        parent=np.empty(capacity, np.uint32),
+        # For each walker: its bins, their places in a row, its weight over their levels, and the
+        # bin that resamples it.
+        bin=np.empty((size, len(edges)), np.uint32),
+        column=np.empty((size, len(edges)), np.uint32),
+        share=np.empty((size, len(edges))),
+        home=np.empty(size, np.uint32),
+        parent=np.empty(size, np.uint32),
     )
 
 
@@ -224,9 +261,9 @@ def _bin_sums(size: int, labels: int) -> Struct:
     sums = "level", "total", "ln_total", "claimed", "ln_each", "each", "cursor"
     return Struct(
         copies=np.zeros(size, np.int64),
-        chosen=np.zeros(size, np.int64),  # counts down to the copy that meets a rare event
+        ln_least=np.full(labels, -np.inf),
         **{name: np.zeros(size) for name in sums},
-        **{name: np.zeros(labels + 1) for name in ("ln_label", "in_label")},
+        **{name: np.zeros(labels) for name in ("ln_label", "in_label")},
     )
 
 
@@ -235,6 +272,9 @@ def _new_stats(plan: Plan, bins: int, capacity: int) -> Struct:
     return Struct(
         intervals=0,
         steps=0,
+        forced=0,
+        luck=0.0,
+        new_modes=np.zeros(tuning.MOST_MODES, np.int64),
         alive=0.0,
         ln_total=0.0,
         counting=plan.bins is not None and plan.horizon is None,

@@ -33,11 +33,14 @@ _PATIENCE = 2**27  # events in one run; a few seconds
 
 
 def _split(
-    horizon: float, engine: Engine, task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray]
+    horizon: float,
+    patience: int,
+    engine: Engine,
+    task: tuple[Plan, np.ndarray, np.ndarray, np.ndarray],
 ) -> Walked:
     given, numbers, rows, scores = task
     stepper, walked = engine.stepper(), Walked.before(given, rows, scores)
-    stepper.clock.most_events = _PATIENCE
+    stepper.clock.most_events = patience
     plan = Struct(
         stream=given.stream.copy(),
         numbers=numbers.copy(),
@@ -118,7 +121,9 @@ class Splitting(SubsetSimulation):
         return super().summarise(job, state).drop_dims("level")  # whose values are distances
 
     def _walk(self, job: Job) -> Callable[..., Walked]:
-        return functools.partial(_split, float(job.process.horizon or math.inf))
+        return functools.partial(
+            _split, float(job.process.horizon or math.inf), int(_PATIENCE * job.pace**2)
+        )
 
     def _blank(self, job: Job) -> np.ndarray:
         return np.zeros(state_words(job.process) - _TIME, np.int64)

@@ -85,7 +85,7 @@ class SteadyState:
         return max(self.goal.floors[0], lowest), max(self.goal.floors[1], lowest)
 
     def _found_flux(self) -> float:
-        """Return the log of the flux: that of the chain of modes, or of the last replica but one."""
+        """Return the log flux: that of the chain of modes, or of the last replica but one."""
         if self.ln_flux is not None or not self.blocks:
             return -math.inf if self.ln_flux is None else self.ln_flux
         recent = self.blocks[len(self.blocks) // 2 :]
@@ -140,7 +140,7 @@ class SteadyState:
         self.label(attrs.evolve(ensemble.milestones, modes=tuple(found)[:most]))
 
     def _mode_floors(self, ensemble: Ensemble) -> list[float]:
-        """A mode has none if it may outlast the rest, since it may then weigh more than it seems."""
+        """A mode that may outlast the rest may weigh more than it seems to, and so has none."""
         recent = [
             x.ln_moves[:, 0] for x in self.blocks[len(self.blocks) // 2 :] if x.ln_moves is not None
         ]

@@ -55,6 +55,7 @@ def test_compiled_simulators(name):
 
 def scores_of(name, seeds, **arguments):
     function, (_, bounds, log10_p) = compiled(name), SIMULATORS[name]
+    arguments["workers"] = 1  # rounds this short are not worth sharing out
     results = [probability(function, **bounds, **arguments, seed=seed) for seed in range(seeds)]
     errors = np.array([x.log10_p_error for x in results])
     return (np.array([x.log10_p for x in results]) - log10_p()) / errors

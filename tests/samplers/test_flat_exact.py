@@ -74,9 +74,10 @@ def test_small_tree_on_the_daily_tape():
 
 
 @pytest.mark.slow
-@WIDE_ON_TAPES
-def test_two_peaked_complete_graph(sampler, tape):
-    model = SIR(networks.complete(200), 0.002, 0.14, 3, randomness=tape)
+@WIDE
+def test_two_peaked_complete_graph(sampler):
+    """A step on the daily tape takes thirty times as long here, so it has only the small case."""
+    model = SIR(networks.complete(200), 0.002, 0.14, 3)
     law = exact.complete_size(200, 0.002, 0.14, 3)
     assert_matches(rev.sample(model, "outbreak_size", sampler(), seed=FLAT.index(sampler)), law)
 

@@ -133,6 +133,7 @@ def test_two_communities_with_one_link():
 def test_a_second_long_lived_state_is_not_taken_for_relaxed(monkeypatch, seed):
     """Two islands, not declared as parts, relax only when the first of them dies out."""
     monkeypatch.setattr(SIS, "parts", lambda self: [(self, np.inf)])
+    monkeypatch.setattr(SIS, "can_rise", lambda self, fallen: True)
     model = SIS(nx.disjoint_union(nx.complete_graph(25), nx.complete_graph(25)), 0.14)
     with pytest.warns(rev.ConvergenceWarning, match="long-lived state"):
         result = rev.lifetime(model, precision=0.5, rounds=55, seed=seed)

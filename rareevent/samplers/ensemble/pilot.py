@@ -85,10 +85,11 @@ class Pilot:
         """Go on in ever longer intervals, for as long as runs die often enough."""
         interval, lifetimes, work = self.interval, 0.0, 0.0
         cheap = tuning.ROUND_WORK * job.pace
+        cost = sum(each.work for each in self.stats) / interval  # not every process counts events
         while lifetimes < tuning.OUTLASTED and work < cheap * max(lifetimes, 1 / tuning.GLANCE):
             loss = self._run(job, interval).loss
             lifetimes -= tuning.PILOT_INTERVALS * math.log1p(-min(loss, tuning.WORST_LOSS))
-            work += sum(each.work for each in self.stats)
+            work += cost * interval
             interval *= 2 if loss < tuning.DYING else 1
 
     def status(self, job: Job) -> Status:

@@ -34,7 +34,7 @@ def with_causes(
     result = None
     if named or driver.has_usual_jobs:
         result, ending = usual()
-        if (named and ending.problems) or driver.interrupted:
+        if (named and ending.problems) or ending.at_a_limit or driver.interrupted:
             return result, ending
     with driver.forcing():
         other, others = forced(result)

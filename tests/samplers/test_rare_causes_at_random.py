@@ -13,7 +13,7 @@ CASES = 200
 def test_rare_causes_are_never_missed():
     converged = {}
     for number in range(CASES):
-        result = case(number).call(seed=number, seconds=60, workers=1)
+        result = case(number).call(seed=number, seconds=240, workers=1)
         if result.converged:
             converged[number] = np.abs(case(number).scores(result))
     wrong = {

@@ -129,12 +129,13 @@ class Guide:
         """Return the longest of a progression's mean time, and the calendar's last switch.
 
         A compartment that is nearly always empty is left to the sampler, as a mode of its own. So
-        is a rare rule that leads only to such.
+        is a rare rule that leads only to such. One that is soon undone counts only for that long.
         """
         data, held = self.tables, self.shares * self.network.n_nodes > _EMPTY
         fills = mean_field.chances(data) @ held > 0
-        counts = held[data["source"]] & (fills | np.isfinite(usual_means).any(axis=1))
-        means = np.median(data["means"][(data["kind"] != INFECTION) & counts], axis=1)
+        usual, means = np.isfinite(usual_means).any(axis=1), np.median(data["means"], axis=1)
+        means = np.where(usual, means, np.minimum(means, mean_field.returns(data)))
+        means = means[(data["kind"] != INFECTION) & held[data["source"]] & (fills | usual)]
         times = np.append(means, data["lockdowns"][:, [START, END]])
         illness = (mean_field.stays(data) @ data["infected"])[data["infected"]].max(initial=0)
         return max(times[times < math.inf].max(initial=0), self._holds.memory * illness)

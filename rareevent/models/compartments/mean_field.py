@@ -41,6 +41,19 @@ def stays(data: Mapping[str, Any]) -> np.ndarray:
     return np.linalg.inv(leak * np.eye(len(flows)) - flows)
 
 
+def returns(data: Mapping[str, Any]) -> np.ndarray:
+    """Return the mean time in which a node comes back to each rule's source, after that rule.
+
+    Infections are taken to be as quick as the quickest progression.
+    """
+    rates, infects = rates_by_node(data).mean(axis=1), data["kind"] == INFECTION
+    flows = _flows(data, np.where(infects, rates[~infects].max(initial=0), rates))
+    leak, times = _SLOWEST * (abs(flows).max() or 1), np.empty(flows.shape)
+    for source, away in enumerate(1 - np.eye(len(flows))):
+        times[source] = np.linalg.solve(leak * np.eye(len(flows)) - away[:, None] * flows, away)
+    return np.sum(chances(data) * times[data["source"]], axis=1)
+
+
 def infectivity(data: Mapping[str, Any]) -> np.ndarray:
     """Return, by compartment, the infections that a node will cause along an edge of weight 1."""
     return stays(data) @ (rates_by_node(data).mean(axis=1) @ data["force"])

@@ -53,17 +53,23 @@ def numbers_of(process: Process) -> list[Observable]:
 def slow_numbers(job: Job, states: np.ndarray, time: float, span: float) -> dict[int, float]:
     """Return the usual values, by place, of the numbers that these runs hardly change."""
     task = states, numbers_of(job.process), time, span
-    ((before, after),) = job.map(_numbers_twice, [task]) if task[1] else [np.empty((2, 1, 0))]
-    slow = ((before != after).mean(axis=0) < tuning.SLOW) & np.isfinite(before).all(axis=0)
-    usual = np.quantile(np.nan_to_num(before), 0.5, axis=0, method="nearest")
+    (values,) = job.map(_numbers_in_time, [task]) if task[1] else [np.empty((1, 1, 0))]
+    changed = (values != values[0]).any(axis=0)
+    slow = (changed.mean(axis=0) < tuning.SLOW) & np.isfinite(values[0]).all(axis=0)
+    usual = np.quantile(np.nan_to_num(values[0]), 0.5, axis=0, method="nearest")
     return {place: float(usual[place]) for place in np.flatnonzero(slow).tolist()}
 
 
-def _numbers_twice(
+def _numbers_in_time(
     engine: Engine, task: tuple[np.ndarray, Sequence[Observable], float, float]
-) -> list[np.ndarray]:
-    states, numbers, time, span = task
-    return [engine.advance(states, time, time + each, numbers).values for each in (0, span)]
+) -> np.ndarray:
+    """A number that rests between brief excursions is not slow, so it is read again and again."""
+    (states, numbers, time, span), found = task, []
+    for until in time + np.linspace(0, span, tuning.REMEMBERED):
+        runs = engine.advance(states, time, until, numbers)
+        states, time = runs.states, until
+        found.append(runs.values)
+    return np.array(found)
 
 
 @inline_kernel

@@ -19,7 +19,7 @@ from rareevent.results.histogram import LN10
 from rareevent.samplers.ensemble import coarse, history, shocks, tuning
 from rareevent.samplers.ensemble.ensemble import Ensemble
 from rareevent.samplers.ensemble.estimate import INCOMPLETE, MORE, Estimate, sector_starts, too_long
-from rareevent.samplers.ensemble.history import Block
+from rareevent.samplers.ensemble.history import Average, Block
 from rareevent.samplers.ensemble.pilot import too_slow
 from rareevent.samplers.ensemble.release import lingering
 from rareevent.samplers.ensemble.steady_state import SteadyState
@@ -102,6 +102,31 @@ def estimate_of(job: Job, run: SteadyState, blocks: list[Block]) -> Estimate:
         blocks, run.goal.flux, functools.partial(_sought, run.floors), run.goal.renewing
     )
     return attrs.evolve(estimate, bins=bins)
+
+
+def flux_error(run: SteadyState, blocks: list[Block], flux: Average) -> float:
+    """Return the error of its log10, with what may be left of a light mode's sudden filling.
+
+    The walkers that such a mode began with are all of one age. That matters if they take a fair
+    part of their stay to relax, until few of them are left.
+    """
+    moves = [x.ln_moves[:, 0] for x in blocks if x.ln_moves is not None]
+    if not (moves and run.ensemble and len(run.ensemble.modes) > 1):
+        return float(flux.error) / LN10
+    ln_moves, modes = np.logaddexp.reduce(np.concatenate(moves)), len(run.ensemble.modes)
+    mode = np.arange(len(ln_moves) + 1) // run.ensemble.milestones.in_a_mode
+    columns = (
+        np.diagonal(ln_moves),
+        np.where(mode[:-1, None] != mode, ln_moves, -np.inf),
+        ln_moves[:, -1],
+    )
+    weight, leaving, dying = (np.logaddexp.reduce(x.reshape(modes, -1), axis=1) for x in columns)
+    began = run.blocks[0].start
+    relaxing, passed = blocks[0].start - began, (blocks[0].start + blocks[-1].end) / 2 - began
+    with np.errstate(invalid="ignore"):
+        rate, share = np.exp(leaving - weight), np.exp(dying - np.logaddexp.reduce(dying))
+    left = share * np.minimum(rate * relaxing, 1) * np.exp(-rate * passed)
+    return math.hypot(flux.error, np.nansum(np.delete(left, weight.argmax()))) / LN10
 
 
 def _sought(floors: tuple[float, float], ln_p: np.ndarray) -> np.ndarray:
@@ -207,7 +232,8 @@ def _judged(job: Job, run: SteadyState) -> Status:
     problems = [*estimate.bursts(), *estimate.drift()]
     if run.goal.flux and run.lingering is None:
         memory, run.lingering = run.pilot.memory, release(job, run, ensemble, blocks)
-        problems += [too_slow(run.pilot.memory)] * bool(run.pilot.memory > memory)
+        if run.pilot.memory > memory:
+            problems, run.relaxed_at = [*problems, too_slow(run.pilot.memory)], math.inf
     if run.lingering:
         return Status("stuck", problems=(run.lingering,), final=True)
     if run.settings.bins is None and _incomplete(job, run, estimate):
@@ -217,7 +243,7 @@ def _judged(job: Job, run: SteadyState) -> Status:
         ensemble.refinement, run.counted_from = 2 * ensemble.refinement, ensemble.time
         run.inherited = []
     if estimate.flux:
-        error = float(estimate.flux.error) / LN10
+        error = flux_error(run, blocks, estimate.flux)
     else:
         error = job.largest_error(*estimate.distribution()[1:])
     return Status(

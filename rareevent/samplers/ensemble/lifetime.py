@@ -124,7 +124,7 @@ class EnsembleLifetime(Sampler[State]):
         assert flux is not None
         if np.isfinite(flux.ln_mean):
             found.log10_mte = -float(flux.ln_mean) / LN10
-            found.log10_mte_error = float(flux.error) / LN10 + _doubt(main.status)
+            found.log10_mte_error = checks.flux_error(main, counted, flux) + _doubt(main.status)
         ratios = np.where(flux.by_replica > 0, flux.by_replica, np.nan)
         return found.dataset(
             job,

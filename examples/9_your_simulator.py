@@ -5,7 +5,7 @@
 # size for each. It is an ordinary function, and has to follow only two rules.
 #
 # - It takes all its random numbers from `rng`, a numpy generator.
-# - It returns the loss, and not whether that was ruinous. The sampler needs something to climb.
+# - It returns the loss, and not whether that was ruinous. That gives the sampler a slope to follow.
 
 # %%
 import functools
@@ -62,4 +62,4 @@ print(rev.table(by_claims)[["claims", "log10_p", "log10_p_error"]].round(2))
 
 # %% [markdown]
 # [Your own simulator](../simulator.md) says which draws are supported, and how to return several
-# numbers. [Subset simulation](../subsets.md) is the method.
+# numbers. [Importance sampling](../importance.md) is the method.

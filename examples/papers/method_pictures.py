@@ -90,7 +90,9 @@ def subsets(chains=60, goal=6.0):
     left.set(xlim=(-3.5, 6), ylim=(-4.5, 6))
     label(left, "first number", "second number", loc="lower left")
 
-    result = rev.probability(lambda rng: rng.normal(size=10).sum(), at_least=20, seed=1)
+    result = rev.probability(
+        lambda rng: rng.normal(size=10).sum(), at_least=20, sampler="subset_simulation", seed=1
+    )
     sums = np.linspace(2, 20)
     right.plot(sums, stats.norm.logsf(sums / np.sqrt(10)) / np.log(10), "k--", label="exact")
     right.plot(result.level_value, result.level_log10_p, "o", color=BLUE, label="levels")

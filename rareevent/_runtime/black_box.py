@@ -16,6 +16,9 @@ class BlackBox(Protocol):
     def places_read(self, tape: np.ndarray | None = None) -> np.ndarray:
         """Return the places of the standard normal numbers that this run reads, or usual ones."""
 
+    def view(self, observable: Any) -> Any:
+        """Return a `normals.View` of it, or None if the observable is not one of its own."""
+
     def with_room_for(self, tape: np.ndarray | None = None) -> Any:
         """Return the model with a tape that holds this run, and that flags a longer one."""
 

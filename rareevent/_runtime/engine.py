@@ -69,8 +69,8 @@ class Engine:
         moves: Sequence[Move] = (),
     ) -> None:
         randomness = stream_keys(1) if isinstance(model, Process) and not edits else model.tape()
-        self._model, self._linker, self._stop, self._editing = model, Linker(), stop, edits
-        self._observable, self._more_moves = observable, moves
+        self.model, self._linker, self.stop, self._editing = model, Linker(), stop, edits
+        self.observable, self._more_moves = observable, moves
         self._dynamics = Dynamics(model, observable.needs)
         self.tape = np.zeros(randomness.size)
         self.stream = np.zeros(4, np.uint64)
@@ -87,13 +87,32 @@ class Engine:
             name: Move(field.draw, field=name, data=field.data(), name=f"draw {name}")
             for name, field in randomness.fields.items()
         }
-        self.core = Struct(
+
+    @functools.cached_property
+    def core(self) -> Struct:
+        """What the kernels in `editing` take.
+
+        :meta private:
+        """
+        return Struct(
             tape=self.tape,
             edit=self._edit,
-            stop=stop,
+            stop=self.stop,
             draws=self.rows_of(list(self._draws.values())),
-            reader=self._new_reader([observable], (), updating=True),
+            reader=self._new_reader([self.observable], (), updating=True),
         )
+
+    def count(self, evaluations: int) -> None:
+        """Count runs of the model that were made without this engine.
+
+        :meta private:
+
+        Parameters
+        ----------
+        evaluations
+            How many.
+        """
+        self._evaluations[0] += evaluations
 
     @property
     def evaluations(self) -> int:
@@ -182,7 +201,7 @@ class Engine:
             limits=weights[:-1] / weights[-1:],
             largest=np.array([move.largest for move in moves], np.int64),
             stream=self.stream,
-            stop=self._stop,
+            stop=self.stop,
             cut_short=self.core.reader.cut_short,
             evaluated=0,
         )
@@ -253,7 +272,7 @@ class Engine:
     @functools.cached_property
     def moves(self) -> np.ndarray:
         """The model's moves, and any more, as rows for `editing.propose`."""
-        if not is_ours(type(self._model)):
+        if not is_ours(type(self.model)):
             self._fixed_draw()
         return self.rows_of(self._move_set)
 
@@ -301,16 +320,16 @@ class Engine:
         observables
             What to measure. The default is the job's observable.
         """
-        observables = [self._observable] if observables is None else observables
+        observables = [self.observable] if observables is None else observables
         key = "stepper", tuple((each.name, each.function) for each in observables)
         if key not in self._readers:
             process = self._dynamics.process
             if isinstance(process, Revealing):
                 self._readers[key] = self._revealing(observables)
             else:
-                shares = process is self._model or owner(process, "data") is Model
+                shares = process is self.model or owner(process, "data") is Model
                 data = self._data if shares else ReadOnly(**process.data())
-                parts = process, self._linker, data, self._stop
+                parts = process, self._linker, data, self.stop
                 self._readers[key] = stepper.new_stepper(*parts, observables=observables)[0]
             self._steppers.append(self._readers[key])
         clock = self._readers[key].clock
@@ -342,8 +361,8 @@ class Engine:
 
     def _revealing(self, observables: Sequence[Observable]) -> Struct:
         self._fixed_draw()
-        parts = self._linker, self.reader(observables), self.tape, self._stop
-        return revealing_stepper(self._model.tape(), *parts)
+        parts = self._linker, self.reader(observables), self.tape, self.stop
+        return revealing_stepper(self.model.tape(), *parts)
 
     def _fixed_draw(self) -> None:
         """Draw one fixed tape. A sampler that keeps tapes also needs a run to leave them alone."""
@@ -353,7 +372,7 @@ class Engine:
         self._evaluations[0] -= 1  # so that the count does not depend on the workers
         if not np.array_equal(tapes[0], self.tape, equal_nan=True):
             raise ValueError(
-                f"{type(self._model).__name__}.run changed its tape; copy what it needs to change "
+                f"{type(self.model).__name__}.run changed its tape; copy what it needs to change "
                 "into an array from `outcome()`"
             )
 
@@ -364,8 +383,8 @@ class Engine:
         updating: bool = False,
         watchers: Sequence[Any] = (),
     ) -> Struct:
-        if isinstance(self._model, Process):
-            outcome, count, rows = self._link_process(self._model, times, watchers)
+        if isinstance(self.model, Process):
+            outcome, count, rows = self._link_process(self.model, times, watchers)
         else:
             outcome, count, rows = self._link_model(observables, times, updating)
         functions = {each.name: each.function for each in observables}
@@ -381,7 +400,7 @@ class Engine:
     def _link_model(
         self, observables: Sequence[Observable], times: Sequence[float], updating: bool
     ) -> _Linked:
-        model, link = self._model, self._linker.link
+        model, link = self.model, self._linker.link
         name = type(model).__name__
         wanted = [observable.needs for observable in observables]
         needs = None if len(times) or None in wanted else frozenset().union(*wanted)  # type: ignore[arg-type]
@@ -407,7 +426,7 @@ class Engine:
         return outcome, count, rows
 
     def _lazy_draws(self, names: Sequence[str]) -> np.ndarray:
-        draws, fields = dict(self._draws), self._model.tape().fields
+        draws, fields = dict(self._draws), self.model.tape().fields
         for name in names:
             if type(fields.get(name)) not in (Exponential, Geometric):
                 raise TypeError(f"the lazy field {name!r} must be an Exponential or a Geometric")
@@ -422,7 +441,7 @@ class Engine:
             process,
             linker,
             data,
-            self._stop,
+            self.stop,
             replaying=self._editing,
             most_events=_most_events(process) if process.horizon else _paced(process, _PATIENCE),
         )
@@ -432,7 +451,7 @@ class Engine:
 
     def check_time(self) -> None:
         """Raise `Stopped` if the time is up, since loops then return with useless results."""
-        if self._stop[0]:
+        if self.stop[0]:
             raise Stopped
 
     def running(self) -> contextlib.AbstractContextManager[None]:
@@ -447,7 +466,7 @@ class Engine:
             )
         tape = self._tape if move.field is None else Struct(values=self._fields[move.field])
         data = self._data if move.data is None else ReadOnly(**move.data)
-        if move.reads_outcome and not self._updated:
+        if move.reads_outcome and not (self.core and self._updated):
             raise ValueError(
                 f"move {move.name!r} reads the outcome, which needs a model with an `update`"
             )

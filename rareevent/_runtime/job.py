@@ -1,6 +1,7 @@
 """The job that the driver hands a sampler: a question, and the means to work on it."""
 
 import functools
+import math
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -18,6 +19,9 @@ T = TypeVar("T")
 
 #: A function, its task, and the seed followed by the task's place in the run.
 Call = tuple[Callable[[Engine, Any], Any], Any, tuple[int, ...]]
+
+#: Is given the results that have newly come in, by the tasks' numbers.
+Heard = Callable[[dict[int, Any]], None]
 
 _PLAIN_PACE = 1 / 32  # of plain Python beside a kernel; it only sizes the rounds
 
@@ -73,9 +77,14 @@ class Job:
         For a probability, the values of the observable that count: from its ``low`` to its
         ``high``, ends included. ``event.contains(values)`` marks them. Otherwise None.
     send
-        ``send(engines, calls)`` has the workers carry out the calls, and returns their results.
+        ``send(engines, calls, heard)`` has the workers carry out the calls; see `map`.
     limited
-        Whether ``seconds`` or ``rounds`` will end the run in any case.
+        Whether ``seconds``, ``rounds`` or ``calls`` will end the run in any case.
+    calls
+        The most evaluations that it may make. Only a sampler that `heeds_calls` is given any.
+    save
+        ``save(urgent)`` has the checkpoint take the state in the middle of a round, if that is
+        urgent or cheap enough. It returns whether it did.
     seed
         The number from which the random streams of all tasks follow.
     editing
@@ -91,12 +100,14 @@ class Job:
     model: Model
     observable: Observable
     seed: int
-    _send: Callable[[Engines, list[Call]], list[Any]]
+    _send: Callable[[Engines, list[Call], Heard | None], list[Any]]
     depth: float | None = None
     precision: float | None = None
     relative_precision: float | None = None
     event: Event | None = None
     limited: bool = False
+    calls: float = math.inf
+    save: Callable[[bool], bool] = bool
     editing: bool = True  # whether the sampler edits tapes
     more_moves: tuple[Move, ...] = ()
     number: int = 0  # sets apart the streams of several jobs with one seed
@@ -109,7 +120,9 @@ class Job:
     def _new_engines(self) -> Engines:
         return Engines(self.model, self.observable, self.editing, self.more_moves)
 
-    def map(self, function: Callable[[Engine, Any], T], tasks: Iterable[Any]) -> list[T]:
+    def map(
+        self, function: Callable[[Engine, Any], T], tasks: Iterable[Any], heard: Heard | None = None
+    ) -> list[T]:
         """Return a list of ``function(engine, task)`` for each task, computed by the workers.
 
         Parameters
@@ -119,11 +132,14 @@ class Job:
             alone, so results do not depend on the workers. It must not change its task.
         tasks
             Any values. With an executor, they and the results are pickled.
+        heard
+            It is called many times a second while they work, with a dict of the results that have
+            come in since, by the tasks' numbers.
         """
         place = self.seed, *(self.number,) * bool(self.number), self._round, self._batch
         self._batch += 1
         calls = [(function, task, (*place, number)) for number, task in enumerate(tasks)]
-        return self._send(self._engines, calls)
+        return self._send(self._engines, calls, heard)
 
     def shared_out(self, numbers: np.ndarray) -> list[np.ndarray]:
         """Return pieces of an array, as tasks that keep the workers busy.

@@ -159,6 +159,11 @@ class Sampler(abc.ABC, Generic[State]):
         """Whether it forces rare outcomes. If not, the weighted ensemble checks it for them."""
         return False
 
+    @property
+    def heeds_calls(self) -> bool:
+        """Whether it keeps to ``job.calls``. It calls ``job.stop()`` once too few are left."""
+        return False
+
     def for_probability(self) -> "Sampler | None":
         """Return the sampler that answers `rareevent.probability` itself, if there is one.
 

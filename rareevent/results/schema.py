@@ -46,6 +46,8 @@ LONG_NAMES = {
 #: Of the answers about one event.
 EVENT_NAMES = {
     "evaluations": "calls of the model",
+    "log10_unseen": "log10 of the chance of an isolated cause that could have been missed",
+    "failures": "runs that failed, on draws too unlikely to matter",
     "level_value": "value of the observable at the level",
     "level_log10_p": "log10 of the probability of getting past the level",
     "log10_time_error": "standard error of log10_time",

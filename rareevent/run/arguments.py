@@ -87,12 +87,17 @@ def check_depth(depth: Any) -> float | None:
 
 
 def check_budget(
-    sampler: Sampler | None, precision: Any, seconds: Any, rounds: Any, relative: Any = None
+    sampler: Sampler | None,
+    precision: Any,
+    seconds: Any,
+    rounds: Any,
+    relative: Any = None,
+    calls: Any = None,
 ) -> Budget:
     if optional(positive, "relative_precision", relative) and relative >= 1:
         raise ValueError(f"relative_precision is a share, as 0.01 for 1%; got {relative!r}")
     precision = relative if precision is None else precision
-    budget = Budget(precision, seconds, rounds, relative)
+    budget = Budget(precision, seconds, rounds, relative, calls)
     if precision is None and not (budget.limited or (sampler and sampler.ends_itself)):
         raise ValueError("with precision=None nothing ends the run; give seconds or rounds")
     return budget

@@ -100,6 +100,16 @@ class Checkpoint:
                 self.write()
                 self._writes.done(began, min(_LONGEST_PAUSE, (began - self._began) / 20))
 
+    def note_midway(self, job: Job, sampler: Sampler, saved: Saved, urgent: bool) -> bool:
+        """Write a job at once, unless the last write was too recent for its cost. Say which."""
+        if due := urgent or self._copies.is_due():
+            began = time.monotonic()
+            self._jobs[str(job.number)] = saved_jobs.encoded(job, sampler, saved)
+            self._unwritten = True
+            self.write()
+            self._copies.done(began)
+        return due
+
     def write(self) -> None:
         """Write the latest copies. If that fails the old file stands, and the run goes on."""
         if not self._unwritten:

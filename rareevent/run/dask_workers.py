@@ -11,14 +11,14 @@ import operator
 import pickle
 import warnings
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import cloudpickle
 
 from rareevent._kept import Kept
-from rareevent._runtime.job import Call, Engines
-from rareevent.run.interrupts import awaited
+from rareevent._runtime.job import Call, Engines, Heard
+from rareevent.run.interrupts import awaited, telling
 from rareevent.run.shipping import Shipper, WorkerError, carry_out_keeping
 
 LONGEST_CHAIN = 24  # calls that a lost worker may cost each of its walkers
@@ -40,7 +40,7 @@ class DaskSender:
         self._places: weakref.WeakKeyDictionary[Kept, _Place] = weakref.WeakKeyDictionary()
         self._shipper: Any = None
 
-    def __call__(self, engines: Engines, calls: list[Call]) -> list[Any]:
+    def __call__(self, engines: Engines, calls: list[Call], heard: Heard | None) -> list[Any]:
         if self._shipper is None:
             self._engines, self._shipper = engines, Shipper(engines)
             (self._parts,) = self._map(bytes, [self._shipper.parts])
@@ -56,7 +56,8 @@ class DaskSender:
             [[place.future for place in some] for some in places],
             [[place.number for place in some] for some in places],
         )
-        answers = self._gathered(self._map(operator.getitem, outcomes, [0] * len(calls)))
+        tell = telling(heard, lambda n, x: {n: self._unpacked(x, outcomes[n], places[n])[0]})
+        answers = self._gathered(self._map(operator.getitem, outcomes, [0] * len(calls)), tell)
         results = list(map(self._unpacked, answers, outcomes, places))
         engines.evaluated_elsewhere += sum(count for _, count in results)
         return [result for result, _ in results]
@@ -83,12 +84,12 @@ class DaskSender:
             kept.held = values[self._places[kept].number]
         return away
 
-    def _gathered(self, futures: list[Any]) -> list[Any]:
+    def _gathered(self, futures: list[Any], tell: Callable[[list[Any]], Any] = len) -> list[Any]:
         """Wait for all, unless one fails or the job is stopped. Dask alone would wait for ever."""
         gathering = self._client.gather(futures, asynchronous=True)
         waiting = asyncio.run_coroutine_threadsafe(gathering, self._client.loop.asyncio_loop)
         try:
-            return awaited(self._engines, [waiting], cancel=False)[0]
+            return awaited(self._engines, [waiting], lambda _: tell(futures), cancel=False)[0]
         except BaseException as error:
             # This ends the gathering. To cancel it would spoil all others of the same client.
             for future in futures:

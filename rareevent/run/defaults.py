@@ -8,9 +8,9 @@ from rareevent._runtime.dynamics import Dynamics
 from rareevent.core import Model, Observable, Process, Sampler
 from rareevent.samplers import (
     Gillespie,
+    ImportanceSampling,
     ReplicaExchange,
     Splitting,
-    SubsetSimulation,
     WeightedEnsemble,
 )
 
@@ -39,7 +39,7 @@ def default_sampler(
     if not isinstance(model, Process):
         compiled = Dynamics(model, observable.needs).is_compiled(observable)
         if isinstance(model, BlackBox) or not compiled:  # too dear for a chain's millions of calls
-            return SubsetSimulation()
+            return ImportanceSampling()
     if is_common():
         return Gillespie()
     if isinstance(model, Process):

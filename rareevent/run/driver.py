@@ -31,6 +31,7 @@ from rareevent.run.workers import as_executor, available_cores, capacity, sender
 T = TypeVar("T")
 
 _FORCING = 10**6  # the first number of a job that forces rare causes in place of another
+_UNCHECKED = Status("starting", problems="Nothing has been checked yet.")
 _FAR_OFF = 300  # times as long as a run was given, which is more than to "allow it more"
 
 
@@ -46,10 +47,11 @@ class Budget:
     seconds: float | None = setting(positive, default=None)
     rounds: int | None = setting(whole, 1, default=None)
     relative_precision: float | None = setting(positive, default=None)
+    calls: int | None = setting(whole, 1, default=None)
 
     @property
     def limited(self) -> bool:
-        return self.seconds is not None or self.rounds is not None
+        return (self.seconds, self.rounds, self.calls) != (None, None, None)
 
     @property
     def terms(self) -> tuple[float | None, bool, float | None]:
@@ -102,6 +104,7 @@ class Ending:
 
     rounds: int
     problems: tuple[str, ...]
+    at_a_limit: bool = False
 
 
 class OutOfTime(Exception):
@@ -199,6 +202,7 @@ class Driver:
         """Advance a sampler until it has converged or the budget is spent, and summarise it."""
         details |= {"precision": budget.precision, "limited": budget.limited}
         details["relative_precision"] = budget.relative_precision
+        details["calls"] = (budget.calls or math.inf) - self.evaluations
         with (
             self.open_job(model, observable, editing=sampler.edits_tapes, **details) as job,
             Progress(self.progress, budget.precision) as bar,
@@ -229,7 +233,14 @@ class Driver:
         def is_over() -> bool:
             return bool(status and budget.is_met(status)) or rounds >= (budget.rounds or 2**62)
 
-        with _alarm(job, budget.seconds, self._began):
+        def as_saved(summary: "xr.Dataset | None" = None) -> Saved:
+            verdict = status or _UNCHECKED, budget.terms, earlier + job.evaluations
+            return Saved(state, rounds, *verdict, summary)
+
+        job.save = lambda now: (
+            not checkpoint or checkpoint.note_midway(job, sampler, as_saved(), now)
+        )
+        with _alarm(job, budget.seconds, self._began) as rung:
             while not (is_over() or stopped):
                 job.begin_round(rounds + 1)
                 try:
@@ -244,22 +255,23 @@ class Driver:
                     bar.show(status)
                     summary = returned(sampler, "summarise", job, state) if is_over() else None
                     if checkpoint:
-                        verdict = rounds, status, budget.terms, earlier + job.evaluations
-                        checkpoint.note(job, sampler, Saved(state, *verdict, summary), is_over())
+                        checkpoint.note(job, sampler, as_saved(summary), is_over())
                 except Stopped:
                     stopped, summary = True, None
                     with contextlib.suppress(Stopped):  # a status may need the workers too
                         status = returned(sampler, "status", job, state)
-        status = status or Status("starting", problems=("Nothing has been checked yet.",))
+        status = status or _UNCHECKED
         problems = budget.problems(status)
+        at_a_limit = bool(problems) and (stopped or not status.final)
         if self.interrupted:
             problems.append("The run was interrupted.")
-        elif problems and (stopped or not status.final):
-            limit = f"seconds={budget.seconds or 0:g}" if stopped else f"rounds={rounds}"
+        elif at_a_limit:
+            limit = f"calls={budget.calls}" if stopped else f"rounds={rounds}"
+            limit = f"seconds={budget.seconds:g}" if stopped and rung.is_set() else limit
             problems.append(budget.advice(status, limit))
         if summary is None:
             summary = returned(sampler, "summarise", job, state)
-        return summary, Ending(rounds, tuple(problems))
+        return summary, Ending(rounds, tuple(problems), at_a_limit)
 
     def conclude(self, result: "xr.Dataset", who: str, ending: Ending, **more: Any) -> "xr.Dataset":
         """Stamp a result with how it was made, and tell the caller's caller if it ended badly."""
@@ -291,14 +303,20 @@ def _identity(question: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def _alarm(job: Job, seconds: float | None, began: float) -> Iterator[None]:
+def _alarm(job: Job, seconds: float | None, began: float) -> Iterator[threading.Event]:
+    """Stop the job when its time is up, and yield what tells whether that has happened."""
+    rung = threading.Event()
     if seconds is None:
-        yield
+        yield rung
         return
-    left = min(began + seconds - time.monotonic(), threading.TIMEOUT_MAX)
-    timer = threading.Timer(left, job.stop)
+
+    def ring() -> None:
+        rung.set()
+        job.stop()
+
+    timer = threading.Timer(min(began + seconds - time.monotonic(), threading.TIMEOUT_MAX), ring)
     timer.start()
     try:
-        yield
+        yield rung
     finally:
         timer.cancel()

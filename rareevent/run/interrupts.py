@@ -15,7 +15,7 @@ from typing import Any
 
 from rareevent._lazy import xr
 from rareevent._runtime.engine import Stopped
-from rareevent._runtime.job import Engines
+from rareevent._runtime.job import Engines, Heard
 
 _GLANCE = 0.05  # seconds between looks at the stop flag
 _SPREAD = 0.5  # seconds within which a signal has reached all processes, and has been passed on
@@ -67,7 +67,27 @@ def listening(listener: Callable[[], None], to_sigterm: bool = False) -> Iterato
             _restore()
 
 
-def awaited(engines: Engines, tasks: Iterable[futures.Future], cancel: bool = True) -> list[Any]:
+def telling(
+    heard: Heard | None, opened: Callable[[int, Any], dict[int, Any]]
+) -> Callable[[list[Any]], None]:
+    """Return what passes on the futures that have newly succeeded, once they are `opened`."""
+    told: set[int] = set()
+
+    def tell(tasks: list[Any]) -> None:
+        if heard:
+            told.update(new := [n for n, x in enumerate(tasks) if n not in told and x.done()])
+            good = (n for n in new if not (tasks[n].cancelled() or tasks[n].exception()))
+            heard({x: y for n in good for x, y in opened(n, tasks[n].result()).items()})
+
+    return tell
+
+
+def awaited(
+    engines: Engines,
+    tasks: Iterable[futures.Future],
+    tell: Callable[[list[Any]], None],
+    cancel: bool = True,
+) -> list[Any]:
     """Return the results of all, unless one fails or the job is stopped; then `cancel` the rest.
 
     A failure that comes with a stop is taken for its effect, and is dropped.
@@ -77,6 +97,7 @@ def awaited(engines: Engines, tasks: Iterable[futures.Future], cancel: bool = Tr
         pending += tasks
         while not engines.stop[0]:
             done, waiting = futures.wait(pending, _GLANCE, futures.FIRST_EXCEPTION)
+            tell(pending)
             results = [future.result() for future in pending if future in done]
             if not waiting and not engines.stop[0]:
                 return results

@@ -194,15 +194,12 @@ def _steady_state(run: Stored, status: Stored) -> Evidence | None:
 
 
 def _subsets(state: Stored, status: Stored) -> Evidence:
-    cooling = _picked(state, "cooling")["cooling"]
-    cooled = cooling and cooling["calls"] >= cooling["stage_calls"] * len(cooling["spreads"])
     cut = any("outlasted their tape" in problem for problem in status["problems"])
     return {
         "kind": "subsets",
         "finished": _each(state["finished"], "chains stride variance slowness levels ln_p"),
-        "cooled": (cooling["ln_weights"], cooling["stage_calls"]) if cooled else None,
         "cut_tape": state["population"]["cut_tape"] if cut else None,
-        **_picked(state, "steps leaps ln_ratios"),
+        "steps": state["steps"],
     }
 
 

@@ -32,6 +32,7 @@ from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Budget, Driver, Ending, OutOfTime
 from rareevent.run.endless import Number, Rates
 from rareevent.run.members import returned
+from rareevent.samplers import ImportanceSampling, SubsetSimulation
 from rareevent.samplers.common import levels
 
 _COMMON = 3  # hits in the first look, from which direct runs are the cheapest way
@@ -53,6 +54,7 @@ def probability(
     precision: float | None = 0.1,
     seconds: float | None = None,
     rounds: int | None = None,
+    calls: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -73,20 +75,23 @@ def probability(
         For a `Process`: whether the bound may be met at any moment up to the horizon, or with no
         horizon before absorption. Otherwise it is the value at the horizon that counts.
     sampler
-        One of `rareevent.samplers`, or a registered name. The default is subset simulation for a
+        One of `rareevent.samplers`, or a registered name. The default is importance sampling for a
         function or a model in plain Python; for a process the weighted ensemble, or multilevel
         splitting if it has no horizon; and replica exchange for other models.
     precision
         The run ends when ``log10_p`` has at most this standard error and the checks pass.
+    calls
+        The most calls of the model. The run plans for it. Only `ImportanceSampling` and
+        `SubsetSimulation` can keep to it.
     seconds, rounds, seed, workers, executor, progress, checkpoint
         As for `sample`.
 
     Returns
     -------
     xarray.Dataset
-        The numbers ``log10_p``, ``log10_p_error`` and ``evaluations``. ``log10_p`` is minus
-        infinity if the observable's bounds rule the event out, and NaN if it was not reached.
-        Trust it only if its attribute ``converged`` is 1.
+        The numbers ``log10_p``, ``log10_p_error``, ``log10_unseen`` and ``evaluations``.
+        ``log10_p`` is minus infinity if the observable's bounds rule the event out, and NaN if it
+        was not reached. Trust it only if its attribute ``converged`` is 1.
 
     Warns
     -----
@@ -105,7 +110,7 @@ def probability(
     given = named_sampler(sampler)
     if getattr(given, "record", None) is not None:
         raise ValueError("a probability records no runs; drop record=, or use rev.sample")
-    budget = check_budget(given, precision, seconds, rounds)
+    budget = check_budget(given, precision, seconds, rounds, calls=calls)
     watched = measured = one_observable(declared, observable)
     follows_runs = given and returned(given, "for_probability") and not given.edits_tapes
     peaks = model is not declared and event.high == math.inf and not follows_runs
@@ -122,18 +127,27 @@ def probability(
         passage = Passage(model, watched, event, must_pass=False)
         nearest = passage.observable("nearest")
         asked = _Asked(driver, passage, nearest, Event(-math.inf, 0.0), budget)
+    driver.evaluations += _probes(model)
     verdict = event.verdict(watched)
     if verdict is not None:
         result, ending = _scalars(0.0 if verdict else -math.inf, 0.0), Ending(0, ())
         result.attrs["method"] = "bounds"
     else:
         result, ending = asked.answer(given)
-    driver.evaluations += asked.model.probes if isinstance(asked.model, BlackBox) else 0
+    if "log10_unseen" not in result:
+        looked = 0 if asked.values is None else len(asked.values)
+        direct_runs = driver.evaluations if result.method == "Gillespie" else looked
+        unseen = -math.inf if verdict is not None else levels.log10_unseen(direct_runs)
+        result["log10_unseen"] = (), unseen, {"long_name": schema.EVENT_NAMES["log10_unseen"]}
     words = event.words(watched.name) + (" at any time" if ever else "")
     result["evaluations"] = (), driver.evaluations, {"long_name": schema.EVENT_NAMES["evaluations"]}
     result["log10_p"].attrs["long_name"] = f"log10 of the probability that {words}"
     result.attrs["observable"] = watched.name
     return driver.conclude(result, f"The probability that {words}", ending, budget=budget)
+
+
+def _probes(model: Model) -> int:
+    return model.probes if isinstance(model, BlackBox) else 0
 
 
 def _check_kind(model: Model, ever: Any, sampler: Sampler | None) -> None:
@@ -183,6 +197,8 @@ class _Asked:
     def _answer(self, given: Sampler | None) -> Answer:
         about, named = (self.model, self.observable), given is not None and not given.forces_causes
         forcing = given if given and not named else default_sampler("rare causes", self.model)
+        if self.budget.calls:
+            given = self._heeding_calls(given)
         endemic = True  # until ordinary runs have been seen to end
         try:
             sampler = given or default_sampler("probability", *about, is_common=self._is_common)
@@ -192,7 +208,14 @@ class _Asked:
             heeded = sampler.forces_causes and not (
                 self.driver.predates_forcing or self._is_endless
             )
-            if sampler.is_direct or heeded or not has_rare_causes(*about):
+            if (
+                not named
+                and self.driver.predates_forcing
+                and isinstance(sampler, ImportanceSampling)
+            ):
+                subsets = functools.partial(self._by, SubsetSimulation())  # which that release ran
+                return with_causes(self.driver, False, subsets, lambda _: self._forced(sampler))
+            if sampler.is_direct or heeded or self.budget.calls or not has_rare_causes(*about):
                 return usual()
             return with_causes(self.driver, named, usual, lambda _: self._forced(forcing))
         except Endless:
@@ -200,6 +223,13 @@ class _Asked:
                 raise
         with self.driver.forcing():
             return self._forced(forcing, endemic)
+
+    def _heeding_calls(self, given: Sampler | None) -> Sampler:
+        sampler = given or ImportanceSampling()
+        if isinstance(self.model, Process) or not sampler.heeds_calls:
+            who = type(self.model if isinstance(self.model, Process) else sampler).__name__
+            raise ValueError(f"calls cannot be planned for with {who}; give seconds or rounds")
+        return sampler
 
     @property
     def _is_endless(self) -> bool:
@@ -248,6 +278,7 @@ class _Asked:
         while True:
             if isinstance(self.model, BlackBox):
                 self.model = self.model.with_room_for(tape)
+                self.driver.evaluations += tape is not None
             result, ending = self._run(self.observable, solver)
             if result["log10_p"].ndim:
                 name = type(solver).__name__

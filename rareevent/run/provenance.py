@@ -1,5 +1,6 @@
 """What a result records about how it was made."""
 
+import functools
 import hashlib
 import importlib.metadata
 import json
@@ -16,6 +17,7 @@ from rareevent.results.schema import FORMAT_VERSION
 _LONGEST_ARRAY = 1000
 
 
+@functools.cache
 def version() -> str:
     """Return the installed release."""
     try:

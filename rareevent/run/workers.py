@@ -4,11 +4,12 @@ import concurrent.futures as futures
 import contextlib
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
-from rareevent._runtime.job import Call, Engines
+from rareevent._runtime.job import Call, Engines, Heard
 from rareevent._validation import whole
-from rareevent.run.interrupts import awaited
+from rareevent.run.interrupts import awaited, telling
 
 _USUAL_WORKERS = 8
 _TRIES = 3  # of a call without its model
@@ -53,7 +54,7 @@ def threads(workers: Any) -> Iterator[futures.Executor]:
             thread.join(max(0, deadline - time.monotonic()))
 
 
-def sender_to(executor: futures.Executor) -> Callable[[Engines, list[Call]], list[Any]]:
+def sender_to(executor: futures.Executor) -> Callable[..., list[Any]]:
     """Return what sends one job's calls to an executor, or to the Dask client behind it."""
     if not hasattr(client := getattr(executor, "_client", None), "gather"):
         return TaskSender(executor)
@@ -69,9 +70,10 @@ class TaskSender:
         self._executor = executor
         self._shipper: Any = None
 
-    def __call__(self, engines: Engines, calls: list[Call]) -> list[Any]:
+    def __call__(self, engines: Engines, calls: list[Call], heard: Heard | None) -> list[Any]:
         if isinstance(self._executor, futures.ThreadPoolExecutor):
-            return awaited(engines, (self._executor.submit(engines.work, x) for x in calls))
+            tell = telling(heard, lambda number, result: {number: result})
+            return awaited(engines, (self._executor.submit(engines.work, x) for x in calls), tell)
         from rareevent.run.shipping import ModelMissing, Shipper, WorkerError
 
         self._shipper = self._shipper or Shipper(engines)
@@ -81,7 +83,7 @@ class TaskSender:
         for attempt in range(1, _TRIES + 2):
             sent = (self._submit(call, number in with_model) for number, call in packed.items())
             try:
-                answers = awaited(engines, sent)
+                answers = awaited(engines, sent, telling(heard, partial(self._opened, [*packed])))
             except WorkerError as error:
                 raise self._shipper.unpack(error.args[0]) from error
             results.update(zip(packed, map(self._shipper.unpack, answers), strict=True))
@@ -90,6 +92,10 @@ class TaskSender:
             with_model = list(packed)[: workers if attempt < _TRIES else None]
         engines.evaluated_elsewhere += sum(count for _, count in results.values())
         return [results[number][0] for number in range(len(calls))]
+
+    def _opened(self, numbers: list[int], place: int, answer: bytes) -> dict[int, Any]:
+        found = self._shipper.unpack(answer)
+        return {numbers[place]: found[0]} if isinstance(found, tuple) else {}
 
     def _submit(self, call: bytes, with_model: bool) -> futures.Future:
         from rareevent.run.shipping import carry_out

@@ -126,7 +126,7 @@ def test_rooms_grow_on_request(monkeypatch):
         rev.simulate(flagging, 500, seed=1)
     long = np.random.default_rng(0).normal(3, 0.1, model.tape().size)
     grown = flagging.with_room_for(long)
-    assert grown.probes == 5 and grown.tape().size == model.tape().size + 4 * 3000 - 256
+    assert grown.tape().size == model.tape().size + 4 * 3000 - 256
     assert "cut_short" not in rev.simulate(grown, 500, seed=1)
     monkeypatch.setattr(tape, "MOST_NUMBERS", 1000)
     capped = flagging.with_room_for(long)

@@ -3,7 +3,6 @@
 import functools
 import math
 import time
-import warnings
 
 import numpy as np
 import pytest
@@ -54,26 +53,36 @@ def test_compiled_simulators(name):
 
 
 def scores_of(name, seeds, **arguments):
-    function, (_, bounds, log10_p) = compiled(name), SIMULATORS[name]
-    arguments["workers"] = 1  # rounds this short are not worth sharing out
+    """Chains need a compiled function. Importance sampling would spend it on ordinary runs."""
+    function, bounds, log10_p = SIMULATORS[name]
+    function = compiled(name) if "sampler" in arguments else function
     results = [probability(function, **bounds, **arguments, seed=seed) for seed in range(seeds)]
     errors = np.array([x.log10_p_error for x in results])
     return (np.array([x.log10_p for x in results]) - log10_p()) / errors
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["rp107", "rp110", "late_way", "reed_frost"])
+@pytest.mark.parametrize("name", ["rp107", "reed_frost"])
 @pytest.mark.parametrize("precision", [0.3, 1])
 def test_a_rough_estimate_lies_low_and_its_error_covers_that(name, precision):
     seeds = 60
-    misses = np.sum(abs(scores_of(name, seeds, precision=precision)) > 2)
-    assert stats.binom.sf(misses - 1, seeds, 2 * stats.norm.sf(2)) > stats.norm.sf(3)
+    scores = scores_of(name, seeds, precision=precision, sampler=SubsetSimulation())
+    assert stats.binom.sf(np.sum(abs(scores) > 2) - 1, seeds, 2 * stats.norm.sf(2)) > stats.norm.sf(
+        3
+    )
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["rp107", "rp110", "rp111", "fifty", "reed_frost"])
-def test_coverage(name):
-    scores = scores_of(name, 80)
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        *((name, {}) for name in ("rp107", "rp110", "rp111", "late_way", "fifty", "loss")),
+        *((name, {"sampler": SubsetSimulation()}) for name in ("rp107", "reed_frost")),
+    ],
+    ids=str,
+)
+def test_coverage(name, arguments):
+    scores = scores_of(name, 80, **arguments)
     assert np.mean(abs(scores) < 2) >= 0.9
     assert 0.6 < scores.std() < 1.25
     assert abs(scores.mean()) < 4 / math.sqrt(len(scores))
@@ -96,9 +105,9 @@ def test_a_chain_that_breaks_the_tapes_law_fails_the_comparison():
             return rev.MoveSet([rev.tapes.Move(widen)])
 
     log10_p = math.log10(stats.norm.sf(4))
-    assert_number(probability(Drifting(), at_least=4), log10_p)
+    assert_number(probability(Drifting(), at_least=4, sampler=SubsetSimulation()), log10_p)
     with pytest.raises(AssertionError, match="standard errors"):
-        assert_number(probability(Biased(), at_least=4), log10_p)
+        assert_number(probability(Biased(), at_least=4, sampler=SubsetSimulation()), log10_p)
 
 
 @pytest.mark.parametrize(
@@ -130,47 +139,12 @@ def test_the_tape_grows_for_runs_that_draw_far_more_than_usual():
             count += 1
         return count + rng.normal(size=100 * count).sum() * 1e-9
 
-    assert_number(probability(tosses, at_least=11.5, precision=0.2), math.log10(2.0**-12))
+    for sampler in (None, SubsetSimulation()):
+        result = probability(tosses, at_least=11.5, precision=0.2, sampler=sampler)
+        assert_number(result, math.log10(2.0**-12))
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::rareevent.ConvergenceWarning")
-@pytest.mark.parametrize("seed", range(5))
-def test_one_rare_switch_is_found_or_reported(seed):
-    def switched(rng):
-        return rng.normal() + 10 * (rng.random() < 1e-5)
-
-    result = probability(switched, at_least=6, seed=seed, rounds=250)
-    assert not result.converged or abs(result.log10_p + 5) < 4 * result.log10_p_error
-
-
-@pytest.fixture
-def last_state(monkeypatch):
-    """Run subset simulation for so many rounds, and return its state."""
-    states, summarise = [], SubsetSimulation.summarise
-    monkeypatch.setattr(
-        SubsetSimulation, "summarise", lambda *given: states.append(given[-1]) or summarise(*given)
-    )
-
-    def run(function, rounds, **bounds):
-        with warnings.catch_warnings(action="ignore", category=rev.ConvergenceWarning):
-            probability(function, **bounds, precision=None, rounds=rounds)
-        return states[-1]
-
-    return run
-
-
-def assert_sharp(bound, log10_p):
-    assert abs(bound.ln_p - log10_p * math.log(10)) < 4 * math.sqrt(bound.variance) < 1.5
-
-
-@pytest.mark.parametrize("name", ["rp107", "rp110", "late_way"])
-def test_cooling_measures_the_likeliest_way_even_if_it_pays_late(name, last_state):
-    function, bounds, log10_p = SIMULATORS[name]
-    assert_sharp(last_state(function, 160, **bounds).cooling.bound, log10_p())
-
-
-def test_cooling_finds_a_late_way_on_a_tape_of_other_laws(last_state):
+def test_a_late_way_on_a_tape_of_other_laws():
     class Waits(rev.Model):
         def tape(self):
             fields = {"x": rev.tapes.Exponential(6, rate=2), "y": rev.tapes.Law(6, stats.gamma(3))}
@@ -181,29 +155,7 @@ def test_cooling_finds_a_late_way_on_a_tape_of_other_laws(last_state):
             return max(y, x if x > 0.9 else 0.0)
 
     late, early = stats.gamma(6).sf(22), stats.gamma(18).sf(50)
-    bound = last_state(Waits(), 160, at_least=1).cooling.bound
-    assert bound.refutes(math.log(early), 0.1)
-    assert bound.ln_p < math.log(late + early) + 4 * math.sqrt(bound.variance)
-
-
-def test_leaps_measure_the_way_of_one_number_among_many(last_state):
-    state = last_state(lambda rng: rng.normal(size=20).max(), 200, at_least=4.5)
-    assert_sharp(state.leap_bound, math.log10(-math.expm1(20 * stats.norm.logcdf(4.5))))
-
-
-def test_a_simulator_may_fail_on_the_absurd_tapes_of_the_cooling():
-    failures = []
-
-    def fragile(rng):
-        z = rng.normal(size=10)
-        if np.sum(z < -3) >= 3:  # which is all but impossible near the event
-            failures.append(None)
-            return math.sqrt(-1) if len(failures) % 2 else math.nan
-        return z.sum()
-
-    _, bounds, log10_p = SIMULATORS["rp107"]
-    assert_number(probability(fragile, **bounds), log10_p())
-    assert len(failures) > 2
+    assert_number(probability(Waits(), at_least=1), math.log10(late + early))
 
 
 def test_evaluations_are_the_calls():

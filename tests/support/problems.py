@@ -74,7 +74,7 @@ def _borel_tail(least, mean=0.5):
     return special.logsumexp(terms) / math.log(10)
 
 
-def _loss_tail(least, step=0.02):
+def loss_tail(least, step=0.02):
     """Panjer's recursion, which only adds positive terms."""
     places = np.arange(int(2 * least / step))
     claims = -np.diff(stats.lognorm(0.5).sf((np.append(0, places + 0.5)) * step))
@@ -98,5 +98,5 @@ SIMULATORS = {
     "fifty": (fifty, {"at_least": 60}, lambda: _log10_tail(60 / math.sqrt(50))),
     "branching": (branching, {"at_least": 125}, lambda: _borel_tail(125)),
     "reed_frost": (reed_frost, {"at_least": 58}, lambda: _reed_frost_tail(58)),
-    "loss": (loss, {"at_least": 80}, lambda: _loss_tail(80)),
+    "loss": (loss, {"at_least": 80}, lambda: loss_tail(80)),
 }

@@ -5,6 +5,7 @@ from t to t', and pays |t| - |t'| as its log Hastings ratio. A discrete law also
 next atom, which may be rarer than any nudge reaches.
 """
 
+import functools
 import hashlib
 import math
 from collections.abc import Callable
@@ -12,8 +13,9 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy import special
 
-from rareevent._jit import Struct, fast_kernel, inline_kernel
+from rareevent._jit import ReadOnly, Struct, fast_kernel, inline_kernel
 from rareevent._runtime.laws.lookup import CONTINUOUS, border, point_at, point_of, value_of
 from rareevent._runtime.laws.reading import read
 from rareevent._runtime.laws.table import table_of
@@ -98,6 +100,14 @@ def _hop(tape: Struct, data: Struct, edit: Struct) -> float:
     return ln_ratio
 
 
+@fast_kernel
+def _look_up(table: Struct, levels: np.ndarray) -> None:
+    """Replace each level by its value."""
+    for index in range(levels.size):
+        level = min(max(levels[index], table.floor), table.ceiling)
+        levels[index] = value_of(table, point_at(table, level))
+
+
 def _digest(table: dict[str, Any]) -> str:
     return hashlib.sha256(np.hstack(list(table.values())).tobytes()).hexdigest()
 
@@ -143,6 +153,33 @@ class Law(Field):
         """
         low, high = (abs(self._table[end]) + math.log(2) for end in ("floor", "ceiling"))
         return float(low / math.log(10)), float(high / math.log(10))
+
+    @property
+    def normal_range(self) -> tuple[float, float]:
+        """The same as standard normal numbers of equal rank.
+
+        :meta private:
+        """
+        low, high = special.ndtri_exp(-math.log(10) * np.array(self.depth))
+        return float(low), -float(high)
+
+    def at_normals(self, z: np.ndarray) -> np.ndarray:
+        """Return the values that have the ranks of some standard normal numbers.
+
+        :meta private:
+
+        Parameters
+        ----------
+        z
+            The numbers, in any shape.
+        """
+        levels = np.copysign(special.log_ndtr(-abs(z)) + math.log(2), z).ravel()
+        _look_up(self._compiled, levels)
+        return levels.reshape(z.shape)
+
+    @functools.cached_property
+    def _compiled(self) -> Struct:
+        return ReadOnly(**self._table)
 
     def describe(self) -> dict[str, Any]:
         """Return what a result records about the field. A table's last digits vary by processor."""

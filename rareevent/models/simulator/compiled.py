@@ -8,7 +8,14 @@ from rareevent.extend import KernelClass, by_kind, inline_kernel, kernel
 from rareevent.models.simulator import laws, picks
 from rareevent.models.simulator.generator import TapeGenerator
 from rareevent.models.simulator.readers import Reader
-from rareevent.models.simulator.tape import INTEGERS, PERMUTATION, past_room, stretch
+from rareevent.models.simulator.tape import (
+    INTEGERS,
+    PERMUTATION,
+    check_length,
+    past_room,
+    salt,
+    stretch,
+)
 
 _ADVICE = (
     "For the rest, leave the function plain. It can hand a kernel an ordinary generator, "
@@ -24,6 +31,7 @@ def _one(tape: np.ndarray, starts: np.ndarray, drawn: np.ndarray, family: int) -
     drawn[family] += 1
     if position < room:
         return tape[starts[family] + position]
+    check_length(starts, position)
     return past_room(tape, family, room, position)
 
 
@@ -34,6 +42,7 @@ def _many(arrays: Any, family: int, count: int) -> np.ndarray:
         raise ValueError("negative dimensions are not allowed")
     first, room = drawn[family], starts[family + 1] - starts[family]
     drawn[family] += count
+    check_length(starts, first + count)
     return stretch(tape, family, starts[family], room, first, count)
 
 
@@ -90,8 +99,8 @@ def _picks(arrays: Any, items: int, count: int, replace: bool, p: np.ndarray) ->
     if not picks.possible(items, count, replace, p):
         raise ValueError(_IMPOSSIBLE)
     if replace:
-        z = _many(arrays, INTEGERS, count)
-        return picks.weighted(z, p) if p.size else _integers_alike(z, 0, items - 1)
+        seed, z = salt(*arrays), _many(arrays, INTEGERS, count)
+        return picks.weighted(z, p, seed) if p.size else _integers_alike(z, 0, items - 1)
     if picks.ranks_all(items, count, p):
         return np.argsort(picks.waits(_many(arrays, PERMUTATION, items), p))[:count]
     return picks.few(_many(arrays, PERMUTATION, count), items)
@@ -110,8 +119,9 @@ def _choice(rng: str, a: str, size: str, replace: str, p: str) -> Any:
 
     def single(rng: Any, a: Any, size: Any, replace: Any, p: Any) -> Any:
         tape, starts, drawn = rng._arrays
-        z, chances = _one(tape, starts, drawn, INTEGERS), np.asarray(p).astype(np.float64)
-        picked = picks.one(z, chances) if chances.size == a else -1
+        seed, chances = salt(tape, starts, drawn), np.asarray(p).astype(np.float64)
+        z = _one(tape, starts, drawn, INTEGERS)
+        picked = picks.one(z, chances, seed) if chances.size == a else -1
         if picked < 0:
             raise ValueError(_IMPOSSIBLE)
         return picked

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from rareevent.models.simulator import laws, picks
 from rareevent.models.simulator.laws import Law
@@ -20,6 +21,7 @@ _WHOLE = {int, bool, np.int64, np.int32}
 _SCALARS = {int: _WHOLE, float: {*_WHOLE, float, np.float64, np.float32}}
 _SMALL_ALPHA = 0.1  # below which all the gamma variates behind a Dirichlet one may round to 0
 _EQUAL = np.empty(0)
+_MOST = math.nextafter(2.0**63, 0)
 
 
 def _as_numpy(formula: Callable[..., Any]) -> Any:
@@ -49,6 +51,17 @@ def _unsteered(name: str) -> Callable[..., Any]:
     return method
 
 
+def _seeded_in_probes(method: Callable[..., Any]) -> Any:
+    """A checkpoint knows a function by its probes, in which these laws are numpy's own."""
+
+    @functools.wraps(method)
+    def chosen(self: "TapeGenerator", *arguments: Any, **keywords: Any) -> Any:
+        drawing = method if self._reader.is_steered else _unsteered(method.__name__)
+        return drawing(self, *arguments, **keywords)
+
+    return chosen
+
+
 class _Ordinary(np.random.Generator):
     """A generator that has left the tape, and draws all from its bit generator."""
 
@@ -61,12 +74,20 @@ class TapeGenerator(np.random.Generator):
 
     def __init__(self, reader: Reader | SpawnedReader, seed: float) -> None:
         super().__init__(bit_generator(seed))
-        self._reader = reader
+        self._reader, self._reused = reader, False
 
     @classmethod
     def on(cls, reader: Reader) -> "TapeGenerator":
         """Return the generator of one run."""
         return cls(reader, reader.arrays[0].item(-KEYS))
+
+    @classmethod
+    def again(cls, used: "TapeGenerator", reader: Reader) -> "TapeGenerator":
+        """Return it for another run. Seeding is slow, and is put off until that is needed."""
+        if type(used) is not cls:
+            return cls.on(reader)
+        used._reused = True
+        return used
 
     @property
     def _arrays(self) -> tuple[np.ndarray, ...]:
@@ -203,7 +224,8 @@ class TapeGenerator(np.random.Generator):
         if p is None:
             return laws.INTEGERS.one(self._reader.one(INTEGERS), 0, items - 1)
         p = np.ascontiguousarray(p, float)
-        return picks.one(self._reader.one(INTEGERS), p) if p.shape == (items,) else -1
+        seed = self._reader.salt()
+        return picks.one(self._reader.one(INTEGERS), p, seed) if p.shape == (items,) else -1
 
     def _choice(
         self, a: Any, pool: np.ndarray, size: Any, replace: bool, p: Any, axis: Any, shuffle: bool
@@ -230,8 +252,8 @@ class TapeGenerator(np.random.Generator):
 
     def _picks(self, items: int, count: int, replace: bool, p: np.ndarray) -> np.ndarray:
         if replace:
-            z = self._reader.many(INTEGERS, count)
-            return picks.weighted(z, p) if p.size else laws.INTEGERS.alike(z, 0, items - 1)
+            seed, z = self._reader.salt(), self._reader.many(INTEGERS, count)
+            return picks.weighted(z, p, seed) if p.size else laws.INTEGERS.alike(z, 0, items - 1)
         if picks.ranks_all(items, count, p):
             return picks.waits(self._reader.many(PERMUTATION, items), p).argsort()[:count]
         return picks.few(self._reader.many(PERMUTATION, count), items)
@@ -340,15 +362,50 @@ class TapeGenerator(np.random.Generator):
         counts[..., -1] = left
         return counts
 
+    @_seeded_in_probes
+    @_as_numpy
+    def hypergeometric(self, ngood: Any, nbad: Any, nsample: Any, size: Any = None) -> Any:
+        shape = size or ()
+        given = (_spread(np.asarray(each), shape) for each in (ngood, nbad, nsample))
+        z = self._reader.many(laws.BINOMIAL.family, math.prod(shape))
+        return picks.hypergeometric(z, *given).reshape(shape)
+
+    @_seeded_in_probes
+    def multivariate_hypergeometric(
+        self, colors: Any, nsample: Any, size: Any = None, method: Any = "marginals"
+    ) -> Any:
+        counts = _NUMPY.multivariate_hypergeometric(colors, nsample, size, method)
+        left, others = np.full(counts.shape[:-1], nsample)[()], int(np.sum(colors))
+        for kind, good in enumerate(np.asarray(colors)):
+            counts[..., kind] = drawn = self.hypergeometric(good, others := others - good, left)
+            left = left - drawn
+        return counts
+
+    @_seeded_in_probes
+    @_as_numpy
+    def logseries(self, p: Any, size: Any = None) -> Any:
+        return self.geometric((1 - p) ** self.random(size))
+
+    @_seeded_in_probes
+    @_as_numpy
+    def zipf(self, a: Any, size: Any = None) -> Any:
+        """An integral places the variate to within one. As in numpy, it fits in 64 bits."""
+        beyond = special.zeta(a, _MOST)
+        tail = beyond + (special.zeta(a, 1) - beyond) * np.exp(-self.standard_exponential(size))
+        least = np.maximum(np.ceil(((a - 1) * tail) ** (1 / (1 - a)) - 1), 1)
+        return np.fmin(least + (special.zeta(a, least + 1) > tail), _MOST).astype(np.int64)
+
+    @_seeded_in_probes
+    @_as_numpy
+    def wald(self, mean: Any, scale: Any, size: Any = None) -> Any:
+        y = mean * self.standard_normal(size) ** 2 / (2 * scale)
+        ratio = 1 + y + np.sqrt(y * (2 + y))
+        return mean * np.where(self.random(size) * (1 + ratio) < 1, ratio, 1 / ratio)
+
     # The laws that do not.
 
     bytes = _unsteered("bytes")
-    hypergeometric = _unsteered("hypergeometric")
-    logseries = _unsteered("logseries")
-    multivariate_hypergeometric = _unsteered("multivariate_hypergeometric")
     vonmises = _unsteered("vonmises")
-    wald = _unsteered("wald")
-    zipf = _unsteered("zipf")
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
         seeds = [self._reader.one(OTHER) for _ in range(n_children)]
@@ -356,14 +413,20 @@ class TapeGenerator(np.random.Generator):
 
     # Whoever takes the bit generator, or a copy, counts on its state to decide all later draws.
 
+    def _leave_the_tape(self) -> Any:
+        if self._reused:
+            super().__init__(bit_generator(self._arrays[0].item(-KEYS)))
+        self.__class__ = _Ordinary  # type: ignore[assignment]
+        return self
+
     @property
     def bit_generator(self) -> Any:
-        self.__class__ = _Ordinary  # type: ignore[assignment]
-        return self.bit_generator
+        return self._leave_the_tape().bit_generator
+
+    _bit_generator = bit_generator  # which scipy reads
 
     def __reduce__(self) -> Any:
-        self.__class__ = _Ordinary  # type: ignore[assignment]
-        return self.__reduce__()
+        return self._leave_the_tape().__reduce__()
 
     def __repr__(self) -> str:
         return "Generator(tape)"

@@ -8,7 +8,16 @@ import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from rareevent.extend import kernel
-from rareevent.models.simulator.tape import FAMILIES, KEYS, bits_of, past_room, scrambled, stretch
+from rareevent.models.simulator.tape import (
+    FAMILIES,
+    KEYS,
+    bits_of,
+    check_length,
+    past_room,
+    salt,
+    scrambled,
+    stretch,
+)
 
 
 class Reader:
@@ -29,12 +38,25 @@ class Reader:
         """Return the reader of a tape with no rooms, which is drawn from this seed."""
         return cls(np.random.default_rng(seed).standard_normal(KEYS), np.zeros(FAMILIES + 1, int))
 
+    def rewind(self, drawn: np.ndarray) -> None:
+        """Begin another run on the same tape, and count its draws in this array of zeros."""
+        self.arrays, self._drawn = (self._tape, self.arrays[1], drawn), drawn.data
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether the tape has rooms. That of the probes has none."""
+        return self._starts[FAMILIES] > 0
+
+    def salt(self) -> float:
+        return salt(*self.arrays)
+
     def one(self, family: int) -> float:
         """Return a family's next number."""
         position, start, end = self._drawn[family], self._starts[family], self._starts[family + 1]
         self._drawn[family] = position + 1
         if start + position < end:
             return self._tape.item(start + position)
+        check_length(self.arrays[1], position)
         return past_room(self._tape, family, end - start, position)
 
     def many(self, family: int, count: int) -> np.ndarray:
@@ -43,6 +65,7 @@ class Reader:
         self._drawn[family] = first + count
         if start + first + count <= end:
             return self._tape[start + first : start + first + count]
+        check_length(self.arrays[1], first + count)
         return stretch(self._tape, family, start, end - start, first, count)
 
 

@@ -21,7 +21,7 @@ SLACK = 1e-6  # by which a result may differ on the same numbers, as a sum over 
 _NOT_REPEATED = f"the simulator gave two results for the same random numbers. {MEND}"
 _REMEMBERED = 1024  # runs
 _WORK_PER_DRAW = 8  # numbers that could be read in the time of one variate
-_USUAL = float, int, np.integer, np.bool_  # results that need no closer look
+_INEXACT = results.INEXACT
 _new_generator = GENERATOR.new
 
 
@@ -89,7 +89,7 @@ def plain_run(function: Any, names: tuple[str, ...]) -> Callable[..., float]:
     def run(tape: Tape, data: Data, outcome: Outcome) -> float:
         reader = Reader(tape.numbers, outcome.starts)
         result = function(TapeGenerator.on(reader))
-        if single and isinstance(result, _USUAL) and result == result:
+        if single and results.is_usual(result):
             outcome.returned[0] = result
         else:
             outcome.returned[:] = [*results.named_numbers(function, result, names).values()]
@@ -107,28 +107,58 @@ def compiled_call(function: Any) -> Callable[..., Any]:
     return _as_users(lambda rng: as_floats(function(rng)), function) if kind == "dict" else function
 
 
-def compiled_run(function: Any, names: tuple[str, ...]) -> Callable[..., float]:
-    """Return the `run` of a compiled function."""
+def _storing(function: Any, names: tuple[str, ...]) -> Any:
+    """Return ``store(result, returned)`` for a kernel, which puts its numbers in an array."""
     changed = f"{results.name_of(function)} must return {list(names)} in every run"
 
     def store_all(result: Any, returned: np.ndarray) -> None:
+        floats = as_floats(result)
         for place, name in enumerate(names):
-            if len(result) != len(names) or name not in result:
+            if len(floats) != len(names) or name not in floats:
                 raise ValueError(changed)
-            returned[place] = result[name]
+            returned[place] = floats[name]
 
     def store_one(result: Any, returned: np.ndarray) -> None:
         returned[0] = result
 
-    store = by_kind(lambda result, returned: store_all if result == "dict" else store_one)
+    def store_whole(result: Any, returned: np.ndarray) -> None:
+        returned[0] = result
+        if abs(returned[0]) >= 2.0**53 and np.int64(returned[0]) - np.int64(result):
+            raise ValueError(_INEXACT)
+
+    kinds = {"dict": store_all, "int": store_whole}
+    return by_kind(lambda result, returned: kinds.get(result, store_one))
+
+
+def compiled_run(function: Any, names: tuple[str, ...]) -> Callable[..., float]:
+    """Return the `run` of a compiled function."""
+    store = _storing(function, names)
 
     def run(tape: Tape, data: Data, outcome: Outcome) -> float:
         outcome.drawn[:] = 0
         arrays = tape.numbers, outcome.starts, outcome.drawn
-        store(as_floats(function(_new_generator(arrays))), outcome.returned)
+        store(function(_new_generator(arrays)), outcome.returned)
         return _compiled_finish(arrays, data, outcome)
 
     return _as_users(run, function)
+
+
+def compiled_rows(function: Any, names: tuple[str, ...], place: int, load: Any) -> Any:
+    """Return a kernel that runs a compiled function on many rows of numbers; see `views`."""
+    store, count = _storing(function, names), len(names)
+
+    def loop(
+        tape: Any, starts: Any, drawn: Any, z: Any, seeds: Any, values: Any, stop: Any, begun: Any
+    ) -> None:
+        returned = np.empty(count)
+        while begun[0] < len(z) and not stop[0]:
+            row = begun[0]
+            begun[0] += 1
+            load(tape, z, seeds, row)
+            store(function(_new_generator((tape, starts, drawn[row]))), returned)
+            values[row] = returned[place]
+
+    return _as_users(loop, function)
 
 
 def _as_users(wrapper: Any, function: Any) -> Any:

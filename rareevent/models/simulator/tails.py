@@ -10,6 +10,7 @@ from rareevent.extend import betainc, fast_kernel, inline_kernel
 
 BULK = 4.0  # up to this z, one minus the lower tail keeps eleven digits of the upper
 FARTHEST = 37.0  # a little further out, the chance of a tail is too small for a float
+LAST_UNIFORM = 8.0  # and beyond this, floats are too coarse to tell a uniform variate from 1
 _BELOW_ONE = 1 - 2.0**-53
 _PIECES, _TERMS = 256, 8  # of the polynomials that cover the bulk, to within rounding
 _UNSAFE = 1e-200  # below which scipy's incomplete beta function may underflow along the way

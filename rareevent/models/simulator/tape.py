@@ -28,7 +28,21 @@ from rareevent.extend import (
 )
 from rareevent.tapes import Field, Move, exponential, normal, put, uniform
 
-FAMILIES = 12
+NAMES = (
+    "uniform",
+    "normal",
+    "lognormal",
+    "exponential",
+    "gamma",
+    "beta",
+    "Poisson",
+    "binomial",
+    "geometric",
+    "integer",
+    "permutation",
+    "other",
+)
+FAMILIES = len(NAMES)
 (
     UNIFORM,
     NORMAL,
@@ -86,6 +100,19 @@ def past_room(tape: np.ndarray, family: int, room: int, position: int) -> float:
     key, index = bits_of(tape[tape.size - KEYS + 1 + block]), 2 * (position * FAMILIES + family)
     angle = math.pi * math.exp(-exponential_at(key, index + 1))
     return math.sqrt(2 * exponential_at(key, index)) * math.cos(angle)
+
+
+@fast_kernel
+def check_length(starts: np.ndarray, draws: int) -> None:
+    """A further entry in `starts`, if there is one, is the most that a family may draw."""
+    if starts.size > FAMILIES + 1 and draws > starts[-1]:
+        raise OverflowError("the run draws far more numbers than usual")
+
+
+@fast_kernel
+def salt(tape: np.ndarray, starts: np.ndarray, drawn: np.ndarray) -> float:
+    """Return a seed for the next pick, or NaN on a tape with no rooms, which nothing steers."""
+    return tape[tape.size - KEYS] + drawn[INTEGERS] if starts[FAMILIES] else math.nan
 
 
 @kernel(checks=False)

@@ -149,3 +149,8 @@ class UntilReached(Sampler[State]):
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
         return self.sampler.summarise(job, state["inner"])
+
+
+def log10_unseen(runs: float) -> float:
+    """Return the chance from which so many ordinary runs meet a thing 19 times out of 20."""
+    return math.log10(3 / max(runs, 3))

@@ -7,6 +7,5 @@ A rare event is the last of a series of ever rarer ones, "the score is above z_k
 A `population` of tapes measures one factor at a time. Its best quarter sets the next level, and
 starts Markov chains that stay above it; their steps (see `walk`) are the next population. The
 error comes from the chains' `genealogy`. The `sampler` runs independent populations of growing
-size, compares them with each other, and with `leaps` and `cooling`, which look for another way to
-the event.
+size, and compares them with each other.
 """

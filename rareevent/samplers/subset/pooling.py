@@ -19,7 +19,6 @@ import numpy as np
 
 from rareevent.results.histogram import LN10
 from rareevent.samplers.subset import tuning
-from rareevent.samplers.subset.bounds import NONE, Bound
 
 
 @attrs.frozen(eq=False)
@@ -43,13 +42,17 @@ class Pooled(NamedTuple):
     stride: int
     mixed: bool
     problems: list[str]
-    #: By how much a lower bound lies above `ln_p`, if it refutes it.
+    #: By how much some population lies above `ln_p`, if it refutes it.
     missed: float
 
     @property
+    def deviation(self) -> float:
+        """That of ln P. A noisy estimate is also too low, by more the larger its variance."""
+        return max(math.sqrt(self.variance), tuning.SKEW * self.variance, self.missed)
+
+    @property
     def error(self) -> float:
-        """That of log10 P. A noisy estimate is also too low, by more the larger its variance."""
-        return max(math.sqrt(self.variance), tuning.SKEW * self.variance, self.missed) / LN10
+        return self.deviation / LN10
 
     def shortfall(self, precision: float) -> float:
         """Return how many times the effort it takes to bring the error to `precision`."""
@@ -60,7 +63,7 @@ class Pooled(NamedTuple):
         return bool(precision and self.problems and self.shortfall(precision) <= 1)
 
 
-def pool(finished: Sequence[Finished], longest: int, leaps: Bound, cooling: Bound = NONE) -> Pooled:
+def pool(finished: Sequence[Finished], longest: int) -> Pooled:
     """Average the populations' probabilities by their efforts, and compare them.
 
     A disagreement widens the error to cover it. `longest` is the most that a stride may be.
@@ -83,20 +86,9 @@ def pool(finished: Sequence[Finished], longest: int, leaps: Bound, cooling: Boun
     if scores.max() > tuning.LARGEST_SCORE:
         variance = max(variance, float(weights @ gaps**2))
         problems.append(f"Independent populations disagree by {scores.max():.1f} standard errors.")
-    highest = Bound(max(x.ln_p[-1] for x in finished), tuning.UNMIXED_VARIANCE)
-    missed = [x.ln_p - ln_p for x in (leaps, cooling, highest) if x.refutes(ln_p, variance)]
-    if leaps.refutes(ln_p, variance):
-        problems.append(
-            "One unlikely draw alone leads to the event, with a chance of "
-            f"1e{leaps.ln_p / LN10:.1f} or more, and the chains miss that way. Ask for each such "
-            "case by itself, and add the answers, weighted by the cases' chances."
-        )
-    elif cooling.refutes(ln_p, variance):
-        problems.append(
-            f"The chains miss a way to the event that has a chance of 1e{cooling.ln_p / LN10:.1f} "
-            "or more, since the value gives no early sign of it. Ask for each way by itself, and "
-            "add the answers."
-        )
-    elif missed:
-        problems.append(f"Independent populations disagree by {missed[0] / LN10:.1f} decades.")
-    return Pooled(ln_p, variance, effort, stride, bool(mixed), problems, max(missed, default=0))
+    missed = max(x.ln_p[-1] for x in finished) - ln_p
+    if missed > 2 * math.sqrt(variance + tuning.UNMIXED_VARIANCE):
+        problems.append(f"Independent populations disagree by {missed / LN10:.1f} decades.")
+    else:
+        missed = 0.0
+    return Pooled(ln_p, variance, effort, stride, bool(mixed), problems, missed)

@@ -15,7 +15,6 @@ from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
 from rareevent._streams import bits, uniform
 from rareevent.samplers.subset import genealogy, tuning
-from rareevent.samplers.subset.lines import Guide
 from rareevent.samplers.subset.steps import Steps
 from rareevent.samplers.subset.walk import Plan, Walked
 
@@ -44,8 +43,6 @@ class Population:
     stride: int
     stream: np.ndarray
     kinds: Steps
-    guide: Guide
-    gradient_sums: np.ndarray  # for the next population's guide
     tapes: np.ndarray
     scores: np.ndarray
     candidates: Candidates
@@ -65,13 +62,11 @@ class Population:
     arrived: bool = False
 
     @classmethod
-    def of(
-        cls, job: Job, tapes: np.ndarray, stride: int, stream: np.ndarray, guide: Guide
-    ) -> "Population":
+    def of(cls, job: Job, tapes: np.ndarray, stride: int, stream: np.ndarray) -> "Population":
         chains, none = len(tapes), np.empty(0, np.int64)
-        kinds = Steps.of(job.moves, guide)
+        kinds = Steps.of(job.moves)
         candidates = Candidates(tapes[:0], np.empty(0), none, none)
-        return cls(stride, stream, kinds, guide, guide.sums, tapes, np.zeros(chains), candidates)
+        return cls(stride, stream, kinds, tapes, np.zeros(chains), candidates)
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -91,18 +86,23 @@ class Population:
         """That of the last ln P. No sample can rule out a share of one over their number."""
         return genealogy.variance(self.hits, self.parents) + (len(self) * tuning.SAMPLES) ** -2.0
 
-    def advance(self, job: Job, event: Event, walk: Callable[..., Walked], steps: int) -> int:
-        """Make about so many steps, but no more than a batch for each chain. Return how many."""
+    def advance(
+        self, job: Job, event: Event, walk: Callable[..., Walked], steps: int, most: float
+    ) -> int:
+        """Make about so many steps, but not over `most` or a batch for each chain; say how many."""
         level, each = (self.levels[-1], self.stride) if self.levels else (None, 1)
         stream = np.array([bits(self.stream) for _ in range(4)], np.uint64)
-        about = self.next_level, self.batch, each, self.spread, self.kinds, self.guide
+        about = self.next_level, self.batch, each, self.spread, self.kinds
         plan, count = Plan(event, stream, level, *about), steps // (each * self.batch)
-        rows = np.arange(self.cursor, min(len(self), self.cursor + max(count, tuning.FEWEST_CALLS)))
+        count = int(min(max(count, tuning.FEWEST_CALLS), most / (each * self.batch)))
+        if count < 1:
+            job.stop()
+            job.check_time()
+        rows = np.arange(self.cursor, min(len(self), self.cursor + count))
         tasks = [(plan, x, self.tapes[x], self.scores[x]) for x in job.shared_out(rows)]
         walked = Walked(*map(np.concatenate, zip(*job.map(walk, tasks), strict=True)))
         self.tapes[rows], self.scores[rows], hit = walked.tapes, walked.scores, walked.hits > 0
         self.kinds.learn(walked.records.sum(axis=0), len(rows) / len(self))
-        self.gradient_sums = self.gradient_sums + walked.gradients.sum(axis=0)
         found = Candidates(walked.hit_tapes, walked.hit_scores[hit], rows[hit], walked.hits[hit])
         self._add(found, event)
         if walked.cut_short.any():

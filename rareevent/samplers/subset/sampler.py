@@ -1,6 +1,5 @@
 """Independent populations of growing size, pooled until the precision is reached."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import ClassVar
@@ -9,8 +8,6 @@ import attrs
 import numpy as np
 
 from rareevent._lazy import xr
-from rareevent._runtime import quantiles
-from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
@@ -18,9 +15,7 @@ from rareevent.core import Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10, cut_short_problem
 from rareevent.samplers.common.evidence import Evidence, picked
-from rareevent.samplers.subset import bounds, leaps, tuning
-from rareevent.samplers.subset.cooling import Cooling
-from rareevent.samplers.subset.lines import Guide
+from rareevent.samplers.subset import tuning
 from rareevent.samplers.subset.pooling import Finished, Pooled, pool
 from rareevent.samplers.subset.population import Population
 from rareevent.samplers.subset.walk import Walked, walk
@@ -28,34 +23,19 @@ from rareevent.samplers.subset.walk import Walked, walk
 
 @attrs.define(eq=False)
 class State:
-    guide: Guide
     population: Population | None = None
     finished: list[Finished] = attrs.field(factory=list)
     steps: int = 0
-    leaps: int = 0
-    ln_ratios: np.ndarray = attrs.field(factory=lambda: np.empty(0))  # of the leaps that hit
     doubts: int = 0  # populations in a row after which a check failed
-    cooling: Cooling | None = None
     cut_tape: np.ndarray | None = None  # that ended the job, by outlasting its room
-
-    @property
-    def calls(self) -> int:
-        return self.steps + self.leaps + (self.cooling.calls if self.cooling else 0)
-
-    @property
-    def leap_bound(self) -> bounds.Bound:
-        return bounds.lower_bound(self.ln_ratios, self.leaps)
-
-    @property
-    def is_cooling(self) -> bool:
-        return self.cooling is not None and self.cooling.calls_left > 0
 
 
 @attrs.frozen
 class SubsetSimulation(Sampler[State]):
-    """Subset simulation: the probability of one event, in few calls of the model.
+    """Subset simulation: the probability of one event that comes about bit by bit.
 
-    The method is Au and Beck's (2001). It answers `rareevent.probability` alone.
+    The method is Au and Beck's (2001). It answers `rareevent.probability` alone. It follows the
+    value, and so misses a cause that gives no early sign; `ImportanceSampling` looks for those.
     """
 
     _method: ClassVar[str] = "subsets"
@@ -63,6 +43,10 @@ class SubsetSimulation(Sampler[State]):
 
     def for_probability(self) -> Sampler:
         return self
+
+    @property
+    def heeds_calls(self) -> bool:
+        return self.edits_tapes
 
     def _walk(self, job: Job) -> Callable[..., Walked]:
         """Return the task that makes some chains' samples."""
@@ -77,88 +61,48 @@ class SubsetSimulation(Sampler[State]):
             raise TypeError(
                 f"{type(self).__name__} finds the chance of one event; use it in rev.probability"
             )
-        places = job.model.tape().size if isinstance(job.model, BlackBox) else 0
-        return State(Guide(_usual_normals(job), np.zeros(places)))
+        return State()
 
     def evidence(self, job: Job, state: State) -> Evidence:
-        done = None if state.is_cooling else state.cooling
-        found = picked(state, "finished steps leaps ln_ratios cut_tape")
-        return {"kind": "subsets", "cooled": done and (done.ln_weights, done.stage_calls), **found}
+        return {"kind": "subsets", **picked(state, "finished steps cut_tape")}
 
     def resume(self, job: Job, evidence: Evidence) -> State:
-        return attrs.evolve(
-            self.start(job),
-            finished=[Finished(**each) for each in evidence["finished"]],
-            cooling=evidence["cooled"] and Cooling.over(*evidence["cooled"]),
-            **picked(evidence, "steps leaps ln_ratios cut_tape"),
-        )
+        finished = [Finished(**each) for each in evidence["finished"]]
+        return State(finished=finished, **picked(evidence, "steps cut_tape"))
 
     def advance(self, job: Job, state: State) -> State:
         steps = min(max(tuning.FEWEST_CALLS, state.steps // 16), int(tuning.PATIENCE * job.pace))
-        event, model = _event(job), job.model
-        if state.cooling is not None and state.is_cooling:
-            of_fields = functools.partial(quantiles.values, job.model.tape())
-            values = np.asarray if isinstance(model, BlackBox) else of_fields
-            state.cooling.advance(job, event, _new_stream(job), steps, values)
-            return state
-        if state.population is None and (due := self._leaps_due(job, state)):
-            numbers = np.arange(min(due, steps))
-            moves = np.flatnonzero([x.leaps for x in job.moves])
-            plan = leaps.Leaps(event, _new_stream(job), moves, _usual_normals(job))
-            tasks = [(plan, some) for some in job.shared_out(numbers)]
-            state.ln_ratios = np.concatenate([state.ln_ratios, *job.map(leaps.leap, tasks)])
-            state.leaps += len(numbers)
-            return state
         if state.population is None:
             state.population = self._new_population(job, state)
-        population = state.population
-        state.steps += population.advance(job, event, self._walk(job), steps)
+        event, population, left = _event(job), state.population, job.calls - state.steps
+        state.steps += population.advance(job, event, self._walk(job), steps, left)
         state.cut_tape = population.cut_tape if _cut_short(job, population) else None
         if population.has_enough and state.cut_tape is None:
             population.climb(event)
         if population.arrived:
-            if isinstance(model, BlackBox):
-                some = population.candidates.tapes[:: len(population) // tuning.LOOKS]
-                read = job.map(_look, [(model.places_read, tape) for tape in some[: tuning.LOOKS]])
-                normals = functools.reduce(np.union1d, read, state.guide.normals)
-                state.guide = Guide(normals, population.gradient_sums)
             slowness = population.variance / (population.independent or math.inf)
             effort = len(population), population.stride
             path = np.array(population.levels), np.array(population.ln_p)
             state.finished.append(Finished(*effort, population.variance, slowness, *path))
             state.population = None
-            state.cooling = state.cooling or self._cooling_due(job, state)
         return state
 
-    def _cooling_due(self, job: Job, state: State) -> Cooling | None:
-        """It is made once, when the chains have made as many calls as it takes."""
-        if not self.edits_tapes or len(state.finished[-1].levels) == 1:
-            return None
-        declared = not isinstance(job.model, BlackBox)
-        places = quantiles.places(job.model.tape()) if declared else state.guide.normals
-        if not places.size:
-            return None
-        cooling = Cooling.of(places, self._pooled(state).ln_p)
-        fits = 4 * cooling.stage_calls * cooling.centre.nbytes <= tuning.MEMORY
-        return cooling if fits and cooling.calls_left <= state.steps else None
+    def pooled(self, state: State) -> Pooled:
+        """Return what the finished populations say together.
 
-    def _leaps_due(self, job: Job, state: State) -> int:
-        """They are made while a level could be missed, which takes more than one."""
-        if not (state.finished and any(move.leaps for move in job.moves)):
-            return 0
-        rare = len(state.finished[-1].levels) > 1
-        matter = state.leap_bound.ln_p > self._pooled(state).ln_p - 1
-        share = tuning.HITTING_LEAP_SHARE if matter else tuning.LEAP_SHARE
-        return rare * max(0, int(share * state.steps) - state.leaps)
+        :meta private:
 
-    def _pooled(self, state: State) -> Pooled:
-        cooled = state.cooling.bound if state.cooling else bounds.NONE
-        return pool(state.finished, self._longest_stride, state.leap_bound, cooled)
+        Parameters
+        ----------
+        state
+            The work so far.
+        """
+        return pool(state.finished, self._longest_stride)
 
     def _new_population(self, job: Job, state: State) -> Population:
         effort, stride = float(tuning.FIRST_CHAINS), 1
         if state.finished:
-            pooled = self._pooled(state)
+            pooled = self.pooled(state)
             needed = pooled.shortfall(job.precision) if job.precision else 2.0
             state.doubts = state.doubts + 1 if pooled.in_doubt(job.precision) else 0
             more = tuning.GROWTH if pooled.problems else tuning.SPARE * needed - pooled.mixed
@@ -168,12 +112,10 @@ class SubsetSimulation(Sampler[State]):
         room = tuning.MEMORY // (4 * blank.nbytes + 1)
         chains = int(max(tuning.FIRST_CHAINS, min(effort / stride, room)))
         stride = max(stride, round(effort / chains)) if self._longest_stride > 1 else 1
-        return Population.of(
-            job, np.tile(blank, (chains, 1)), stride, _new_stream(job), state.guide
-        )
+        return Population.of(job, np.tile(blank, (chains, 1)), stride, _new_stream(job))
 
     def status(self, job: Job, state: State) -> Status:
-        phase, population = f"{state.calls} calls", state.population
+        phase, population = f"{state.steps} calls", state.population
         if population is not None:
             phase += f", at 1e{sum(population.ln_p[-1:]) / LN10:.0f}"
             if problem := _cut_short(job, population) or self._too_deep(job, population):
@@ -183,13 +125,12 @@ class SubsetSimulation(Sampler[State]):
         if not state.finished:
             problem = f"The event has not been reached yet: {self._reached(job, population)}."
             return Status(phase, problems=problem)
-        pooled = self._pooled(state)
+        pooled = self.pooled(state)
         error, problems = pooled.error, pooled.problems
         if not pooled.mixed:
             problem = "The chains have mixed too slowly so far, so the value may be too low."
             return Status(phase, error, (*problems, problem))
-        looking = state.is_cooling or (population is None and self._leaps_due(job, state))
-        if len(state.finished) < 2 or looking:
+        if len(state.finished) < 2:
             return Status(phase, error, (*problems, "The estimate has not been checked yet."))
         last_try = state.doubts >= tuning.MOST_DOUBTS and population is None
         return Status(phase, error, tuple(problems), last_try and pooled.in_doubt(job.precision))
@@ -218,7 +159,7 @@ class SubsetSimulation(Sampler[State]):
         )
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
-        pooled = self._pooled(state) if state.finished else None
+        pooled = self.pooled(state) if state.finished else None
         population = state.population
         best = max(state.finished, key=lambda each: each.chains, default=population)
         levels, at_levels = (best.levels, best.ln_p) if best is not None else ([], [])
@@ -236,16 +177,6 @@ class SubsetSimulation(Sampler[State]):
 def _event(job: Job) -> Event:
     assert job.event is not None
     return job.event
-
-
-def _usual_normals(job: Job) -> np.ndarray:
-    """Return the places of the standard normal numbers that usual runs read, if those are known."""
-    return job.model.places_read() if isinstance(job.model, BlackBox) else np.empty(0, np.int64)
-
-
-def _look(engine: Engine, task: tuple[Callable[..., np.ndarray], np.ndarray]) -> np.ndarray:
-    engine.core.reader.evaluations[0] += 1
-    return task[0](task[1])
 
 
 def _new_stream(job: Job) -> np.ndarray:

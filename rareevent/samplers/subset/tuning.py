@@ -18,10 +18,6 @@ FEWEST_CALLS = 32  # in a round
 # Moves
 ACCEPTANCE = 0.3  # at which a move changes most per call (Papaioannou and others, 2015: 0.3 to 0.5)
 EXPLORATION = 0.1  # of the steps, shared by the moves' own weights, so that a better one can show
-OWN_WEIGHTS = 0.3, 0.3, 0.3, 0.3  # of the lines, the swap and the turn, beside 1 for all moves
-LINE_ODDS = 20.0  # at most, against the moves, which alone can change all of the tape
-LINE_ACCEPTANCE = 0.8  # down to which a line may drift
-LOOKS = 4  # at tapes in the event, to see how many numbers such runs read
 FADING = 0.7  # of a move's record in each round of samples, since the levels change
 
 # Giving up
@@ -33,15 +29,4 @@ MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
 # Checks
 SKEW = 3.2  # times the variance of ln P, the least that its error is; fitted to exact answers
 LARGEST_SCORE = 3.5  # standard errors between a population and the others
-LEAP_SHARE, HITTING_LEAP_SHARE = 0.06, 0.3  # of the calls; and once leaps are seen to matter
-FEWEST_HITS = 4  # of equal weight, that a lower bound must be worth for its variance to hold
-LUCKY_VARIANCE = 2.25  # otherwise: it must be 20 times too high, which is under one chance in 800
 UNMIXED_VARIANCE = 9.0  # of any population as a lower bound: it must be 400 times too high
-BOUND_SCORE = 2.0  # standard errors by which it may exceed the chains' estimate; it runs low
-LEAP_TRIES, UNLIKELY_LEAP = 8, -2.0  # on each tape; and the log ratio below which one gets a call
-
-# Cooling
-HOT_DISTANCE = 1.5  # spreads from the origin to the event at first, so that 7% of the tapes hit
-COOLING = 1.3  # the most that the spread falls in a stage, so that the centre stays near the edge
-STAGE_CALLS = 3  # times the distance and the normal numbers, for a centre that is about 1 off
-SHORTEST_STAGE = 200  # calls, for a dozen hits in the first

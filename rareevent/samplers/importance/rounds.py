@@ -1,0 +1,353 @@
+"""The state of a run, and what it does in each round."""
+
+import copy
+import math
+
+import attrs
+import numpy as np
+
+from rareevent._runtime import normals
+from rareevent._runtime.event import Event
+from rareevent._runtime.job import Job
+from rareevent._runtime.normals import Rows, View
+from rareevent.results.histogram import LN10
+from rareevent.samplers.importance import fitting, remainder, tuning, walkers, ways
+from rareevent.samplers.importance.calls import Caller, Journal, Runs
+from rareevent.samplers.importance.remainder import Remainder
+from rareevent.samplers.importance.search import Search, Target
+from rareevent.samplers.importance.ways import Way
+from rareevent.samplers.importance.weights import Tally
+from rareevent.samplers.subset import sampler as subset
+
+_SEARCHING, _SHRINKING = 0.3, 0.6  # of the calls that are allowed: for a quiet search, and in all
+_ALONGSIDE = 0.1  # of the draws, which the search keeps up with in a long run
+_COVERED = 2.0  # e-folds by which a weight may exceed that of a typical hit
+_ROUGHLY = 0.05  # of the answer, which the mixture may draw too seldom
+_PATIENT = 5000  # hits, after which no way is waited for that claims more than it gives
+_ROOM = 32  # columns beyond twice the usual draws of a family that varies, unless hits need more
+
+
+@attrs.define(eq=False)
+class State:
+    """But for the journal and the remainder, members are replaced and never changed."""
+
+    families: np.ndarray
+    journal: Journal = attrs.field(factory=Journal)
+    calls: int = 0
+    failures: int = 0
+    ordinary: int = 0  # runs
+    #: The calls that went to finding the mixture, which leaves out its draws if it was good.
+    sought: int = 0
+    search: Search | None = None
+    #: The ways that are sampled, which are the first of the search's, as fitted.
+    mixture: tuple[Way, ...] = ()
+    fits: int = 0
+    #: Its hits, its failures, and its hits with a number beyond the end of its law.
+    tally: Tally = attrs.field(factory=Tally)
+    failed: Tally = attrs.field(factory=Tally)
+    clipped: Tally = attrs.field(factory=Tally)
+    walkers: Runs | None = None
+    remainder: Remainder | None = None
+
+
+@attrs.frozen
+class Plan:
+    """What a run in this state has yet to do."""
+
+    job: Job
+    view: View
+    state: State
+
+    @property
+    def event(self) -> Event:
+        assert self.job.event is not None
+        return self.job.event
+
+    @property
+    def small(self) -> float:
+        """The share of the answer that may be neglected."""
+        return tuning.NEGLIGIBLE * min(self.job.precision or 0.1, 0.1)
+
+    @property
+    def effort(self) -> float:
+        cheap = self.view.is_cheap and self.job.calls > tuning.NEEDLE_RUNS
+        return max(1, cheap * tuning.CHEAP_EFFORT * min(1, tuning.FEW / self._numbers))
+
+    @property
+    def _numbers(self) -> int:
+        return max(len(self.state.families), int(self.view.usual.sum()), 1)
+
+    @property
+    def is_common(self) -> bool:
+        return bool(
+            self.state.search and self.state.search.ways and not self.state.search.ways[0].edge
+        )
+
+    @property
+    def window(self) -> float:
+        """The calls of the search that must bring no news."""
+        state = self.state
+        if self.is_common or not state.families.size:
+            return 0
+        calls = tuning.QUIET * self.effort * math.sqrt(max(1, len(state.families) / tuning.FEW))
+        calls *= 1 if state.mixture else 4
+        planned = 0 if state.tally.is_poor else state.tally.draws * max(1, self._imprecise)
+        return min(max(calls, _ALONGSIDE * planned), _SEARCHING * self.job.calls)
+
+    @property
+    def patience(self) -> float:
+        """The calls that may go to finding a mixture."""
+        return tuning.PATIENCE * max(self.window, tuning.QUIET * self.effort)
+
+    @property
+    def ordinary_due(self) -> int:
+        """The ordinary runs still to make, until they would meet any needle that matters."""
+        if not self.view.is_cheap or self.is_common:
+            return 0
+        most = min(tuning.NEEDLE_RUNS, tuning.NEEDLE_NUMBERS / self._numbers)
+        ln_enough = math.log(tuning.COMMON / self.small) - self.state.tally.ln_p
+        most = min(most, math.exp(min(ln_enough, 100)), _SEARCHING * self.job.calls)
+        return max(0, int(most) - self.state.ordinary)
+
+    @property
+    def shortfall(self) -> float:
+        """How many times as many draws the mixture needs."""
+        return max(self.unsure, self._imprecise) if self.state.tally.hits else math.inf
+
+    @property
+    def _imprecise(self) -> float:
+        precision = self.job.precision or math.inf
+        return self.state.tally.variance / ((LN10 * precision) ** 2 - self.doubt)
+
+    @property
+    def unsure(self) -> float:
+        """How many times as many draws it takes to trust the error."""
+        tally = self.state.tally
+        visits = math.exp(min(tally.total - ways.ln_heaviest(self.state.mixture), 100))
+        return max(
+            tally.wanted / tally.effective, min(tuning.VISITS / visits, _PATIENT / tally.hits)
+        )
+
+    @property
+    def doubt(self) -> float:
+        """The variance of ln P that stands for the ways that are neglected."""
+        return 0.0 if self.is_common else self.small**2
+
+    @property
+    def is_checked(self) -> bool:
+        search = self.state.search
+        return bool(search and search.quiet >= self.window and not self.ordinary_due)
+
+
+def advanced(job: Job, view: View, state: State) -> State:
+    """Return the state after a round. Should time run out, the old one is as it was."""
+    new = attrs.evolve(state, search=copy.copy(state.search))
+    call = Caller(job, state.journal, state.families, len(view.usual), job.calls - state.calls)
+    rng = np.random.default_rng([job.seed, job.number, state.calls])
+    _Round(Plan(job, view, new), new, call, rng).make()
+    new.calls, new.failures = new.calls + call.made, new.failures + call.failures
+    plain = new.ordinary > state.ordinary or new.tally.draws > state.tally.draws > 0
+    new.sought += call.made * (not plain)
+    new.journal = Journal(seconds=state.journal.seconds)
+    return new
+
+
+@attrs.frozen
+class _Round:
+    plan: Plan
+    state: State
+    call: Caller
+    rng: np.random.Generator
+
+    def make(self) -> None:
+        plan, state, search = self.plan, self.state, self.state.search
+        if search is None:
+            self._look()
+        elif state.remainder:
+            self._sample(self._batch(state.tally.draws / 2 or self._first_draws))
+        elif state.sought > plan.patience:
+            self._go_over()
+        elif not (search.steps or search.ways) and plan.window:
+            self._climb(search)
+        elif state.mixture and not state.tally.draws and (search.quiet or not search.steps):
+            self._sample(self._batch(self._first_draws))
+        elif search.quiet < plan.window / 4:
+            self._search(search)
+        elif plan.ordinary_due:
+            self._take_up(search, self._ordinary(self._batch(plan.ordinary_due)))
+        elif search.quiet < plan.window:
+            self._search(search)
+        elif state.mixture:
+            more = plan.shortfall * 1.1 - 1 if plan.job.precision else 1
+            more = min(max(more, 1 / 8), tuning.GROWTH) * state.tally.draws
+            self._sample(self._batch(max(more, self._first_draws * state.tally.is_poor)))
+        else:
+            self._go_over()
+
+    @property
+    def _first_draws(self) -> float:
+        return tuning.FIRST_DRAWS * math.sqrt(self.plan.effort) * tuning.GROWTH**self.state.fits
+
+    def _batch(self, wanted: float) -> int:
+        """Cut a number of runs down to what memory holds, and to the calls that are left."""
+        most = tuning.BATCH_NUMBERS / (len(self.state.families) + len(self.plan.view.usual))
+        return max(1, math.ceil(min(wanted, most, self.call.most)))
+
+    def _ordinary(self, count: int) -> Runs:
+        z = self.rng.standard_normal((count, len(self.state.families)))
+        runs = self.call(z, self.rng.random(count))
+        self.state.ordinary += count
+        return runs
+
+    def _look(self) -> None:
+        """See from which side runs come to the event, and whether it is rare."""
+        event, runs = self.plan.event, self._ordinary(self._batch(tuning.LOOK))
+        above = 2 * np.sum(runs.values > event.high) > len(runs) or event.low == -math.inf
+        target = Target(-1.0, -event.high) if above else Target(1.0, event.low)
+        self.state.search = search = Search(target)
+        if target.hits(runs).sum() >= tuning.COMMON:
+            search.ways = self.state.mixture = (Way(),)
+            search.settled = 1
+        elif len(misses := runs[~target.hits(runs)]):
+            search.settle_usual(self.call, misses[:1])
+            self._take_up(search, runs)
+
+    def _climb(self, search: Search) -> None:
+        if 4 * len(self.call.families) < _SHRINKING * self.call.most:
+            search.climb(self.call, self.rng)
+        if search.has_news(self.plan.small):
+            self._count_anew(())
+        else:
+            self._search(search)
+
+    def _search(self, search: Search) -> None:
+        window = self.plan.window
+        due = max(window - search.quiet, tuning.STEP / 4)
+        count = self._batch(min(max(tuning.STEP, window / tuning.MOST_STEPS), due))
+        self._take_up(search, search.look(self.call, self.rng, count, self._covers, _ROUGHLY))
+        if self.state.walkers and self.state.tally.hits and not self.state.remainder:
+            self._walk(search, self.state.walkers)
+
+    def _walk(self, search: Search, chains: Runs) -> None:
+        """Chains that have gone astray get a way of their own."""
+        state, steps = self.state, tuning.WALKS * (1 + 2 * (self.plan.effort > 1))
+        for _ in range(steps):
+            chains = walkers.stepped(chains, self.call, search.target, self.rng)
+        state.walkers, search.quiet = chains, search.quiet + steps * len(chains)
+        astray = chains[~self._covers(chains.z)]
+        if len(astray) >= tuning.ASTRAY:
+            fitted = fitting.fitted(Way(), astray.z, np.zeros(len(astray)), self.call.families)
+            search.add(fitted, state.tally.ln_p)
+            search.has_news(self.plan.small)
+            self._count_anew(state.mixture)
+
+    def _covers(self, z: np.ndarray) -> np.ndarray:
+        """Until the mixture has been tried, all is taken to be covered."""
+        tally = self.state.tally
+        if not tally.hits:
+            return np.ones(len(z), bool)
+        return ways.ln_weights(self.state.mixture, z) < tally.squares - tally.total + _COVERED
+
+    def _take_up(self, search: Search, runs: Runs) -> None:
+        """Shrink the new hits. If they show a way that matters, the count begins anew."""
+        state, families = self.state, self.call.families
+        search.note(runs[self._widen(runs, search.target.hits(runs))], families, self._covers)
+        search.shrink(self.call, self.rng, _SHRINKING * self.plan.job.calls - state.calls)
+        if search.has_news(self.plan.small):
+            self._count_anew(state.mixture)
+            state.fits, state.walkers = min(state.fits, tuning.MOST_FITS // 2), None
+
+    def _widen(self, runs: Runs, hits: np.ndarray) -> np.ndarray:
+        """Add columns for numbers that runs read. Mark the runs that needed none of those."""
+        state, view = self.state, self.plan.view
+        had = np.bincount(state.families, minlength=view.families)
+        drawn, usual = runs.drawn[:, : view.families], view.usual[: view.families]
+        wanted = np.where((drawn != usual).any(axis=0), 2 * usual + _ROOM, 0)
+        if hits.any():
+            wanted = np.maximum(wanted, np.quantile(drawn[hits], 1 / 4, axis=0, method="lower"))
+        state.families = grown(state.families, wanted - had)
+        has = np.bincount(state.families, minlength=view.families)
+        return np.all((drawn <= had) | (has == had), axis=1)
+
+    def _count_anew(self, fitted: tuple[Way, ...]) -> None:
+        state = self.state
+        assert state.search is not None
+        state.mixture = fitted + state.search.ways[len(fitted) :]
+        state.tally = state.failed = state.clipped = Tally()
+
+    def _sample(self, count: int) -> None:
+        state, families, search = self.state, self.call.families, self.state.search
+        assert search is not None
+        runs = self.call(
+            ways.draw(state.mixture, self.rng, count, len(families)), self.rng.random(count)
+        )
+        failed = np.isnan(runs.values)
+        counted = failed | self.plan.event.contains(runs.values)
+        runs, failed = runs[counted], failed[counted]
+        ln_w = ways.ln_weights(state.mixture, runs.z)
+        low, high = self.plan.view.ends(families)
+        clipped = ((runs.z < low) | (runs.z > high)).any(axis=1)
+        state.failed = state.failed.plus(ln_w[failed], count)
+        state.clipped = state.clipped.plus(ln_w[clipped], count)
+        if rest := state.remainder:
+            state.tally = state.tally.plus(ln_w[ln_w <= rest.ln_cap], count)
+            rest.above = rest.above.plus(ln_w[ln_w > rest.ln_cap], count)
+            rest.subsets.steps += count
+            return
+        state.tally = state.tally.plus(ln_w, count)
+        if state.tally.hits:
+            search.measured = state.tally.ln_p, len(state.mixture)
+        if len(runs) and not state.walkers:
+            state.walkers = walkers.started(runs, ln_w, self.rng)
+        self._widen(runs, np.ones(len(runs), bool))
+        if failed.any() and self._failures_matter():
+            self._raise(runs[failed][np.argmax(ln_w[failed], keepdims=True)])
+        elif state.tally.is_poor and self._may_refit(search, count):
+            self._refit(search, runs, ln_w, count)
+
+    def _may_refit(self, search: Search, count: int) -> bool:
+        """A fit waits for the search, which may find what makes it needless."""
+        share = 1 if self.state.fits >= tuning.MOST_FITS else 1 / 4
+        affordable = 2 * self._first_draws < self.call.most - count
+        return affordable and search.quiet >= share * self.plan.window
+
+    def _refit(self, search: Search, runs: Runs, ln_w: np.ndarray, count: int) -> None:
+        """The heaviest hit may show a new way, too."""
+        state = self.state
+        if state.fits >= tuning.MOST_FITS:
+            self._go_over()
+            return
+        state.fits += 1
+        fitted = fitting.refitted(state.mixture, runs.z, count, self.call.families)
+        search.credit += count // 4
+        search.note(runs[np.argsort(-ln_w)[:1]], self.call.families, self._covers)
+        search.shrink(self.call, self.rng, _SHRINKING * self.plan.job.calls - state.calls)
+        search.has_news(self.plan.small)
+        self._count_anew(fitted)
+
+    def _failures_matter(self) -> bool:
+        """They do if they are a fair share of the answer, once no likelier way can be found."""
+        state = self.state
+        share = math.exp(state.failed.total - state.tally.total)
+        return share > self.plan.small / 4 and self.plan.is_checked
+
+    def _raise(self, run: Runs) -> None:
+        job, chance = self.plan.job, f"1e{self.state.failed.ln_p / LN10:.0f}"
+        rows = Rows(self.call.families, np.nan_to_num(run.z), run.seeds)
+        normals.raise_failure(job.model, job.observable, rows, chance)
+        self.state.tally = Tally()  # it was only long, which subset simulation allows
+        self._go_over()
+
+    def _go_over(self) -> None:
+        state = self.state
+        subsets = subset.State(steps=state.calls + self.call.made)
+        state.remainder = Remainder(subsets, remainder.cap_for(state.tally))
+        state.tally = state.failed = Tally()
+
+
+def grown(families: np.ndarray, more: np.ndarray) -> np.ndarray:
+    """Add so many columns to each family, or as many as there is room for."""
+    more, room = more.clip(0), tuning.MOST_COLUMNS - len(families)
+    if more.sum() > room:
+        more = np.minimum(more, room // np.count_nonzero(more))
+    return np.append(families, np.repeat(np.arange(len(more)), more))

@@ -15,7 +15,7 @@ UNWRITTEN = {"self", "typing_context"}  # arguments that Python or numba passes,
 
 
 def is_ours(thing):
-    return getattr(thing, "__module__", "").partition(".")[0] == "rareevent"
+    return (getattr(thing, "__module__", None) or "").partition(".")[0] == "rareevent"
 
 
 def public(module):

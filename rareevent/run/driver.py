@@ -266,8 +266,9 @@ class Driver:
         if self.interrupted:
             problems.append("The run was interrupted.")
         elif at_a_limit:
-            limit = f"calls={budget.calls}" if stopped else f"rounds={rounds}"
-            limit = f"seconds={budget.seconds:g}" if stopped and rung.is_set() else limit
+            limit = f"seconds={budget.seconds or 0:g}" if stopped else f"rounds={rounds}"
+            if stopped and budget.calls and not rung.is_set():
+                limit = f"calls={budget.calls}"
             problems.append(budget.advice(status, limit))
         if summary is None:
             summary = returned(sampler, "summarise", job, state)

@@ -143,7 +143,7 @@ def test_the_graph_and_its_lists_stay_whole(kind, n, density, rates, pulses, rep
     model = kind(nx.gnp_random_graph(n, density**2, n), *rates, *pulses, (n + 1) // 2, horizon=4)
     engine = Engine(model, model.observable("infected"), np.zeros(1, bool))
     stepper, state = new_stepper(
-        model, engine._linker, engine._data, engine._stop, replaying=replaying
+        model, engine._linker, engine._data, engine.stop, replaying=replaying
     )
     stepper.clock.stream[:4] = new_stream(n)
     begin(stepper)

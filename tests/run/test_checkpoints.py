@@ -133,14 +133,15 @@ def test_a_grown_tape_is_found_again_after_an_upgrade(path):
     def walk(rng):
         return float(rng.normal(size=5000 if rng.normal() > 2.5 else 1).size)
 
-    first = rev.probability(walk, at_least=2, seed=1, checkpoint=path)
+    asked = {"at_least": 2, "sampler": "SubsetSimulation", "checkpoint": path}
+    first = rev.probability(walk, seed=1, **asked)
     index = index_of(path)
     assert len(index["jobs"]) > 1
     for job in index["jobs"].values():
         job["stamp"]["release"] = "0.0"
         job["lasting"]["dict"] = [x for x in job["lasting"]["dict"] if x[0] != "summary"]
     rewrite(path, index)
-    assert rev.probability(walk, at_least=2, checkpoint=path).identical(first)
+    assert rev.probability(walk, **asked).identical(first)
 
 
 def test_a_finished_run_returns_at_once_and_a_tighter_one_carries_on(path, monkeypatch):

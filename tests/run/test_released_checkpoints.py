@@ -31,6 +31,8 @@ QUICK = (
 )
 # Its coordinate was blind to the state in which one community is clear.
 REFUTED = "1/two_communities-finished"
+# Its run had not looked for rare causes, which is done now.
+CHECKED = "2/subsets-finished"
 
 
 def name_of(path):
@@ -48,7 +50,8 @@ def plugin(monkeypatch):
 def test_each_opens_with_the_numbers_that_its_release_gave(saved, tmp_path):
     then = json.loads(saved.with_name("returned.json").read_text())[saved.stem]
     now = digest(reopened(saved, tmp_path))
-    assert (tmp_path / saved.name).read_bytes() == saved.read_bytes()  # no round was made
+    unchanged = (tmp_path / saved.name).read_bytes() == saved.read_bytes()  # no round was made
+    assert unchanged == (name_of(saved) != CHECKED)
     assert now.pop("rounds") >= rounds_in(saved)
     assert now.pop("evaluations") >= then.pop("evaluations")
     del then["rounds"]

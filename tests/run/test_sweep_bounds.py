@@ -126,7 +126,7 @@ def test_files_and_tables(tails, heads, times, tmp_path):
         rev.save(result, tmp_path / "whole.nc")
         assert rev.load(tmp_path / "whole.nc").identical(result)
         columns = [*result[name].dims, name, f"{name}_error", "evaluations", "converged"]
-        assert list(rev.table(result)) == columns
+        assert [x for x in rev.table(result) if x not in ("log10_unseen", "failures")] == columns
         rev.save(result, tmp_path / "table.csv")
         read = pd.read_csv(tmp_path / "table.csv")
         assert np.allclose(read[name].astype(float), result[name].values.ravel())

@@ -18,6 +18,7 @@ from scipy import integrate, stats
 
 import rareevent as rev
 from rareevent.samplers import ImportanceSampling, ReplicaExchange, SubsetSimulation
+from rareevent.samplers.importance import tuning
 
 from agreement import assert_number
 from problems import SIMULATORS
@@ -135,7 +136,9 @@ def test_a_compiled_function_meets_a_needle():
     assert result.log10_unseen < -5 < probability(asset, at_least=6).log10_unseen
 
 
-def test_subset_simulation_takes_over_and_the_ways_are_kept():
+def test_subset_simulation_takes_over_and_the_ways_are_kept(monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_FITS", 0)  # or else a fit would do for so short an outbreak
+
     def outbreak(rng):
         total = alive = 1
         while alive and total < 70:

@@ -48,7 +48,8 @@ def counted_blocks(run: SteadyState) -> tuple[list[Block], bool]:
     relaxed = len(counted) >= tuning.FEWEST_BLOCKS and now - counted[0].start >= max(
         age + 3 * spread, 2 * memory
     )
-    if relaxed:
+    vouched = run.ensemble and not run.ensemble.replicas and run.status.phase == "sampling"
+    if relaxed and not vouched:  # the verdict on saved blocks stands
         earlier = [
             block for block in blocks[: -len(recent)] if block.end > began + (now - began) / 4
         ]

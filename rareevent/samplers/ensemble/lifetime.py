@@ -79,12 +79,8 @@ class EnsembleLifetime(Sampler[State]):
                 run.advance(job)
                 run.bins = main.bins
                 if main.ensemble:
-                    run.label(
-                        Milestones(
-                            main.ensemble.milestones.values,
-                            run.ensemble.modes if run.ensemble else (0,),
-                        )
-                    )
+                    modes = run.ensemble.modes if run.ensemble else (0,)
+                    run.label(Milestones(main.ensemble.milestones.values, modes))
                 run.status = checks.judge(job, run)
                 if job.precision is not None or main.bins is None:  # one goal at a time
                     break

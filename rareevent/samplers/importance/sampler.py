@@ -14,9 +14,9 @@ from rareevent.results.histogram import LN10
 from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.common.levels import log10_unseen
 from rareevent.samplers.importance import rounds
+from rareevent.samplers.importance.plan import Plan, State
 from rareevent.samplers.importance.quorums import Quorum
 from rareevent.samplers.importance.remainder import Remainder
-from rareevent.samplers.importance.rounds import Plan, State
 from rareevent.samplers.importance.search import Search, Target
 from rareevent.samplers.importance.ways import Way
 from rareevent.samplers.importance.weights import Tally

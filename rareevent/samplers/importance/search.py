@@ -128,7 +128,7 @@ class Search:
     def _offspring(self, rng: np.random.Generator, pushes: np.ndarray) -> tuple[np.ndarray, ...]:
         count, width = pushes.shape
         z: np.ndarray = rng.standard_normal((count, width))
-        seeds = rng.random(count)
+        seeds: np.ndarray = rng.random(count)
         if self.parents:
             picked = rng.integers(len(self.parents), size=count)
             held, seeds = widened(self.parents.z[picked], width), self.parents.seeds[picked]
@@ -139,22 +139,17 @@ class Search:
             changed[: count // 3], changed[count // 3 : 2 * count // 3] = False, True
         z = np.where(changed, pushes, z)
         if self.ways:
-            picked = rng.choice(len(self.ways), 2 * count // 3, p=ways.shares(self.ways))
-            for number in np.unique(picked):
+            followed = rng.choice(len(self.ways), 2 * count // 3, p=ways.shares(self.ways))
+            for number in np.unique(followed):
                 way = self.ways[number]
-                part = np.ix_(np.flatnonzero(picked == number), way.shifted)
+                part = np.ix_(np.flatnonzero(followed == number), way.shifted)
                 noise = rng.standard_normal(z[part].shape)
                 z[part] = np.outer(rng.uniform(0.5, 1, len(noise)), way.mean) + noise
         new = ~ways.is_known(self.ways, z)
         return z[new], seeds[new]
 
     def _weigh(
-        self,
-        broad: Way,
-        hits: np.ndarray,
-        tries: int,
-        families: np.ndarray,
-        small: float,
+        self, broad: Way, hits: np.ndarray, tries: int, families: np.ndarray, small: float
     ) -> None:
         ln_w = -broad.ln_ratio(hits)
         self.broad = fitting.fitted(broad, hits, ln_w, families) if len(hits) else None
@@ -212,13 +207,9 @@ class Search:
         squares, z = way.mean**2, np.zeros(len(call.families))
         if way.switches.size or 2 * squares.max(initial=0) <= squares.sum():
             return None
-        z[way.shifted], leader = (
-            way.mean * (1 + tuning.ROUGH / squares.sum() ** 0.5),
-            way.shifted[squares.argmax()],
-        )
-        others = np.flatnonzero(call.families == call.families[leader])[
-            : tuning.BATCH_NUMBERS // z.size
-        ]
+        z[way.shifted] = way.mean * (1 + tuning.ROUGH / squares.sum() ** 0.5)
+        leader, most = way.shifted[squares.argmax()], tuning.BATCH_NUMBERS // z.size
+        others = np.flatnonzero(call.families == call.families[leader])[:most]
         rows = np.tile(z, (len(others), 1))
         rows[:, leader], rows[np.arange(len(others)), others] = z[others], z[leader]
         runs = call(rows[~ways.is_known(self.ways, rows)], seed)

@@ -25,9 +25,11 @@ _FARTHEST = 64  # steps along such nodes
 
 @attrs.frozen(eq=False)
 class Holds:
-    """The members of a model's ``data`` that the coordinates read, and their landmarks."""
+    """What the coordinates read, and their landmarks."""
 
-    data: dict[str, np.ndarray]
+    #: By community; and the community, node and weight of each term of a hold.
+    tables: dict[str, np.ndarray]
+    terms: tuple[np.ndarray, np.ndarray, np.ndarray]
     landmarks: list[dict[float, float]]
     #: In recovery times. With too many communities, clear patches must have time to grow and heal.
     memory: float
@@ -36,8 +38,8 @@ class Holds:
     feeds: np.ndarray
 
     @classmethod
-    def of(cls, adjacency: Any, ratio: float, place: np.ndarray, share: float = 1.0) -> "Holds":
-        """`place` is the model's number for each node. Immunity leaves a `share` of the cases."""
+    def of(cls, adjacency: Any, ratio: float, share: float = 1.0) -> "Holds":
+        """Immunity leaves a `share` of the cases."""
         found = find_communities(adjacency, ratio)
         x, count = found.prevalence, len(found.barrier)
         number, nodes = found.of_node, np.arange(len(x))
@@ -51,8 +53,7 @@ class Holds:
             (number, nodes), table = np.nonzero(rows), np.array(rows)
             weights = -np.log1p(-table[number, nodes] * (1 - 1e-12))
         barrier = share * found.barrier
-        data = {
-            **_by_word(number, place[nodes], weights, count),
+        tables = {
             "hold_usual": share * usual,
             "hold_barrier": barrier,
             "hold_most": barrier + np.log(found.reinfection + 1e-300),
@@ -61,7 +62,12 @@ class Holds:
         landmarks = [{low: 0.0, high: 0.0} if high > low else {} for low, high in marks]
         switching = (found.reinfection + np.exp(-barrier)).min(initial=math.inf)
         memory = (count > _MOST_APART) * 2 * count**0.5 / (switching + 1e-300)
-        return cls(data, landmarks, memory, found, feeds)
+        return cls(tables, (number, nodes, weights), landmarks, memory, found, feeds)
+
+    def data(self, place: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the members of a model's ``data``, given its number for each node."""
+        number, nodes, weights = self.terms
+        return {**_by_word(number, place[nodes], weights, len(self.landmarks)), **self.tables}
 
     @property
     def apart(self) -> bool:

@@ -13,16 +13,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rareevent.extend import inline_kernel, pick
+from rareevent.extend import Data, State, fast_kernel, inline_kernel, pick, thin
+from rareevent.tapes import uniform
 
 _BITS = 3  # a class spans a factor of 8
 _SELDOM, _TINY = 0.03, 1e-3  # in the model's usual time: events of a class, or else of one member
 _SMALLEST_PART = 3  # nodes, for a weak link to lead to more than one case or two
-
-
-@inline_kernel
-def class_of(rate: float) -> int:
-    return math.frexp(rate)[1] // _BITS
 
 
 @inline_kernel
@@ -32,16 +28,46 @@ def passes(stream: np.ndarray, dose: float) -> bool:
     return pick(stream, (1 - chance, chance), 1.0) == 1
 
 
-def classes(rates: np.ndarray) -> np.ndarray:
-    """Do as `class_of` does, for an array."""
-    return np.frexp(rates)[1] // _BITS
+def _class_numbers(rates: np.ndarray, groups: np.ndarray | int) -> np.ndarray:
+    classes = np.frexp(rates)[1] // _BITS + 4096 * np.asarray(groups)
+    return np.unique(classes, return_inverse=True)[1].ravel()
 
 
 def are_rare(rates: np.ndarray, time: float, groups: np.ndarray | int = 0) -> np.ndarray:
     """Mark the rates of rare classes, given the model's usual time and `groups` to keep apart."""
-    _, kind = np.unique(classes(rates) + 4096 * np.asarray(groups), return_inverse=True)
-    total = np.bincount(kind.ravel(), rates.ravel())[kind].reshape(rates.shape) * time
+    kind = _class_numbers(rates, groups)
+    total = np.bincount(kind, rates.ravel())[kind].reshape(rates.shape) * time
     return (rates > 0) & (total < np.where(rates * time < _TINY, 1, _SELDOM))
+
+
+def listed(events: np.ndarray, rates: np.ndarray, groups: np.ndarray | int = 0) -> dict[str, Any]:
+    """Return the members of ``data`` that list rare events by class. Each event is a row."""
+    kind = _class_numbers(rates, groups)
+    order = np.argsort(kind, kind="stable")
+    return {
+        "rare_events": np.ascontiguousarray(events[order], np.uint32),
+        "rare_each": rates[order],
+        "rare_start": np.cumsum([0, *np.bincount(kind)]),
+        "rare_rate": np.bincount(kind, rates).astype(float),
+        "rare_total": float(rates.sum()),
+    }
+
+
+@fast_kernel
+def thinned(state: State, data: Data, kind: int, stream: np.ndarray) -> tuple[int, float]:
+    """Return the event that a class's candidate comes to, or -1, and the class's present rate.
+
+    The model has set ``state.rare_now``, the share of each event's rate that holds at the moment.
+    """
+    events, found, total = range(data.rare_start[kind], data.rare_start[kind + 1]), -1, 0.0
+    for event in events:
+        total += data.rare_each[event] * state.rare_now[event]
+    if thin(stream, min(total / data.rare_rate[kind], 1.0)):
+        point = total * uniform(stream)
+        for event in events:
+            if point >= 0 and state.rare_now[event]:
+                found, point = event, point - data.rare_each[event] * state.rare_now[event]
+    return found, total
 
 
 def are_bridges(links: Mapping[str, Any], strong: np.ndarray) -> bool:

@@ -63,6 +63,32 @@ def test_sis_has_the_law_of_the_built_in_one():
     assert_law(runs.infected, chains.sis(ARCS, 4, 0.8, patients=[0, 2]).law(1.5, 4))
 
 
+def test_contacts_too_many_to_draw():
+    """Node 0 infects node 1 again at once, for as long as it is ill itself."""
+    rules = [Infection("S", "I", "I", {0: 0, 1: 1e12}), Progression("I", "S", 1)]
+    runs = simulate(Compartments(networks.complete(2), rules, {"I": [0]}, horizon=1), "infected")
+    assert_law(runs.infected, np.array([1 - 2 / math.e, 1 / math.e, 1 / math.e]))
+
+
+@pytest.mark.parametrize("scale", [0, 3])
+def test_uneven_degrees_and_rates_under_a_lockdown_by_the_calendar(scale):
+    graph, ones = nx.lollipop_graph(3, 2), np.ones(5)
+    arcs = [(a, b, 1.0) for a, b in graph.to_directed().edges]
+    healing = np.array([0.2, 1, 3, 0.5, 1])
+    ways = [("I", "R", healing), ("R", "S", 2 * ones), ("S", "R", 0.1 * ones)]
+    rules = [Infection("S", "I", "I", 0.5), *(Progression(a, b, pd.Series(x)) for a, b, x in ways)]
+    model = Compartments(graph, rules, {"I": [2]}, [Lockdown(start=1, scale=scale)], horizon=2)
+    before, after = (
+        declared.on_graph(arcs, "SSISS", [("S", "I", {"I": 1}, rate * ones)], ways)
+        for rate in (0.5, 0.5 * scale + 1e-12)
+    )
+    chances = dict(zip(before.states, before.at(1), strict=True))
+    after.start = np.array([chances[state] for state in after.states])
+    assert_counts(
+        simulate(model, times=[2]), lambda _, name: after.law(1, 5, lambda x: x[0].count(name))
+    )
+
+
 def everything(waning):
     """Races, branches, two infectious states, a leaky vaccine that wanes, and rates by node."""
     ages, ones = np.array([0.1, 2.0, 0.0, 1.0]), np.ones(4)
@@ -147,10 +173,11 @@ def test_periods_have_their_law(form, time, name):
         assert stats.binomtest(count, 50 * 400, min(chance, 1)).pvalue > SMALLEST_P_VALUE
 
 
-@pytest.mark.parametrize("name", slow_but(["gamma", "listed"], PERIODS))
-def test_a_copy_of_a_run_remembers_how_long_a_period_has_lasted(name):
+@FORMS
+@pytest.mark.parametrize("name", slow_but(["listed"], PERIODS))
+def test_a_copy_of_a_run_remembers_how_long_a_period_has_lasted(form, name):
     rules = [Infection("S", "I", "I", 0), Progression("I", "R", period=PERIODS[name])]
-    model = Compartments(nx.empty_graph(6), rules, {"I": 6}, horizon=2.5)
+    model = form(nx.empty_graph(6), rules, {"I": 6}, horizon=2.5)
     result = rev.sample(model, "infected", "WeightedEnsemble", seed=1, progress=False)
     law = stats.binom.pmf(np.arange(7), 6, PERIODS[name].sf(2.5))
     assert (abs(result.log10_p - np.log10(law)) < 5 * result.log10_p_error).all()

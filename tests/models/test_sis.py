@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 import rareevent as rev
 from rareevent import networks
 from rareevent.models import SIS, components
-from rareevent.models.sis import layout
 from rareevent.samplers import Gillespie
 
 import chains
@@ -71,18 +70,22 @@ def test_from_r0():
 
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(st.integers(1, 200), st.floats(0, 10), st.sampled_from([0, 1e-3, 1]), st.integers(0, 99))
-def test_a_class_is_never_slower_than_its_nodes(n, transmission, recovery, seed):
+def test_a_group_is_never_slower_than_its_nodes(n, transmission, recovery, seed):
     network = rev.Network.from_networkx(nx.barabasi_albert_graph(n + 1, 1, seed))
     data = SIS(network, transmission, recovery, horizon=1).data()
-    classes = data["word_class"][data["place"] // 64]
-    rates = recovery + transmission * network.degrees
-    assert (data["class_ticks"][classes] * data["tick"] >= rates * (1 - 1e-12)).all()
+    assert (drawn_rates(data) >= (recovery + transmission * network.degrees) * (1 - 1e-12)).all()
     assert len(set(data["place"])) == network.n_nodes
 
 
+def drawn_rates(data):
+    """Return the rate at which each node is made to act, if it is infected."""
+    ticks = np.append(data["group_ticks"], 0)
+    return ticks[data["word_group"][data["place"] // 64]] * data["tick"]
+
+
 def test_a_hub_does_not_slow_the_other_nodes():
-    degrees = np.array([3.0, 4, 5, 10**6])
-    assert set(layout._class_tops(1 + degrees)) == set(1 + degrees)
+    model = SIS(nx.compose(nx.star_graph(1000), nx.path_graph(9)), 1)
+    assert drawn_rates(model.data()) == pytest.approx(1 + model.network.degrees, rel=2e-3)
 
 
 @settings(derandomize=True, deadline=None, max_examples=15)

@@ -92,20 +92,24 @@ class SIV(Process):
         return self.pulse_rate > 0 and self.pulse_fraction > 0
 
     @functools.cached_property
+    def _reachable(self) -> np.ndarray:
+        """The nodes of the components in which the disease may start."""
+        component, given = self.network.components, endemic.start_data(self)["given_patients"]
+        return np.flatnonzero(np.isin(component, component[given] if given.size else component))
+
+    @functools.cached_property
     def _holds(self) -> Holds:
         """Rewiring dissolves the communities, and immunity weakens them."""
         ratio = 0.0 if self.rewiring else self.transmission / (self.recovery or math.inf)
         if self._vaccinates:
             ratio *= self.waning / (self.waning + self.pulse_rate * self.pulse_fraction)
         share = self.waning / (self.waning + self.recovery or 1) if self.immunity else 1.0
-        component, adjacency = self.network.components, self.network.adjacency
-        given = endemic.start_data(self)["given_patients"]
-        nodes = np.flatnonzero(np.isin(component, component[given] if given.size else component))
-        return Holds.of(adjacency[nodes][:, nodes], ratio if share else 0.0, nodes, share)
+        adjacency = self.network.adjacency[self._reachable][:, self._reachable]
+        return Holds.of(adjacency, ratio if share else 0.0, share)
 
     def data(self) -> dict[str, Any]:
         return {
-            **self._holds.data,
+            **self._holds.data(self._reachable),
             **{x.name: getattr(self, x.name) for x in attrs.fields(SIV) if x.type is float},
             **endemic.start_data(self),
             "after_infection": people.RECOVERED if self.immunity else people.SUSCEPTIBLE,

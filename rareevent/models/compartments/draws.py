@@ -69,12 +69,21 @@ def length(state: State, data: Data, node: int, rule: int) -> float:
 
 
 @inline_kernel
+def picked_target(stream: np.ndarray, data: Data, rule: int) -> int:
+    """Draw from a stream the compartment to which a rule takes a node."""
+    branch = data.first_target[_U(rule)]
+    if data.target_below[_U(branch)] < math.inf:
+        branch += pick(stream, data.target_chance[branch : data.first_target[rule + 1]], 1.0)
+    return data.target[_U(branch)]
+
+
+@inline_kernel
 def target(state: State, data: Data, node: int, rule: int) -> int:
     """Draw the compartment to which a rule takes a node."""
+    if state.stream.size:
+        return picked_target(state.stream, data, rule)
     branch = data.first_target[_U(rule)]
-    if data.target_below[_U(branch)] < math.inf and state.stream.size:
-        branch += pick(state.stream, data.target_chance[branch : data.first_target[rule + 1]], 1.0)
-    elif data.target_below[_U(branch)] < math.inf:
+    if data.target_below[_U(branch)] < math.inf:
         drawn = number(state, data, node, rule, BRANCH)
         while drawn > data.target_below[branch]:
             branch += 1

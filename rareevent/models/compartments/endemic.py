@@ -81,9 +81,8 @@ class Guide:
     def _holds(self) -> Holds:
         """The communities are those of the SIS model that is most like it."""
         data, adjacency = self.tables, self.network.adjacency
-        nodes = np.arange(self.network.n_nodes)
         if not self.flows.recurring:
-            return Holds.of(adjacency, 0.0, nodes)
+            return Holds.of(adjacency, 0.0)
         rates = mean_field.rates_by_node(data)
         ending = (data["kind"] == RATE) & data["infected"][data["source"]]
         catching, leaving = (
@@ -94,7 +93,7 @@ class Guide:
         caught = [self.flows.names.index(x) for rule in self.flows.recurring for x in rule.target]
         ratio = float(mean_field.infectivity(data)[caught].max().clip(0, 1e6))
         infected, immune = self.shares @ data["infected"], self.shares @ ~self._exposed
-        return Holds.of(adjacency, ratio, nodes, (infected + 1e-9) / (infected + immune + 1e-9))
+        return Holds.of(adjacency, ratio, (infected + 1e-9) / (infected + immune + 1e-9))
 
     def data(self) -> dict[str, Any]:
         strength = strengths(self.network).astype(float)
@@ -103,7 +102,7 @@ class Guide:
         tables = {
             name: np.append(x, mean_field.chances(self.tables) @ x) for name, x in marks.items()
         }
-        return {**self._holds.data, "reach": reach, **tables}
+        return {**self._holds.data(np.arange(len(reach))), "reach": reach, **tables}
 
     def coordinates(self) -> list[Observable]:
         """A lockdown that a high count sets off may be the likeliest way to extinction."""

@@ -32,7 +32,7 @@ from rareevent.models.compartments.layout import (
     SCALE,
     START,
 )
-from rareevent.models.compartments.state import reset, tally, visit
+from rareevent.models.compartments.state import enter, reset
 from rareevent.models.links import weight
 
 MOVED, BEGINNING, RESUMING = range(3)  # why a node's clocks are set
@@ -55,7 +55,8 @@ def _set_clocks(state: State, data: Data, node: int, occasion: int) -> float:
         elif kind == FIXED or occasion != RESUMING:
             clock[DUE] = max(now, state.entered[node] + draws.length(state, data, node, rule))
         else:
-            clock[DUE] = _outlasting(state, data, node, rule)
+            drawn = draws.number(state, data, node, rule, draws.CLOCK)
+            clock[DUE] = outlasting(state, data, node, rule, drawn)
         if occasion == RESUMING and state.pending.size and state.pending[node] == rule:
             clock[DUE] = now
         first = min(first, clock[DUE])
@@ -63,18 +64,17 @@ def _set_clocks(state: State, data: Data, node: int, occasion: int) -> float:
 
 
 @fast_kernel
-def _outlasting(state: State, data: Data, node: int, rule: int) -> float:
-    """Draw the end of a period, given that it has not come yet."""
+def outlasting(state: State, data: Data, node: int, rule: int, drawn: float) -> float:
+    """Return the end of a period that has not come yet, from an exponential number."""
     entered, law = state.entered[node], data.law[rule]
-    hazard = hazard_at(data, law, state.now - entered)
-    hazard += draws.number(state, data, node, rule, draws.CLOCK)
+    hazard = hazard_at(data, law, state.now - entered) + drawn
     return after(state.now, entered + value_at_hazard(data, law, hazard) - state.now)
 
 
 @fast_kernel
 def schedule(state: State, data: Data, occasion: int) -> None:
     """Set every node's clocks."""
-    _combine_lockdowns(state, data)
+    combine_lockdowns(state, data)
     queue.clear(state)
     for node in range(state.status.size):
         queue.bring_forward(state, node, _set_clocks(state, data, node, occasion))
@@ -85,14 +85,7 @@ def schedule(state: State, data: Data, occasion: int) -> None:
 def _move(state: State, data: Data, node: int, rule: int) -> None:
     """Apply a rule to the node at the front of the queue."""
     old, new = state.status[_U(node)], draws.target(state, data, node, rule)
-    tally(state, data, node, -1)
-    state.status[_U(node)] = new
-    tally(state, data, node, 1)
-    visit(state, new, node)
-    if data.infected[_U(new)] or data.kind[_U(rule)] == INFECTION:
-        visit(state, state.count.size - 1, node)
-    if state.entered.size:
-        state.entered[_U(node)] = state.now
+    enter(state, data, node, rule, new)
     if state.pending.size:
         state.pending[_U(node)] = -1
     if state.moves < state.move_time.size:
@@ -126,7 +119,7 @@ def next_time(state: State) -> float:
 @fast_kernel
 def happen(state: State, data: Data, now: float) -> int:
     """Carry out all that is due at this time, and return how many nodes were looked at."""
-    state.now, last, looks = now, state.count.size - 1, 0
+    state.now, looks = now, 0
     while state.keys[0] <= now:
         node: Any = np.int64(state.queue[0])
         looks += 1
@@ -134,13 +127,18 @@ def happen(state: State, data: Data, now: float) -> int:
         if due > now:
             queue.put_off_first(state, in_steps(data, due))
         else:
-            state.extinct_at = now if state.count[last] else state.extinct_at
             _move(state, data, node, winner)
-    for row in range(last + 1):
-        state.peak[row] = max(state.peak[row], state.count[row])
-    if data.watched.size:
-        _review_lockdowns(state, data)
+    if review(state, data):
+        _renew_pressures(state, data)
     return looks
+
+
+@inline_kernel
+def review(state: State, data: Data) -> bool:
+    """Look at the counts, and say whether a lockdown has been switched."""
+    for row in range(_U(state.count.size)):
+        state.peak[row] = max(state.peak[row], state.count[row])
+    return data.watched.size > 0 and _review_lockdowns(state, data)
 
 
 @fast_kernel
@@ -163,11 +161,14 @@ def in_steps(data: Data, time: float) -> float:
 
 
 @inline_kernel
+def is_cut(state: State, data: Data, link: Any) -> bool:
+    return state.tier >= 0 and state.tier_of[data.link_edge[link]] <= state.tier
+
+
+@inline_kernel
 def _passing(state: State, data: Data, link: Any) -> float:
     """Return a link's weight under the present lockdowns."""
-    if state.tier >= 0 and state.tier_of[data.link_edge[link]] <= state.tier:
-        return 0.0
-    return weight(data, link) * state.scale
+    return 0.0 if is_cut(state, data, link) else weight(data, link) * state.scale
 
 
 @inline_kernel
@@ -240,7 +241,7 @@ def _renew_pressures(state: State, data: Data) -> None:
 
 
 @fast_kernel
-def _combine_lockdowns(state: State, data: Data) -> None:
+def combine_lockdowns(state: State, data: Data) -> None:
     """Work out what those that are on do together, and when the calendar next switches one."""
     state.scale, state.tier, state.next_switch = 1.0, -1, math.inf
     for number in range(data.watched.size):
@@ -252,7 +253,7 @@ def _combine_lockdowns(state: State, data: Data) -> None:
 
 
 @fast_kernel
-def _review_lockdowns(state: State, data: Data) -> None:
+def _review_lockdowns(state: State, data: Data) -> bool:
     """Switch lockdowns on and off, by the counts and the calendar."""
     switched = False
     for number in range(data.watched.size):
@@ -265,5 +266,5 @@ def _review_lockdowns(state: State, data: Data) -> None:
             state.margin[number] = 0 if on else math.floor(row[ABOVE]) + 1 - count
         switched, state.locked[number] = switched or on != state.locked[number], on
     if switched:
-        _combine_lockdowns(state, data)
-        _renew_pressures(state, data)
+        combine_lockdowns(state, data)
+    return switched

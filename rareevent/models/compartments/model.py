@@ -20,7 +20,7 @@ from rareevent.extend import (
     whole,
 )
 from rareevent.models.bounds import for_the_rules
-from rareevent.models.compartments import layout, process, rare
+from rareevent.models.compartments import by_contact, layout, process, rare
 from rareevent.models.compartments.endemic import Endemic, Guide
 from rareevent.models.compartments.flows import Flows
 from rareevent.models.compartments.observables import observables_of
@@ -150,7 +150,8 @@ class Compartments(Process):
     def _apart(self) -> dict[str, Any]:
         """A subclass with dynamics of its own finds all rules among the usual ones."""
         tables, own = self._guide.tables, unchanged(self, Compartments, "advance")
-        return rare.set_apart(tables, rare.usual_time(tables) if own else np.inf)
+        apart = rare.set_apart(tables, rare.usual_time(tables) if own else np.inf)
+        return apart | by_contact.tables({**tables, **apart}, self.whole_runs() is None)
 
     def rare_causes(self) -> bool:
         return self._apart["rare_rate"].size > 0 or rare.least_branch(self._guide.tables) < 1
@@ -167,6 +168,7 @@ class Compartments(Process):
         orders = {"patients": np.zeros(data["free"].size), "cuts": np.zeros(edges)}
         return {
             **new_workspace(data, taped=False),
+            **by_contact.new_workspace(self.data()),
             **orders,
             "scheduled": 0,
             "alarms": np.zeros(self._apart["rare_rate"].size),

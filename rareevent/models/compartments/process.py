@@ -3,6 +3,10 @@
 The clocks are not part of the state. A copy of a run draws them anew, given how long each node has
 been in its compartment, so that copies part at once.
 
+Where it can, it goes `by_contact`. Otherwise every rule has its clock among the `events`, and each
+class of `rare` ones an *alarm*: the time of its next candidate. One that takes place makes the
+node's own clock ring.
+
 In discrete time, a whole day's events are too large a step to steer a run by. So a run can be
 paused within a day, and the rules whose clocks have rung by then are *pending* until its end.
 """
@@ -12,7 +16,9 @@ import math
 import numpy as np
 
 from rareevent.extend import Clock, Data, State, delay, fast_kernel, inline_kernel, wait_until
-from rareevent.models.compartments import events, rare
+from rareevent.models import queue
+from rareevent.models.compartments import by_contact, events, rare
+from rareevent.models.compartments.state import reset
 from rareevent.tapes import integer
 
 
@@ -35,9 +41,13 @@ def shuffle(order: np.ndarray, used: int, stream: np.ndarray) -> None:
 def start(state: State, data: Data, clock: Clock) -> None:
     shuffle(state.patients, data.drawn_as.size, clock.stream)
     shuffle(state.cuts, data.tier_ends[-1] if data.tier_ends.size else 0, clock.stream)
-    copy_stream(clock.stream, state.stream)
-    events.begin(state, data, state)
-    copy_stream(state.stream, clock.stream)
+    if data.by_contact:
+        reset(state, data, state)
+        by_contact.begin(state, data, clock)
+    else:
+        copy_stream(clock.stream, state.stream)
+        events.begin(state, data, state)
+        copy_stream(state.stream, clock.stream)
 
 
 @fast_kernel
@@ -80,7 +90,12 @@ def _ring_alarms(state: State, data: Data, clock: Clock) -> None:
         due = state.alarms[first]
         if due >= events.next_time(state) or not wait_until(clock, due):
             return
-        state.alarms[first] = math.nan if rare.try_candidate(state, data, first, due) else math.inf
+        rule, node, active = rare.candidate(state, data, first, state.stream)
+        state.alarms[first] = math.nan if active else math.inf
+        if rule >= 0:
+            own = state.clocks[node, rule - data.first_rule[data.source[rule]]]
+            own[events.DUE] = min(own[events.DUE], due)
+            queue.bring_forward(state, node, events.in_steps(data, due))
 
 
 @inline_kernel
@@ -95,13 +110,26 @@ def _wait(state: State, data: Data, clock: Clock) -> bool:
 
 @fast_kernel
 def advance(state: State, data: Data, clock: Clock) -> None:
-    copy_stream(clock.stream, state.stream)
-    effort = 0 if state.scheduled else state.status.size // 4  # it counts once something happens
-    if not state.scheduled:
+    anew = not state.scheduled
+    if anew:
         later = _last_step(data, clock.time) - _last_step(data, state.now)
         for node in range(state.entered.size):  # a sampler may take a state up at another time
             state.entered[node] += later
-        state.now, state.scheduled, state.alarms[:] = clock.time, 1, math.nan
+        state.now, state.scheduled = clock.time, 1
+    if not data.by_contact:
+        _follow_clocks(state, data, clock, anew)
+        return
+    if anew:
+        by_contact.schedule(state, data, clock, False)
+    by_contact.advance(state, data, clock)
+
+
+@fast_kernel
+def _follow_clocks(state: State, data: Data, clock: Clock, anew: bool) -> None:
+    copy_stream(clock.stream, state.stream)
+    effort = state.status.size // 4 if anew else 0  # it counts once something happens
+    if anew:
+        state.alarms[:] = math.nan
         events.schedule(state, data, events.RESUMING)
     alive = state.busy > 0
     while _wait(state, data, clock):

@@ -1,9 +1,8 @@
 """The rare causes of a declared model, as its process draws them.
 
-A slow rule, or an infection along a weak link, would be a clock that no sampler can make ring. So
-they are taken out of the process's tables, and each of their `rare` classes gets an *alarm*: the
-time of its next candidate. One that takes place makes the node's own clock ring. Rare branches
-need nothing here, since a `pick` draws them.
+A slow rule, or an infection along a weak link, would be a draw that no sampler can force. So they
+are taken out of the process's tables, and listed by their `rare` classes. Rare branches need
+nothing here, since a `pick` draws them.
 """
 
 import math
@@ -12,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from rareevent.extend import Data, State, fast_kernel, inline_kernel, thin
-from rareevent.models import queue, rare
+from rareevent.extend import Data, State, fast_kernel
+from rareevent.models import rare
 from rareevent.models.compartments import events
 from rareevent.models.compartments.layout import INFECTION, RATE, SCALE
-from rareevent.tapes import uniform
 
+# The columns of `rare_events`. The node that acts is the one that is moved, unless it infects that.
+_RULE, _NODE, _ACTOR, _COMPARTMENT, _LINK = range(5)
 _RARE_BRANCH = 0.01
 
 
@@ -57,64 +57,41 @@ def set_apart(data: Mapping[str, Any], time: float) -> dict[str, Any]:
             )
         if data["weights"].size and time < math.inf:
             weak = rare.are_rare(links, time)
-    found = [rates[slow & (data["kind"] == RATE)[:, None]]]
+    most = float(np.prod(np.maximum(data["lockdowns"][:, SCALE], 1)))
+    rules, nodes = np.nonzero(slow & (data["kind"] == RATE)[:, None])
+    rows, each = (
+        [np.array([rules, nodes, nodes, data["source"][rules], 0 * nodes])],
+        [rates[rules, nodes]],
+    )
     for rule, source in np.argwhere(force):
-        marked = weak | faint[rule, source] | slow[rule, targets]
-        found.append(force[rule, source] * weights[marked] * rates[rule, targets[marked]])
-    every = np.concatenate(found)
-    kinds, kind = np.unique(rare.classes(every[every > 0]), return_inverse=True)
-    most = np.prod(np.maximum(data["lockdowns"][:, SCALE], 1))
+        link = np.flatnonzero(weak | faint[rule, source] | slow[rule, targets])
+        actors = np.searchsorted(data["offsets"], link, side="right") - 1
+        rows.append(np.array(np.broadcast_arrays(rule, targets[link], actors, source, link)))
+        with np.errstate(invalid="ignore"):
+            each.append(most * force[rule, source] * weights[link] * rates[rule, targets[link]])
+    every = np.concatenate(each)
     return {
         "means": np.where(slow, math.inf, data["means"]),
         "force": force * ~faint,
         "weights": data["weights"] * ~weak if weak.any() else data["weights"],
         **{f"all_{name}": data[name] for name in ("means", "force", "weights")},
-        "rare_class": kinds.astype(np.int64),
-        "rare_rate": most * np.bincount(kind, every[every > 0]).astype(float),
+        **rare.listed(np.hstack(rows).T[every > 0], every[every > 0]),
+        "most_scale": most,  # by which lockdowns can multiply the rates of infection
     }
 
 
 @fast_kernel
-def try_candidate(state: State, data: Data, number: int, now: float) -> bool:
-    """Thin a class's candidate, and say whether any event of the class could have happened."""
-    active = _event_at(state, data, number, math.inf)[2]
-    if thin(state.stream, min(active / data.rare_rate[number], 1.0)):
-        node, rule, _ = _event_at(state, data, number, active * uniform(state.stream))
-        clock = state.clocks[node, rule - data.first_rule[data.source[rule]]]
-        clock[events.DUE] = min(clock[events.DUE], now)
-        queue.bring_forward(state, node, events.in_steps(data, now))
-    return active > 0
-
-
-@fast_kernel
-def _event_at(state: State, data: Data, number: int, point: float) -> tuple[int, int, float]:
-    """Add up the present rates of a class as far as this point; return that node, rule and sum."""
-    found, by, total, kind = 0, 0, 0.0, data.rare_class[number]
-    for node in range(state.status.size):
-        status = state.status[node]
-        for rule in range(data.first_rule[status], data.first_rule[status + 1]):
-            if data.kind[rule] == RATE and data.means[rule, node] == math.inf:
-                rate = 1 / data.all_means[rule, node]
-                if rate and total <= point and rare.class_of(rate) == kind:
-                    found, by, total = node, rule, total + rate
-        for rule in data.infections:
-            if not data.all_force[rule, status]:
-                continue
-            for link in range(data.offsets[node], data.offsets[node + 1]):
-                rate = _weak_rate(state, data, rule, status, link, kind)
-                if rate and total <= point:
-                    found, by, total = int(np.int64(data.neighbours[link])), rule, total + rate
-    return found, by, total
-
-
-@inline_kernel
-def _weak_rate(state: State, data: Data, rule: int, status: int, link: Any, kind: int) -> float:
-    """Return a link's present rate of infection, if that is set apart and of this class."""
-    other, weight, usual = data.neighbours[link], 1.0, data.force[rule, status] > 0
-    if data.weights.size:
-        weight, usual = data.all_weights[link], usual and data.weights[link] > 0
-    if state.status[other] != data.source[rule] or (usual and data.means[rule, other] < math.inf):
-        return 0.0
-    rate = data.all_force[rule, status] * weight * (1 / data.all_means[rule, other])
-    is_cut = state.tier >= 0 and state.tier_of[data.link_edge[link]] <= state.tier
-    return 0.0 if is_cut or rare.class_of(rate) != kind else rate * state.scale
+def candidate(state: State, data: Data, kind: int, stream: np.ndarray) -> tuple[int, int, bool]:
+    """Thin a class's candidate. Return its rule or -1, its node, and whether any could happen."""
+    for event in range(data.rare_start[kind], data.rare_start[kind + 1]):
+        row = data.rare_events[event]
+        ready = state.status[row[_NODE]] == data.source[row[_RULE]]
+        share = 1.0 * (ready and state.status[row[_ACTOR]] == row[_COMPARTMENT])
+        if data.kind[row[_RULE]] == INFECTION:
+            share *= 0 if events.is_cut(state, data, row[_LINK]) else state.scale / data.most_scale
+        state.rare_now[event] = share
+    event, rate = rare.thinned(state, data, kind, stream)
+    if event < 0:
+        return -1, 0, rate > 0
+    found = data.rare_events[event]
+    return int(np.int64(found[_RULE])), int(np.int64(found[_NODE])), rate > 0

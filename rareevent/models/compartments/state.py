@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import STREAM_WORDS, Data, State, Struct, fast_kernel, inline_kernel
-from rareevent.models.compartments.layout import FIXED
+from rareevent.models.compartments.layout import FIXED, INFECTION
 from rareevent.models.queue import new_queue
 
 OPEN = 2**16 - 1  # the tier of an edge that no lockdown closes
@@ -76,6 +76,21 @@ def tally(state: State, data: Data, node: int, step: int) -> None:
     if data.infected[status]:
         state.count[last] += step
         state.ill[_U(node) >> _U(6)] ^= _U(1) << (_U(node) & _U(63))
+
+
+@inline_kernel
+def enter(state: State, data: Data, node: int, rule: int, new: int) -> None:
+    """Let a rule take a node to another compartment."""
+    last = state.count.size - 1
+    state.extinct_at = state.now if state.count[_U(last)] else state.extinct_at
+    tally(state, data, node, -1)
+    state.status[_U(node)] = new
+    tally(state, data, node, 1)
+    visit(state, new, node)
+    if data.infected[_U(new)] or data.kind[_U(rule)] == INFECTION:
+        visit(state, last, node)
+    if state.entered.size:
+        state.entered[_U(node)] = state.now
 
 
 @fast_kernel

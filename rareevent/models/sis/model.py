@@ -19,7 +19,7 @@ from rareevent.extend import (
     setting,
     unchanged,
 )
-from rareevent.models import endemic
+from rareevent.models import contacts, endemic
 from rareevent.models.bounds import for_the_rules
 from rareevent.models.components import enduring_components
 from rareevent.models.holds import Holds
@@ -107,45 +107,36 @@ class SIS(Process):
         if not network.n_edges:
             raise ValueError(f"no transmission gives R0 = {r0:g} on a network without edges")
         if threshold == "spectral":
-            contacts = network.largest_eigenvalue
+            onward = network.largest_eigenvalue
         else:
-            contacts = layout.onward_contacts(network)
-        if not contacts:
+            onward = layout.onward_contacts(network)
+        if not onward:
             raise ValueError(
                 f"no transmission gives R0 = {r0:g} on a directed network without cycles"
             )
-        return cls(network, r0 * recovery / contacts, recovery, patients, horizon)
+        return cls(network, r0 * recovery / onward, recovery, patients, horizon)
 
     @functools.cached_property
     def _layout(self) -> dict[str, Any]:
-        rates = self.network, self.transmission, self.recovery
-        return layout.arrange(*rates, layout.node_weights(*rates))
+        """A subclass with dynamics of its own finds all links among the usual ones."""
+        apart = self.recovery > 0 and unchanged(self, SIS, "advance")
+        time = 1 / self.recovery if apart else math.inf
+        rates = self.transmission, self.recovery
+        return layout.arrange(self.network, *rates, time, self._holds.communities.of_node)
 
     @functools.cached_property
     def _holds(self) -> Holds:
-        ratio = self.transmission / (self.recovery or math.inf)
-        return Holds.of(self.network.adjacency, ratio, self._layout["place"])
-
-    @functools.cached_property
-    def _weak_links(self) -> dict[str, Any]:
-        """A subclass with dynamics of its own finds all links among the usual ones."""
-        apart = self.recovery > 0 and unchanged(self, SIS, "advance")
-        communities, time = (
-            self._holds.communities.of_node,
-            1 / self.recovery if apart else math.inf,
-        )
-        return layout.weak_links(self.network, self.transmission, time, communities, self._layout)
+        return Holds.of(self.network.adjacency, self.transmission / (self.recovery or math.inf))
 
     def rare_causes(self) -> bool:
-        return self._weak_links["weak_rates"].size > 0
+        return self._layout["rare_rate"].size > 0
 
     def data(self) -> dict[str, Any]:
         edges = endemic.edge_list(self.network) if self.horizon else np.empty((0, 2), int)
         weights = self.network.weights if self.horizon else None
         return {
             **self._layout,
-            **self._weak_links,
-            **self._holds.data,
+            **self._holds.data(self._layout["place"]),
             **endemic.start_data(self),
             "edges": self._layout["place"][edges],  # only tapes need them
             "summed_edges": np.empty(0) if weights is None else np.cumsum(weights),
@@ -158,8 +149,7 @@ class SIS(Process):
         return events.new_state(len(self._layout["nodes"]))
 
     def workspace(self) -> dict[str, Any]:
-        rates = np.append(0, self._weak_links["weak_rates"])
-        return {**events.new_workspace(len(self._layout["nodes"])), "rates": rates}
+        return contacts.new_workspace(self._layout)
 
     def observables(self) -> dict[str, Observable]:
         offered = endemic.observables(self, endemic.log10_extinction(self))
@@ -187,6 +177,6 @@ class SIS(Process):
 
     def expected_events(self) -> float:
         weights = self.network.weights
-        contacts = self.network.n_edges if weights is None else float(weights.sum())
-        rate = self.recovery * self.network.n_nodes + self.transmission * contacts
+        edges = self.network.n_edges if weights is None else float(weights.sum())
+        rate = self.recovery * self.network.n_nodes + self.transmission * edges
         return rate * (self.horizon or 10 / self.recovery)

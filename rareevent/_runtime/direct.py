@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rareevent._jit import Struct, call, fast_kernel
-from rareevent._runtime.editing import draw, read
+from rareevent._runtime.editing import read_by
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
 from rareevent._streams import branch
@@ -36,20 +36,21 @@ def run_directly(
     """Make the runs with these numbers under a parent stream.
 
     Returns the reader's values (run, observable), its flattened counts (run, count), and whether
-    each run was cut short. The engine is left with the last run's tape.
+    each run was cut short. An engine that edits tapes is left with the last run's.
     """
-    reader = reader or engine.core.reader
+    reader = reader or engine.direct_reader()
     values = np.zeros((len(numbers), len(reader.measures)))
     counts = np.zeros((len(numbers), reader.count.size), np.int32)
     cut_short = np.zeros(len(numbers), np.bool_)
-    _run(engine.core, reader, parent.copy(), np.array(numbers, np.int64), values, counts, cut_short)
+    numbers = np.array(numbers, np.int64)
+    _run(engine.source, reader, parent.copy(), numbers, values, counts, cut_short)
     engine.check_time()
     return values, counts, cut_short
 
 
 @fast_kernel
 def _run(
-    core: Struct,
+    source: Struct,
     reader: Struct,
     parent: np.ndarray,
     numbers: np.ndarray,
@@ -58,19 +59,14 @@ def _run(
     cut_short: np.ndarray,
 ) -> None:
     for run in range(numbers.size):
-        if core.stop[0]:
+        if source.stop[0]:
             return
-        branch(parent, numbers[run], core.edit.stream)
-        if reader.lazy_run[0] and not reader.fill[0] and run + 1 < numbers.size:
-            for field in range(len(reader.lazy_draws)):
-                call(reader.lazy_draws[field])
-            reader.evaluations[0] += 1
-            reader.value[0] = call(reader.lazy_run)
-            for index in range(len(reader.measures)):
-                values[run, index] = call(reader.measures[index])
-        else:
-            draw(core)
-            read(reader, values[run], counts[run])
+        branch(parent, numbers[run], source.stream)
+        lazy = reader.lazy_run[0] != 0 and run + source.keeps_tape < numbers.size
+        draws = reader.lazy_draws if lazy else source.draws
+        for field in range(len(draws)):
+            call(draws[field])
+        read_by(reader.lazy_run if lazy else reader.run, reader, values[run], counts[run])
         cut_short[run] = reader.cut_short[0]
 
 
@@ -110,7 +106,7 @@ def default_times(job: Job, stretch: float = 1.5) -> tuple[float, ...]:
 
 def _read_one(engine: Engine, task: tuple[Observable, int]) -> np.ndarray:
     observable, runs = task
-    reader = engine.reader([observable])
+    reader = engine.direct_reader([observable])
     return run_directly(engine, engine.stream, np.arange(runs), reader)[0][:, 0]
 
 

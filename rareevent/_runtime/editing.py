@@ -102,8 +102,13 @@ def undo(core: Struct, reevaluated: bool) -> None:
 @fast_kernel
 def read(reader: Struct, values: np.ndarray, counts: np.ndarray) -> None:
     """Run the model on the tape; store a reader's observables and its flattened counts."""
+    read_by(reader.run, reader, values, counts)
+
+
+@fast_kernel
+def read_by(run: np.ndarray, reader: Struct, values: np.ndarray, counts: np.ndarray) -> None:
     reader.evaluations[0] += 1
-    reader.value[0] = call(reader.run)
+    reader.value[0] = call(run)
     for index in range(values.size):
         values[index] = call(reader.measures[index])
     if reader.fill[0]:

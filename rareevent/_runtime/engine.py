@@ -98,9 +98,18 @@ class Engine:
             tape=self.tape,
             edit=self._edit,
             stop=self.stop,
-            draws=self.rows_of(list(self._draws.values())),
+            draws=self.source.draws,
             reader=self._new_reader([self.observable], (), updating=True),
         )
+
+    @functools.cached_property
+    def source(self) -> Struct:
+        """What direct runs draw their tapes with.
+
+        :meta private:
+        """
+        draws = self.rows_of(list(self._draws.values()))
+        return Struct(draws=draws, stream=self.stream, stop=self.stop, keeps_tape=self._editing)
 
     def count(self, evaluations: int) -> None:
         """Count runs of the model that were made without this engine.
@@ -307,9 +316,30 @@ class Engine:
         """
         if watchers:
             return self._new_reader(observables, times, watchers=watchers)
-        key = tuple((each.name, each.function) for each in observables), tuple(times)
+        return self._kept_reader(observables, times, lazy_only=False)
+
+    def direct_reader(
+        self, observables: Sequence[Observable] = (), times: Sequence[float] = ()
+    ) -> Struct:
+        """Return a `reader` that serves only direct runs, and so may have less to compile.
+
+        :meta private:
+
+        Parameters
+        ----------
+        observables, times
+            As for `reader`. The default is the job's observable.
+        """
+        if not observables and (self._editing or not self._dynamics.special.lazy_run):
+            return self.core.reader
+        return self._kept_reader(observables or [self.observable], times, not self._editing)
+
+    def _kept_reader(
+        self, observables: Sequence[Observable], times: Sequence[float], lazy_only: bool
+    ) -> Struct:
+        key = tuple((each.name, each.function) for each in observables), tuple(times), lazy_only
         if key not in self._readers:
-            self._readers[key] = self._new_reader(observables, times)
+            self._readers[key] = self._new_reader(observables, times, lazy_only=lazy_only)
         return self._readers[key]
 
     def stepper(self, observables: Sequence[Observable] | None = None) -> Struct:
@@ -382,11 +412,12 @@ class Engine:
         times: Sequence[float],
         updating: bool = False,
         watchers: Sequence[Any] = (),
+        lazy_only: bool = False,
     ) -> Struct:
         if isinstance(self.model, Process):
             outcome, count, rows = self._link_process(self.model, times, watchers)
         else:
-            outcome, count, rows = self._link_model(observables, times, updating)
+            outcome, count, rows = self._link_model(observables, times, updating, lazy_only)
         functions = {each.name: each.function for each in observables}
         return Struct(
             **{role: rows.get(role, no_call()) for role in ("run", "update", "fill", "lazy_run")},
@@ -398,7 +429,11 @@ class Engine:
         )
 
     def _link_model(
-        self, observables: Sequence[Observable], times: Sequence[float], updating: bool
+        self,
+        observables: Sequence[Observable],
+        times: Sequence[float],
+        updating: bool,
+        lazy_only: bool,
     ) -> _Linked:
         model, link = self.model, self._linker.link
         name = type(model).__name__
@@ -408,8 +443,9 @@ class Engine:
         shared = self._tape, self._data, outcome
         returns = any(observable.function is returned_value for observable in observables)
         dynamics = Dynamics(model, needs)
-        special = dynamics.special
-        rows = {"run": link(f"{name}.run", dynamics.run, *shared, gives_number=returns)}
+        special, rows = dynamics.special, {}
+        if not (lazy_only and special.lazy_run):
+            rows["run"] = link(f"{name}.run", dynamics.run, *shared, gives_number=returns)
         if updating and dynamics.update:
             role, self._updated = f"{name}.update", (outcome,)
             rows["update"] = link(role, dynamics.update, *shared, self._edit, gives_number=returns)

@@ -1,6 +1,6 @@
 """Details of ordinary runs: arrays read off a process's state as it goes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from rareevent.results import schema
 Seen = dict[str, list[np.ndarray]]  # for each detail, its arrays in order of run and time
 
 
-def chosen_details(model: Model, wanted: Any, times: Sequence[float]) -> dict[str, Detail]:
-    """Return the details that `wanted` names. True is all that these times allow."""
+def chosen_details(model: Model, wanted: Any, times: bool) -> dict[str, Detail]:
+    """Return the details that `wanted` names. True is all that can be had with `times` or none."""
     offered = dict(model.details()) if isinstance(model, Process) and wanted else {}
     if wanted and not offered:
         raise ValueError(f"{type(model).__name__} has no details to record")
@@ -42,7 +42,10 @@ def make_runs(engine: Engine, task: Any) -> tuple[tuple[np.ndarray, ...], Seen]:
 
         return watch
 
-    reader = engine.reader(observables, times, (watcher(True), watcher(False)) if details else ())
+    if details:
+        reader = engine.reader(observables, times, (watcher(True), watcher(False)))
+    else:
+        reader = engine.direct_reader(observables, times)
     return direct.run_directly(engine, engine.stream, np.arange(runs), reader), seen
 
 

@@ -79,12 +79,12 @@ def simulate(
     for observable in wanted:
         check_name(observable)
     grid = None if times is None else increasing("times", times, 0)
+    course = model.course()
+    chosen = chosen_details(model, details, bool(course if grid is None else grid))
     driver = Driver({"model": declared, "observables": wanted}, seed, workers, executor, progress)
     with driver.open_job(model, wanted[0], editing=False) as job, Progress(progress) as bar:
         grid = direct.default_times(job) if grid is None else grid
         direct.check_times(job, grid)
-        chosen = chosen_details(model, details, grid)
-        course = model.course()
         compartments = course.compartments if course else ()
         width = len(grid) * len(compartments)
         require_memory(

@@ -92,7 +92,7 @@ def sir_forms():
     for form, measure, name, fast, plain in [
         ("lazy clocks", direct, size, without(), without("lazy_run")),
         ("search", direct, size, without("lazy_run"), without("lazy_run", "run", "update")),
-        ("calendar", direct, "duration", without(), without(time="continuous", transmission=0.19)),
+        ("no time course", direct, "duration", without(), without("process")),
         ("repaired tree", chain, size, without("moves"), without("moves", "update")),
         ("repaired paths", chain, peak, without(), without("process")),
         ("case by case", ensemble, size, without(), without("process")),

@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -10,7 +11,6 @@ from scipy import stats
 
 import rareevent as rev
 from rareevent import networks
-from rareevent.extend import Specialisation
 from rareevent.models import Compartments, Infection, Lockdown, Progression
 from rareevent.testing import check_model
 
@@ -199,7 +199,7 @@ def test_peaks_are_exact_and_count_only_what_lasts(form):
     }
 
 
-def tangle(time, seed):
+def tangle(time, seed, **more):
     graph, rng = nx.gnp_random_graph(40, 0.1, seed, directed=True), np.random.default_rng(seed)
     weights = 10 ** rng.uniform(-9 * (seed == 2) - 1, 1, graph.number_of_edges())
     network = rev.Network.from_edges(graph.edges, graph, weights=weights, directed=True)
@@ -212,7 +212,7 @@ def tangle(time, seed):
         Progression("A", "R", period=2),
         Progression("H", "R", 1),
     ]
-    return Compartments(network, rules, {"E": 3, "V": 10, "H": [7]}, time=time)
+    return Compartments(network, rules, {"E": 3, "V": 10, "H": [7]}, time=time, **more)
 
 
 @pytest.mark.slow
@@ -225,11 +225,46 @@ def test_moves_keep_the_law_and_updates_agree_with_whole_runs(time, seed):
 @pytest.mark.parametrize("time", ["continuous", "discrete"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
+    """Both in direct runs, and on the tapes of a chain."""
     model = tangle(time, seed)
     names = ["outbreak_size", *(f"{x}_{y}" for x in ("ever", "final") for y in "SVEIAHR")]
-    quick, full = simulate(model, *names, runs=500), simulate(model, runs=500)
-    assert model.whole_runs().specialise(frozenset({"ever"})) != Specialisation()
-    assert quick.equals(full[names])
+    full = simulate(model, runs=500)
+    for some in (names, [*names, "duration"]):
+        assert simulate(model, *some, runs=500).equals(full[some])
+    assert model.whole_runs().specialise(frozenset({"ever"})).run
+
+    class OnThresholds(type(model.whole_runs())):
+        def specialise(self, needs):
+            return attrs.evolve(super().specialise(needs), lazy_run=None)
+
+    taped = OnThresholds(model, model.whole_runs().flows)
+    assert simulate(taped, *names, runs=500).equals(simulate(taped, runs=500)[names])
+
+
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+@pytest.mark.parametrize(("seed", "horizon"), [(0, None), (1, 3), (2, None)])
+def test_clocks_on_the_links_have_the_law_of_thresholds(time, seed, horizon):
+    """A lockdown that changes nothing leaves direct runs to the thresholds."""
+
+    def least_p_value(scale):
+        lockdown = [Lockdown(start=0, scale=scale)]
+        model = tangle(time, seed, horizon=horizon, interventions=lockdown)
+        runs = rev.simulate(model, 10_000, times=[1, 3], seed=2, progress=False)
+        pairs = [(ours[x].values, runs[x].values) for x in runs]
+        columns = (zip(*(x.reshape(len(x), -1).T for x in pair), strict=True) for pair in pairs)
+        return min(stats.ks_2samp(*x, method="asymp").pvalue for each in columns for x in each)
+
+    ours = simulate(tangle(time, seed, horizon=horizon), runs=10_000, times=[1, 3])
+    assert least_p_value(1) > SMALLEST_P_VALUE > least_p_value(0.5)
+
+
+@pytest.mark.parametrize("name", ["outbreak_size", "duration", "peak_H"])
+def test_direct_runs_that_are_recorded_are_those_that_were_counted(name):
+    sampler = rev.samplers.Gillespie(record=True)
+    with pytest.warns(rev.ConvergenceWarning):
+        result = rev.sample(tangle("discrete", 0), name, sampler, rounds=1, seed=1, progress=False)
+    recorded = result[f"recorded_{name}"]
+    assert recorded.count() > 50 and (recorded == result[name]).sum() == recorded.count()
 
 
 @FORMS
@@ -275,18 +310,24 @@ def test_the_conformance_kit(waning):
 def test_a_new_set_of_rules_compiles_nothing():
     from numba.core import event
 
-    for horizon, last in ((None, "R"), (3, "S")):
-        rules = [Infection("S", "I", "I", 1), Progression("I", last, 1)]
-        simulate(
-            Compartments(networks.complete(3), rules, {"I": 1}, horizon=horizon), times=None, runs=2
-        )
-    stages = [Progression(f"E{x}", f"E{x + 1}", period=stats.gamma(x + 1)) for x in range(12)]
+    def run_each_kind(network, rules, start, lockdown):
+        for last, more in (("R", []), ("R", [[lockdown]]), ("S", [[lockdown], 3])):
+            model = Compartments(network, [*rules, Progression("I", last, 1)], start, *more)
+            simulate(model, times=None, runs=2)
+
+    run_each_kind(networks.complete(3), SIR_RULES[:1], {"I": 1}, Lockdown(start=1, scale=0.5))
+    names = [*(f"E{x}" for x in range(12)), "I"]
+    stages = [Progression(*names[x : x + 2], period=stats.gamma(x + 1)) for x in range(12)]
     with event.install_recorder("numba:compile") as compiled:
-        for horizon, last in ((None, "R"), (3, "S")):
-            rules = [Infection("S", "E0", "E12", 1), *stages, Progression("E12", last, period=2)]
-            more = [Lockdown("infected", 1, cut=0.5)], horizon
-            simulate(Compartments(NETWORK, rules, {"E3": [1]}, *more), times=None, runs=2)
+        rules = [Infection("S", "E0", {"E11": 0.1, "I": 1}, 1), *stages]
+        run_each_kind(NETWORK, rules, {"E3": [1]}, Lockdown("infected", 1, cut=0.5))
     assert not compiled.buffer
+
+
+def test_details_are_refused_before_anything_is_run(monkeypatch):
+    monkeypatch.setattr(Compartments, "state", None)
+    with pytest.raises(ValueError, match="no details"):
+        rev.simulate(declare(), 1, details=True)
 
 
 def test_the_repr_is_a_table():

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.sparse import csgraph, csr_array
 
 import rareevent as rev
 from rareevent import networks
@@ -47,7 +48,7 @@ def engine_for(model, name):
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("case", RATES)
 def test_runs_and_updates_on_the_clocks_are_the_reference(case, name):
-    """The search, the calendar and the heap; the repaired tree and the repaired paths."""
+    """The search and the front; the repaired tree and the repaired paths."""
     model, generator = town(case), np.random.default_rng(1)
     engine = engine_for(model, name)
     engine.core.edit.ln_weights[:] = 0
@@ -67,6 +68,45 @@ def test_runs_and_updates_on_the_clocks_are_the_reference(case, name):
                 editing.keep(engine.core)
 
 
+def is_in_order(outcome, data):
+    """Whether the cases are in order, and the time course is what their times make it."""
+    cases, times = outcome.reached[: outcome.size], outcome.times[: outcome.points]
+    begins, ends = outcome.infected_at[cases], np.sort(outcome.recovered_at[cases])
+    caught = np.searchsorted(begins, times, "right")
+    ill = caught - np.searchsorted(ends, times, "right")
+    return (
+        (np.diff(begins) >= 0).all()
+        and np.array_equal(times, np.union1d(begins, ends[ends <= data.horizon]))
+        and np.array_equal(caught, outcome.cumulative[: outcome.points])
+        and np.array_equal(ill, outcome.infected[: outcome.points])
+    )
+
+
+@pytest.mark.parametrize("time", ["discrete", "continuous"])
+@pytest.mark.parametrize(("decades", "recovery", "horizon"), [(0, 0.1, None), (12, 0, 1e13)])
+def test_a_large_front_finds_the_shortest_paths(time, decades, recovery, horizon):
+    """Weights that lie decades apart make bursts of cases, with long waits between."""
+    graph = nx.gnm_random_graph(1500, 4500, seed=1)
+    weights = 10 ** -np.random.default_rng(1).uniform(0, decades, 4500)
+    network = rev.Network.from_edges(graph.edges, graph, weights=weights)
+    model = SIR(network, 0.2, recovery, [0, 1], time=time, horizon=horizon)
+
+    def total_time(outcome, data):
+        return np.sort(outcome.infected_at[outcome.reached[: outcome.size]]).sum()
+
+    tapes, totals = engine_for(model, rev.Observable(total_time)).draw(3)
+    for tape, total in zip(tapes, totals, strict=True):
+        fields = model.tape().split(tape)
+        is_open = fields["delay"] <= np.repeat(fields["period"], network.degrees)
+        links = (
+            np.where(is_open, fields["delay"], np.inf),
+            *(x.astype(np.int32) for x in (network.neighbours, network.offsets)),
+        )
+        times = csgraph.dijkstra(csr_array(links), indices=[0, 1], min_only=True)
+        assert total == np.sort(times[times < (horizon or np.inf)]).sum() > 0
+    assert by_direct_runs(model, rev.Observable(is_in_order), 5).all()
+
+
 @functools.cache
 def reference_runs(case):
     generator = np.random.default_rng(1)
@@ -75,8 +115,9 @@ def reference_runs(case):
     return [reference(*map(wait, RATES[case], sizes)) for _ in range(1500)]
 
 
-def by_direct_runs(model, name):
-    return rev.simulate(model, 20_000, times=(), observables=[name], seed=1)[name].values
+def by_direct_runs(model, observable, runs=20_000):
+    (values,) = rev.simulate(model, runs, times=(), observables=[observable], seed=1).values()
+    return values.values
 
 
 def as_a_process(model, name):
@@ -90,10 +131,17 @@ def as_a_process(model, name):
     [
         ("days", {}, by_direct_runs),
         ("days", {"randomness": "daily"}, by_direct_runs),
+        ("continuous", {}, by_direct_runs),
         ("days", {}, as_a_process),
         ("continuous", {}, as_a_process),
     ],
-    ids=["lazy clocks", "the daily tape", "case by case or turn by turn", "event by event"],
+    ids=[
+        "lazy days",
+        "the daily tape",
+        "lazy clocks",
+        "case by case or turn by turn",
+        "event by event",
+    ],
 )
 def test_the_other_forms_have_its_law(case, more, values, name):
     plain = [run[name] for run in reference_runs(case)]

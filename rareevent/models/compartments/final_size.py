@@ -59,7 +59,7 @@ def new_courses(data: Mapping[str, Any]) -> dict[str, Any]:
 def find_cases(tape: Tape, data: Data, outcome: Outcome) -> None:
     """Fill ``ever`` and the final ``count``, and ``rank`` the nodes in the order found."""
     draws.take_tape(tape, outcome)
-    listed = _list_first(tape, data, outcome)
+    listed = list_first(tape, data, outcome, outcome.queue)
     _set_thresholds(outcome, data)
     outcome.rank[:] = UNREACHED
     done, queue = 0, outcome.queue
@@ -88,22 +88,22 @@ def _give_doses(outcome: Outcome, data: Data, node: int, listed: int) -> int:
 
 
 @fast_kernel
-def _list_first(drawn: Struct, data: Data, outcome: Outcome) -> int:
+def list_first(drawn: Struct, data: Data, outcome: Outcome, queue: np.ndarray) -> int:
     """Count the compartments, list those who are not at risk, and return their number."""
     place_nodes(drawn, data, outcome)
     outcome.count[:], outcome.ever[:] = 0, 0
     for row in range(data.start_counts.size):
         outcome.count[row] = outcome.ever[row] = data.start_counts[row]
         outcome.ever[-1] += data.start_counts[row] * data.infected[row]
-    return _list_safe(outcome, data)
+    return _list_safe(outcome, data, queue)
 
 
 @inline_kernel
-def _list_safe(outcome: Outcome, data: Data) -> int:
+def _list_safe(outcome: Outcome, data: Data, queue: np.ndarray) -> int:
     listed = 0
     for node in range(outcome.status.size):
         if not data.at_risk[outcome.status[node]]:
-            outcome.queue[listed], listed = node, listed + 1
+            queue[listed], listed = node, listed + 1
     return listed
 
 
@@ -117,6 +117,21 @@ def _set_thresholds(outcome: Outcome, data: Data) -> None:
 
 
 @inline_kernel
+def draw_stay(outcome: Outcome, data: Data, node: int, status: Any) -> tuple[float, int]:
+    """Return how long a case is in a compartment, and by which rule it leaves; -1 is none."""
+    stay, winner = math.inf, -1
+    for rule in range(data.first_rule[_U(status)], data.first_rule[_U(status + 1)]):
+        kind = data.kind[_U(rule)]
+        if kind == INFECTION:
+            return 0.0, rule
+        period = draws.length(outcome, data, node, rule)
+        period = after(0.0, period) if kind == RATE else period
+        if period < stay:
+            stay, winner = period, rule
+    return in_steps(data, stay), winner
+
+
+@inline_kernel
 def _follow(outcome: Outcome, data: Data, node: int) -> None:
     """Take a node through its compartments, and add up its doses."""
     status: Any = np.int64(outcome.status[_U(node)])
@@ -124,19 +139,13 @@ def _follow(outcome: Outcome, data: Data, node: int) -> None:
     for number in range(data.infections.size):
         outcome.dose[number, _U(node)] = 0.0
     while True:
-        stay, winner = math.inf, -1
-        for rule in range(data.first_rule[_U(status)], data.first_rule[_U(status + 1)]):
-            kind = data.kind[_U(rule)]
-            period = 0.0 if kind == INFECTION else draws.length(outcome, data, node, rule)
-            period = after(0.0, period) if kind == RATE else period
-            if period < stay:
-                stay, winner = period, rule
+        stay, winner = draw_stay(outcome, data, node, status)
         if winner < 0:
             outcome.entries[_U(node)] = entries
             return
         for number in range(data.infections.size):
             force = data.force[_U(data.infections[number]), _U(status)]
-            outcome.dose[number, _U(node)] += force * in_steps(data, stay)
+            outcome.dose[number, _U(node)] += force * stay
         status = draws.target(outcome, data, node, winner)
         outcome.entering[_U(node), _U(entries)], entries = status, entries + 1
 
@@ -312,7 +321,7 @@ def _threshold(data: Data, node: int, rule: int) -> int:
 @fast_kernel
 def _is_last(outcome: Outcome, data: Data, edit: Edit, without: int) -> bool:
     """Say whether all other cases are infected without this one."""
-    queue, listed, done, cases = outcome.queue, _list_safe(outcome, data), 0, 0
+    queue, listed, done, cases = outcome.queue, _list_safe(outcome, data, outcome.queue), 0, 0
     for node in range(outcome.status.size):
         cases += outcome.rank[node] < UNREACHED
     _set_thresholds(outcome, data)
@@ -326,7 +335,7 @@ def _is_last(outcome: Outcome, data: Data, edit: Edit, without: int) -> bool:
 @fast_kernel
 def _start(state: State, data: Data, clock: Clock) -> None:
     shuffle(state.patients, data.drawn_as.size, clock.stream)
-    state.listed = _list_first(state, data, state)
+    state.listed = list_first(state, data, state, state.queue)
 
 
 @fast_kernel

@@ -60,6 +60,7 @@ def observables_of(model: Any, flows: Flows, data: Mapping[str, Any]) -> dict[st
             low=0,
             high=end,
             landmarks={0: fizzle, **outlasting},
+            needs={"count", "extinct_at"},
         ),
         count("peak", last, "most infected at one time", 0, most, patients)("peak_infected"),
     ]

@@ -20,7 +20,7 @@ from rareevent.extend import (
     fast_kernel,
     inline_kernel,
 )
-from rareevent.models.compartments import draws, events, moves, rare
+from rareevent.models.compartments import draws, events, moves, rare, spells
 from rareevent.models.compartments.final_size import (
     CaseByCase,
     find_cases,
@@ -135,22 +135,35 @@ class WholeRuns(Model):
             "time": 0.0,
             "patients": np.zeros(data["drawn_as"].size),
             "cuts": np.zeros(data["tier_ends"].max(initial=0)),
+            **spells.new_spells(data, self._has_spells),
             **new_courses(data),
             **new_lists(network.n_nodes, len(flows.infections)),
         }
 
+    @property
+    def _has_spells(self) -> bool:
+        flows = self.flows
+        return flows.is_timeless and bool(flows.infections) and not self.process.interventions
+
     def specialise(self, needs: frozenset[str] | None) -> Specialisation:
-        process = self.process
+        """Direct runs take one way for all needs, so that a run can be made again and recorded."""
+        process, wanted = self.process, {"peak"} if needs is None else needs
+        special, direct = Specialisation(process=process), spells.find_peaks
+        if wanted <= {"ever", "count", "extinct_at"}:
+            direct = spells.find_duration
         timeless = self.flows.is_timeless and not (process.horizon or process.interventions)
-        if timeless and needs is not None and needs <= {"ever", "count"}:
+        if timeless and wanted <= {"ever", "count"}:
             more = [Move(graft, 0.1, reads_outcome=True, leaps=True)] * bool(self.flows.infections)
-            return Specialisation(
+            direct = spells.find_size
+            special = Specialisation(
                 run=find_cases,
                 update=update_cases,
                 moves=more,
                 process=process if self._has_slow_rules else CaseByCase(process),
             )
-        return Specialisation(process=process)
+        if self._has_spells:
+            return attrs.evolve(special, lazy_run=direct, lazy_fields=("numbers",))
+        return special
 
     def observables(self) -> dict[str, Observable]:
         return self.process.observables()

@@ -2,8 +2,8 @@
 
 A node infected at time t recovers at t + period, and reaches a neighbour at t + delay if the delay
 does not exceed the period. Geometric clocks give the day-by-day rules and exponential ones give
-continuous time. The outbreak's size is then plain reachability, and its course a shortest-path
-sweep.
+continuous time. The outbreak's size is then plain reachability, and its course comes from shortest
+paths; see `front`.
 """
 
 import math
@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import Data, Outcome, Tape, exponential_at, fast_kernel, inline_kernel
-from rareevent.models import queue
-from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin, note
+from rareevent.models import front, timeline
+from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin, note
 from rareevent.tapes import exponential
+
+_RECOVERY = 2**32 - 1  # in a timeline, where any other change is the infection of that node
+_U = np.uint64
 
 
 @fast_kernel
@@ -54,7 +57,7 @@ def find_size_by_keys(tape: Tape, data: Data, outcome: Outcome) -> None:
         count = np.uint64(0)
         for place in range(done, size):
             node = np.uint64(reached[place])
-            period = in_steps(data, exponential_at(period_key, node) * data.period_scale)
+            period = _period(data, period_key, node)
             for edge in range(np.uint64(data.offsets[node]), np.uint64(data.offsets[node + one])):
                 edges[count], periods[count] = edge, period
                 count += np.uint64(status[data.neighbours[edge]] == SUSCEPTIBLE)
@@ -89,14 +92,6 @@ def draw_clock(data: Data, scale: float, stream: np.ndarray) -> float:
     return in_steps(data, exponential(stream) * scale)
 
 
-@fast_kernel
-def follow_course(tape: Tape, data: Data, outcome: Outcome) -> None:
-    """Find the whole time course."""
-    if not (data.discrete and _follow_days(tape, data, outcome)):
-        _follow_events(tape, data, outcome)
-    outcome.work = (3 if data.discrete else 12) * search_work(data, outcome.size)
-
-
 @inline_kernel
 def search_work(data: Data, size: int) -> float:
     """Return about how many numbers a search that reaches `size` nodes reads."""
@@ -105,77 +100,76 @@ def search_work(data: Data, size: int) -> float:
 
 
 @fast_kernel
-def _follow_days(tape: Tape, data: Data, outcome: Outcome) -> bool:
-    """Sweep a calendar of due edges. Give up, returning False, if the outbreak outlasts it."""
-    status, reached, recoveries = outcome.status, outcome.reached, outcome.recoveries
-    first_due, next_due = outcome.first_due, outcome.event
-    size = begin(tape, data, outcome)
-    done = infected = day = last_day = 0
-    while day <= last_day < CALENDAR_DAYS and day <= data.horizon:
-        edge = first_due[day]
-        while edge >= 0:
-            other = data.neighbours[np.uint64(edge)]
-            reached[np.uint64(size)] = other
-            size += status[other] == SUSCEPTIBLE
-            status[other] = REACHED
-            edge = next_due[np.uint64(edge)]
-        if size > done or recoveries[day]:
-            infected += size - done - recoveries[day]
-            note(outcome, day, infected, size)
-        for place in range(done, size):
-            last_day = max(last_day, _schedule(tape, data, outcome, reached[place], day))
-        done = size
-        day += 1
-    for used in range(min(last_day + 1, CALENDAR_DAYS)):
-        first_due[used], recoveries[used] = -1, 0
-    return last_day < CALENDAR_DAYS
+def follow_course(tape: Tape, data: Data, outcome: Outcome) -> None:
+    """Find the whole time course."""
+    _find_cases(tape, data, outcome, False)
+    _put_in_order(data, outcome)
+
+
+@fast_kernel
+def follow_course_by_keys(tape: Tape, data: Data, outcome: Outcome) -> None:
+    _find_cases(tape, data, outcome, True)
+    _put_in_order(data, outcome)
+
+
+@fast_kernel
+def find_duration(tape: Tape, data: Data, outcome: Outcome) -> None:
+    """Find the size, and only the last point of the time course."""
+    _find_cases(tape, data, outcome, False)
+
+
+@fast_kernel
+def find_duration_by_keys(tape: Tape, data: Data, outcome: Outcome) -> None:
+    _find_cases(tape, data, outcome, True)
+
+
+@fast_kernel
+def _find_cases(tape: Tape, data: Data, outcome: Outcome, by_keys: bool) -> None:
+    """Find who is ill from when to when, and note how the outbreak ends."""
+    ahead, status, done = outcome.front, outcome.status, _U(0)
+    front.start(ahead, begin(tape, data, outcome))
+    for node in range(_U(status.size if data.doses else 0)):
+        ahead.arrival[node] = ahead.never if status[node] == SUSCEPTIBLE else 0.0
+    delays = tape.delay[: 0 if by_keys else tape.delay.size]
+    delay_key, period_key = (int(tape.delay[0]), int(tape.period[0])) if by_keys else (0, 0)
+    while ahead.pooled:
+        for place in range(done, _U(ahead.size)):
+            case = ahead.reached[place]
+            period = _period(data, period_key, case) if by_keys else tape.period[case]
+            status[case], ahead.length[0, case] = REACHED, period
+        done = _U(ahead.size)
+        front.step(ahead, data, delays, delay_key, 1.0)
+    end, ill = 0.0, 0
+    for place in range(done):
+        case = ahead.reached[place]
+        outcome.recovered_at[case] = recovers = ahead.arrival[case] + ahead.length[0, case]
+        end, ill = max(end, recovers), ill + (recovers >= ahead.never)
+    note(outcome, end, ill, ahead.size)
+    outcome.work = (3 if data.discrete else 6) * search_work(data, outcome.size)
 
 
 @inline_kernel
-def _schedule(tape: Tape, data: Data, outcome: Outcome, node: int, day: int) -> int:
-    """Enter a new case's recovery and transmissions in the calendar; return the last day used."""
-    outcome.infected_at[node] = day
-    outcome.recovered_at[node] = day + tape.period[node]
-    period = min(tape.period[node], data.horizon + 1 - day)
-    if day + period >= CALENDAR_DAYS:
-        return CALENDAR_DAYS
-    outcome.recoveries[np.uint64(day + period)] += 1
-    for edge in range(np.uint64(data.offsets[node]), np.uint64(data.offsets[node + 1])):
-        # Idle edges go to today's list, which is already dealt with: that spares a branch.
-        live = (tape.delay[edge] <= period) & (outcome.status[data.neighbours[edge]] == SUSCEPTIBLE)
-        due = np.uint64(day + int(min(tape.delay[edge], period)) * live)
-        outcome.event[edge] = outcome.first_due[due]
-        outcome.first_due[due] = edge
-    return day + int(period)
+def _period(data: Data, key: int, node: Any) -> float:
+    return in_steps(data, exponential_at(key, node) * data.period_scale)
 
 
 @fast_kernel
-def _follow_events(tape: Tape, data: Data, outcome: Outcome) -> None:
-    """Take the nodes from a queue, in which each waits for its infection and then its recovery."""
-    size = infected = begin(tape, data, outcome)
-    queue.clear(outcome)
-    for node in outcome.reached[:size]:
-        queue.bring_forward(outcome, node, tape.period[node])
-        _enter(tape, data, outcome, node, 0.0)
-    note(outcome, 0.0, infected, size)
-    while outcome.waiting and outcome.keys[0] <= data.horizon:
-        time, node = outcome.keys[0], outcome.queue[0]
-        caught = outcome.status[node] == SUSCEPTIBLE
-        queue.put_off_first(outcome, time + tape.period[node] if caught else math.inf)
-        if caught:
-            outcome.status[node], outcome.reached[size] = REACHED, node
-            _enter(tape, data, outcome, node, time)
-        size, infected = size + caught, infected + (1 if caught else -1)
-        note(outcome, time, infected, size)
-
-
-@fast_kernel
-def _enter(tape: Tape, data: Data, outcome: Outcome, node: int, time: float) -> None:
-    """Queue the neighbours whom a new case reaches sooner than anyone before."""
-    period = tape.period[node]
-    outcome.infected_at[node], outcome.recovered_at[node] = time, time + period
-    for edge in range(data.offsets[node], data.offsets[node + 1]):
-        other = data.neighbours[edge]
-        is_open = (tape.delay[edge] <= period) & (outcome.status[other] == SUSCEPTIBLE)
-        if is_open and queue.bring_forward(outcome, other, time + tape.delay[edge]):
-            outcome.via[other] = edge
+def _put_in_order(data: Data, outcome: Outcome) -> None:
+    """Sort the cases and the recoveries into a time course. Patients stay first."""
+    changes, size, infected = outcome.timeline, data.n_patients, data.n_patients
+    changes.size = outcome.points = 0
+    for place in range(outcome.size):
+        case = outcome.reached[_U(place)]
+        if place >= size:
+            timeline.add(changes, outcome.infected_at[case], case)
+        if outcome.recovered_at[case] < outcome.front.never:
+            timeline.add(changes, outcome.recovered_at[case], _RECOVERY)
+    timeline.sort(changes, data.discrete != 0)
+    now = 0.0
+    for entry in range(_U(changes.size)):
+        if changes.time[entry] != now:
+            note(outcome, now, infected, size)
+        now, caught = changes.time[entry], changes.change[entry] != _RECOVERY
+        outcome.reached[_U(size)] = changes.change[entry]
+        size, infected = size + caught, infected + 2 * caught - 1
+    note(outcome, now, infected, size)

@@ -1,5 +1,6 @@
 """The SIR model's parameters, and how they make a tape, data and moves."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,7 @@ from rareevent.extend import (
 from rareevent.models import patients as patient_zero
 from rareevent.models import rare
 from rareevent.models.bounds import for_the_rules
+from rareevent.models.front import new_front
 from rareevent.models.links import Links
 from rareevent.models.sir import (
     campaign_moves,
@@ -193,8 +195,10 @@ class SIR(Model):
 
     def outcome(self) -> dict[str, Any]:
         n, n_links = self.network.n_nodes, self._links.neighbours.size
+        delay = self._law(0, self.transmission).data()["scale"]
+        front = new_front(n, n_links, [delay], self.horizon or math.inf)
         return {
-            **outbreak.new_outcome(n, n_links),
+            **outbreak.new_outcome(n, n_links, front),
             "tree": tree.new_tree(n, n_links),
             "line_list": peak.new_line_list(n),
             "next_renewed": -1,
@@ -207,9 +211,9 @@ class SIR(Model):
         return daily.replay if self.randomness == "daily" else clocks.follow_course
 
     def specialise(self, needs: frozenset[str] | None) -> Specialisation:
-        """Return faster ways to find the outbreak's size or its peak, where there are any.
+        """Return faster ways to find the outbreak's size, its duration or its peak.
 
-        The size is only reachability, and the peak in days only shortest paths.
+        The size is only reachability, and the duration and the peak in days only shortest paths.
 
         Parameters
         ----------
@@ -221,33 +225,39 @@ class SIR(Model):
         process: Process = Unfolding(n, self.time == "discrete", self.horizon, weighted)
         if needs == {"size"} and whole_run:
             process = CaseByCase(n, weighted)
-        if self.randomness == "daily" or needs is None or not whole_run:
+        if self.randomness == "daily":
             return Specialisation(process=process)
-        if needs == {"size"}:
+        offer = functools.partial(self._offer, process)
+        if needs == {"size"} and whole_run:
             moves = self._size_moves() + self._campaign_moves()
             relieved = (field for move in moves for field in _RELIEVED.get(move.function, ()))
-            return Specialisation(
+            return offer(
+                clocks.find_size_by_keys,
                 run=clock_moves.take_up,
                 update=tree.update_size,
                 moves=moves,
                 field_weights=dict.fromkeys(relieved, 1 / 8),
-                process=process,
-                lazy_run=clocks.find_size_by_keys if self.network.n_edges else None,
-                lazy_fields=("delay", "period"),
             )
-        if self.time == "continuous" or not needs <= {"size", "peak"}:
-            return Specialisation(process=process)
+        if needs is not None and needs <= {"size", "duration"}:
+            return offer(clocks.find_duration_by_keys, run=clocks.find_duration)
+        if self.time == "continuous" or not (whole_run and needs and needs <= {"size", "peak"}):
+            return offer(clocks.follow_course_by_keys)
         rewrite = Move(history.rewrite, 3.0, largest=27, reads_outcome=True, leaps=True)
         rewrites = needs == {"peak"} and 0 < self.transmission < 1 and self.recovery < 1
         rewrites &= not weighted  # a history counts its sources, and cannot weigh them
         sprout = Move(clock_moves.sprout, 0.5, reads_outcome=True)
         sprouts = needs == {"size", "peak"} and 0 < self.transmission < 1
-        return Specialisation(
+        return offer(
+            clocks.follow_course_by_keys,
             run=peak.sweep_peak,
             update=peak.update_peak,
             moves=[rewrite] * rewrites + [sprout] * sprouts,
-            process=process,
         )
+
+    def _offer(self, process: Process, by_keys: Any, **parts: Any) -> Specialisation:
+        """Without an edge, the tape has no place for the delays' key."""
+        lazy = {"lazy_run": by_keys, "lazy_fields": ("delay", "period")}
+        return Specialisation(process=process, **parts, **(lazy if self.network.n_edges else {}))
 
     def rare_causes(self) -> bool:
         """Return whether some part of the network is reached only by very weak links."""

@@ -50,6 +50,7 @@ def observables_of(model: Any) -> dict[str, Observable]:
             low=discrete,
             high=end,
             landmarks={0: fizzle, **outlasting},
+            needs={"duration"},
         ),
         time(peak_time, long_name="time of the first peak of infections"),
         time(last_infection_time, long_name="time of the last infection"),

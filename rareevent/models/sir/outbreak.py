@@ -4,40 +4,38 @@ from typing import Any
 
 import numpy as np
 
-from rareevent.extend import Data, Outcome, Tape, fast_kernel, inline_kernel
+from rareevent.extend import Data, Outcome, Struct, Tape, fast_kernel, inline_kernel
 from rareevent.models.links import weight
 from rareevent.models.patients import patient
-from rareevent.models.queue import new_queue
+from rareevent.models.timeline import new_timeline
 
 SUSCEPTIBLE, VACCINATED, REACHED = range(3)
 STRATEGIES = (None, "random", "degree", "adaptive_degree")
 RANDOM, DEGREE, _ADAPTIVE = range(1, 4)
-CALENDAR_DAYS = 4096
 
 
-def new_outcome(n_nodes: int, n_links: int) -> dict[str, Any]:
-    """Return the outcome for a network with `n_links` directed edges."""
+def new_outcome(n_nodes: int, n_links: int, front: Struct) -> dict[str, Any]:
+    """Return the outcome for `n_links` directed edges. It shares some arrays with its `front`."""
     events = n_links + n_nodes + 1
     return {
         "size": 0,  # reached[:size] caught the disease, in order of infection
-        "reached": np.zeros(n_nodes + 1, np.uint32),
+        "reached": front.reached,
         "status": np.zeros(n_nodes, np.uint8),
         "protected": 0,  # the doses that were not lost on patients
-        "infected_at": np.zeros(n_nodes),  # these three hold for reached nodes only
+        "infected_at": front.arrival,  # these three hold for reached nodes only
         "recovered_at": np.zeros(n_nodes),
-        "via": np.zeros(n_nodes, np.int64),  # the infecting edge, in continuous time
+        "via": front.via,  # the infecting edge, in continuous time
         "points": 0,  # the time course, at the times when it changes
         "times": np.zeros(2 * n_nodes + 1),
         "infected": np.zeros(2 * n_nodes + 1, np.int64),
         "cumulative": np.zeros(2 * n_nodes + 1, np.int64),
         # Working space.
         **space_to_begin(n_nodes),
-        **new_queue(n_nodes),
+        "front": front,
+        "timeline": new_timeline(2 * n_nodes),
         "active": np.zeros(n_nodes, np.int64),
         "event": np.zeros(events, np.int64),
         "event_time": np.zeros(events),
-        "first_due": np.full(CALENDAR_DAYS, -1, np.int64),
-        "recoveries": np.zeros(CALENDAR_DAYS, np.int64),
     }
 
 

@@ -18,14 +18,14 @@ import numpy as np
 from rareevent.extend import Data, Edit, Outcome, Struct, Tape, fast_kernel, inline_kernel
 from rareevent.models.sir.clocks import follow_course
 from rareevent.models.sir.observables import peak_infected
-from rareevent.models.sir.outbreak import CALENDAR_DAYS, REACHED, SUSCEPTIBLE, begin
+from rareevent.models.sir.outbreak import REACHED, SUSCEPTIBLE, begin
 from rareevent.tapes import uniform
 
 _SMALLEST_LIMIT = 30
 _SMALL_SHARE = 64  # past one entry in this many, a new sweep is cheaper than repair
 _VISIT_WORK = 40  # of a queued node
 #: The tallies' last two slots: every day beyond the calendar, and never.
-LATE, NEVER = CALENDAR_DAYS - 1, CALENDAR_DAYS
+LATE, NEVER = 4095, 4096
 _U = np.uint64
 
 

@@ -111,5 +111,5 @@ def _content(path: Path) -> str:
 @functools.cache
 def _generators() -> list[str]:
     """These files shape the machine code of every kernel."""
-    names = "structs", "calls", "intrinsics", "parts"
+    names = "structs", "calls", "intrinsics", "parts", "lean"
     return [_content(Path(__file__).with_stem(name)) for name in names]

@@ -79,11 +79,11 @@ def _overloads(function: Any) -> list[Any]:
         each
         for each in templates
         if hasattr(each, "_overload_func")
-        and not (_in_library(function) and _in_library(each._overload_func))
+        and not (in_library(function) and in_library(each._overload_func))
     ]
 
 
-def _in_library(thing: Any) -> bool:
+def in_library(thing: Any) -> bool:
     """A user's module may have the name of a standard one, so it is the file that tells."""
     module = thing if isinstance(thing, ModuleType) else inspect.getmodule(thing)
     package = getattr(module, "__name__", "").partition(".")[0]
@@ -115,7 +115,7 @@ def _spelling(value: Any, met: list[Any]) -> Any:
         if not inspect.isfunction(value):
             return repr(compiled.targetoptions), each_of(_parts(compiled.py_func))  # type: ignore[union-attr]
         taught = each_of(template._overload_func for template in _overloads(value))
-        return value.__qualname__, taught, () if _in_library(value) else each_of(_parts(value))
+        return value.__qualname__, taught, () if in_library(value) else each_of(_parts(value))
     name = getattr(value, "__qualname__", getattr(value, "__name__", type(value).__qualname__))
     return str(name), getattr(value, "_fields", ()) if isinstance(value, type) else ()
 
@@ -141,6 +141,6 @@ def _opened(values: list[Any], names: list[str], entered: set[int]) -> Iterator[
     """Yield the values, and in place of a module whatever ``module.name`` may stand for."""
     for value in values:
         yield value
-        if isinstance(value, ModuleType) and id(value) not in entered and not _in_library(value):
+        if isinstance(value, ModuleType) and id(value) not in entered and not in_library(value):
             entered.add(id(value))
             yield from _opened([vars(value)[x] for x in names if x in vars(value)], names, entered)

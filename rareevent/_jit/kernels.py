@@ -19,6 +19,7 @@ from numba.extending import is_jitted
 
 from rareevent._jit.cache import DiskCache
 from rareevent._jit.ingredients import digest, is_ours, refresh
+from rareevent._jit.lean import LeanCompiler
 from rareevent._jit.parts import Part
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -152,6 +153,7 @@ class _Plain(_Kernel):
 
     def __init__(self, function: Any, variables: Any, options: dict[str, Any]) -> None:
         super().__init__(function, variables, options)
+        self._compiler.pipeline_class = LeanCompiler
         self._parts: dict[tuple[Any, ...], Part] = {}
 
     def get_call_template(self, arguments: Any, keywords: Any) -> tuple[Any, ...]:

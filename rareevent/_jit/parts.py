@@ -10,6 +10,8 @@ from llvmlite import binding
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 
+from rareevent._jit.lean import LeanCompiler
+
 
 class _Unfinished(JITCodeLibrary):
     """A library that is only ever linked into others."""
@@ -43,7 +45,7 @@ class Part(NamedTuple):
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _Unfinished(context.codegen(), function.__qualname__)
         done = compiler.compile_extra(
-            kernel.typingctx, context, function, arguments, None, flags, {}, library
+            kernel.typingctx, context, function, arguments, None, flags, {}, library, LeanCompiler
         )
         library.finalize()
         done.fndesc.typemap = done.fndesc.calltypes = None  # large, and no longer needed

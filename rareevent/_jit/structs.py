@@ -176,7 +176,7 @@ def _get(context: Any, builder: Any, struct: Any, address: Any, name: str) -> An
         return _load(builder, address, slot, context.get_value_type(kind), not struct.writable)
     item = context.get_data_type(kind.dtype)
     shape = [_load(builder, address, slot + 1 + axis, _WORD) for axis in range(kind.ndim)]
-    strides = [_WORD(context.get_abi_sizeof(item))]
+    strides = [_WORD(getattr(kind.dtype, "bitwidth", 8) // 8)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     # This is numba's `populate_array`, in a quarter of the instructions to compile.

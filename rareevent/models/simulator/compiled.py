@@ -204,4 +204,7 @@ class _Methods:
         x[:] = _permutation(self, x)
 
 
-GENERATOR = KernelClass(TapeGenerator.on(Reader.of_keys(0)), _Methods, _ADVICE)
+# To seed the example would start numba's compiler in every program that imports rareevent.
+_UNSEEDED = TapeGenerator.__new__(TapeGenerator)
+_UNSEEDED._reader = Reader.of_keys(0)
+GENERATOR = KernelClass(_UNSEEDED, _Methods, _ADVICE)

@@ -24,6 +24,7 @@ from rareevent.tapes import uniform
 FIRST, DEGREE = range(2)  # the columns of `nodes`
 NOTHING = -1  # in place of a rule, or of a group
 
+_MOVING, _INFECTING = range(2)  # the kinds of action
 _GROUPS = 8  # at most, in one compartment
 _TICKS = 1024  # in the lowest rate; groups' rates are whole numbers of ticks, so sums are exact
 _MOST_TICKS = 2**60  # of all nodes together
@@ -67,7 +68,7 @@ def arrange(offsets: np.ndarray, neighbours: np.ndarray, rules: Sequence[Rates])
         "rule_row": row,
         "contact_sums": np.array(sums).reshape(weights.shape),
         "own_rates": own,
-        **_groups(factors, loads, np.argsort(infects, kind="stable")),
+        **_groups(factors, loads, infects),
     }
 
 
@@ -78,38 +79,50 @@ def _in_units(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, np.ones(len(values))
 
 
-def _groups(factors: np.ndarray, loads: np.ndarray, order: np.ndarray) -> dict[str, Any]:
-    """A number from 0 to 1 chooses among a group's rules in this order, and then within one."""
-    group_of = np.full((factors.shape[1], loads.shape[1]), NOTHING, np.int32)
-    groups: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+def _groups(factors: np.ndarray, loads: np.ndarray, infects: np.ndarray) -> dict[str, Any]:
+    """A node acts by a rule at the rate of its compartment's factor times its own load."""
+    group_of = np.full((factors.shape[1], loads.shape[1]), NOTHING, np.int16)
+    groups: list[tuple[np.ndarray, np.ndarray]] = []
     for compartment, factor in enumerate(factors.T):
         rates = factor @ loads
         tops = _group_tops(np.unique(rates[rates > 0]))
         number = np.where(rates > 0, np.searchsorted(tops, rates), NOTHING)
         for members in number == np.arange(len(tops))[:, None]:
             group_of[compartment, members] = len(groups)
-            widths = factor * loads[:, members].max(axis=1)
-            acting = order[widths[order] > 0]
-            groups.append((acting, widths[acting], factor[acting]))
-    tops = np.array([widths.sum() for _, widths, _ in groups] or [1.0])
+            groups.append((factor, factor * loads[:, members].max(axis=1)))
+    tops = np.array([widths.sum() for _, widths in groups] or [1.0])
     tick = max(tops.min() / _TICKS, tops.max() * loads.shape[1] / _MOST_TICKS)
-    ticks, shape = np.ceil(tops / tick).astype(np.int64), (len(tops), len(order) + 1)
-    rule, begin, span = np.zeros(shape, np.int64), np.full(shape, np.inf), np.zeros(shape)
-    for group, (acting, widths, factor) in enumerate(groups):
-        rate, used = ticks[group] * tick, slice(len(acting))
-        rule[group, used], span[group, used] = acting, rate / np.maximum(factor, 1e-300 * rate)
-        begin[group, used] = np.cumsum([0, *widths[:-1]]) / rate
+    ticks = np.ceil(tops / tick).astype(np.int64)
     sizes = np.bincount(group_of[group_of >= 0], minlength=len(tops))
     return {
         "group_of": group_of,
         "group_start": 64 * np.cumsum([0, *-(-sizes // 64)]).astype(np.uint64),
         "group_ticks": ticks,
         "tick": float(tick),
-        # By group and action: its rule, where its numbers begin, and the load that 1 stands for.
-        "action_rule": rule,
-        "action_begin": begin,
-        "action_span": span,
+        **_actions(groups, ticks * tick, infects),
     }
+
+
+def _actions(
+    groups: list[tuple[np.ndarray, np.ndarray]], rates: np.ndarray, infects: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A number from 0 to 1 chooses among a group's progressions, and then among its infections.
+
+    The tables are by those two kinds, by action and by group. They hold the action's rule, where
+    its numbers begin, and the load that a stretch of length 1 stands for.
+    """
+    counts = [np.bincount(infects[widths > 0]).max() for _, widths in groups]
+    shape = 2, max(counts, default=1), len(rates)
+    rule, (begin, span) = np.full(shape, infects.argmax()), np.full((2, *shape), np.inf)
+    for group, (factor, widths) in enumerate(groups):
+        rate, used = rates[group], 0.0
+        for kind in (_MOVING, _INFECTING):
+            begin[kind, 0, group] = used / rate
+            for action, acting in enumerate(np.flatnonzero((widths > 0) & (infects == kind))):
+                at = kind, action, group
+                rule[at], begin[at] = acting, used / rate
+                span[at], used = rate / max(factor[acting], 1e-300 * rate), used + widths[acting]
+    return {"action_rule": rule, "action_begin": begin, "action_span": span}
 
 
 def _group_tops(rates: np.ndarray) -> np.ndarray:
@@ -131,7 +144,7 @@ def new_workspace(data: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "members": np.zeros(int(data["group_start"][-1]) + 2, np.uint32),
         **{name: np.zeros(groups, np.uint64) for name in ("counts", "rooms", "least")},
-        "reach": np.zeros(groups, np.int64),
+        "reach": np.full(max(groups, _GROUPS), np.iinfo(np.int64).max),
         "usual_rate": 0.0,
         "rates": np.append(0.0, data["rare_rate"]),
         "rare_now": np.zeros(len(data["rare_each"])),
@@ -207,27 +220,46 @@ def next_event(
     Return its rule or `NOTHING`, the node that it would move, and the group of the one that acts.
     Last comes that one's place among the `members`, or for an infection the number of the contact.
     """
-    reach, last, none = state.reach, _U(state.reach.size - 1), (NOTHING, _U(0), _U(0), _U(0))
+    reach, last, none = state.reach, _U(state.counts.size - 1), (NOTHING, _U(0), _U(0), _U(0))
     ticks, group = np.int64(below(stream, reach[last])), _U(0)
-    for other in range(last):
-        group += _U(ticks >= reach[other])
-    number, point, action = below(stream, state.rooms[group]), uniform(stream), _U(0)
+    if last:  # with one group, nothing need wait for this search
+        for other in range(_GROUPS - 1):  # a fixed length is faster
+            group += _U(ticks >= reach[other])
+        for further in range(_U(_GROUPS - 1), last):
+            group += _U(ticks >= reach[further])
+    number, point = below(stream, state.rooms[group]), uniform(stream)
     if number >= state.counts[group]:
         return none
     place = data.group_start[group] + number
     node = _U(state.members[place])
-    while point >= data.action_begin[group, action + _U(1)]:
-        action += _U(1)
-    rule = data.action_rule[group, action]
-    point = (point - data.action_begin[group, action]) * data.action_span[group, action]
-    if not data.infects[_U(rule)]:
-        own = data.own_rates[_U(data.rule_row[_U(rule)]), node] if data.own_rates.size else 1.0
-        return (rule, node, group, place) if point < own else none
-    first, degree, point = _U(data.nodes[node, FIRST]), data.nodes[node, DEGREE], point * slowing
+    if point < data.action_begin[_INFECTING, 0, group]:
+        rule, load = _action(data, _MOVING, group, point)
+        if data.own_rates.size and load >= data.own_rates[_U(data.rule_row[_U(rule)]), node]:
+            return none
+        return rule, node, group, place
+    rule, load = _action(data, _INFECTING, group, point)
+    first, degree, load = _U(data.nodes[node, FIRST]), data.nodes[node, DEGREE], load * slowing
     if data.contact_sums.size:
         sums = data.contact_sums[_U(data.rule_row[_U(rule)])]
-        point = float(np.int64(passed(sums, first, _U(degree), point)))
-    if not point < degree:
+        load = float(np.int64(passed(sums, first, _U(degree), load)))
+    if not load < degree:
         return none
-    contact = first + _U(int(point))
+    contact = first + _U(int(load))
     return rule, _U(data.contacts[contact]), group, contact
+
+
+@inline_kernel
+def _action(data: Data, kind: int, group: np.uint64, point: float) -> tuple[int, float]:
+    """Return the rule on which a number from 0 to 1 falls, and the load at which it does."""
+    begin = data.action_begin
+    if begin.shape[1] == 1:  # as in most models; this way the tables are read sooner
+        return _in_action(data, (kind, 0, group), point)
+    action = 0
+    for later in range(1, begin.shape[1]):
+        action += point >= begin[kind, later, group]
+    return _in_action(data, (kind, action, group), point)
+
+
+@inline_kernel
+def _in_action(data: Data, at: tuple[int, int, np.uint64], point: float) -> tuple[int, float]:
+    return data.action_rule[at], (point - data.action_begin[at]) * data.action_span[at]

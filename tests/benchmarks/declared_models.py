@@ -1,4 +1,4 @@
-"""Declared models beside EoN's simulator of the same rules, and beside the built-in SIR."""
+"""Declared models beside EoN's simulator of the same rules, and beside the built-in SIR and SIS."""
 
 import time
 
@@ -9,7 +9,7 @@ from scipy.stats import ks_2samp
 
 import rareevent as rev
 from rareevent import networks
-from rareevent.models import SIR, Compartments, Infection, Progression
+from rareevent.models import SIR, SIS, Compartments, Infection, Progression
 
 from measures import timed
 from peers import compare
@@ -122,6 +122,50 @@ def declared_sir():
             )
 
 
+def _endemic(network, transmission, waning=None, period=None, **more):
+    """Return SIS, or with waning SIRS. An illness lasts 1 on average, or else for this period."""
+    timing = {"period": period} if period else {"rate": 1}
+    rules = [
+        Infection("S", "I", by="I", rate=transmission),
+        Progression("I", "R" if waning else "S", **timing),
+    ]
+    if waning:
+        rules.append(Progression("R", "S", rate=waning))
+    return Compartments(network, rules, {"I": network.n_nodes // 10}, **more)
+
+
+def declared_sis():
+    """The cost of a direct run of 100 time units on 10,000 nodes of mean degree 20, at R0 = 1.3."""
+    towns = {
+        "regular": rev.Network.from_networkx(nx.random_regular_graph(20, 10_000, seed=1)),
+        "gamma": networks.configuration(10_000, "gamma", 20, 1.5, seed=1),
+    }
+    for degrees, town in towns.items():
+        built_in = SIS.from_r0(town, 1.3, patients=1000, horizon=100)
+        job = town, built_in.transmission
+        models = {
+            "built-in SIS": built_in,
+            "SIS": _endemic(*job, horizon=100),
+            "SIRS": _endemic(*job, 1.5, horizon=100),
+            "SIRS with a gamma period": _endemic(*job, 1.5, stats.gamma(4, 0, 0.25), horizon=100),
+        }
+        seconds = [
+            [timed(rev.simulate, x, 40, times=(), workers=1)[2] for x in models.values()]
+            for _ in range(4)
+        ]
+        each = np.min(seconds, axis=0) / 40
+        for name, cost in zip(models, each, strict=True):
+            print(f"{degrees}, {name}: {1e3 * cost:.1f} ms, ratio {cost / each[0]:.2f}")
+
+
+def declared_lifetime():
+    """SIRS on a complete graph of 110 at R0 = 3. The master equation gives 8.850."""
+    timed(rev.lifetime, _endemic(networks.complete(10), 0.3, 1.5), workers=1)  # compiles
+    result, _, cpu = timed(rev.lifetime, _endemic(networks.complete(110), 3 / 109, 1.5), workers=1)
+    assert result.converged
+    print(f"{result.log10_mte:.2f} +- {result.log10_mte_error:.2f} in {cpu:.0f} CPU s")
+
+
 def declared_tail():
     """SEIR with gamma periods on 1000 nodes, near its critical point, down to 1e-30."""
     rules = [
@@ -136,4 +180,11 @@ def declared_tail():
     print(f"down to {result.log10_p.min():.1f} in {seconds:.0f} s, {cpu:.0f} CPU s")
 
 
-BENCHMARKS = eon_declared_law, eon_declared, declared_sir, declared_tail
+BENCHMARKS = (
+    eon_declared_law,
+    eon_declared,
+    declared_sir,
+    declared_sis,
+    declared_lifetime,
+    declared_tail,
+)

@@ -25,31 +25,32 @@ from rareevent.models.compartments.layout import FIXED, INFECTION, LAW, RATE
 from rareevent.models.compartments.state import enter
 from rareevent.tapes import exponential, wait
 
-_CONTACTS_A_LINK, _CONTACTS_A_CASE = 4, 16  # that cost as much as to keep the neighbours' clocks
+_SPARE_CONTACTS = 12  # with one more for each link, they cost about as much as a case's clocks
 _U = np.uint64
 
 
 def tables(data: Mapping[str, Any], wanted: bool) -> dict[str, Any]:
     """Return the further members of ``data``, given the tables without what is `rare`."""
-    targets, n = data["neighbours"], len(data["start_status"])
-    weights = data["weights"] if data["weights"].size else 1.0
-    rules, drawing = [], False
-    if wanted and not data["discrete"] and data["means"].all():
-        sources = np.eye(len(data["infected"]))[data["source"]] * (data["kind"] == RATE)[:, None]
-        for rule, means in enumerate(data["means"]):
-            if data["kind"][rule] == INFECTION:
-                factors = data["force"][rule] * data["most_scale"]
-                rules.append(contacts.Rates(factors, weights / means[targets], infects=True))
-            else:
-                rules.append(contacts.Rates(sources[rule], 1 / means, infects=False))
-        drawing = (
-            _contacts_in_a_stay(data, rules)
-            <= _CONTACTS_A_LINK * len(targets) / n + _CONTACTS_A_CASE
-        )
-    if not drawing:
-        idle = contacts.Rates(np.zeros(1), np.zeros(1), infects=False)
-        return {"by_contact": False, **contacts.arrange(np.zeros(2), targets[:0], [idle])}
-    return {"by_contact": True, **contacts.arrange(data["offsets"], targets, rules)}
+    if wanted and not data["discrete"]:
+        rules = [_rates(data, rule) for rule in range(len(data["kind"]))]
+        degree = len(data["neighbours"]) / len(data["start_status"])
+        if _contacts_in_a_stay(data, rules) <= degree + _SPARE_CONTACTS:
+            return {
+                "by_contact": True,
+                **contacts.arrange(data["offsets"], data["neighbours"], rules),
+            }
+    idle = contacts.Rates(np.zeros(1), np.zeros(1), infects=False)  # for tables of the same types
+    return {"by_contact": False, **contacts.arrange(np.zeros(2), np.zeros(0), [idle])}
+
+
+def _rates(data: Mapping[str, Any], rule: int) -> contacts.Rates:
+    """Infections are drawn as if under the lockdowns that raise them most. A period has no rate."""
+    means, kind = data["means"][rule], data["kind"][rule]
+    if kind == INFECTION:
+        by_link = (data["weights"] if data["weights"].size else 1) / means[data["neighbours"]]
+        return contacts.Rates(data["force"][rule] * data["most_scale"], by_link, infects=True)
+    source = np.arange(len(data["infected"])) == data["source"][rule]
+    return contacts.Rates(source * (kind == RATE), 1 / means, infects=False)
 
 
 def _contacts_in_a_stay(data: Mapping[str, Any], rules: list[contacts.Rates]) -> float:

@@ -8,7 +8,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.extend import Data, Observable, State, entry, fast_kernel, inline_kernel
+from rareevent.extend import (
+    Data,
+    Observable,
+    State,
+    entry,
+    fast_kernel,
+    inline_kernel,
+    trailing_zeros,
+)
 from rareevent.models.compartments import mean_field, process
 from rareevent.models.compartments.flows import Flows, beyond, leading_to
 from rareevent.models.compartments.layout import END, INFECTION, RATE, START
@@ -24,26 +32,32 @@ _SEEDED = 0.05  # the least share that starts infected
 
 
 @inline_kernel
-def _expected(state: State, data: Data, node: int, table: np.ndarray) -> float:
-    """Read a table by compartment, and then by rule, for where a node will be after this day."""
-    rule = state.pending[node] if state.pending.size else -1
-    return table[state.status[node] if rule < 0 else data.infected.size + rule]
+def _to_come(state: State, data: Data, node: int, table: np.ndarray) -> float:
+    """Return how a node's entry will change after this day. It is by compartment, then by rule."""
+    rule = state.pending[node]
+    return table[data.infected.size + rule] - table[state.status[node]] if rule >= 0 else 0.0
 
 
 @fast_kernel
 def hold(state: State, data: Data) -> float:
     """The infected, each weighted by its edges."""
     total = 0.0
-    for node in range(state.status.size):
-        total += data.reach[node] * _expected(state, data, node, data.holding)
+    for word, left in enumerate(state.ill):
+        while left:
+            total += data.reach[np.uint64(64 * word) + trailing_zeros(left)]
+            left &= left - np.uint64(1)
+    for node in range(state.pending.size):
+        total += data.reach[node] * _to_come(state, data, node, data.holding)
     return total
 
 
 @fast_kernel
 def unprotected(state: State, data: Data) -> float:
     total = 0.0
-    for node in range(state.status.size):
-        total += _expected(state, data, node, data.exposed)
+    for compartment in range(data.infected.size):
+        total += state.count[compartment] * data.exposed[compartment]
+    for node in range(state.pending.size):
+        total += _to_come(state, data, node, data.exposed)
     return total
 
 

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import rareevent as rev
@@ -222,6 +223,36 @@ def test_moves_keep_the_law_and_updates_agree_with_whole_runs(time, seed):
     check_model(tangle(time, seed).whole_runs())
 
 
+def without(model, *parts):
+    """Return a model's whole runs, with these parts of their specialisation left out."""
+
+    class Plainer(type(model.whole_runs())):
+        def specialise(self, needs):
+            return attrs.evolve(super().specialise(needs), **dict.fromkeys(parts))
+
+    return Plainer(model, model.whole_runs().flows)
+
+
+@pytest.mark.parametrize("horizon", [None, 4])
+@pytest.mark.parametrize("start", [{"E": 2, "H": [3]}, {"I": 5, "R": 4}, {"I": 0, "R": 2}])
+def test_a_complete_graph_gives_the_same_runs_without_its_edges(start, horizon):
+    rates = dict(enumerate(np.random.default_rng(1).choice([0, 0.03, 0.2], 40)))
+    rules = [
+        Infection("S", {"E": 0.9, "R": 0.1}, {"I": 1, "A": 0.4}, rates),
+        Progression("E", {"I": 0.7, "A": 0.3}, period=stats.poisson(1)),
+        Progression("I", "H", period=stats.gamma(2)),
+        Progression("I", "R", 0.3),
+        Progression("A", "R", period=2),
+        Progression("H", "R", 1),
+        Progression("R", "D", 0.5),
+    ]
+    lockdowns = [Lockdown("infected", 6, 3, scale=0.2), Lockdown(start=1, end=2, scale=0)]
+    model = Compartments(networks.complete(40), rules, start, lockdowns, horizon)
+    assert model.whole_runs().specialise(None).run
+    forms = model, without(model, "run", "lazy_run")
+    xr.testing.assert_allclose(*(simulate(x, runs=300, times=[0, 1, 2.5, 4]) for x in forms))
+
+
 @pytest.mark.parametrize("time", ["continuous", "discrete"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
@@ -232,12 +263,7 @@ def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
     for some in (names, [*names, "duration"]):
         assert simulate(model, *some, runs=500).equals(full[some])
     assert model.whole_runs().specialise(frozenset({"ever"})).run
-
-    class OnThresholds(type(model.whole_runs())):
-        def specialise(self, needs):
-            return attrs.evolve(super().specialise(needs), lazy_run=None)
-
-    taped = OnThresholds(model, model.whole_runs().flows)
+    taped = without(model, "lazy_run")
     assert simulate(taped, *names, runs=500).equals(simulate(taped, runs=500)[names])
 
 

@@ -20,7 +20,7 @@ from rareevent.extend import (
     fast_kernel,
     inline_kernel,
 )
-from rareevent.models.compartments import draws, events, moves, rare, spells
+from rareevent.models.compartments import draws, events, moves, rare, spells, well_mixed
 from rareevent.models.compartments.final_size import (
     CaseByCase,
     find_cases,
@@ -136,14 +136,19 @@ class WholeRuns(Model):
             "patients": np.zeros(data["drawn_as"].size),
             "cuts": np.zeros(data["tier_ends"].max(initial=0)),
             **spells.new_spells(data, self._has_spells),
+            **well_mixed.new_line(network.n_nodes),
             **new_courses(data),
             **new_lists(network.n_nodes, len(flows.infections)),
         }
 
     @property
+    def _is_well_mixed(self) -> bool:
+        return self.flows.is_timeless and well_mixed.is_well_mixed(self.process.data())
+
+    @property
     def _has_spells(self) -> bool:
-        flows = self.flows
-        return flows.is_timeless and bool(flows.infections) and not self.process.interventions
+        plain = self.flows.is_timeless and bool(self.flows.infections)
+        return plain and not (self.process.interventions or self._is_well_mixed)
 
     def specialise(self, needs: frozenset[str] | None) -> Specialisation:
         """Direct runs take one way for all needs, so that a run can be made again and recorded."""
@@ -161,6 +166,8 @@ class WholeRuns(Model):
                 moves=more,
                 process=process if self._has_slow_rules else CaseByCase(process),
             )
+        if self._is_well_mixed:
+            return attrs.evolve(special, run=special.run or well_mixed.run, lazy_run=well_mixed.run)
         if self._has_spells:
             return attrs.evolve(special, lazy_run=direct, lazy_fields=("numbers",))
         return special

@@ -12,7 +12,11 @@ from scipy import stats
 
 import rareevent as rev
 from rareevent import networks
+from rareevent._runtime import editing
+from rareevent._runtime.engine import Engine
+from rareevent._streams import new_stream
 from rareevent.models import Compartments, Infection, Lockdown, Progression
+from rareevent.models.compartments import repair
 from rareevent.testing import check_model
 
 import chains
@@ -265,6 +269,37 @@ def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
     assert model.whole_runs().specialise(frozenset({"ever"})).run
     taped = without(model, "lazy_run")
     assert simulate(taped, *names, runs=500).equals(simulate(taped, runs=500)[names])
+
+
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+@pytest.mark.parametrize(("seed", "horizon"), [(0, None), (1, 3), (2, None)])
+def test_a_repaired_course_is_that_of_a_whole_run(time, seed, horizon, monkeypatch):
+    """After each step of a chain, whether that kept its move or undid it."""
+    monkeypatch.setattr(repair, "FEW_SPELLS", math.inf)
+    model, generator = tangle(time, seed, horizon=horizon), np.random.default_rng(seed)
+    offered = model.observables().values()
+    mix = generator.random(len(offered))
+
+    def all_in_one(outcome, data):
+        return mix @ [each.function(outcome, data) for each in offered]
+
+    observable = rev.Observable(all_in_one, needs={"ever", "count", "peak", "extinct_at"})
+    forms = model.whole_runs(), without(model, "run", "update")
+    assert forms[0].specialise(observable.needs).update
+    engine, plain = (Engine(x, observable, np.zeros(1, bool)) for x in forms)
+    engine.stream[:] = new_stream(seed)
+    for _ in range(8):
+        value = engine.draw(1)[1][0]
+        for move in generator.choice(engine.moves, 120):
+            ln_ratio = editing.propose(engine.core, move, generator.choice([1, 2, 6, 30]))
+            proposed = editing.reevaluate(engine.core)
+            assert proposed == pytest.approx(plain.evaluate(engine.tape[None])[0], rel=1e-9)
+            if -generator.exponential() < ln_ratio - 1:
+                editing.keep(engine.core)
+                value = proposed
+            else:
+                editing.undo(engine.core, True)
+                assert editing.call(engine.core.reader.measures[0]) == value
 
 
 @pytest.mark.parametrize("time", ["continuous", "discrete"])

@@ -36,7 +36,7 @@ def new_spells(data: Mapping[str, Any], offered: bool) -> dict[str, Any]:
         "front": front.new_front(nodes, links, scales, data["horizon"], resists=not alike),
         "spell_rule": rule.copy(),
         "spell_status": status.copy(),
-        "own_columns": np.setdiff1d(np.arange(data["width"]), thresholds).astype(np.uint32),
+        "is_own": ~np.isin(np.arange(data["width"]), thresholds),  # the columns of a course
         "counted": np.zeros(len(data["first_rule"]), np.int64),
         "timeline": log,
         "move_time": log.time,
@@ -106,9 +106,10 @@ def _find_cases(tape: Tape, data: Data, outcome: Outcome, pace: float) -> None:
 def _draw_course(outcome: Outcome, data: Data, key: int, case: Any) -> None:
     """Give the front a new case's spells, and log its moves, each with the stay before it."""
     ahead, node, onset, move = outcome.front, _U(case), 0.0, _U(outcome.moves)
-    for column in outcome.own_columns:
-        index = node * _U(data.width) + column
-        outcome.numbers[index], outcome.periods[index] = exponential_at(key, index), math.nan
+    for column in range(_U(data.width)):
+        if outcome.is_own[column]:
+            index = node * _U(data.width) + column
+            outcome.numbers[index], outcome.periods[index] = exponential_at(key, index), math.nan
     for spell in range(_U(ahead.scale.size)):
         ahead.onset[spell, node] = math.inf
     status: Any = np.int64(outcome.status[node])

@@ -82,8 +82,9 @@ def _begin(tape: Tape, data: Data, outcome: Outcome) -> None:
     draws.take_tape(tape, outcome)
     line, rule, others = outcome.line, data.infections[0], outcome.lists[0]
     queue.clear(outcome)
-    for node in others[: list_first(tape, data, outcome, others)]:
-        queue.bring_forward(outcome, np.int64(node), _set_clock(outcome, data, np.int64(node), 0.0))
+    for place in range(list_first(tape, data, outcome, others)):
+        other: Any = np.int64(others[place])
+        queue.bring_forward(outcome, other, _set_clock(outcome, data, other, 0.0))
     line.size, column = 0, _U(data.column[rule, draws.CLOCK])
     for node in range(_U(outcome.status.size)):
         threshold = outcome.numbers[node * _U(data.width) + column] * data.means[rule, node]

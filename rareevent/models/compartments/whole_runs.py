@@ -20,7 +20,7 @@ from rareevent.extend import (
     fast_kernel,
     inline_kernel,
 )
-from rareevent.models.compartments import draws, events, moves, rare, spells, well_mixed
+from rareevent.models.compartments import draws, events, moves, rare, repair, spells, well_mixed
 from rareevent.models.compartments.final_size import (
     CaseByCase,
     find_cases,
@@ -86,6 +86,10 @@ def count_over_time(outcome: Outcome, data: Data, course: Struct) -> None:
             course.count[point, row] = outcome.count[row]
 
 
+def _only(needs: frozenset[str] | None, *names: str) -> bool:
+    return needs is not None and needs <= set(names)
+
+
 @attrs.frozen(eq=False)
 class WholeRuns(Model):
     """Its tape holds each node's `draws`, who starts where, and which edges a lockdown closes."""
@@ -137,6 +141,7 @@ class WholeRuns(Model):
             "cuts": np.zeros(data["tier_ends"].max(initial=0)),
             **spells.new_spells(data, self._has_spells),
             **well_mixed.new_line(network.n_nodes),
+            "paths": repair.new_paths(data, self._is_repaired),
             **new_courses(data),
             **new_lists(network.n_nodes, len(flows.infections)),
         }
@@ -150,27 +155,31 @@ class WholeRuns(Model):
         plain = self.flows.is_timeless and bool(self.flows.infections)
         return plain and not (self.process.interventions or self._is_well_mixed)
 
+    @property
+    def _is_repaired(self) -> bool:
+        return self._has_spells and repair.is_sparse(self.process.data())
+
     def specialise(self, needs: frozenset[str] | None) -> Specialisation:
         """Direct runs take one way for all needs, so that a run can be made again and recorded."""
-        process, wanted = self.process, {"peak"} if needs is None else needs
-        special, direct = Specialisation(process=process), spells.find_peaks
-        if wanted <= {"ever", "count", "extinct_at"}:
+        process, direct = self.process, spells.find_peaks
+        special: dict[str, Any] = {}
+        if _only(needs, "ever", "count", "extinct_at"):
             direct = spells.find_duration
         timeless = self.flows.is_timeless and not (process.horizon or process.interventions)
-        if timeless and wanted <= {"ever", "count"}:
+        if timeless and _only(needs, "ever", "count"):
             more = [Move(graft, 0.1, reads_outcome=True, leaps=True)] * bool(self.flows.infections)
-            direct = spells.find_size
-            special = Specialisation(
-                run=find_cases,
-                update=update_cases,
-                moves=more,
-                process=process if self._has_slow_rules else CaseByCase(process),
+            special, direct = (
+                {"run": find_cases, "update": update_cases, "moves": more},
+                spells.find_size,
             )
+            process = process if self._has_slow_rules else CaseByCase(process)
+        elif self._is_repaired and _only(needs, "ever", "count", "extinct_at", "peak"):
+            special = {"run": repair.find_paths, "update": repair.update_paths}
         if self._is_well_mixed:
-            return attrs.evolve(special, run=special.run or well_mixed.run, lazy_run=well_mixed.run)
-        if self._has_spells:
-            return attrs.evolve(special, lazy_run=direct, lazy_fields=("numbers",))
-        return special
+            special = {"run": well_mixed.run, **special, "lazy_run": well_mixed.run}
+        elif self._has_spells:
+            special |= {"lazy_run": direct, "lazy_fields": ("numbers",)}
+        return Specialisation(process=process, **special)
 
     def observables(self) -> dict[str, Observable]:
         return self.process.observables()

@@ -48,19 +48,21 @@ def counted_blocks(run: SteadyState) -> tuple[list[Block], bool]:
     relaxed = len(counted) >= tuning.FEWEST_BLOCKS and now - counted[0].start >= max(
         age + 3 * spread, 2 * memory
     )
-    vouched = run.ensemble and not run.ensemble.replicas and run.status.phase == "sampling"
-    if relaxed and not vouched:  # the verdict on saved blocks stands
+    if relaxed:
         earlier = [
             block for block in blocks[: -len(recent)] if block.end > began + (now - began) / 4
         ]
         before = history.merged(earlier or blocks[:1])
-        relaxed = not _bulk_has_moved(before, latest)
+        mean, spread_too = _bulk_has_moved(before, latest)
+        # Saved blocks that once passed may come from a release that compared only the means.
+        passed = run.ensemble and not run.ensemble.replicas and run.status.phase == "sampling"
+        relaxed = not (mean or (spread_too and not passed))
         if age + 4 * spread > (now - began) / 8:  # and the ages must have stopped growing
             relaxed &= age + 4 * spread < tuning.AGEING * np.dot(_longest_age(before, run), (1, 4))
     return (counted if relaxed else recent), bool(relaxed)
 
 
-def _bulk_has_moved(before: Block, after: Block) -> bool:
+def _bulk_has_moved(before: Block, after: Block) -> np.ndarray:
     """Compare the observable's mean and spread, in the heaviest label. Ages miss their creep."""
     from scipy.special import softmax
 
@@ -73,7 +75,7 @@ def _bulk_has_moved(before: Block, after: Block) -> bool:
     middle = np.mean(laws[1][0] @ after.keys)
     first, last = (p @ np.column_stack([keys, abs(keys - middle)]) for p, keys in laws)
     change = Jackknife.of((last - first)[None], signed=True)
-    return bool((abs(score(change.value, change.error)) > tuning.CREEP).any())
+    return abs(score(change.value, change.error)) > tuning.CREEP
 
 
 def _to_relax(run: SteadyState, ensemble: Ensemble) -> float:

@@ -12,6 +12,7 @@ import declared_models
 import draws
 import endemic
 import growth
+import lower_bound
 import outbreaks
 import overhead
 import peers
@@ -25,6 +26,7 @@ MODULES = (
     overhead,
     growth,
     cluster_jobs,
+    lower_bound,
     outbreaks,
     endemic,
     plugins,

@@ -23,11 +23,11 @@ FORMULAS = {
     "rp111": (2, "abs(x0 * x1)"),
     "fifty": (50, "+".join(f"x{i}" for i in range(50))),
 }
-# Its adaptive methods do not end on RP110, and those that need few numbers are left out on 50.
+# A method is left out where it does not end, and on 50 numbers if it is meant for few.
 PEERS = {
     "rp107": ("FORM", "subsets", "cross-entropy", "directional", "NAIS"),
     "rp110": ("FORM", "subsets", "directional"),
-    "rp111": ("FORM", "subsets", "cross-entropy", "directional", "NAIS"),
+    "rp111": ("FORM", "subsets", "directional", "NAIS"),
     "fifty": ("FORM", "subsets"),
 }
 

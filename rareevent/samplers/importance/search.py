@@ -128,7 +128,7 @@ class Search:
     def _offspring(self, rng: np.random.Generator, pushes: np.ndarray) -> tuple[np.ndarray, ...]:
         count, width = pushes.shape
         z: np.ndarray = rng.standard_normal((count, width))
-        seeds: np.ndarray = rng.random(count)
+        seeds = rng.random(len(z))
         if self.parents:
             picked = rng.integers(len(self.parents), size=count)
             held, seeds = widened(self.parents.z[picked], width), self.parents.seeds[picked]

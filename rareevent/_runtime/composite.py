@@ -23,6 +23,11 @@ class Composite(abc.ABC):
         raise TypeError(f"a {type(self).__name__} can only be called through an engine")
 
 
+def needs_of(first: Observable, second: Observable) -> frozenset[str] | None:
+    """Return the members of an outcome that either reads."""
+    return None if first.needs is None or second.needs is None else first.needs | second.needs
+
+
 def measuring(
     linker: Linker, functions: Mapping[str, Any], outcome: Struct, data: Struct
 ) -> np.ndarray:

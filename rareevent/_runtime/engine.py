@@ -6,7 +6,7 @@ for every model. Samplers drive it with its methods, or with the kernels in `cha
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -38,6 +38,7 @@ _LONGEST = 2**32  # events in any other run, or in a task; a few minutes
 _UNEXPECTED = 2**10  # times the events that a process expects, if that is more
 _PLAIN_COST = 256  # of an event in plain Python, beside one in a kernel
 
+Subject = Callable[[Model, Observable], Observable]
 _Linked = tuple[Struct, np.ndarray, dict[str, np.ndarray]]  # an outcome, its counts, and rows
 
 
@@ -81,6 +82,7 @@ class Engine:
         counted = observable.population if edits and observable.integer else None
         self._edit = editing.new_edit(self.tape, self.stream, counted + 1 if counted else 0)
         self._readers: dict[Any, Struct] = {}
+        self._others: dict[Subject, Engine] = {}
         self._evaluations, self._steppers = np.zeros(1, np.int64), list[Struct]()
         self._updated: tuple[Struct, ...] = ()  # the outcome, if an update keeps it in step
         self._draws = {
@@ -110,6 +112,23 @@ class Engine:
         """
         draws = self.rows_of(list(self._draws.values()))
         return Struct(draws=draws, stream=self.stream, stop=self.stop, keeps_tape=self._editing)
+
+    def about(self, subject: Subject) -> "Engine":
+        """Return an engine that is steered by another observable, set to the task's stream.
+
+        :meta private:
+
+        Parameters
+        ----------
+        subject
+            Makes that observable from the model and this one. Equal ones give the same engine.
+        """
+        if subject not in self._others:
+            observable = subject(self.model, self.observable)
+            other = Engine(self.model, observable, self.stop, self._editing, self._more_moves)
+            self._others[subject], other._evaluations = other, self._evaluations
+        self._others[subject].stream[:] = self.stream
+        return self._others[subject]
 
     def count(self, evaluations: int) -> None:
         """Count runs of the model that were made without this engine.

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from rareevent._runtime.dynamics import Dynamics
-from rareevent._runtime.engine import Engine, Stopped
+from rareevent._runtime.engine import Engine, Stopped, Subject
 from rareevent._runtime.event import Event
 from rareevent._streams import new_stream
 from rareevent.core import Model, Move, Observable, Process, largest_error
@@ -141,6 +141,25 @@ class Job:
         calls = [(function, task, (*place, number)) for number, task in enumerate(tasks)]
         return self._send(self._engines, calls, heard)
 
+    def about(self, subject: Subject, **changes: Any) -> "Job":
+        """Return a job on another observable, whose tasks are made by this one's workers.
+
+        :meta private:
+
+        Parameters
+        ----------
+        subject
+            As for `Engine.about`.
+        **changes
+            Attributes that are to differ.
+        """
+
+        def send(_: Engines, calls: list[Call], heard: Heard | None) -> list[Any]:
+            return self.map(_work_about, [(subject, *call[:2]) for call in calls], heard)
+
+        observable = subject(self.model, self.observable)
+        return attrs.evolve(self, observable=observable, send=send, **changes)
+
     def shared_out(self, numbers: np.ndarray) -> list[np.ndarray]:
         """Return pieces of an array, as tasks that keep the workers busy.
 
@@ -217,6 +236,13 @@ class Job:
         """Raise `Stopped` if the job has been stopped."""
         if self._engines.stop[0]:
             raise Stopped
+
+
+def _work_about(engine: Engine, order: tuple[Subject, Callable[[Engine, Any], T], Any]) -> T:
+    subject, function, task = order
+    other = engine.about(subject)
+    with other.running():
+        return function(other, task)
 
 
 def stretched(usual: float, done: float, tasks: int = 8) -> float:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from rareevent._jit import Struct, call, fast_kernel
-from rareevent._runtime.composite import Composite
+from rareevent._runtime.composite import Composite, needs_of
 from rareevent.core import Observable
 from rareevent.results.bins import Bins, key_of
 
@@ -34,7 +34,7 @@ class Pair(Composite):
     @property
     def observable(self) -> Observable:
         first, second = self.parts
-        needs = None if first.needs is None or second.needs is None else first.needs | second.needs
+        needs = needs_of(first, second)
         return Observable(
             self, f"{first.name}_and_{second.name}", integer=True, population=None, needs=needs
         )

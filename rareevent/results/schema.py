@@ -31,6 +31,8 @@ LONG_NAMES = {
     "replica": "independent replica",
     "replica_log10_p": "log10_p from one replica alone",
     "round_trips": "journeys of a tape from one end of the range to the other and back",
+    "family": "family of runs",
+    "family_log10_p": "log10 of the probability per bin that the family gives",
     "move": "move",
     "acceptance": "share of proposals that were accepted",
     "move_size": "mean size of the accepted proposals",

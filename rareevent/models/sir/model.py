@@ -243,7 +243,7 @@ class SIR(Model):
         if self.time == "continuous" or not (whole_run and needs and needs <= {"size", "peak"}):
             return offer(clocks.follow_course_by_keys)
         rewrite = Move(history.rewrite, 3.0, largest=27, reads_outcome=True, leaps=True)
-        rewrites = needs == {"peak"} and 0 < self.transmission < 1 and self.recovery < 1
+        rewrites = "peak" in needs and 0 < self.transmission < 1 and self.recovery < 1
         rewrites &= not weighted  # a history counts its sources, and cannot weigh them
         sprout = Move(clock_moves.sprout, 0.5, reads_outcome=True)
         sprouts = needs == {"size", "peak"} and 0 < self.transmission < 1

@@ -17,4 +17,6 @@ how they find g. `samplers` holds the public classes, which choose among three:
   3. `learning` refines it in `windows`, by the `transition_matrix`, and tunes the move `sizes`.
   4. In the `production` run all of that is frozen, and independent replicas count. `estimate` gives
      probabilities and errors, and `checks` says whether to believe them.
+
+  Where runs fall into two `families`, each goes through those stages by itself.
 """

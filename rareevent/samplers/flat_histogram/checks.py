@@ -10,7 +10,7 @@ from rareevent._runtime.job import Job
 from rareevent.core import Status
 from rareevent.results.errors import Jackknife
 from rareevent.results.histogram import LN10, Histogram, cut_short_problem
-from rareevent.samplers.flat_histogram import families, rough, tuning
+from rareevent.samplers.flat_histogram import hysteresis, rough, tuning
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.state import Settings, State
@@ -37,8 +37,8 @@ def status(job: Job, settings: Settings, state: State, estimate: Estimate) -> St
     scores, short = worst_scores(job, state, estimate), too_short(job, settings, state, estimate)
     disputes = disagreements(job, estimate, scores)
     disputes += frozen_past(job, state)
-    families.look_for(job, state, estimate.visit_parts.sum(axis=0))
-    disputes += [families.problem(state)] if len(state.families) else []
+    hysteresis.look_for(job, state, estimate.visit_parts.sum(axis=0))
+    disputes += [hysteresis.problem(state)] if len(state.families) else []
     suspect = tuning.SUSPECT_SCORE < max(scores.values()) <= tuning.LARGEST_SCORE
     if suspect and job.precision and state.work < (enough := tuning.CHEAP_WORK * job.pace):
         short["The run is too short to tell whether its estimates agree."] = enough / state.work
@@ -239,6 +239,7 @@ def _at_gaps(job: Job, settings: Settings, state: State) -> np.ndarray:
     keys, frontier = state.density.keys, Frontier.of(job, settings, state)
     marked = state.bins.beside_gaps(job.observable, keys)
     marked &= (keys > frontier.may[0]) & (keys < frontier.may[1]) | (settings.support is None)
+    marked &= (keys > state.limits[0]) & (keys < state.limits[1])
     return marked & (state.density.ln_p > (2 - (job.depth or np.inf)) * LN10)
 
 

@@ -25,9 +25,16 @@ class Frontier:
     may: tuple[float, float]
     floor: float
     gapless: bool
+    limits: tuple[float, float] = (-math.inf, math.inf)
 
     @classmethod
     def of(cls, job: Job, settings: Settings, state: State) -> "Frontier":
+        whole = cls._unlimited(job, settings, state)
+        must, may = (tuple(np.clip(x, *state.limits)) for x in (whole.must, whole.may))
+        return attrs.evolve(whole, must=must, may=may, limits=state.limits)
+
+    @classmethod
+    def _unlimited(cls, job: Job, settings: Settings, state: State) -> "Frontier":
         assert state.bins is not None
         near, seen = state.bins.key_near, list(state.direct.keys[[0, -1]])
         gapless = job.observable.gapless_to is not None
@@ -91,7 +98,8 @@ class Frontier:
         """Drop the bins beyond the first one below the floor, which `slack` lowers."""
         needed = (density.keys >= self.must[0]) & (density.keys <= self.must[1])
         ranks = np.flatnonzero(needed | (density.ln_p >= self.floor - slack))
-        return density[max(0, ranks[0] - 1) : ranks[-1] + 2]
+        density = density[max(0, ranks[0] - 1) : ranks[-1] + 2]
+        return density[(self.limits[0] <= density.keys) & (density.keys <= self.limits[1])]
 
 
 def free_traps(state: State, counted: WalkCounts, density: Density) -> None:

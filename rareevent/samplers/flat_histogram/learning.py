@@ -9,7 +9,7 @@ get through every window.
 import numpy as np
 
 from rareevent._runtime.job import Job
-from rareevent.samplers.flat_histogram import families, rounds, sizes, transition_matrix, tuning
+from rareevent.samplers.flat_histogram import hysteresis, rounds, sizes, transition_matrix, tuning
 from rareevent.samplers.flat_histogram.frontier import Frontier, free_traps
 from rareevent.samplers.flat_histogram.state import Density, Settings, State
 from rareevent.samplers.flat_histogram.windows import (
@@ -79,7 +79,7 @@ def learn(job: Job, settings: Settings, state: State, options: sizes.Options) ->
     if steps >= tuning.LONG_WALK:
         _adapt_drive(state, density, counted)
     state.learning_steps += steps
-    families.look_for(job, state, counted.visits)
+    hysteresis.look_for(job, state, counted.visits)
     free_traps(state, counted, density)
     density.ln_p = normalised(density.ln_p)
     frontier = Frontier.of(job, settings, state)

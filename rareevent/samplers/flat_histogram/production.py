@@ -13,7 +13,7 @@ from rareevent._runtime.job import Job
 from rareevent.results.histogram import LN10
 from rareevent.samplers.flat_histogram import (
     checks,
-    families,
+    hysteresis,
     learning,
     relay,
     rounds,
@@ -124,7 +124,7 @@ def _lag(job: Job, state: State) -> float:
     assert state.production is not None
     if not ((age := relay.age(job, state)) > 1 and (estimate := Estimate.of(state))):
         return 0.0
-    families.look_for(job, state, estimate.visit_parts.sum(axis=0))
+    hysteresis.look_for(job, state, estimate.visit_parts.sum(axis=0))
     crossed = np.median(state.production.passages[:, :-1].mean(axis=0)) >= tuning.PASSAGES / 2
     if len(state.families) or not (crossed and estimate.complete):
         return float(len(state.families) > 0)

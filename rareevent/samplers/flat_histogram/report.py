@@ -10,7 +10,7 @@ from rareevent.results import schema
 from rareevent.results.axis import Axis
 from rareevent.results.histogram import LN10
 from rareevent.samplers.common.recording import recorded
-from rareevent.samplers.flat_histogram import checks, families, rough, sizes
+from rareevent.samplers.flat_histogram import checks, hysteresis, rough, sizes
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.state import Settings, State
 
@@ -27,7 +27,7 @@ def report(job: Job, settings: Settings, state: State, options: sizes.Options) -
         values = counted if estimate.complete else rough.filled(counted, values)
     keys, log10_p, error = values
     if len(state.families):
-        error = np.where(families.in_doubt(state, keys), np.inf, error)
+        error = np.where(hysteresis.in_doubt(state, keys), np.inf, error)
         keys, log10_p, error = rough.best_of((keys, log10_p, error), state.direct)
     held = state.recorder.rows.keys if state.recorder else keys
     axis = Axis.covering(job.observable, state.bins, keys, density.keys, state.direct.keys, held)

@@ -14,6 +14,7 @@ from rareevent.core import Sampler, Status
 from rareevent.samplers.common.evidence import Evidence
 from rareevent.samplers.common.recording import Record, as_record
 from rareevent.samplers.flat_histogram.classic.sampler import Classic
+from rareevent.samplers.flat_histogram.families.sampler import ByFamily
 from rareevent.samplers.flat_histogram.multicanonical import Multicanonical
 from rareevent.samplers.flat_histogram.stages import TransitionMatrix
 
@@ -106,7 +107,7 @@ class Windowed(FlatHistogram):
         settings = self.windows, self.exchanges, self.support, self.move_size, self.replicas
         if self.method == "classic":
             return Classic(*settings)
-        return TransitionMatrix(*settings, self.record)
+        return ByFamily(TransitionMatrix(*settings, self.record))
 
 
 @attrs.frozen(kw_only=True)
@@ -178,4 +179,4 @@ class Entropic(FlatHistogram):
     @property
     def _algorithm(self) -> Sampler[Any]:
         settings = 1, False, self.support, self.move_size, self.replicas
-        return TransitionMatrix(*settings, self.record, self.weights)
+        return ByFamily(TransitionMatrix(*settings, self.record, self.weights))

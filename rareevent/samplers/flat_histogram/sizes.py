@@ -71,7 +71,8 @@ class Options:
         share += tuning.EXPLORATION * self._within_move(np.ones_like(merit))
         acceptance = (self.by_move(accepted) + 1) / (self.by_move(tried) + 1)
         least, gain = tuning.YIELDING
-        most = (self.weights[~self.leading].sum() or math.inf) * (least + gain * acceptance**2)
+        allowed = least * np.clip(acceptance / tuning.FUTILE, 0.1, 1) + gain * acceptance**2
+        most = (self.weights[~self.leading].sum() or math.inf) * allowed
         weights = np.where(self.leading, np.minimum(self.weights, most), self.weights)
         rate = share * weights[:, self.move] / work
         return rate / rate.sum(axis=1, keepdims=True)

@@ -20,7 +20,7 @@ from rareevent.samplers.common.recording import Record, Recorder, summarise_dire
 from rareevent.samplers.flat_histogram import (
     advice,
     checks,
-    families,
+    hysteresis,
     learning,
     production,
     relay,
@@ -33,7 +33,7 @@ from rareevent.samplers.flat_histogram import (
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.report import report
-from rareevent.samplers.flat_histogram.state import Replica, Settings, State
+from rareevent.samplers.flat_histogram.state import Settings, State
 
 
 @attrs.frozen(eq=False)
@@ -67,9 +67,15 @@ class TransitionMatrix(Settings, Sampler[State]):
         return resuming.resumed(job, self.record, evidence, self.start(job))
 
     def advance(self, job: Job, state: State) -> State:
-        options = sizes.Options.of(job, self.move_size)
         if state.bins is None:
             self._first_runs(job, state)
+        self.walk(job, state)
+        production.add_direct_runs(job, state)
+        return state
+
+    def walk(self, job: Job, state: State) -> None:
+        """Do a round's work at whatever stage the walkers are."""
+        options = sizes.Options.of(job, self.move_size)
         usual = stretched(tuning.ROUND_WORK * job.pace, state.work, rounds.task_count(state))
         work = min(usual, max(tuning.FIRST_ROUND_WORK * job.pace, state.work / 4))
         goal = state.work + 0.8 * work
@@ -91,11 +97,9 @@ class TransitionMatrix(Settings, Sampler[State]):
                     resuming.take_count(state)
             else:
                 if relay.age(job, state) > tuning.CLIFF_AGE:
-                    families.look_for_cliffs(state)
+                    hysteresis.look_for_cliffs(state)
                 if len(state.families) and relay.age(job, state) > 1:
                     relay.repeat(job, self, state, options)
-        production.add_direct_runs(job, state)
-        return state
 
     def status(self, job: Job, state: State) -> Status:
         return advice.advised(job, self, state, self._status(job, state))
@@ -114,7 +118,7 @@ class TransitionMatrix(Settings, Sampler[State]):
                 "The walkers cannot cross the range. Use a smaller depth, or give "
                 "the model moves that change the observable in small steps."
             )
-            problem = families.problem(state) if len(state.families) else problem
+            problem = hysteresis.problem(state) if len(state.families) else problem
             return Status("stuck", problems=(problem,), final=True)
         if estimate is None or counts is None:
             depth = -state.density.ln_p.min(initial=0) / LN10
@@ -148,11 +152,7 @@ class TransitionMatrix(Settings, Sampler[State]):
         if bins.width and math.isinf(bins.high - bins.low):
             self._require_end(job, f"{job.observable.name} is real-valued and has no bounds")
         direct = Histogram.of(bins.keys(values.ravel()), cut_short.ravel())
-        state.bulk_tapes = [
-            Replica((tape,), key[None], np.zeros((1, 2), np.int8))
-            for tape, key in zip(tapes, bins.keys(values[:, -1]), strict=True)
-        ]
-        state.bins, state.direct, state.replicas = bins, direct, state.bulk_tapes
+        survey.set_out(state, bins, direct, tapes, values[:, -1])
         density = survey.bulk(direct)
         if given:
             density = survey.with_given(density, *given[1:], Frontier.of(job, self, state))

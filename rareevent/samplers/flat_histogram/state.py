@@ -167,6 +167,7 @@ class State:
     relayed_keys: tuple[int, ...] = ()  # the first and last of the range then
     lag: float = math.inf  # that called for the latest relay
     families: np.ndarray | tuple[()] = ()  # the ends of windows whose tapes were seen not to mix
+    limits: tuple[float, float] = (-math.inf, math.inf)  # keys beyond which another family rules
     earlier: "State | None" = None  # what other walkers found; see `resuming`
 
     @property

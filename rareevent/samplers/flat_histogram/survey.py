@@ -9,12 +9,24 @@ import attrs
 import numpy as np
 
 from rareevent._runtime.job import Job
+from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram
 from rareevent.samplers.flat_histogram import sizes, tuning
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.learning import normalised, wang_landau
 from rareevent.samplers.flat_histogram.state import Density, Front, Replica, Settings, State
 from rareevent.samplers.flat_histogram.windows import Windows
+
+
+def set_out(
+    state: State, bins: Bins, direct: Histogram, tapes: np.ndarray, values: np.ndarray
+) -> None:
+    """Take up the first direct runs, and give each replica one of these tapes."""
+    state.bulk_tapes = [
+        Replica((tape,), key[None], np.zeros((1, 2), np.int8))
+        for tape, key in zip(tapes, bins.keys(values), strict=True)
+    ]
+    state.bins, state.direct, state.replicas = bins, direct, state.bulk_tapes
 
 
 def bulk(direct: Histogram) -> Density:

@@ -62,11 +62,21 @@ STUBBORN_LAG = 0.75, 1.5  # after those: of the lag before the last, or of the a
 CLIFF_AGE = 5  # times a relay's work, after which a bin that nothing passes lies between families
 APART = 0.65  # of a window, between the halves' mean places, in so many windows in a row
 
+# Families
+ONE_CHAIN = 20 * ROUND_WORK  # for which it is tried, since its round trips prove the most
+SCOUTING = 16 * ROUND_WORK  # the most that goes to learning the label's own valley
+FEWEST_RUNS = 16  # direct runs of a family, which give its tapes and a first share
+BETTER_LABEL = 1.5  # times the observable's own separation, for which another is read at each step
+OVERLAP = 1 / 32  # of the way between the peaks, over which two families are compared
+APART_BY = 2.0  # decades below the other, from which a family is left out at the usual precision
+SHARE_ERROR = 0.3  # of the precision, for the families' shares of the direct runs
+
 # Move sizes
 ZONES = 24  # parts of the range that each have their own sizes
 SIZE_MEMORY = 100_000  # proposals per zone, so that the sizes follow a range that still changes
 EXPLORATION = 0.1  # of the work, spread over all sizes, so that a better one can show
 YIELDING = 0.25, 4.0  # the leading leap's weight is at most the rest's times a + b acceptance**2
+FUTILE = 0.003  # an acceptance below which it gets less still, down to a tenth of that
 TURN = 64  # the fewest steps between exchanges, which make a change of tape cheap
 STEP_WORK = 60.0  # of a step, without the model's
 

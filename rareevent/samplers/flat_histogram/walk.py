@@ -8,6 +8,7 @@ the bin's group by that much. Without, it is entropic sampling.
 """
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from rareevent.results.bins import count_up_to, key_of
 
 _U = np.uint64
 MEMO = 1024  # chances of acceptance that a chain keeps; a power of two
+OUTSIDE = -sys.float_info.max  # the value of a run of another family, which is rejected
 
 
 @fast_kernel
@@ -103,7 +105,7 @@ def _step(core: Struct, chain: Struct, parity: Any, here: Any, low: int, high: i
         return here
     value = reevaluate(core)
     chain.move_counts[2, zone, option] += work + core.reader.work[0] + 2 * core.edit.count
-    if not math.isnan(value):
+    if not math.isnan(value) and value != OUTSIDE:
         key = key_of(chain.bins, value)
         rank = _rank_of(chain, key, here)
         there = _U(rank)

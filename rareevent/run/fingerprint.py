@@ -68,10 +68,12 @@ def _marks(model: Model, observables: dict[str, Observable]) -> dict[str, Any]:
     marks: dict[str, Any] = {name: _hash(value) for name, value in held.items()}
     engine = Engine(model, next(iter(observables.values())), np.zeros(1, np.bool_), edits=False)
     trial = _process_values if isinstance(model, Process) else _tape_values
+    # A built-in model that has changed how it draws makes other fixed runs, under another name.
+    version = f", by draws {model.draws_version}," if hasattr(model, "draws_version") else ""
     for name, observable in observables.items():
         engine.stream[:] = new_stream(0)
         values = [float(x) for x in trial(model, engine, observable)]
-        marks[f"{name} in some fixed runs"] = _for_json(values)
+        marks[f"{name}{version} in some fixed runs"] = _for_json(values)
     return marks
 
 

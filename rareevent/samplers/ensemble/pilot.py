@@ -139,9 +139,9 @@ class Pilot:
     def _step(self, job: Job) -> None:
         before, bulk = self.bulk, self._run(job, self.interval)
         renewed = (bulk.moves >= tuning.PILOT_MOVES) & (bulk.renewal >= tuning.RENEWED)
-        if self.forcing and before:  # one step of a heavy walker can outweigh all forced ones
-            renewed &= before.renewal >= tuning.RENEWED / 2
         self.bulk = bulk
+        if self.forcing and before and renewed.any() and before.renewal.max() < tuning.RENEWED:
+            return  # to look again, since one step of a heavy walker can outweigh all forced ones
         apart = Milestones.of(self.axes).labels > 1  # then some axes all but never renew
         # A coordinate that only rare causes move is left to the ensemble, which forces them.
         events = sum(each.events for each in self.stats)

@@ -9,9 +9,9 @@ from scipy.stats import ks_2samp
 
 import rareevent as rev
 from rareevent import networks
-from rareevent.models import SIR, SIS, Compartments, Infection, Progression
+from rareevent.models import SIR, SIS, Compartments, Infection, Lockdown, Progression
 
-from measures import timed
+from measures import SEED, timed
 from peers import compare
 
 # Where infection leads, the rate of each progression, and the horizon.
@@ -166,6 +166,54 @@ def declared_lifetime():
     print(f"{result.log10_mte:.2f} +- {result.log10_mte_error:.2f} in {cpu:.0f} CPU s")
 
 
+def sizes_and_durations():
+    """One direct run of SIR in continuous time on 10,000 nodes, built in and declared."""
+    small_world = networks.small_world(10_000, seed=1)
+    regular = networks.random_regular(10_000, 20, seed=1)
+    options = {"times": (), "observables": ["outbreak_size", "duration"], "workers": 1}
+    for name, network, rate in (
+        ("small world", small_world, 3),
+        ("regular", regular, 0.15),
+        ("regular", regular, 3),
+    ):
+        rules = [Infection("S", "I", by="I", rate=rate), Progression("I", "R", rate=1)]
+        models = SIR(network, rate, 1, 5, time="continuous"), Compartments(network, rules, {"I": 5})
+        built_in, ours = (
+            min(timed(rev.simulate, x, 1000, **options)[2] for _ in range(2)) for x in models
+        )
+        print(f"{name} at {rate}: built-in {built_in:.2f} ms, declared {ours:.2f} ms")
+
+
+def _over_seeds(call, *arguments, **options):
+    """Yield the results of five seeds, and then print what they cost."""
+    timed(call, *arguments, rounds=2, **options)  # compiles
+    costs = []
+    for seed in range(SEED, SEED + 5):
+        result, _, cpu = timed(call, *arguments, seed=seed, workers=1, **options)
+        assert result.converged
+        costs.append(f"{cpu:.1f} ({result.attrs['evaluations'] / 1e6:.1f})")
+        yield result
+    print("CPU s (million evaluations):", ", ".join(costs))
+
+
+def declared_peak():
+    """The README's first example."""
+    rules = [Infection("S", "E", by="I", rate=0.1), Progression("E", "I", period=2)]
+    rules.append(Progression("I", "R", rate=0.2))
+    model = Compartments(networks.small_world(150, seed=1), rules, start={"I": 2})
+    for result in _over_seeds(rev.probability, model, "peak_I", at_least=45):
+        print(f"{result.log10_p:.2f} +- {result.log10_p_error:.2f}")
+
+
+def declared_lockdown():
+    """Every size under a threshold lockdown on a complete graph of 90, down to 1e-8."""
+    rules = [Infection("S", "I", by="I", rate=0.025), Progression("I", "R", rate=1)]
+    lockdown = Lockdown("I", above=12, below=4, scale=0.2)
+    model = Compartments(networks.complete(90), rules, {"I": 1}, [lockdown])
+    for result in _over_seeds(rev.sample, model, "outbreak_size", depth=8):
+        print(f"the last bin: {result.log10_p[-1]:.2f} +- {result.log10_p_error[-1]:.2f}")
+
+
 def declared_tail():
     """SEIR with gamma periods on 1000 nodes, near its critical point, down to 1e-30."""
     rules = [
@@ -187,4 +235,7 @@ BENCHMARKS = (
     declared_sis,
     declared_lifetime,
     declared_tail,
+    sizes_and_durations,
+    declared_peak,
+    declared_lockdown,
 )

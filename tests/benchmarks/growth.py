@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 
 import rareevent as rev
 from rareevent import networks
@@ -18,6 +19,8 @@ import rareevent as rev
 model = rev.models.SIR(rev.networks.small_world(50, seed=1), 0.1763, 0.14)
 assert rev.sample(model, "outbreak_size", seed=1).converged
 """
+README = (Path(__file__).parents[2] / "README.md").read_text()
+FIRST_EXAMPLE = README.split("```python")[1].split("```")[0]
 
 
 def start_up():
@@ -26,15 +29,18 @@ def start_up():
         ("import", "import rareevent", False),
         ("first result", FIRST_RESULT, False),
         ("first result, cold", FIRST_RESULT, True),
+        ("the README's first example, cold", FIRST_EXAMPLE, True),
     ):
-        seconds = []
+        seconds, cpu = [], []
         for _ in range(3 - cold):
+            before = os.times()
             with tempfile.TemporaryDirectory() as empty:
                 environment = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
                 began = time.perf_counter()
                 subprocess.run([sys.executable, "-c", code], check=True, env=environment)
                 seconds.append(time.perf_counter() - began)
-        print(f"{name}: {min(seconds):.2f} s")
+            cpu.append(sum(os.times()[2:4]) - sum(before[2:4]))
+        print(f"{name}: {min(seconds):.2f} s, {min(cpu):.2f} CPU s")
 
 
 def town(n):

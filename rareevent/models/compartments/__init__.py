@@ -9,8 +9,10 @@ infected when the pressure that it has felt, summed over time, passes it. The `e
 in order from a queue. Discrete time only rounds each up to a whole day.
 
 If nobody can be infected twice, a run needs a few numbers for each node, and `whole_runs` holds
-them on a tape with its own `moves`; its `final_size` is mostly quicker to find, and to mend after
-a move. Otherwise, and for samplers that copy runs under way, the `model` is a process that draws
+them on a tape with its own `moves`. Most such models have quicker ways than the events: to their
+`final_size`, to direct runs by `spells`, to `repair` a run after a move, and if `well_mixed`.
+
+Otherwise, and for samplers that copy runs under way, the `model` is a process that draws
 them as it goes. If infections recur, that mostly goes `by_contact` instead, with the engine of SIS.
 `endemic` prepares it for a lifetime.
 """

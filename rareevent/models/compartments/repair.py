@@ -120,7 +120,7 @@ def _mend(tape: Tape, data: Data, outcome: Outcome, changes: np.ndarray, afresh:
         _count(outcome, data)
 
 
-@inline_kernel
+@fast_kernel
 def _start_afresh(tape: Tape, data: Data, outcome: Outcome) -> None:
     """Spare everyone, and then begin the courses of those who are not at risk."""
     draws.take_tape(tape, outcome)
@@ -192,7 +192,8 @@ def _look_at(outcome: Outcome, data: Data, node: Any) -> None:
                 felt[count, _FORCE] = force * weight(data, data.reverse[link])
                 now, count = min(now, begins), count + _U(begins < math.inf)
                 doubt = min(doubt, begins if paths.arrival[other] >= arrival else math.inf)
-    left = draws.length(outcome, data, node, rule)
+    left = outcome.numbers[_U(node * data.width + data.column[_U(rule), draws.CLOCK])]
+    left *= data.means[_U(rule), _U(node)]
     while now < math.inf:
         pressure, until = 0.0, math.inf
         for place in range(count):

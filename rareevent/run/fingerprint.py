@@ -21,6 +21,7 @@ from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
 from rareevent._streams import new_stream
 from rareevent.core import Field, Model, Observable, Process
+from rareevent.run import provenance
 
 # These fix the runs that are tried, and so are a part of the format.
 _DRAWS = 64  # whose extremes make the most unusual tapes
@@ -68,13 +69,17 @@ def _marks(model: Model, observables: dict[str, Observable]) -> dict[str, Any]:
     marks: dict[str, Any] = {name: _hash(value) for name, value in held.items()}
     engine = Engine(model, next(iter(observables.values())), np.zeros(1, np.bool_), edits=False)
     trial = _process_values if isinstance(model, Process) else _tape_values
-    # A built-in model that has changed how it draws makes other fixed runs, under another name.
-    version = f", by draws {model.draws_version}," if hasattr(model, "draws_version") else ""
     for name, observable in observables.items():
         engine.stream[:] = new_stream(0)
         values = [float(x) for x in trial(model, engine, observable)]
-        marks[f"{name}{version} in some fixed runs"] = _for_json(values)
+        marks[f"{name}{_release_of(model)} in some fixed runs"] = _for_json(values)
     return marks
+
+
+def _release_of(model: Model) -> str:
+    """A release may change how a built-in process draws, so its marks hold for that one alone."""
+    built_in = any(kind.__module__.startswith("rareevent.models.") for kind in type(model).__mro__)
+    return f" of {provenance.version()}" if built_in and isinstance(model, Process) else ""
 
 
 def _black_box_marks(model: BlackBox, observables: dict[str, Observable]) -> dict[str, Any]:
@@ -102,7 +107,7 @@ def _held(model: Model) -> dict[str, Any]:
     }
     for name, function in functions.items():
         held |= {f"{name}'s {key}": value for key, value in _captured(function).items()}
-    held |= {f"data.{name}": value for name, value in model.data().items()}
+    held |= {f"data.{name}{_release_of(model)}": value for name, value in model.data().items()}
     if not isinstance(model, Process):
         fields = model.tape().fields.items()
         held["the tape's layout"] = [(name, x.size, _parameters(x)) for name, x in fields]

@@ -9,7 +9,9 @@ import pytest
 from scipy import sparse, stats
 
 import rareevent as rev
-from rareevent.models import SIR
+from rareevent._streams import new_stream
+from rareevent.models import SIR, SIS
+from rareevent.run import fingerprint, provenance
 from rareevent.samplers import Gillespie
 from rareevent.tapes import Uniform, uniform, wait
 
@@ -175,3 +177,18 @@ def test_another_process_knows_the_model_again(tmp_path):
     """
     write(tmp_path, script)
     assert len({python(tmp_path, "script.py", PYTHONHASHSEED=seed) for seed in "12"}) == 1
+
+
+def test_a_later_release_may_draw_a_built_in_process_differently(tmp_path, monkeypatch):
+    model, path = SIS(rev.networks.complete(5), 0.5, horizon=1), tmp_path / "run"
+
+    def ask(observable):
+        return rev.sample(model, rev.Observable(observable, "mine"), checkpoint=path, **BRIEFLY)
+
+    infected = model.observable("infected").function
+    first = ask(lambda state, data: infected(state, data))
+    with pytest.raises(ValueError, match="fixed runs"):
+        ask(lambda state, data: infected(state, data) + 1)
+    monkeypatch.setattr(provenance, "version", lambda: "99")
+    monkeypatch.setattr(fingerprint, "new_stream", lambda _: new_stream(1))
+    assert ask(lambda state, data: infected(state, data)).log10_p.equals(first.log10_p)

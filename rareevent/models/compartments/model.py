@@ -88,7 +88,6 @@ class Compartments(Process):
     unpack = staticmethod(process.unpack)
     absorbed = staticmethod(process.absorbed)
     goes_on = True
-    draws_version = 2  # see `fingerprint`
     preferred_sampler = "WeightedEnsemble"  # once it has no tape of its own
 
     def __init__(

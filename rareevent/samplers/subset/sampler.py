@@ -85,7 +85,15 @@ class SubsetSimulation(Sampler[State]):
             path = np.array(population.levels), np.array(population.ln_p)
             state.finished.append(Finished(*effort, population.variance, slowness, *path))
             state.population = None
+        elif self._may_be_in_dead_ends(job, population):
+            tapes = np.tile(self._blank(job), (tuning.GROWTH * len(population), 1))
+            state.population = Population.of(job, tapes, 1, _new_stream(job))
         return state
+
+    def _may_be_in_dead_ends(self, job: Job, population: Population) -> bool:
+        """A run's past is fixed, so a few may all have spoilt their chance where more would not."""
+        few = not self.edits_tapes and len(population) < tuning.MANY_RUNS
+        return bool(few and population.levels and self._stalled(job, population))
 
     def pooled(self, state: State) -> Pooled:
         """Return what the finished populations say together.

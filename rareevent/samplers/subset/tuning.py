@@ -24,6 +24,7 @@ FADING = 0.7  # of a move's record in each round of samples, since the levels ch
 PATIENCE = 3e6  # steps of a compiled model at one level, with none above it
 HOPELESS = 30  # times that, which it would take to gather enough above it
 DEEPEST = -320 * LN10  # below this ln P, a simulator's draws no longer follow their laws
+MANY_RUNS = 2000  # of a process, below which a population that is stuck gives way to a larger one
 MOST_DOUBTS = 3  # populations in a row that do not end a disagreement
 
 # Checks

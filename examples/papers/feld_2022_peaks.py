@@ -9,7 +9,7 @@ from rareevent.models import SIR
 import outbreak_pictures as draw
 from common import label, main, once, panels
 
-CRITICAL, SIZES, RECORDED, KINKED = 0.1763, (400, 800, 6400), 800, 200
+CRITICAL, SIZES, RECORDED, KINKED = 0.1763, (400, 800, 6400), 800, 400
 
 
 @once

@@ -61,6 +61,25 @@ def critical_campaigns():
         report(strategy, *timed(rev.sample, model, "outbreak_size", depth=80, seconds=1200))
 
 
+def kink():
+    """Every peak at transmission 0.4, on as many nodes as NODES says."""
+    n = int(os.environ.get("NODES", "400"))
+    job = SIR(networks.small_world(n, seed=1), 0.4, 0.14, [0]), "peak_infected"
+    result, *times = timed(rev.sample, *job, relative_precision=0.01, seconds=3600)
+    report(f"peaks at 0.4, N = {n}", result, *times)
+    valley = result.sel(peak_infected=result.log10_p[: n // 3].idxmin())
+    print(f"  the kink is at {valley.peak_infected:.0f}: {valley.log10_p:.2f}")
+
+
+def valley():
+    """Every size at transmission 0.4, likewise."""
+    n = int(os.environ.get("NODES", "800"))
+    job = SIR(networks.small_world(n, seed=1), 0.4, 0.14), "outbreak_size"
+    report(
+        f"sizes at 0.4, N = {n}", *timed(rev.sample, *job, relative_precision=0.01, seconds=3600)
+    )
+
+
 def report_lifetime(job, result, seconds, cpu):
     print(
         f"lifetime, {job}: {seconds:.0f} s, {cpu:.0f} s of CPU, {megabytes():.0f} MB, "
@@ -97,6 +116,8 @@ BENCHMARKS = (
     peaks_3200,
     peaks_6400,
     critical_campaigns,
+    kink,
+    valley,
     lifetime_10000,
     lifetime_100000,
 )

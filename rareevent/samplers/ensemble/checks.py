@@ -56,7 +56,7 @@ def counted_blocks(run: SteadyState) -> tuple[list[Block], bool]:
         mean, spread_too = _bulk_has_moved(before, latest)
         # Saved blocks that once passed may come from a release that compared only the means.
         passed = run.ensemble and not run.ensemble.replicas and run.status.phase == "sampling"
-        relaxed = not (mean or (spread_too and not passed))
+        relaxed = not (mean or (spread_too and not passed) or _flux_has_moved(run, before, latest))
         if age + 4 * spread > (now - began) / 8:  # and the ages must have stopped growing
             relaxed &= age + 4 * spread < tuning.AGEING * np.dot(_longest_age(before, run), (1, 4))
     return (counted if relaxed else recent), bool(relaxed)
@@ -76,6 +76,15 @@ def _bulk_has_moved(before: Block, after: Block) -> np.ndarray:
     first, last = (p @ np.column_stack([keys, abs(keys - middle)]) for p, keys in laws)
     change = Jackknife.of((last - first)[None], signed=True)
     return abs(score(change.value, change.error)) > tuning.CREEP
+
+
+def _flux_has_moved(run: SteadyState, before: Block, after: Block) -> bool:
+    """Walkers that spread out slowly in a rare mode are at its centre all along, and so young."""
+    if not (run.goal.flux and run.ensemble and len(run.ensemble.modes) > 1):
+        return False
+    flux = Estimate.of([before, after], True, np.isfinite, run.goal.renewing).flux
+    assert flux is not None
+    return len(flux.shares) > 1 and bool(flux.gap((slice(1),), (slice(1, 2),)) > tuning.CREEP)
 
 
 def _to_relax(run: SteadyState, ensemble: Ensemble) -> float:

@@ -15,6 +15,7 @@ from rareevent.tapes import choose, tick, uniform, wait
 
 from agreement import assert_number
 from rare_causes import Problem, log10_lifetime, occupation_times
+from tiers import slow
 
 ARRIVALS, SURGE, FULL = 4.0, 25, 28
 
@@ -101,7 +102,7 @@ def test_a_surge_decides(question, bare):
     assert_solved(Desk(surge=1e-8, bare=bare), question)
 
 
-@pytest.mark.parametrize("bare", [False, True], ids=["choose", "uniform"])
+@pytest.mark.parametrize("bare", [False, slow(True)], ids=["choose", "uniform"])
 def test_a_slow_state_that_no_coordinate_shows(bare):
     assert_solved(Desk(strike=1e-6, bare=bare), "lifetime")
 

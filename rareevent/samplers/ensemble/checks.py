@@ -120,7 +120,8 @@ def flux_error(run: SteadyState, blocks: list[Block], flux: Average) -> float:
     """Return the error of its log10, with what may be left of a light mode's sudden filling.
 
     The walkers that such a mode began with are all of one age. That matters if they take a fair
-    part of their stay to relax, until few of them are left.
+    part of their stay to relax, until few of them are left. Being old, they may die far more often
+    than the mode's usual walker, though no more often than they leave.
     """
     moves = [x.ln_moves[:, 0] for x in blocks if x.ln_moves is not None]
     if not (moves and run.ensemble and len(run.ensemble.modes) > 1):
@@ -134,10 +135,12 @@ def flux_error(run: SteadyState, blocks: list[Block], flux: Average) -> float:
     )
     weight, leaving, dying = (np.logaddexp.reduce(x.reshape(modes, -1), axis=1) for x in columns)
     began = run.blocks[0].start
-    relaxing, passed = blocks[0].start - began, (blocks[0].start + blocks[-1].end) / 2 - began
-    with np.errstate(invalid="ignore"):
+    relaxing, counted = blocks[0].start - began, blocks[-1].end - blocks[0].start
+    with np.errstate(invalid="ignore", divide="ignore"):
         rate, share = np.exp(leaving - weight), np.exp(dying - np.logaddexp.reduce(dying))
-    left = share * np.minimum(rate * relaxing, 1) * np.exp(-rate * passed)
+        remaining = -np.expm1(-rate * counted) / (rate * counted)  # on average during the count
+        riper = np.exp(np.minimum(leaving - dying - rate * relaxing, 0))
+    left = share * np.minimum(rate * relaxing, 1) * remaining * riper
     return math.hypot(flux.error, np.nansum(np.delete(left, weight.argmax()))) / LN10
 
 

@@ -55,6 +55,14 @@ def test_coverage_on_random_problems():
     assert len(scores) >= 190 and covered >= 0.9
 
 
+@pytest.mark.slow
+def test_a_cut_set_within_the_switches_of_a_quorum():
+    """Its third set has a fifth of the chance, and a switch that stands in for those of others."""
+    function, bounds, exact, _ = simulators.case(560)
+    for seed in range(60):
+        assert_number(probability(function, **bounds, seed=seed), exact)
+
+
 @pytest.mark.parametrize("name", ["rp107", "rp110", "rp111", "late_way", "fifty"])
 def test_smooth_problems_take_few_calls(name):
     function, bounds, log10_p = SIMULATORS[name]

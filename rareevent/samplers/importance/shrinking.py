@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from rareevent._runtime.normals import between
 from rareevent.samplers.importance import tilting, tuning, ways
 from rareevent.samplers.importance.scores import Scores, rise
 from rareevent.samplers.importance.ways import Way
@@ -158,7 +159,20 @@ class Shrinker:
         for each in (way, *filter(None, map(self._tried, wider + covers[:1]))):
             found.append(ways.guessed(each, [*self.known, *found], self.rng, z.size))
         guess = ways.ln_total(found) - tuning.LOOSE
-        return found + [attrs.evolve(each, ln_guess=guess, ln_p=guess) for each in covers[1:]]
+        found += [attrs.evolve(each, ln_guess=guess, ln_p=guess) for each in covers[1:]]
+        return found + self._smaller_sets(z, found)
+
+    def _smaller_sets(self, z: np.ndarray, found: list[Way]) -> list[Way]:
+        """A switch that stands in for others may do for them all, which its quorum would hide."""
+        known = [*self.known, *found]
+        for quorum in (each for way in found for each in way.quorums):
+            rows, places = np.tile(z, (quorum.columns.size, 1)), np.arange(quorum.columns.size)
+            rows[:, quorum.columns] = 0
+            rows[places, quorum.columns] = between(quorum.low, quorum.high, 0.5 + 0 * places)
+            rows = rows[~ways.is_known(known, rows)]
+            if len(rows) and (hits := self.scores.hit(rows)).any():
+                return attrs.evolve(self, known=known).ways_from(rows[hits.argmax()])
+        return []
 
     def _tried(self, way: Way) -> Way | None:
         """A tilted way rests on a guess at the score, so it may claim only what hits."""

@@ -139,7 +139,8 @@ def flux_error(run: SteadyState, blocks: list[Block], flux: Average) -> float:
     with np.errstate(invalid="ignore", divide="ignore"):
         rate, share = np.exp(leaving - weight), np.exp(dying - np.logaddexp.reduce(dying))
         remaining = -np.expm1(-rate * counted) / (rate * counted)  # on average during the count
-        riper = np.exp(np.minimum(leaving - dying - rate * relaxing, 0))
+        ln_riper = np.minimum(leaving - dying, tuning.RIPEST)
+        riper = np.exp(np.minimum(ln_riper - rate * relaxing, 0))
     left = share * np.minimum(rate * relaxing, 1) * remaining * riper
     return math.hypot(flux.error, np.nansum(np.delete(left, weight.argmax()))) / LN10
 

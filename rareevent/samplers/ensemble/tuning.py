@@ -67,6 +67,7 @@ REMEMBERED = 32  # of the pilot's intervals: the least time for which luck is
 NEGLIGIBLE = 6.0  # e-folds under the floor, from which a cause is not followed
 UNDISCOVERED = 25.0  # e-folds under the floor, from which a mode's own causes get no modes
 SLOW = 0.1  # of the runs, in which a slow number may change in that time
+RIPEST = 2.0  # e-folds by which a mode's old walkers are taken to die more often, at most
 MOST_MODES, EXACT_MODES = 32, 8  # in all, and for one number before it counts by powers of two
 
 # Shocks

@@ -33,7 +33,8 @@ from rareevent._runtime.chain import (
 from rareevent._runtime.clock import choose_event, delay, set_time, wait_until
 from rareevent._runtime.editing import LARGEST_LN_RATIO
 from rareevent._runtime.engine import Engine
-from rareevent._runtime.entries import entry
+from rareevent._runtime.entries import entry, reading
+from rareevent._runtime.failing import fail, messages
 from rareevent._runtime.job import Job
 from rareevent._runtime.laws.hazards import hazard_at, hazard_tables, value_at_hazard
 from rareevent._runtime.outcomes import STREAM_WORDS, pick, thin
@@ -109,6 +110,7 @@ __all__ = [
     "delay",
     "entry",
     "exponential_at",
+    "fail",
     "fast_kernel",
     "from_positions",
     "gammainc",
@@ -122,6 +124,7 @@ __all__ = [
     "key_of",
     "load_tape",
     "member",
+    "messages",
     "one_of",
     "pick",
     "positive",
@@ -129,6 +132,7 @@ __all__ = [
     "probability",
     "propose_move",
     "rate",
+    "reading",
     "reject_move",
     "require_memory",
     "require_plain",

@@ -79,10 +79,7 @@ def wait(clock: Struct, rate: float) -> bool:
     """
     due = clock.due
     if rate != clock.due_rate:
-        if clock.slow < rate < math.inf:
-            due = clock.time + exponential(clock.stream) / rate
-        else:
-            due = clock.time + delay(clock, rate)
+        due = clock.time + delay(clock, rate)
     if (clock.events & _SELDOM == _SELDOM and _must_stop(clock)) or due >= clock.until:
         clock.due, clock.due_rate = due, rate
         return False
@@ -115,7 +112,7 @@ def wait_until(clock: Struct, due: float) -> bool:
     return True
 
 
-@fast_kernel
+@inline_kernel
 def delay(clock: Struct, rate: float) -> float:
     """Return an exponential wait, which a sampler can force to be short if the rate is very low.
 
@@ -126,13 +123,20 @@ def delay(clock: Struct, rate: float) -> float:
     rate
         Finite, and at least 0. At 0 the wait is infinite.
     """
+    if clock.slow < rate < math.inf:
+        return exponential(clock.stream) / rate
+    return _slow_delay(clock, rate)
+
+
+@fast_kernel
+def _slow_delay(clock: Struct, rate: float) -> float:
     if not 0 <= rate < math.inf:
         raise ValueError("wait needs a finite total rate of at least 0")
     if not rate:
         return math.inf
     stream, left = clock.stream, clock.end - clock.time
     drawn = exponential(stream) / rate
-    if rate > clock.slow or left <= 0 or not outcomes.is_steered(stream, DELAY):
+    if left <= 0 or not outcomes.is_steered(stream, DELAY):
         return drawn
     chance = -math.expm1(-rate * left)
     if outcomes.is_forced(stream, DELAY):

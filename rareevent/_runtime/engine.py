@@ -6,6 +6,7 @@ for every model. Samplers drive it with its methods, or with the kernels in `cha
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -36,6 +37,7 @@ from rareevent.core import (
 _PATIENCE = 2**27  # events in a run that has no horizon; a few seconds
 _LONGEST = 2**32  # events in any other run, or in a task; a few minutes
 _UNEXPECTED = 2**10  # times the events that a process expects, if that is more
+_TRIAL_RUNS = 64
 _PLAIN_COST = 256  # of an event in plain Python, beside one in a kernel
 
 Subject = Callable[[Model, Observable], Observable]
@@ -500,9 +502,22 @@ class Engine:
             replaying=self._editing,
             most_events=_most_events(process) if process.horizon else _paced(process, _PATIENCE),
         )
-        course = stepper.new_course(process, linker, state, data, times, watchers)
+        span = process.horizon or (self._longest_run(moving) if self._editing else math.inf)
+        course = stepper.new_course(process, linker, state, data, times, watchers, span)
         run = linker.link(type(process).__name__, stepper.run_slices, self._tape, moving, course)
         return state, course.count, {"run": run}
+
+    def _longest_run(self, moving: Struct) -> float:
+        """Return twice the length of the longest of some fixed runs, to lay a tape's slices in."""
+        moving.clock.stream[:4], longest = new_stream(0), 0.0
+        with self.running():
+            for _ in range(_TRIAL_RUNS):
+                moving.clock.events = 0
+                if stepper.begin(moving):
+                    stepper.step(moving, math.inf)
+                longest = max(longest, moving.time[0])
+        self.check_time()
+        return 2 * longest
 
     def check_time(self) -> None:
         """Raise `Stopped` if the time is up, since loops then return with useless results."""

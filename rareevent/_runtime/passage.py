@@ -162,10 +162,8 @@ class Passage(Process):
         return vars(self)["_offered"]
 
     def coordinates(self) -> Sequence[Observable]:
-        """Those of the process fall toward its own end, which may not be this way."""
-        first = next(iter(self.process.observables().values()), None)
-        falling = math.isinf(self.event.low) and first and first.function is self.watched.function
-        own = self.process.coordinates() if falling else ()
+        bounds = self.event.low, self.event.high
+        own = self.process.coordinates_for(self.watched, bounds, self.horizon)
         return [
             *(x for x in own if x.function is not self.watched.function),
             self.observables()["distance"],

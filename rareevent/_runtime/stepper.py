@@ -200,7 +200,7 @@ def run_slices(tape: Struct, stepper: Struct, course: Struct) -> None:
             break
         scramble(_ROOT, int(tape.keys[number]), clock.stream)
         set_time(clock, clock.time)
-        end = course.horizon if number == slices else course.horizon * number / slices
+        end = course.horizon if number == slices else course.span * number / slices
         while alive and point < course.times.size and course.times[point] < end:
             alive = step(stepper, course.times[point])
             if alive:
@@ -237,13 +237,18 @@ def new_course(
     data: Struct,
     times: Sequence[float],
     watchers: Sequence[Any],
+    span: float,
 ) -> Struct:
-    """Return the last argument of `run_slices`, with any watchers for each time and the end."""
+    """Return the last argument of `run_slices`, with any watchers for each time and the end.
+
+    The slices share the `span` of time, and the last goes on to the end of the run.
+    """
     rows = [linker.link("a detail", watcher, state, data) for watcher in watchers]
     watch, watch_end = rows or np.zeros((2, ROW), np.int64)
     counters = measuring(linker, process.compartments() if len(times) else {}, state, data)
     return Struct(
         horizon=float(process.horizon or math.inf),
+        span=float(span),
         goes_on=process.goes_on,
         times=np.array(times, float),
         counters=counters,

@@ -213,6 +213,27 @@ class Process(Model):
         """
         return ()
 
+    def coordinates_for(
+        self, observable: Observable, bounds: tuple[float, float] | None, horizon: float | None
+    ) -> Sequence[Observable]:
+        """Return measures of progress for a question about an observable, other than a lifetime.
+
+        The default is the `coordinates`, unless they lead elsewhere than to the bounds.
+
+        Parameters
+        ----------
+        observable
+            What the question is about.
+        bounds
+            The lowest and highest value of a range that runs are to meet. The coordinates must then
+            fall toward it. With None, it is the value at the end of a run that counts.
+        horizon
+            The time at which runs are cut, if they are.
+        """
+        first = next(iter(self.observables().values()), None)
+        is_first = first is not None and first.function is observable.function
+        return self.coordinates() if not bounds or (is_first and bounds[0] == -math.inf) else ()
+
     def can_rise(self, fallen: Sequence[int]) -> bool:
         """Return whether any of some `coordinates` can regain a higher landmark.
 

@@ -39,6 +39,16 @@ def for_whole_runs(model: Model) -> Model:
     return model
 
 
+def check_ending(model: Model) -> None:
+    """Refuse a process whose runs have no last state."""
+    if isinstance(model, Process) and model.horizon is None and model.absorbed is None:
+        raise ValueError(
+            f"the runs of {type(model).__name__} do not end by themselves, so give it a horizon: "
+            "the time at which they are cut. Without one, rev.passage_time says how soon a bound "
+            "is met"
+        )
+
+
 def named_sampler(sampler: Any) -> Sampler | None:
     """Return the sampler that is given, or registered under this name; or None for none."""
     if isinstance(sampler, str):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from rareevent import registry
 from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.dynamics import Dynamics
+from rareevent._runtime.passage import Passage
 from rareevent.core import Model, Observable, Process, Sampler
 from rareevent.samplers import (
     Gillespie,
@@ -43,5 +44,6 @@ def default_sampler(
     if is_common():
         return Gillespie()
     if isinstance(model, Process):
-        return Splitting() if model.horizon is None else WeightedEnsemble()
+        endless = isinstance(model, Passage) and model.horizon is None
+        return Splitting() if endless else WeightedEnsemble()
     return ReplicaExchange()

@@ -22,6 +22,7 @@ from rareevent.core import Model, Observable, Process, Sampler
 from rareevent.results import schema
 from rareevent.run.arguments import (
     check_budget,
+    check_ending,
     check_model_argument,
     for_whole_runs,
     named_sampler,
@@ -73,11 +74,11 @@ def probability(
         The bounds, which are inclusive. Both together give an interval.
     ever
         For a `Process`: whether the bound may be met at any moment up to the horizon, or with no
-        horizon before absorption. Otherwise it is the value at the horizon that counts.
+        horizon before absorption. Otherwise it is the value at the end of a run that counts.
     sampler
         One of `rareevent.samplers`, or a registered name. The default is importance sampling for a
         function or a model in plain Python; for a process the weighted ensemble, or multilevel
-        splitting if it has no horizon; and replica exchange for other models.
+        splitting for `ever` with no horizon; and replica exchange for other models.
     precision
         The run ends when ``log10_p`` has at most this standard error and the checks pass.
     calls
@@ -118,7 +119,7 @@ def probability(
         measured = model.observable(watched.highest)
     else:
         model = declared if ever else model
-        _check_kind(model, ever, given)
+        _check_kind(model, ever)
     question = {"model": declared, "observable": watched, "event": event, "ever": ever}
     how = seed, workers, executor, progress, checkpoint
     driver = Driver({**question, "sampler": given}, *how, [watched])
@@ -150,29 +151,16 @@ def _probes(model: Model) -> int:
     return model.probes if isinstance(model, BlackBox) else 0
 
 
-def _check_kind(model: Model, ever: Any, sampler: Sampler | None) -> None:
+def _check_kind(model: Model, ever: Any) -> None:
     name = type(model).__name__
     if not isinstance(ever, bool):
         raise TypeError(f"ever must be True or False, got {ever!r}")
-    if not isinstance(model, Process):
-        if ever:
-            raise TypeError(
-                f"ever=True needs a Process, and {name} gives only the outcome of a whole run; "
-                "ask for the largest value in a run, such as 'peak_infected'"
-            )
-    elif model.horizon is None:
-        if not (ever and model.absorbed):
-            raise ValueError(
-                f"give {name} a horizon, the time at which runs are cut. Without one, ask "
-                "rev.passage_time how soon the bound is met"
-                + ", or with ever=True whether that is before absorption"
-                * bool(model.absorbed)
-            )
-        if sampler and sampler.edits_tapes:
-            raise ValueError(
-                f"{type(sampler).__name__} needs runs of a fixed length; give {name} a horizon, "
-                "or use WeightedEnsemble"
-            )
+    if ever and not isinstance(model, Process):
+        raise TypeError(
+            f"ever=True needs a Process, and {name} gives only the outcome of a whole run; "
+            "ask for the largest value in a run, such as 'peak_infected'"
+        )
+    check_ending(model)
 
 
 @attrs.define
@@ -233,7 +221,7 @@ class _Asked:
 
     @property
     def _is_endless(self) -> bool:
-        return isinstance(self.model, Process) and self.model.horizon is None
+        return isinstance(self.model, Passage) and self.model.horizon is None
 
     def _by(self, sampler: Sampler) -> Answer:
         solver = returned(sampler, "for_probability")

@@ -8,11 +8,12 @@ import numpy as np
 
 from rareevent._lazy import xr
 from rareevent._runtime.look import has_rare_causes
-from rareevent.core import Model, Move, Observable, Process, Sampler
+from rareevent.core import Model, Move, Observable, Sampler
 from rareevent.run import joint
 from rareevent.run.arguments import (
     check_budget,
     check_depth,
+    check_ending,
     check_model_argument,
     check_name,
     extra_moves,
@@ -120,11 +121,7 @@ def sample(
     if len(parts) not in (1, 2):
         raise ValueError(f"sample takes one observable or a pair, got {len(parts)}")
     solver = sampler if len(parts) == 1 else returned(sampler, "for_pair")
-    if isinstance(model, Process) and model.horizon is None:
-        raise ValueError(
-            f"sample needs the time at which runs are cut: give {type(model).__name__} a horizon. "
-            "For the long run, use rev.lifetime"
-        )
+    check_ending(model)
     depth = check_depth(depth)
     budget = check_budget(sampler, precision, seconds, rounds, relative_precision)
     more = extra_moves(moves)

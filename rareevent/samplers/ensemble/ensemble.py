@@ -49,13 +49,20 @@ class Settings:
 
 
 def axes_for(
-    job: Job, process: Process, given: str | Observable | None, settings: Settings
+    job: Job,
+    process: Process,
+    own: Sequence[Observable],
+    given: str | Observable | None,
+    settings: Settings,
 ) -> tuple[Observable, ...]:
-    """Return the coordinates, and last the observable. Check that the walkers will fit."""
+    """Return the process's `own` coordinates unless one is `given`, and last the observable.
+
+    Check that the walkers will fit.
+    """
     bins = len(settings.bins) + 1 if isinstance(settings.bins, tuple) else tuning.USUAL_BINS
     settings.require_room((settings.walkers or tuning.FEWEST_PER_BIN) * bins, state_words(process))
     if given is None:
-        coordinates = process.coordinates() or list(process.observables().values())[:1]
+        coordinates = own or list(process.observables().values())[:1]
     else:
         coordinates = [job.model.observable(given)]
     others = list(coordinates)

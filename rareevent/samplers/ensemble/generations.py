@@ -61,11 +61,10 @@ class Generations:
         """Work for a round, or until a generation is done."""
         if self.bins is None:
             runs = min(256, direct.runs_per_task(job) // 4)
-            self.duration = float(
-                np.mean(job.map(_mean_length, [(min(runs, 16), self.horizon)] * 8))
-            )
             values = [values for values, _ in job.map(sample_values, [runs] * 8)]
             self.bins = Bins.choose(job.observable, np.concatenate(values))
+            lengths = job.map(_mean_length, [(min(runs, 16), self.horizon)] * 8)
+            self.duration = float(np.mean(lengths))
         ensemble = self.ensemble = self.ensemble or self._new_ensemble(job)
         floor, goal = self._floor(job), ensemble.work + tuning.ROUND_WORK * job.pace
         while ensemble.work < goal and not self._is_over(ensemble, floor):

@@ -49,7 +49,7 @@ class EnsembleLifetime(Sampler[State]):
         process, settings = job.model, self.settings
         assert isinstance(process, Process)
         own = process.coordinates()
-        axes = axes_for(job, process, self.coordinate, settings)
+        axes = axes_for(job, process, own, self.coordinate, settings)
         renewing = isinstance(process, Passage) and process.renews
         one_end = own and not (isinstance(process, Passage) and process.has_either_end)
         floors = -math.inf, tuning.FLANK if one_end else -math.inf

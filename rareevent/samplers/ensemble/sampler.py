@@ -78,7 +78,8 @@ class WeightedEnsemble(Sampler[Generations]):
                 f"{observable.name} has an endless tail, "
                 "so say how far to follow it, as in depth=20"
             )
-        axes = axes_for(job, process, self.coordinate, self._settings)
+        own = process.coordinates_for(observable, None, process.horizon)
+        axes = axes_for(job, process, own, self.coordinate, self._settings)
         return Generations(self._settings, axes, process.horizon or math.inf, state_words(process))
 
     def evidence(self, job: Job, state: Generations) -> Evidence:

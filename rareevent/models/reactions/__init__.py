@@ -1,0 +1,1 @@
+"""Populations without a network, declared as species and reactions."""

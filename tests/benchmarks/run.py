@@ -18,6 +18,7 @@ import overhead
 import peers
 import plugins
 import questions
+import reactions
 import reading
 import scaling_out
 
@@ -33,6 +34,7 @@ MODULES = (
     declared_models,
     draws,
     questions,
+    reactions,
     reading,
     scaling_out,
 )

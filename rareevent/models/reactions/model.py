@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from rareevent.extend import Observable, Process, entry, positive, setting
-from rareevent.models.reactions import coordinates, events, observables
+from rareevent.models.reactions import coordinates, events, observables, tables
 from rareevent.models.reactions.mean_field import Formulas, MeanField
 from rareevent.models.reactions.scheme import LARGEST, Scheme
 
@@ -114,7 +114,7 @@ class Reactions(Process):
         field = self._field(self.horizon)
         expected = self._scheme.start if field.path.explodes else field.path.points[:, :-1]
         limit = max(_EXPLOSION[0], _EXPLOSION[1] * expected[..., field.active].max(initial=0))
-        return events.new_data(self._scheme, min(limit, 2 * LARGEST))
+        return tables.new_data(self._scheme, min(limit, 2 * LARGEST))
 
     def data(self) -> dict[str, Any]:
         return dict(self._data)
@@ -123,7 +123,7 @@ class Reactions(Process):
         return {"over": 0, "counts": np.zeros(len(self._scheme.species))}
 
     def workspace(self) -> dict[str, Any]:
-        return events.new_workspace(self._scheme)
+        return tables.new_workspace(self._scheme)
 
     @functools.cached_property
     def _observables(self) -> dict[str, Observable]:

@@ -7,7 +7,7 @@ import numpy as np
 
 import rareevent as rev
 from rareevent import networks
-from rareevent.models import SIR
+from rareevent.models import SIR, Compartments, Infection, Lockdown, Progression
 from rareevent.samplers import WangLandau
 
 from endemic import gamma_town
@@ -21,6 +21,8 @@ def critical(n, **more):
 
 
 def report(job, result, seconds, cpu):
+    if not result.log10_p.count():
+        return print(f"{job}: no value after {cpu:.0f} s of CPU")
     Path("build").mkdir(exist_ok=True)
     rev.save(result, f"build/{result.observable}-{SEED}.nc")
     end = result.dropna(result.log10_p.dims[0], subset=["log10_p"])
@@ -61,23 +63,53 @@ def critical_campaigns():
         report(strategy, *timed(rev.sample, model, "outbreak_size", depth=80, seconds=1200))
 
 
+def limited(job, seconds, *arguments, **options):
+    """Sample on one core, for at most so many seconds, or as many as LIMIT says."""
+    seconds = float(os.environ.get("LIMIT", seconds))
+    result, *times = timed(rev.sample, *arguments, workers=1, seconds=seconds, **options)
+    report(job, result, *times)
+    print(f"  the least is {result.log10_p.min():.1f}. {result.problems}")
+    return result
+
+
+def small_world(n):
+    """Return one of so many nodes, or as many as NODES says."""
+    return networks.small_world(int(os.environ.get("NODES", n)), seed=1)
+
+
 def kink():
-    """Every peak at transmission 0.4, on as many nodes as NODES says."""
-    n = int(os.environ.get("NODES", "400"))
-    job = SIR(networks.small_world(n, seed=1), 0.4, 0.14, [0]), "peak_infected"
-    result, *times = timed(rev.sample, *job, relative_precision=0.01, seconds=3600)
-    report(f"peaks at 0.4, N = {n}", result, *times)
-    valley = result.sel(peak_infected=result.log10_p[: n // 3].idxmin())
+    """Every peak at transmission 0.4."""
+    model = SIR(network := small_world(400), 0.4, 0.14, [0])
+    result = limited("peaks at 0.4", 1200, model, "peak_infected", relative_precision=0.01)
+    valley = result.sel(peak_infected=result.log10_p[: network.n_nodes // 3].idxmin())
     print(f"  the kink is at {valley.peak_infected:.0f}: {valley.log10_p:.2f}")
 
 
 def valley():
-    """Every size at transmission 0.4, likewise."""
-    n = int(os.environ.get("NODES", "800"))
-    job = SIR(networks.small_world(n, seed=1), 0.4, 0.14), "outbreak_size"
-    report(
-        f"sizes at 0.4, N = {n}", *timed(rev.sample, *job, relative_precision=0.01, seconds=3600)
-    )
+    """Every size at transmission 0.4."""
+    model = SIR(small_world(3200), 0.4, 0.14)
+    limited("sizes at 0.4", 600, model, "outbreak_size", relative_precision=0.01)
+
+
+def many_doses():
+    """More doses by degree than are needed to stop the usual outbreak."""
+    model = SIR(networks.small_world(3200, seed=1), 0.4, 0.14, 5, "degree", 530)
+    limited("530 doses", 600, model, "outbreak_size", depth=80, relative_precision=0.01)
+
+
+def counted_ward():
+    """A file of contacts that NETWORK names, in which a pair weighs as often as it is listed."""
+    network = rev.Network.read(os.environ["NETWORK"], weight="count")
+    limited("sizes on the ward", 600, SIR(network, 5e-3, 0.14), "outbreak_size")
+
+
+def lockdown_study():
+    """The threshold lockdown of Mulholland, Feld and Hartmann (2023), down to 1e-80."""
+    n = (network := small_world(3200)).n_nodes
+    lockdown = Lockdown("I", above=0.1682 * n, below=0.0210 * n, cut=0.586)
+    rules = [Infection("S", "I", by="I", rate=0.2), Progression("I", "R", rate=0.14)]
+    model = Compartments(network, rules, {"I": 5}, [lockdown], time="discrete")
+    limited(f"lockdown, N = {n}", 3600, model, "outbreak_size", depth=80, relative_precision=0.01)
 
 
 def report_lifetime(job, result, seconds, cpu):
@@ -118,6 +150,9 @@ BENCHMARKS = (
     critical_campaigns,
     kink,
     valley,
+    many_doses,
+    counted_ward,
+    lockdown_study,
     lifetime_10000,
     lifetime_100000,
 )

@@ -15,6 +15,7 @@ from rareevent._runtime import direct
 from rareevent._runtime.direct import sample_histogram, sample_values
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
+from rareevent._runtime.passage import Passage
 from rareevent._runtime.stepper import begin, step
 from rareevent.core import Observable, Status
 from rareevent.results.axis import Axis, renormalised
@@ -73,7 +74,7 @@ class Generations:
                 max(replica.ln_total for replica in ensemble.replicas)
             )
             bulk_walkers *= self.settings.walkers is None
-            limits = self._longest(job), self.horizon
+            limits = self._longest(job), *self._toward_the_end(job, ensemble)
             details: dict[str, Any] = {"bins": self.bins, "horizon": self.horizon}
             lasting = min(self.horizon, tuning.REMEMBERED * (self.duration or 1))
             stats = ensemble.advance(job, floors, bulk_walkers, *limits, lasting=lasting, **details)
@@ -84,6 +85,20 @@ class Generations:
             self.excess = max(self.excess, ensemble.excess())
         if self._is_over(ensemble, floor):
             self._conclude(job, ensemble)
+
+    def _toward_the_end(self, job: Job, ensemble: Ensemble) -> tuple[float, float]:
+        """Return where a round ends at the latest, and a factor on its walkers.
+
+        A rare cause that fades must strike just before the horizon, so the last stretch gets ever
+        more walkers. A bound that may be met at any time has no such stretch.
+        """
+        if ensemble.strata == 1 or self.horizon == math.inf or isinstance(job.process, Passage):
+            return self.horizon, 1.0
+        left, last = self.horizon - ensemble.time, tuning.LAST_STRETCH * self.horizon
+        later = min(left / 2, last) if left > 2 * ensemble.interval else 0.0
+        steps = job.process.time_step
+        later = steps * (later // steps) if steps else later
+        return self.horizon - later, max(last / left, 1.0)
 
     def _floor(self, job: Job) -> float:
         """Walkers are followed to well below the depth, or any event that all replicas have met."""
@@ -139,7 +154,8 @@ class Generations:
         runs = max(4, min(4096, direct.runs_per_task(job) // 8))
         self.direct = self.direct.plus(*job.map(sample_histogram, [(runs, self.bins)] * 8))
         number, no_flux = len(self.blocks), np.full((self.settings.replicas, 3), -np.inf)
-        self.blocks.append(Block(number, number + 1, ensemble.per_bin, no_flux, *self.found[0]))
+        effort = self.settings.walkers or int(tuning.PER_BIN * self.growth)
+        self.blocks.append(Block(number, number + 1, effort, no_flux, *self.found[0]))
         self.work, self.events = self.work + ensemble.work, self.events + ensemble.events
         if (
             ensemble.strata > self.strata == 1

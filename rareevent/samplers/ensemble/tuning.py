@@ -63,6 +63,7 @@ MEMORY = 2**30  # bytes that the walkers may take unasked
 STRATUM = 3.0  # e-folds of luck; a harmless cause outweighs one beside it by no more
 LEAST_LUCK = 2.0  # of a cause that gets bins of its own; likelier ones come often enough
 MOST_CAUSES = 3  # that add to a walker's luck
+LAST_STRETCH = 1 / 8  # of a horizon, in which walkers grow as one over the time that is left
 REMEMBERED = 32  # of the pilot's intervals: the least time for which luck is
 NEGLIGIBLE = 6.0  # e-folds under the floor, from which a cause is not followed
 UNDISCOVERED = 25.0  # e-folds under the floor, from which a mode's own causes get no modes

@@ -85,7 +85,7 @@ class Passage(Process):
 
     Its observables are the ``distance`` to the event, and the ``nearest`` that a run has come. If
     it `must_pass`, it has no horizon, and any other absorption is an error. `landmarks` are
-    distances at which it is known to linger.
+    distances at which it is known to linger, and `aside` is a coordinate for any other such place.
 
     A sampler that forces rare causes heeds two more. If it `renews`, a new run starts at each end,
     and its lifetime is the mean time between ends. With `only_hits`, absorptions do not count among
@@ -100,6 +100,7 @@ class Passage(Process):
     renews: bool = False
     only_hits: bool = False
     until: float | None = None
+    aside: Observable | None = None
 
     start = _from_the_process("start")
     advance = _from_the_process("advance")
@@ -165,9 +166,18 @@ class Passage(Process):
         bounds = self.event.low, self.event.high
         own = self.process.coordinates_for(self.watched, bounds, self.horizon)
         return [
+            *filter(None, [self.aside]),
             *(x for x in own if x.function is not self.watched.function),
             self.observables()["distance"],
         ]
+
+    def with_trap(self, number: Observable, usual: float, trap: float) -> "Passage":
+        """Return it with a coordinate that falls from a trap to the usual value of some number."""
+        zero = usual - (trap - usual)
+        beyond = Event(-math.inf, zero) if trap > usual else Event(zero, math.inf)
+        distance = _Watch(_present_distance, (number,), beyond, False, False)
+        marks = dict.fromkeys((abs(trap - usual), 2 * abs(trap - usual)), 0.0)
+        return attrs.evolve(self, aside=Observable(distance, "aside", landmarks=marks))
 
     def compartments(self) -> Mapping[str, Callable[..., Any]]:
         return {}

@@ -124,15 +124,17 @@ def passage_time(
 def _answer(
     driver: Driver, passage: Passage, given: Sampler | None, solver: Sampler, budget: Budget
 ) -> Answer:
-    """A rare cause can matter from the very start, so then whole runs follow one another."""
+    """A rare cause or a trap can matter from the very start, so then whole runs follow one another."""
     try:
         seen = driver.prepare(passage, passage.observable("distance"), budget, survey)
     except OutOfTime as late:
         return _as_lifetime(math.nan, math.nan), late.ending
-    if seen.bulk is not None and seen.trap is not None:
+    if seen.aside:
+        passage = passage.with_trap(*seen.aside)
+    elif seen.bulk is not None and seen.trap is not None:
         passage = attrs.evolve(passage, landmarks=(seen.bulk, seen.trap))
     usual = functools.partial(_measure, driver, passage, seen, given, solver, budget)
-    if not has_rare_causes(passage, passage.observable("distance")):
+    if not (seen.aside or has_rare_causes(passage, passage.observable("distance"))):
         return usual()
     named = given is not None and not given.forces_causes
 

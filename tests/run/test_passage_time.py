@@ -13,6 +13,7 @@ from rareevent.samplers import Gillespie
 
 import passages
 from agreement import assert_number
+from chains import Chain
 from passages import BirthDeath, immigration, schlogl, tables, wells
 from tiers import slow
 
@@ -85,3 +86,61 @@ def test_a_bound_that_holds_from_the_start_or_never():
 def test_a_model_without_time_is_refused():
     with pytest.raises(TypeError, match="needs a Process"):
         passage_time(SIR(networks.complete(5), 0.1, 0.1), "outbreak_size", at_least=3)
+
+
+class Guarded(rev.Process):
+    """A queue, whose arrivals all but stop while a second count is in the higher of its two wells."""
+
+    def __init__(self, load, into, out_of, ends=False):
+        self.load, self.ends = load, ends
+        self.up = np.array([*[into] * 7, *[1.0] * 7, 0.0])
+        self.down = np.array([0.0, *[1.0] * 7, *[out_of] * 7])
+
+    def state(self):
+        return {"queue": 0, "guard": 0, "served": 0}
+
+    @rev.kernel
+    def start(state, data, clock):
+        pass
+
+    @rev.kernel
+    def advance(state, data, clock):
+        while True:
+            arrivals = data.load * (0.2 if state.guard > 9 else 1.0)
+            rates = arrivals, 1.0 * (state.queue > 0), data.up[state.guard], data.down[state.guard]
+            event = rev.tapes.choose(clock, rates)
+            if event < 0:
+                return
+            state.queue += (event == 0) - (event == 1)
+            state.guard += (event == 2) - (event == 3)
+            state.served += event == 1
+
+    @rev.kernel
+    def absorbed(state, data):
+        return data.ends and state.guard == 14
+
+    def log10_time(self, bound):
+        def moves(state):
+            queue, guard = state
+            yield self.load * (0.2 if guard > 9 else 1), (queue + 1, guard)
+            yield queue > 0, (queue - 1, guard)
+            yield self.up[guard], (queue, guard + 1)
+            yield self.down[guard], (queue, guard - 1)
+
+        return math.log10(Chain([(0, 0)], moves, lambda state: state[0] < bound).mean_time())
+
+
+@pytest.mark.parametrize(
+    ("load", "into", "out_of"),
+    [(0.4, 0.15, 0.03), pytest.param(1.0, 0.2, 0.02, marks=pytest.mark.slow)],
+)
+def test_a_trap_that_the_observable_does_not_lead_to(load, into, out_of):
+    model = Guarded(load, into, out_of)
+    assert model.log10_time(12) > Guarded(load, into, 1.0).log10_time(12) + 1
+    result = rev.passage_time(model, "queue", at_least=12, seed=1)
+    assert abs(result.log10_time - model.log10_time(12)) < 4 * result.log10_time_error
+
+
+def test_absorption_that_the_observable_does_not_lead_to():
+    with pytest.raises(ValueError, match="absorbed before it meets the bound"):
+        rev.passage_time(Guarded(1.0, 0.2, 1.0, ends=True), "queue", at_least=12, seed=1)

@@ -211,7 +211,8 @@ class SteadyState:
                 self.ln_flux = self._found_flux()
             ensemble.set_milestones(milestones)
             if self.goal.flux and milestones.axes:
-                ensemble.leading = milestones.axes
+                overall = [len(ensemble.axes) - 1] * (milestones.axes[0] == 0)  # else the first is
+                ensemble.leading = sorted({*milestones.axes, *overall})
             self.blocks, self.counted_from, self.relaxed_at = [], math.inf, math.inf
             self.inherited, self.filled = [], 0
 

@@ -23,8 +23,10 @@ from rareevent.cli.study import call_with, known, lowered, plain_key
 
 
 def has_parts(make: Callable[..., Any]) -> bool:
-    """Say whether a model takes any part beside its network."""
-    return any(_kinds(hint) for name, hint in _hints(make).items() if name != "network")
+    """Say whether a model takes any part beside its network, or a dict by the user's own names."""
+    hints = [hint for name, hint in _hints(make).items() if name != "network"]
+    by_name = (x for hint in hints for x in _within(hint) if typing.get_origin(x) is dict)
+    return any(map(_kinds, hints)) or any(x.__args__[0] is str for x in by_name)
 
 
 def with_parts(

@@ -124,7 +124,7 @@ def passage_time(
 def _answer(
     driver: Driver, passage: Passage, given: Sampler | None, solver: Sampler, budget: Budget
 ) -> Answer:
-    """A rare cause or a trap can matter from the very start, so then whole runs follow one another."""
+    """A rare cause or a trap can matter from the start, so then whole runs follow one another."""
     try:
         seen = driver.prepare(passage, passage.observable("distance"), budget, survey)
     except OutOfTime as late:

@@ -89,7 +89,7 @@ def test_a_model_without_time_is_refused():
 
 
 class Guarded(rev.Process):
-    """A queue, whose arrivals all but stop while a second count is in the higher of its two wells."""
+    """A queue, whose arrivals drop while a second count is in the higher of its two wells."""
 
     def __init__(self, load, into, out_of, ends=False):
         self.load, self.ends = load, ends

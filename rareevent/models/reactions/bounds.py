@@ -1,9 +1,9 @@
 """Bounds on the rates, which hold for many events.
 
 Each count lies in a *box* about its value, and the time in a *window*. Within those, `intervals`
-bounds each rate. Only when a count leaves its box, or the window ends, are the bounds that depend on
-it renewed. The upper ones are the leaves of a `tree`. *Light* reactions, which have a tiny share of
-the total, are kept in a second one.
+bounds each rate. Only when a count leaves its box, or the window ends, are the bounds that depend
+on it renewed. The upper ones are the leaves of a `tree`. *Light* reactions, which have a tiny share
+of the total, are kept in a second one.
 """
 
 import math

@@ -1,10 +1,10 @@
 """Coordinates that show early where an observable is heading.
 
 The *forecast* is what the rate equations, made linear about the usual counts, predict for it: at
-the horizon, or at its lowest or highest from now on. For a system that oscillates, that is the depth
-of the next trough, wherever in its swing the system now is. Such swings are far from linear, so each
-count x with the mean m is then measured by the root of 2 m (x - m - m ln(x / m)), with the sign of
-x - m. In these variables the cycles of Lotka and Volterra are ellipses.
+the horizon, or at its lowest or highest from now on. For a system that oscillates, that is the
+depth of the next trough, wherever in its swing the system now is. Such swings are far from linear,
+so each count x with the mean m is then measured by the root of 2 m (x - m - m ln(x / m)), with the
+sign of x - m. In these variables the cycles of Lotka and Volterra are ellipses.
 
 If there are several stable states, a further coordinate runs along the line between them.
 """

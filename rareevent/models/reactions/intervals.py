@@ -1,8 +1,8 @@
 """Interval arithmetic on formulas: bounds on their values, given bounds on the counts and the time.
 
 All formulas of a model are one list of *nodes*. The first are the species, and then the time. Each
-later one is a constant, or an operation on two earlier nodes. ``low[node]`` and ``high[node]`` bound
-its value. For the exact values, one array is passed as both.
+later one is a constant, or an operation on two earlier nodes. ``low[node]`` and ``high[node]``
+bound its value. For the exact values, one array is passed as both.
 
 A product or a quotient is 0 wherever its first factor or numerator is, so that ``S * I / N`` is 0
 in an empty patch.

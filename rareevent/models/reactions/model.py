@@ -84,8 +84,16 @@ class Reactions(Process):
     unpack = staticmethod(events.unpack)
 
     def __attrs_post_init__(self) -> None:
+        _ = self._scheme  # so that bad input is named now
+
+    @functools.cached_property
+    def _scheme(self) -> Scheme:
         given = self.reactions, self.starting, self.parameters or {}, self.formulas or {}
-        vars(self).update(_scheme=Scheme.of(*given, self.extinct), _fields={})
+        return Scheme.of(*given, self.extinct)
+
+    @functools.cached_property
+    def _fields(self) -> dict[float | None, MeanField]:
+        return {}
 
     def __repr__(self) -> str:
         scheme = self._scheme
@@ -101,6 +109,21 @@ class Reactions(Process):
             f"At the start: {_listed(self.starting) or 'nothing'}",
         ]
         return "\n  ".join(lines)
+
+    def describe(self) -> dict[str, Any]:
+        """Return the arguments as plain data, by which a checkpoint knows its model."""
+        named = {
+            "start": self.starting,
+            "parameters": self.parameters,
+            "observables": self.formulas,
+        }
+        listed = {name: sorted((values or {}).items()) for name, values in named.items()}
+        return {
+            "reactions": self.reactions,
+            **listed,
+            "extinct": self.extinct,
+            "horizon": self.horizon,
+        }
 
     def _field(self, horizon: float | None) -> MeanField:
         return self._fields.setdefault(horizon, MeanField(self._scheme, horizon or math.inf))

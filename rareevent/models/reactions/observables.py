@@ -36,10 +36,8 @@ def _largest_counts(scheme: Scheme) -> np.ndarray:
     size = len(scheme.species)
     largest, changes = np.full(size, math.inf), scipy.sparse.csr_array(scheme.changes)
     limited = scipy.optimize.LinearConstraint(changes, ub=0)
-    open_ = ~(scheme.changes[(scheme.changes >= 0).all(axis=1)] > 0).any(axis=0)
-    for species in range(size):
-        if not open_[species]:
-            continue
+    from_nothing = scheme.changes[(scheme.changes >= 0).all(axis=1)].sum(axis=0)
+    for species in np.flatnonzero(from_nothing == 0):
         at_least = scipy.optimize.Bounds(1.0 * (np.arange(size) == species))
         found = scipy.optimize.milp(scheme.start, constraints=limited, bounds=at_least)
         if found.success:

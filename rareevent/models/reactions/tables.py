@@ -2,7 +2,8 @@
 
 The *formulas* are the rates, and then any whose 0 ends a run. A *cause* is what can outdate their
 bounds: a species, the time, or a reaction, which stands for all the species that it changes but the
-hubs. A *hub* is a species on which much depends. Each ``x_from`` says where the rows of ``x`` begin.
+hubs. A *hub* is a species on which much depends. Each ``x_from`` says where the rows of ``x``
+begin.
 """
 
 from typing import Any
@@ -26,7 +27,7 @@ _FAULTS = (
 def new_data(scheme: Scheme, limit: float) -> dict[str, Any]:
     """Return the tables of a model in which a count over the `limit` is an explosion."""
     graph = scheme.graph
-    roots = [*scheme.rates, *[scheme.extinct] * (scheme.extinct is not None)]
+    roots = [x for x in (*scheme.rates, scheme.extinct) if x is not None]
     sources, consequences = list(map(graph.sources, roots)), graph.consequences(roots)
     readers: list[list[int]] = [[] for _ in consequences]
     for formula, nodes in enumerate(sources):

@@ -135,7 +135,9 @@ class Zones:
         return np.concatenate([low - widths[0] * room[::-1], inner, high + widths[-1] * room])
 
 
-def boosts(stats: Sequence[Statistics], axis: int, edges: np.ndarray, centre: float) -> np.ndarray:
+def boosts(
+    stats: Sequence[Statistics], axis: int, edges: np.ndarray, centre: float, started: float
+) -> np.ndarray:
     """Return a factor on the walkers of each bin between these edges.
 
     If r steps lead inward from a bin for each that leads outward, it takes about r walkers to pass
@@ -148,6 +150,7 @@ def boosts(stats: Sequence[Statistics], axis: int, edges: np.ndarray, centre: fl
     inward, outward = np.where(position > centre, [down, up], [up, down])
     outward += rows[:, column.LOST]
     ratio = np.where(outward > 0, inward / (outward + 1), 0)  # with none, the range may end here
+    ratio *= (position - centre) * (position - started) >= 0
     if not len(ratio):
         return np.ones(len(edges) + 1)
     factors = np.clip(ratio / tuning.STEEP, 1, tuning.LARGEST_BOOST)

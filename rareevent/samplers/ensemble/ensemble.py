@@ -89,6 +89,8 @@ class Ensemble:
     leading: Sequence[int]
     wanted_peclet_squared: float = tuning.PECLET_SQUARED
     boosted: int | None = None
+    #: Where finite runs began on that axis. The bins that they leave behind need no boost.
+    started: float | None = None
     #: The length of a round, as a share of the time so far.
     stride: float = tuning.STRIDE
     #: Divides the interval, and multiplies the walkers.
@@ -288,7 +290,9 @@ class Ensemble:
         factors = stones.efforts(axis, edges, lambda: self._zones(axis).rising(edges))
         untouched = settings == Settings(replicas=settings.replicas) and not self.shock_led
         if self.stats and untouched and (axis in stones.axes or self._is_boosted(axis)):
-            factors *= diffusion.boosts(self.stats, axis, edges, self.bulk.centre[axis])
+            centre = self.bulk.centre[axis]
+            started = centre if self.started is None else self.started
+            factors *= diffusion.boosts(self.stats, axis, edges, centre, started)
         if untouched and axis == len(self.axes) - 1 > max(self.leading) >= 0:  # it only follows
             share = tuning.USUAL_BINS / max(len(edges) - 2 * tuning.ROOM, 1)
             factors *= np.clip(share, tuning.THIN, 1)

@@ -133,7 +133,8 @@ class Generations:
             settings, self.axes, replicas, 0.0, interval, bulk, range(len(self.axes))
         )
         ensemble.stride, ensemble.refinement = tuning.FINITE_STRIDE, self.refinement
-        ensemble.boosted = 0
+        ensemble.boosted = -2 if isinstance(job.process, Passage) else -1  # `nearest` never rises
+        ensemble.started = float(bulk.centre[max(ensemble.boosted, -len(self.axes))])
         ensemble.growth, ensemble.forcing, ensemble.strata = growth, self.forcing, self.strata
         ensemble.make_strata(max(each.past[:, LUCK].max(initial=0) for each in replicas))
         return ensemble

@@ -17,6 +17,8 @@ import scipy
 from rareevent.extend import Observable, Struct, fast_kernel, inline_kernel, reading
 from rareevent.models.reactions.mean_field import Formulas, MeanField
 
+Bounds = tuple[float, float] | None
+
 _LEADS = 48  # times ahead at which the forecast is made
 _TURN = 0.2  # by which its weights may change from one to the next, as a share of their size
 _FADED = 0.02  # of its largest size, below which a forecast is not followed
@@ -63,12 +65,24 @@ def _forecast(given: Struct) -> float:
 @fast_kernel
 def _along(given: Struct) -> float:
     value = 0.0
-    for species in range(given.direction.size):
-        value += given.direction[species] * math.sqrt(given.counts[species] + _OFFSET)
+    for species in range(given.weights.size):
+        value += given.weights[species] * given.counts[species]
     return value
 
 
-def forecast(field: MeanField, node: int, sign: int) -> list[Observable]:
+def coordinates(
+    field: MeanField, lasting: MeanField, node: int, bounds: Bounds
+) -> list[Observable]:
+    """Return those for a formula, given the equations up to the horizon and those without one."""
+    sign = 0
+    if bounds:
+        now = Formulas.of(field.scheme, [node])(np.append(field.scheme.start, 0.0)).item()
+        sign = 1 if bounds[0] == -math.inf or now > bounds[1] else -1
+    between = _between_states(lasting, node, bounds)
+    return between + [x for x in _forecasts(field, node, sign) if x.name == "swing" or not between]
+
+
+def _forecasts(field: MeanField, node: int, sign: int) -> list[Observable]:
     """Return the lowest of `sign` times a formula from now on, or with 0 its value at the horizon.
 
     There is none if it could tell no more than the formula itself.
@@ -77,23 +91,26 @@ def forecast(field: MeanField, node: int, sign: int) -> list[Observable]:
     points, shares = field.path.from_time(0) if finite else field.path.late
     centre = shares @ points[:, :-1]
     times = np.interp(np.linspace(0, 1, 9)[1:-1], np.cumsum(shares), points[:, -1])
-    step, changes = np.maximum(1e-3 * centre, 1e-3), scheme.changes * field.factors[:, None]
-    usual = [np.append(centre, time) for time in times]
-    jacobian = changes.T @ np.mean([field.rates.slopes(x, step) for x in usual], axis=0)
+    usual, jacobian = [np.append(centre, time) for time in times], field.jacobian(centre, times)
+    changes = scheme.changes * field.factors[:, None]
     drift = field.rates(np.array(usual)).mean(axis=0) @ changes * finite
-    gradient = Formulas.of(scheme, [node]).slopes(usual[0], step)[0] * (sign or 1)
+    gradient = Formulas.of(scheme, [node]).slopes(usual[0])[0] * (sign or 1)
     if np.linalg.matrix_rank(changes[:, field.active | (gradient != 0)]) < 2 or not jacobian.any():
         return []
     modes = np.linalg.eigvals(jacobian)
-    swings = bool((abs(modes.imag) > abs(modes.real) + 1e-9 * abs(modes).max()).any())
+    swinging = modes[modes.imag > abs(modes.real) + 1e-9 * abs(modes).max()]
     motion = np.block([[jacobian, drift[:, None]], [np.zeros(centre.size + 1)]])
-    if not finite:  # a swing that grows is followed as if it kept its size
-        motion -= max(modes.real.max(), 0) * np.eye(len(motion))
-    leads, weights = _leads(motion, np.append(gradient, 0.0), np.sqrt(centre + 1), field.horizon)
+    first, last = 0.0, field.horizon
+    if sign and swinging.size and not finite:  # one whole swing, as if it kept its size
+        slowest = swinging[swinging.real.argmax()]
+        motion -= slowest.real * np.eye(len(motion))
+        first, last = np.array([0.25, 1.25]) * 2 * math.pi / slowest.imag
+    leads, weights = _leads(motion, np.append(gradient, 0.0), np.sqrt(centre + 1), last)
+    leads, weights, swings = leads[leads >= first], weights[leads >= first], swinging.size > 0
     members = {name: name for name in ("counts", "exact", "time")}
     tables = {"leads": leads, "weights": weights, "centre": centre, "horizon": field.horizon}
     function = reading(_forecast, members, **tables, swings=swings, lowest=bool(sign))
-    return [Observable(function, "forecast")] if len(leads) > 1 else []
+    return [Observable(function, "swing" if swings else "forecast")] if len(leads) > 1 else []
 
 
 def _leads(
@@ -120,9 +137,7 @@ def _leads(
     return np.array(list(found)), np.array(list(found.values()))
 
 
-def between_states(
-    field: MeanField, node: int, bounds: tuple[float, float] | None
-) -> list[Observable]:
+def _between_states(field: MeanField, node: int, bounds: Bounds) -> list[Observable]:
     """Return the place along the line from one stable state to another, if there are several.
 
     It falls toward the state that is nearest to the bounds. Those outside them are landmarks.
@@ -135,12 +150,19 @@ def between_states(
     ]
     low, high = bounds or (math.inf, -math.inf)
     distances = np.maximum(low - values, values - high) if bounds else values
-    roots = np.sqrt(states + _OFFSET) * field.active
-    nearest = roots[distances.argmin()]
-    direction = roots[np.linalg.norm(roots - nearest, axis=1).argmax()] - nearest
-    direction /= np.linalg.norm(direction)
-    places = (roots @ direction)[distances > _OFFSET] if bounds else []
-    function = reading(_along, {"counts": "counts"}, direction=direction)
-    return [
-        Observable(function, "between_states", landmarks=dict.fromkeys(map(float, places), 0.0))
-    ]
+    nearest = states[distances.argmin()]
+    line = max((states - nearest) * field.active, key=np.linalg.norm)
+    weights = _slowest_mode(field.jacobian(nearest + line / 2, [0.0]), line)
+    places = (states @ weights)[distances > _OFFSET] if bounds else []
+    function = reading(_along, {"counts": "counts"}, weights=weights)
+    marks = dict.fromkeys(map(float, places), 0.0)
+    return [Observable(function, "between_states", landmarks=marks)]
+
+
+def _slowest_mode(jacobian: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """Return weights that rise along a line, and pass over quick changes: a left eigenvector."""
+    rates, left, right = scipy.linalg.eig(jacobian, left=True)
+    parts = abs(np.linalg.lstsq(right, line)[0])
+    mode = np.where(parts > _TURN * parts.max(), rates.real, -math.inf).argmax()
+    weights = (left[:, mode] * (line @ left[:, mode]).conj()).real
+    return np.ascontiguousarray(weights / np.linalg.norm(weights))

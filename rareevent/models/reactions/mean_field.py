@@ -6,7 +6,7 @@ They never decide an answer. They tell samplers which way to look, and for how l
 import functools
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -56,8 +56,9 @@ class Formulas:
         _work_out(self.steps, self.values.copy(), points, self.roots, found)
         return found
 
-    def slopes(self, point: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """Return the derivatives by formula and species, over these steps."""
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        """Return the derivatives by formula and species."""
+        step = 1e-6 * (1 + point[:-1])
         found = self(np.vstack([point, point + np.eye(step.size, point.size) * step[:, None]]))
         return (found[1:] - found[0]).T / step
 
@@ -126,6 +127,11 @@ class MeanField:
             return self._with_all
         return self._solve(self.scheme.start, self.factors, self.horizon)
 
+    def jacobian(self, counts: np.ndarray, times: Iterable[float]) -> np.ndarray:
+        """Return the derivatives of dx/dt at these counts, averaged over some times."""
+        slopes = np.mean([self.rates.slopes(np.append(counts, time)) for time in times], axis=0)
+        return (self.scheme.changes.T * self.factors) @ slopes
+
     def _solve(self, start: np.ndarray, factors: np.ndarray, until: float) -> Path:
         changes = self.scheme.changes * factors[:, None]
         changes = np.column_stack([changes, factors])  # the last variable counts the events
@@ -134,7 +140,7 @@ class MeanField:
             return self.rates(np.append(x[:-1], time))[0].clip(0) @ changes
 
         def jacobian(time: float, x: np.ndarray) -> np.ndarray:
-            slopes = self.rates.slopes(np.append(x[:-1].clip(0), time), 1e-6 * (1 + abs(x[:-1])))
+            slopes = self.rates.slopes(np.append(x[:-1].clip(0), time))
             return np.column_stack([changes.T @ slopes, np.zeros(x.size)])
 
         rows = [np.append(start, [0.0, 0.0])]
@@ -204,17 +210,24 @@ class MeanField:
         """
         found, rng = [self.path.centre], np.random.default_rng(0)
         affordable = _STEPS * _TRIES // 4 // max(len(self.path.points), self.active.sum() ** 2 // 8)
-        for _ in range(0 if self.path.explodes else min(_TRIES, affordable)):
+        for _ in range(0 if self.path.explodes or self.ends else min(_TRIES, affordable)):
             shaken = self.factors * np.exp(_SHAKE * rng.normal(size=self.factors.size))
             moved = self._solve(found[0], shaken, math.inf).points[:, :-1]
             calm = (moved < 100 * (found[0].max() + 1))[:, self.active].all(axis=1)
             other = self._solve(moved[calm][-1] + 1e-3, self.factors, math.inf)
-            same = self.active & (np.ptp(other.late[0][:, :-1], axis=0) < 1)
             known = np.array(found)[:, self.active]
-            steady = not other.explodes and (same == self.active).all()
-            if steady and _are_apart(known, other.centre[self.active]).all():
+            if _are_apart(known, other.centre[self.active]).all() and self._is_stable(other):
                 found.append(other.centre)
         return found
+
+    def _is_stable(self, path: Path) -> bool:
+        """Say whether it ends at a point that draws in all near ones, which reactions can reach."""
+        if path.explodes or np.ptp(path.late[0][:, :-1], axis=0)[self.active].max() > 1:
+            return False
+        reach = scipy.linalg.orth((self.scheme.changes.T * self.factors)[self.active])
+        jacobian = self.jacobian(path.centre, [0.0])[np.ix_(self.active, self.active)]
+        rates = np.linalg.eigvals(reach.T @ jacobian @ reach)
+        return bool(rates.real.max() < -1e-9 * abs(rates).max())
 
 
 def _are_apart(counts: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rareevent.extend import Observable, Process, entry, positive, setting
 from rareevent.models.reactions import coordinates, events, observables, tables
-from rareevent.models.reactions.mean_field import Formulas, MeanField
+from rareevent.models.reactions.mean_field import MeanField
 from rareevent.models.reactions.scheme import LARGEST, Scheme
 
 _EXPLOSION = (
@@ -163,21 +163,17 @@ class Reactions(Process):
         if self.extinct is None:
             return ()
         last = self._observables[self.extinct]
-        return [*self.coordinates_for(last, (-math.inf, 0.0), None), last]
+        own = self.coordinates_for(last, (-math.inf, 0.0), None)
+        return [*(x for x in own if x is not last), last]
 
     def coordinates_for(
         self, observable: Observable, bounds: tuple[float, float] | None, horizon: float | None
     ) -> Sequence[Observable]:
         named = (x for x, each in self._observables.items() if each.function == observable.function)
-        name, field = next(named, None), self._field(horizon)
-        if not (bounds or horizon) or name is None:
-            return [] if bounds or not self.extinct else [self._observables[self.extinct]]
-        node, sign = self._scheme.observed[name], 0
-        if bounds:
-            now = Formulas.of(self._scheme, [node])(np.append(self._scheme.start, 0.0)).item()
-            sign = 1 if bounds[0] == -math.inf or now > bounds[1] else -1
-        between = coordinates.between_states(self._field(None), node, bounds)
-        return between or coordinates.forecast(field, node, sign)
+        if (name := next(named, None)) is None:
+            return super().coordinates_for(observable, bounds, horizon)
+        fields, node = (self._field(horizon), self._field(None)), self._scheme.observed[name]
+        return coordinates.coordinates(*fields, node, bounds) or [observable]
 
     def memory(self) -> float:
         field = self._field(None)

@@ -74,7 +74,7 @@ class Generations:
                 max(replica.ln_total for replica in ensemble.replicas)
             )
             bulk_walkers *= self.settings.walkers is None
-            limits = self._longest(job), *self._toward_the_end(job, ensemble)
+            limits = self._longest(job, ensemble.time), *self._toward_the_end(job, ensemble)
             details: dict[str, Any] = {"bins": self.bins, "horizon": self.horizon}
             lasting = min(self.horizon, tuning.REMEMBERED * (self.duration or 1))
             stats = ensemble.advance(job, floors, bulk_walkers, *limits, lasting=lasting, **details)
@@ -111,12 +111,13 @@ class Generations:
             depth = min(depth, max(-ln_p.min() / LN10, tuning.SHALLOWEST))
         return -(depth + 3) * LN10
 
-    def _longest(self, job: Job) -> float:
+    def _longest(self, job: Job, time: float = 0.0) -> float:
         """Free diffusion shows no drift; to get n e-folds into its tail takes about 2 n steps."""
         folds = -self._floor(job) - 3 * LN10
         if self.blocks:
             folds = min(folds, 5 - np.logaddexp.reduce(self.blocks[-1].ln_p[:, 0]).min())
-        return (self.duration or 1) / (2 * (folds if folds < math.inf else 25) * self.refinement)
+        length = max(self.duration or 1, time)
+        return length / (2 * (folds if folds < math.inf else 25) * self.refinement)
 
     def _new_ensemble(self, job: Job) -> Ensemble:
         growth, settings = self.growth, self.settings

@@ -74,6 +74,8 @@ def coordinates(
     field: MeanField, lasting: MeanField, node: int, bounds: Bounds
 ) -> list[Observable]:
     """Return those for a formula, given the equations up to the horizon and those without one."""
+    if not bounds and field.horizon == math.inf:
+        return []  # the last state hangs on when runs end, of which the equations know nothing
     sign = 0
     if bounds:
         now = Formulas.of(field.scheme, [node])(np.append(field.scheme.start, 0.0)).item()

@@ -118,7 +118,8 @@ def _check_process(model: Any) -> Process:
         )
     if model.absorbed is None:
         raise TypeError(
-            f"{name} never ends, and so has no lifetime; give it an `absorbed` function"
+            f"{name} never ends, and so has no lifetime. Say what ends it: `extinct` for "
+            "reactions, or an `absorbed` function for a process of your own"
         )
     return model
 

@@ -1,5 +1,6 @@
 """Studies that declare their model, and sweeps of such models."""
 
+import math
 import multiprocessing
 import re
 from concurrent.futures import ProcessPoolExecutor
@@ -209,3 +210,26 @@ def test_sweeps_give_the_same_numbers_on_processes():
         for *job, options in jobs:
             here = rev.sweep(*job, seed=1, workers=1, **options)
             assert here.converged and here.equals(rev.sweep(*job, seed=1, executor=pool, **options))
+
+
+def test_a_study_declares_reactions_and_sweeps_a_parameter(tmp_path):
+    (study := tmp_path / "decay.toml").write_text("""
+question = "probability"
+observable = "All"
+at_least = 3
+seed = 1
+[model]
+name = "Reactions"
+horizon = 1
+start = { A = 3 }
+parameters = { K = 1 }
+observables = { All = "A + B" }
+reactions = { "A ->" = "K * A", "A -> B" = 0 }
+[sweep]
+model.parameters.K = [0.1, 0.5]
+""")
+    ran = CliRunner().invoke(main, ["run", str(study)])
+    assert ran.exit_code == 0 and "A ->      K * A" in ran.output
+    result = rev.load(tmp_path / "decay.nc")
+    exact = -3 * result.parameters_K / math.log(10)
+    assert (abs(result.log10_p - exact) < 4 * result.log10_p_error).all()

@@ -73,7 +73,8 @@ class Case:
         if self.options.get("horizon"):
             return math.log10(chain.at(self.options["horizon"])[met].sum())
         alive = chain.outflow > 0
-        leaving = splu((sparse.diags_array(chain.outflow) - chain.inflow)[alive][:, alive].tocsc())
+        matrix = (sparse.diags_array(chain.outflow) - chain.inflow)[alive][:, alive].tocsc()
+        leaving = splu(matrix, "NATURAL" if self.question == "last" else None)  # if it is acyclic
         stays = leaving.solve(chain.start[alive])
         if self.question == "passage":
             return math.log10(stays.sum())

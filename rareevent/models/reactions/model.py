@@ -130,7 +130,8 @@ class Reactions(Process):
 
     @property
     def absorbed(self) -> Callable[..., Any] | None:  # type: ignore[override]
-        return events.is_over if self.extinct or self._field(None).ends else None
+        ends = self.extinct or (self.horizon is None and self._field(None).ends)
+        return events.is_over if ends else None
 
     @functools.cached_property
     def _data(self) -> dict[str, Any]:

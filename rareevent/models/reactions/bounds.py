@@ -17,7 +17,7 @@ from rareevent.models.reactions.intervals import evaluate
 from rareevent.models.reactions.tables import BAD_RATE, EXPLODES, NEGATIVE
 
 _LOOSEST = 16.0  # the most that an upper bound may be of a lower one, before boxes are narrowed
-_LOOSEST_IN_TIME = 1.5  # the same before a window is shortened, if that saves a candidate
+_WASTED = 0.02  # of a bound, that a window may add to its width, unless that is under one candidate
 _FIRST_WINDOW = 256  # candidates
 _LIGHT = 0.01  # the most that light reactions have of the total, together
 _SELDOM = 16  # candidates, and half the reactions, for each that goes to the light ones
@@ -110,7 +110,7 @@ def _bound_readers(state: State, data: Data, cause: Any, now: float) -> None:
 def _bound(state: State, data: Data, formula: Any, now: float) -> None:
     """Take a rate's bounds from its node, or else see whether the run is over."""
     root = data.roots[formula]
-    if not _is_close(state, root, _LOOSEST):
+    if not _is_close(state, root):
         _tighten(state, data, formula, now)
     low, high = state.low[root], state.high[root]
     if formula == _U(len(data.change)):
@@ -121,16 +121,9 @@ def _bound(state: State, data: Data, formula: Any, now: float) -> None:
 
 
 @inline_kernel
-def _is_close(state: State, root: Any, factor: float) -> bool:
+def _is_close(state: State, root: Any) -> bool:
     low, high = state.low[root], state.high[root]
-    return (high >= 0) & (high <= factor * low) & (high < math.inf)
-
-
-@inline_kernel
-def _is_cheap(state: State, root: Any, window: float) -> bool:
-    """Say whether a rate's bounds waste at most one candidate in so much time."""
-    low, high = state.low[root], state.high[root]
-    return window > 0 and high >= 0 and (high - max(low, 0.0)) * window <= 1
+    return (high >= 0) & (high <= _LOOSEST * low) & (high < math.inf)
 
 
 @fast_kernel
@@ -143,7 +136,7 @@ def _tighten(state: State, data: Data, formula: Any, now: float) -> None:
     after = formula + _U(1)
     while True:
         evaluate(data.sources, data.sources_from[formula], data.sources_from[after], low, high)
-        if _is_close(state, root, _LOOSEST):
+        if _is_close(state, root):
             return
         narrowed = False
         for entry in range(data.reads_from[formula], data.reads_from[after]):
@@ -157,8 +150,8 @@ def _tighten(state: State, data: Data, formula: Any, now: float) -> None:
             return
         if not (data.timed[formula] and low[time] < high[time]):
             fail(data.faults[formula, BAD_RATE], low[root])
-        if _is_cheap(state, root, high[time] - now):
-            return
+        if high[root] >= 0 and 0 < (high[root] - max(low[root], 0.0)) * (high[time] - now) <= 1:
+            return  # as it wastes at most one candidate
         middle = (now + high[time]) / 2
         if now < middle < high[time]:
             low[time], high[time] = now, middle
@@ -168,15 +161,21 @@ def _tighten(state: State, data: Data, formula: Any, now: float) -> None:
 
 @fast_kernel
 def _next_window(state: State, data: Data, now: float) -> None:
-    """Try twice the last length, and halve it a few times while some bounds are wasteful."""
+    """Try twice the last length, and halve it a few times while it widens some bounds by much."""
     time, window = _U(data.start.size), 2 * state.window
+    readers = data.readers[data.readers_from[time] : data.readers_from[time + _U(1)]]
+    state.low[time] = state.high[time] = now
+    _work_out(state, data, time)
+    for reaction in readers:
+        state.least[reaction] = state.high[data.roots[reaction]] - state.low[data.roots[reaction]]
     while True:
-        state.low[time], state.high[time] = now, max(now + window, np.nextafter(now, math.inf))
+        state.high[time] = max(now + window, np.nextafter(now, math.inf))
         _work_out(state, data, time)
         fits = True
-        for entry in range(data.readers_from[time], data.readers_from[time + _U(1)]):
-            root = data.roots[data.readers[entry]]
-            fits &= _is_close(state, root, _LOOSEST_IN_TIME) or _is_cheap(state, root, window)
+        for reaction in readers:
+            low, high = state.low[data.roots[reaction]], state.high[data.roots[reaction]]
+            waste = high - low - state.least[reaction]  # which holds the width without the window
+            fits &= waste < _WASTED * high or waste * window <= 1
         if fits or window < state.window / _LOOSEST:
             break
         window /= 2

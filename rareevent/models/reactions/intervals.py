@@ -72,11 +72,12 @@ def operate(operation: int, a: float, b: float, c: float, d: float) -> tuple[flo
         return 1.0 * (b < c), 1.0 * (a < d)
     if operation == EQUAL:
         return 1.0 * (a == b == c == d), 1.0 * (a <= d and c <= b)
-    if operation == SINE:
-        return _wave(math.sin(a), math.sin(b), a - math.pi / 2, b - math.pi / 2)
-    if operation == COSINE:
-        return _wave(math.cos(a), math.cos(b), a, b)
-    return _rising(operation, a), _rising(operation, b)
+    first = _of_one(operation, a)
+    last = first if a == b else _of_one(operation, b)
+    if operation in (SINE, COSINE) and a < b:
+        shift = math.pi / 2 * (operation == SINE)
+        return _wave(first, last, a - shift, b - shift)
+    return first, last
 
 
 @inline_kernel
@@ -110,7 +111,12 @@ def _wave(first: float, last: float, begin: float, end: float) -> tuple[float, f
 
 
 @fast_kernel
-def _rising(operation: int, x: float) -> float:
+def _of_one(operation: int, x: float) -> float:
+    """All but the two waves rise with x."""
+    if operation == SINE:
+        return math.sin(x)
+    if operation == COSINE:
+        return math.cos(x)
     if operation == EXP:
         return math.exp(x)
     if operation == LOG:

@@ -153,7 +153,7 @@ class MeanField:
             while len(rows) < _STEPS and solver.status == "running" and solver.y[-1] < _MOST_EVENTS:
                 solver.step()
                 explodes = not (solver.y[:-1][self.active] < LARGEST).all()
-                if explodes or solver.t <= rows[-1][-1]:
+                if explodes or solver.t <= rows[-1][-1] or solver.y.min() < -0.1:
                     break
                 rows.append(np.append(solver.y, solver.t))
         table = np.array(rows)
@@ -226,8 +226,9 @@ class MeanField:
             return False
         reach = scipy.linalg.orth((self.scheme.changes.T * self.factors)[self.active])
         jacobian = self.jacobian(path.centre, [0.0])[np.ix_(self.active, self.active)]
-        rates = np.linalg.eigvals(reach.T @ jacobian @ reach)
-        return bool(rates.real.max() < -1e-9 * abs(rates).max())
+        rates, way = np.linalg.eigvals(reach.T @ jacobian @ reach), path.centre - self.scheme.start
+        astray = abs(way[self.active] - reach @ (way[self.active] @ reach)).max()
+        return bool(rates.real.max() < -1e-9 * abs(rates).max() and astray < 0.5)
 
 
 def _are_apart(counts: np.ndarray, others: np.ndarray) -> np.ndarray:

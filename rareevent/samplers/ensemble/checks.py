@@ -224,6 +224,8 @@ def _judged(job: Job, run: SteadyState) -> Status:
         problem = f"Walkers have not yet passed between all the long-lived states. {MORE}"
         stalled = elapsed > 32 * (arrival - ensemble.began)
         return Status("laying bins", problems=(problem,), final=out_of_patience and stalled)
+    if not relaxed:
+        _thin_out(job, run, ensemble, blocks)
     if not relaxed and elapsed < 4 * (memory := run.pilot.memory):
         rounds = ensemble.work * 3 * memory / elapsed / (tuning.ROUND_WORK * job.pace)
         return Status(
@@ -233,7 +235,6 @@ def _judged(job: Job, run: SteadyState) -> Status:
             needed=math.inf if rounds > tuning.HOPELESS else _to_relax(run, ensemble),
         )
     if not relaxed:
-        _thin_out(job, run, ensemble, blocks)
         problem = (
             "The walkers have not been in their steady state for long enough. If more time does "
             "not help, the process has a second long-lived state: give it a coordinate with a "
@@ -322,8 +323,10 @@ def _thin_out(job: Job, run: SteadyState, ensemble: Ensemble, blocks: list[Block
     dear = ensemble.work > tuning.DEAR * tuning.ROUND_WORK * job.pace
     if dear and job.precision and run.goal.flux and run.relaxed_at == math.inf:
         flux = estimate_of(job, run, blocks).flux
-        if flux and flux.error / LN10 < job.precision * tuning.THIN:
-            ensemble.growth = tuning.THIN
+        if flux and (share := flux.error / LN10 / job.precision) < tuning.THIN:
+            ensemble.growth = min(
+                ensemble.growth, float(np.clip(share, tuning.THIN**2, tuning.THIN))
+            )
 
 
 def _incomplete(job: Job, run: SteadyState, estimate: Estimate) -> bool:

@@ -256,7 +256,7 @@ class Ensemble:
             )
             per_bin, by_weight = (
                 max(tuning.FEWEST_PER_BIN, int(tuning.PER_BIN * growth)),
-                by_weight * (growth if growth < self.growth else max(growth / crowd, 1)),
+                by_weight * (growth if growth < self.growth else growth / crowd),
             )
         capacity = int(per_bin * (1.25 * occupied + min(32, 4 + 4 * occupied)) + by_weight)
         room = 2.25 if self.forcing else 1.125

@@ -248,6 +248,7 @@ def mutant(question, chance=1e-8, size=30, **options):
         "M",
         {"at_least": 10},
         options,
+        room=1000,
     )
 
 

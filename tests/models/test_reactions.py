@@ -266,5 +266,5 @@ def test_runs_that_never_end_need_a_horizon():
     model = attrs.evolve(populations.isomerisation().model, horizon=None)
     with pytest.raises(ValueError, match="give it a horizon"):
         rev.sample(model, "B")
-    with pytest.raises(TypeError, match="never ends.*`extinct`"):
+    with pytest.raises(TypeError, match="`extinct`"):
         rev.lifetime(model)

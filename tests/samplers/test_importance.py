@@ -63,6 +63,18 @@ def test_a_cut_set_within_the_switches_of_a_quorum():
         assert_number(probability(function, **bounds, seed=seed), exact)
 
 
+@pytest.mark.parametrize("size", [8, 12, 30])
+def test_many_draws_to_their_own_sides_behind_another_way(size):
+    drawn = np.random.default_rng(size)
+    signs, margins = drawn.choice([-1, 1], size), drawn.uniform(0.5, 1.3, size)
+    far = stats.norm.isf(1e-4 * tail(margins).prod())
+
+    def worse(rng):
+        return max((signs * rng.normal(size=size) - margins).min(), (rng.normal() - far) / 8)
+
+    assert_chance(probability(worse, at_least=0), tail(margins).prod() + tail(far))
+
+
 @pytest.mark.parametrize("name", ["rp107", "rp110", "rp111", "late_way", "fifty"])
 def test_smooth_problems_take_few_calls(name):
     function, bounds, log10_p = SIMULATORS[name]

@@ -59,6 +59,10 @@ class _Round:
             self._sample(self._batch(self._first_draws))
         elif search.quiet < plan.window / 4:
             self._search(search)
+        elif search.unveiled < search.settled and plan.window:
+            search.look_behind(self.call, self.rng, min(plan.window, self.call.most) / 2)
+            if search.has_news(plan.small):
+                self._count_anew(state.mixture)
         elif plan.ordinary_due:
             self._take_up(search, self._ordinary(self._batch(plan.ordinary_due)))
         elif search.quiet < plan.window:

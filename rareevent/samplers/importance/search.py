@@ -56,6 +56,8 @@ class Search:
     #: The calls since the last discovery, and how many ways were known after that.
     quiet: int = 0
     settled: int = 0
+    #: How many were settled when it last looked behind them.
+    unveiled: int = 0
     #: Calls that may still go to shrinking that leads to nothing.
     credit: int = 1
     #: The best misses; the hits that are yet to be shrunk; and the nearest that no way explains.
@@ -226,6 +228,12 @@ class Search:
     def climb(self, call: Caller, rng: np.random.Generator) -> None:
         """Begin with the way on which the score rises first."""
         self.ways += tuple(self._shrinker(call, rng, rng.random()).ways_uphill())
+
+    def look_behind(self, call: Caller, rng: np.random.Generator, most: float) -> None:
+        """Seek a way that the known ones hide. That counts as a part of the search."""
+        before, self.unveiled = call.made, self.settled
+        self.ways += tuple(self._shrinker(call, rng, rng.random()).ways_behind(most))
+        self.quiet += call.made - before
 
     def _shrinker(self, call: Caller, rng: np.random.Generator, seed: float) -> Shrinker:
         usual = np.nan_to_num(widened(self.usual[None], len(call.families)))

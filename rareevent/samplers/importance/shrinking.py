@@ -20,6 +20,7 @@ from rareevent.samplers.importance.ways import Way
 _DESCENTS = 5  # at most
 _CLOSE = 0.3  # in the log probability: a gain that is not worth further calls
 _TRIALS = 16  # runs of a tilted way
+_AGAINST, _FAR = 2.0, 4.0  # times a known way's shift, and standard deviations, to look behind it
 _PROBES = 3  # in random directions, to see whether the numbers that are not needed have a slope
 
 
@@ -62,6 +63,28 @@ class Shrinker:
             return []
         z = self._descended(tries[hits.argmax()], origin != 0, tuning.SMALL_STEP)
         return self._found(z, none, origin[none], origin[none]) if z @ z > 1 else []
+
+    def ways_behind(self, most: float) -> list[Way]:
+        """Return a way that the known ones hide in the score, if `most` calls can show it.
+
+        Their numbers are sent the opposite way, and each other one is tried far to both sides. If
+        many must all be large, the wrong side of any one then lowers the score.
+        """
+        scores = self.scores
+        held, free = np.zeros(len(scores.families)), np.ones(len(scores.families), bool)
+        for way in self.known:
+            held[way.shifted], free[way.columns] = -_AGAINST * way.mean, False
+        if not 0 < 2 * free.sum() < most:
+            return []
+        noise = tuning.SMALL_STEP * self.rng.standard_normal((_PROBES, held.size)) * free
+        if len(set(scores(held + noise))) == 1:
+            return []
+        columns, slope = np.flatnonzero(free), np.zeros(held.size)
+        up, down = (scores.varied(held, columns, np.full(columns.size, x)) for x in (_FAR, -_FAR))
+        slope[columns] = 1.0 * (up > down) - (up < down)
+        tries = np.outer(_FAR * 2.0 ** np.arange(-2, 2), slope)
+        hits = scores.hit(tries) if slope.any() else np.zeros(1, bool)
+        return self.ways_from(tries[hits.argmax()]) if hits.any() else []
 
     def _is_known(self, z: np.ndarray) -> bool:
         return bool(ways.is_known(self.known, z[None])[0])

@@ -22,6 +22,7 @@ from rareevent.samplers.importance import tuning
 
 from agreement import assert_number
 from problems import SIMULATORS
+from tiers import slow
 from toys import Coins, Queue
 
 probability = functools.partial(rev.probability, seed=1, progress=False)
@@ -156,8 +157,11 @@ def test_a_compiled_function_meets_a_needle():
     assert result.log10_unseen < -5 < probability(asset, at_least=6).log10_unseen
 
 
-def test_subset_simulation_takes_over_and_the_ways_are_kept(monkeypatch):
-    monkeypatch.setattr(tuning, "MOST_FITS", 0)  # or else a fit would do for so short an outbreak
+@pytest.mark.parametrize("seed", [1, *map(slow, range(2, 9))])
+@pytest.mark.parametrize("fits", [0, slow(tuning.MOST_FITS)])
+def test_a_branching_process_beside_two_switches(fits, seed, monkeypatch):
+    """With no fits, subset simulation must take over, and the switches must be kept."""
+    monkeypatch.setattr(tuning, "MOST_FITS", fits)
 
     def outbreak(rng):
         total = alive = 1
@@ -168,8 +172,10 @@ def test_subset_simulation_takes_over_and_the_ways_are_kept(monkeypatch):
 
     sizes = np.arange(70, 999)
     branching = np.sum(stats.poisson.pmf(sizes - 1, 0.5 * sizes) / sizes)
-    result = probability(rev.kernel(outbreak), at_least=70, calls=10**6)
-    assert result.method == "subsets"
+    result = probability(
+        rev.kernel(outbreak), at_least=70, calls=None if fits else 10**6, seed=seed
+    )
+    assert fits or result.method == "subsets"
     assert_chance(result, branching + 1e-8)
 
 

@@ -128,6 +128,26 @@ class Plan:
         return 0.0 if self.is_common else self.small**2
 
     @property
+    def has_a_vague_way(self) -> bool:
+        """Whether a way in many numbers may be far likelier than it seems, and nothing checks it.
+
+        If its hits are not all explained, its design point may stand for a tiny part of them. The
+        weights and the Markov chains would show that only if no other way had a fair share of the hits.
+        """
+        search = self.state.search
+        if not (search and search.waiting and self.state.tally.hits):
+            return False
+        ln_p = self.state.tally.ln_p
+        least = ln_p + math.log(self.small)
+        leading = [way for way in search.ways if abs(way.ln_guess - ln_p) < tuning.LOOSE]
+        return any(
+            way.shifted.size >= tuning.MANY
+            and way.ln_guess + tuning.VAGUENESS * way.shifted.size > least
+            and any(np.isin(way.shifted, each.columns).mean() < 1 / 2 for each in leading)
+            for way in search.ways
+        )
+
+    @property
     def is_checked(self) -> bool:
         search = self.state.search
         return bool(search and search.quiet >= self.window and not self.ordinary_due)

@@ -72,7 +72,8 @@ class Remainder:
 
 def cap_for(tally: Tally) -> float:
     """Return a cap that only a few of these weights exceed."""
-    return float(tally.largest[-tuning.POOR]) + 0.1 if tally.hits > tuning.ENOUGH else -math.inf
+    above = min(tuning.POOR, 1 + tally.hits // 4)
+    return float(tally.largest[-above]) + 0.1 if tally.hits > 1 else -math.inf
 
 
 def _rows_of(engine: Engine, task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:

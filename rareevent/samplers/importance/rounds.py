@@ -22,6 +22,8 @@ from rareevent.samplers.subset import sampler as subset
 _SHRINKING = 0.6  # of the calls that are allowed, after which no hit is shrunk
 _COVERED = 2.0  # e-folds by which a weight may exceed that of a typical hit
 _ROUGHLY = 0.05  # of the answer, which the mixture may draw too seldom
+_EXPLAINING = 1 / 8  # of the patience, in which the search may yet explain a vague way's hits
+_FOR_A_CAP = 16  # times the first draws
 _ROOM = 32  # columns beyond twice the usual draws of a family that varies, unless hits need more
 
 
@@ -47,6 +49,7 @@ class _Round:
 
     def make(self) -> None:
         plan, state, search = self.plan, self.state, self.state.search
+        explaining = state.sought < _EXPLAINING * plan.patience
         if search is None:
             self._look()
         elif state.remainder:
@@ -65,9 +68,9 @@ class _Round:
                 self._count_anew(state.mixture)
         elif plan.ordinary_due:
             self._take_up(search, self._ordinary(self._batch(plan.ordinary_due)))
-        elif search.quiet < plan.window:
+        elif search.quiet < plan.window or (plan.has_a_vague_way and explaining):
             self._search(search)
-        elif state.mixture:
+        elif state.mixture and not plan.has_a_vague_way:
             more = plan.shortfall * 1.1 - 1 if plan.job.precision else 1
             more = min(max(more, 1 / 8), tuning.GROWTH) * state.tally.draws
             self._sample(self._batch(max(more, self._first_draws * state.tally.is_poor)))
@@ -225,11 +228,18 @@ class _Round:
         job, chance = self.plan.job, f"1e{self.state.failed.ln_p / LN10:.0f}"
         rows = Rows(self.call.families, np.nan_to_num(run.z), run.seeds)
         normals.raise_failure(job.model, job.observable, rows, chance)
-        self.state.tally = Tally()  # it was only long, which subset simulation allows
-        self._go_over()
+        self._go_over(keeping=False)  # it was only long, which subset simulation allows
 
-    def _go_over(self) -> None:
-        state = self.state
+    def _go_over(self, keeping: bool = True) -> None:
+        state, families = self.state, self.call.families
+        state.tally = Tally()
+        if state.mixture and keeping:  # guesses may be far off, so every way gets some draws
+            state.mixture = tuple(attrs.evolve(way, ln_guess=0.0) for way in state.mixture)
+            count = self._batch(min(_FOR_A_CAP * tuning.FIRST_DRAWS, self.call.most / 4))
+            z = ways.draw(state.mixture, self.rng, count, len(families))
+            runs = self.call(z, self.rng.random(count))
+            hits = runs.z[self.plan.event.contains(runs.values)]
+            state.tally = state.tally.plus(ways.ln_weights(state.mixture, hits), count)
         subsets = subset.State(steps=state.calls + self.call.made)
         state.remainder = Remainder(subsets, remainder.cap_for(state.tally))
         state.tally = state.failed = Tally()

@@ -97,7 +97,7 @@ class ImportanceSampling(Sampler[State]):
         if not tally.hits:
             return Status(phase, problems="The event has not been reached yet: no run has hit it.")
         phase += f", at 1e{tally.ln_p / LN10:.0f}"
-        if not plan.is_checked:
+        if not plan.is_checked or plan.has_a_vague_way:
             return Status(phase, error, "The search for other ways to the event is not over.")
         if plan.unsure > 1:
             problem = "A few runs carry most of the weight so far, so the error bar is unsure."

@@ -22,6 +22,7 @@ SLACK = 1.0  # in the log ratio, by which a run may fall short of a way and stil
 LOOSE = 2.5  # e-folds by which the weight at a way's edge may exceed the probability it stands for
 KEPT = 8  # runs: the best misses that breed, and the stray hits that a broad way needs
 WALKERS, WALKS, ASTRAY = 16, 3, 4  # chains; their steps in a round; and too many that are uncovered
+MANY, VAGUENESS = 10, 0.5  # numbers of a way; e-folds for each, by which its guess may be too low
 PATIENCE = 60  # times the quiet calls, after which subset simulation takes over
 
 # Shrinking

@@ -1,8 +1,8 @@
-"""A quick look at whether a model has rare causes, which decides the default sampler.
+"""Quick looks at a process: whether it ends, and whether it has rare causes.
 
-A few runs are followed as they are, then pushed up along the observable, and then down, by copying
-the furthest. At each step `forcing` tries for a rare outcome. The look has its own random numbers,
-so that every call on a model finds the same.
+For causes, a few runs are followed as they are, then pushed up along the observable, and then down,
+by copying the furthest. At each step `forcing` tries for a rare outcome. A look has its own random
+numbers, so that every call on a model finds the same.
 """
 
 import contextlib
@@ -18,13 +18,14 @@ from rareevent._runtime.engine import Engine
 from rareevent._runtime.states import holds, load, store
 from rareevent._runtime.stepper import begin, step
 from rareevent._streams import new_stream
-from rareevent.core import Model, Observable, Process
+from rareevent.core import Model, Observable, Process, member
 
 _RUNS, _STEPS = 12, 200  # in each of the three ways
 _WORK = 1e5, 2e3  # events in each way, for a compiled process and for plain Python
-_EVENTS = 4  # in a step that is pushed
+_ENDING = 16  # times that, or the events that it expects, within which a run must end
 _SELDOM = 0.02  # the most chance of a rare cause in a whole run
 _USUAL_STEPS = 10  # that stand for a whole run, if there is no horizon
+_EVENTS = 4  # in a step that is pushed
 _SHORTEST = 2.0**-60  # a time below any unit
 
 
@@ -47,6 +48,22 @@ def has_rare_causes(model: Model, observable: Observable) -> bool:
             if _meets_one(stepper, engine.lines(stepper), runs, way):
                 return True
     return False
+
+
+def runs_out(process: Process) -> bool:
+    """Say whether a run soon comes to a state in which no event can happen."""
+    engine = Engine(process, Observable(member("time")), np.zeros(1, np.bool_), edits=False)
+    engine.stream[:] = new_stream(0)
+    clock = engine.stepper().clock
+    most = _ENDING * max(_WORK[not is_kernel(process.advance)], process.expected_events())
+    with engine.running():
+        runs, time = engine.start(1), 0.0
+        while runs.alive[0] and clock.events < most and time < 1 / _SHORTEST**2:
+            before, until = runs.states, max(2 * time, _SHORTEST)
+            runs, time = engine.advance(before, time, until), until
+            if not (clock.events or np.array_equal(before, runs.states)):
+                break  # it draws its own waits, and so cannot tell that there are no more
+    return not runs.alive[0]
 
 
 @fast_kernel

@@ -1,8 +1,10 @@
 """Moving the state of a process in and out of a stepper, as a row of 64-bit words."""
 
+import math
+
 import numpy as np
 
-from rareevent._jit import Struct, call, inline_kernel
+from rareevent._jit import Struct, call, fast_kernel, inline_kernel
 from rareevent._runtime.clock import set_time
 
 
@@ -52,6 +54,16 @@ def is_absorbed(stepper: Struct) -> bool:
     return stepper.absorbed[0] != 0 and call(stepper.absorbed) != 0
 
 
+@fast_kernel
+def _runs_out(stepper: Struct) -> bool:
+    """Say whether no event is to come. If none is pending, the rest of time must confirm that."""
+    clock = stepper.clock
+    if clock.until < math.inf and clock.due == math.inf and not math.isnan(clock.due_rate):
+        clock.until = math.inf
+        call(stepper.advance)
+    return clock.until == math.inf
+
+
 @inline_kernel
 def advance_to(stepper: Struct, until: float) -> bool:
     """Make one call of `advance`, and say whether the run is still alive."""
@@ -59,6 +71,6 @@ def advance_to(stepper: Struct, until: float) -> bool:
     clock.until = until
     call(stepper.advance)
     stepper.time[0] = until
-    alive = not is_absorbed(stepper)
+    alive = not (_runs_out(stepper) if stepper.runs_out else is_absorbed(stepper))
     stepper.time[0] = clock.time = until if alive else clock.time
     return alive

@@ -90,6 +90,7 @@ def new_stepper(
     measures = measuring(linker, {each.name: each.function for each in observables}, state, data)
     stepper = assemble(rows, measures, clock, cell(state, "time"), numbers, words)
     stepper.time_step = float(process.time_step)
+    stepper.runs_out = process.absorbed is None and process.horizon is None
     stepper.renews = isinstance(process, Passage) and process.renews
     if isinstance(process.absorbed, Composite):
         stepper.watching = SEARCHED
@@ -118,6 +119,7 @@ def assemble(
         measures=measures,
         clock=clock,
         watching=UNWATCHED,
+        runs_out=False,  # whether a run that has no other end is over when no event is to come
         time_step=0.0,
         renews=False,  # whether `forcing` starts a new run at each end
         saved=np.zeros(numbers.size + words.size, np.int64),

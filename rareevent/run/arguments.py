@@ -5,6 +5,7 @@ from typing import Any
 
 from rareevent import registry
 from rareevent._overrides import still_holds
+from rareevent._runtime.look import runs_out
 from rareevent._validation import number, one_of, optional, positive
 from rareevent.core import Model, Move, MoveSet, Observable, Process, Sampler
 from rareevent.models.simulator.model import Simulator
@@ -39,13 +40,15 @@ def for_whole_runs(model: Model) -> Model:
     return model
 
 
-def check_ending(model: Model) -> None:
-    """Refuse a process whose runs have no last state."""
-    if isinstance(model, Process) and model.horizon is None and model.absorbed is None:
+def check_ending(model: Model, ever: bool = False) -> None:
+    """Refuse a process whose runs have no last state. A bound at any time needs an `absorbed`."""
+    if not isinstance(model, Process) or model.horizon or model.absorbed:
+        return
+    if ever or not runs_out(model):
         raise ValueError(
-            f"the runs of {type(model).__name__} do not end by themselves, so give it a horizon: "
-            "the time at which they are cut. Without one, rev.passage_time says how soon a bound "
-            "is met"
+            f"the runs of {type(model).__name__} are not known to end, so give it a horizon, the "
+            "time at which they are cut; or say what ends them, with `extinct` for reactions and "
+            "`absorbed` for a process of your own. rev.passage_time says how soon a bound is met"
         )
 
 

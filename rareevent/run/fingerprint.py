@@ -223,6 +223,7 @@ def _process_values(process: Any, engine: Engine, observable: Observable) -> Ite
     """Follow a few runs to the horizon, or else for ever longer until much has happened."""
     clock, horizon = engine.stepper([observable]).clock, process.horizon or math.inf
     clock.events, time, changes = 0, 0.0, 0
+    engine.stepper([observable]).runs_out = False  # since the format fixes these runs
     if horizon == math.inf:
         clock.most_events = 16 * _EVENTS
     with contextlib.suppress(Exception), engine.running():  # the run itself will report it

@@ -160,7 +160,7 @@ def _check_kind(model: Model, ever: Any) -> None:
             f"ever=True needs a Process, and {name} gives only the outcome of a whole run; "
             "ask for the largest value in a run, such as 'peak_infected'"
         )
-    check_ending(model)
+    check_ending(model, ever)
 
 
 @attrs.define

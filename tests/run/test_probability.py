@@ -311,3 +311,28 @@ def test_a_plugin_answers_a_probability_itself(tmp_path):
     assert result.method == "Hits" and result.rounds > 1
     assert_number(result, np.log10(Coins().law[13:].sum()))
     assert rev.probability(Coins(), "heads", **asked).identical(result)
+
+
+class Branching(rev.Process):
+    """A chain of cases that dies out. It does not say when it is over."""
+
+    def state(self):
+        return {"ill": 0, "cases": 0}
+
+    @rev.kernel
+    def start(state, data, clock):
+        state.ill = state.cases = 1
+
+    @rev.kernel
+    def advance(state, data, clock):
+        while True:
+            event = rev.tapes.choose(clock, (0.25 * state.ill, 1.0 * state.ill))
+            if event < 0:
+                return
+            state.ill, state.cases = state.ill + 1 - 2 * event, state.cases + 1 - event
+
+
+def test_a_process_whose_rates_come_to_zero_needs_no_horizon():
+    chances = [math.comb(2 * n - 2, n - 1) / n * 0.2 ** (n - 1) * 0.8**n for n in range(20, 200)]
+    result = rev.probability(Branching(), "cases", at_least=20, seed=1)
+    assert_number(result, math.log10(sum(chances)))

@@ -5,6 +5,7 @@ They never decide an answer. They tell samplers which way to look, and for how l
 
 import functools
 import math
+import threading
 import warnings
 from collections.abc import Iterable, Sequence
 
@@ -16,6 +17,7 @@ from rareevent.extend import fast_kernel
 from rareevent.models.reactions.intervals import evaluate
 from rareevent.models.reactions.scheme import LARGEST, Scheme
 
+_SOLVING = threading.Lock()  # LSODA solves one problem at a time
 _STEPS = 1500  # of the solver: some tens of periods of an oscillation
 _MOST_EVENTS = 1e12  # in a run, beyond which nobody looks
 _RARE = 1e-5  # share of all events; the mean of rarer ones says nothing of any one run
@@ -145,11 +147,9 @@ class MeanField:
 
         rows = [np.append(start, [0.0, 0.0])]
         first = min(0.01 / max(drift(0.0, rows[0][:-1])[-1], 1e-30), until, 1e-3)
-        solver = scipy.integrate.LSODA(
-            drift, 0.0, rows[0][:-1], min(until, 1e30), first, rtol=1e-4, atol=1e-7, jac=jacobian
-        )
-        explodes = False
-        with warnings.catch_warnings(action="ignore"):  # a path that ends early will do
+        problem, explodes = (drift, 0.0, rows[0][:-1], min(until, 1e30), first), False
+        with _SOLVING, warnings.catch_warnings(action="ignore"):  # a path that ends early will do
+            solver = scipy.integrate.LSODA(*problem, rtol=1e-4, atol=1e-7, jac=jacobian)
             while len(rows) < _STEPS and solver.status == "running" and solver.y[-1] < _MOST_EVENTS:
                 solver.step()
                 explodes = not (solver.y[:-1][self.active] < LARGEST).all()

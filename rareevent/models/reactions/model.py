@@ -95,6 +95,10 @@ class Reactions(Process):
     def _fields(self) -> dict[float | None, MeanField]:
         return {}
 
+    @functools.cached_property
+    def _coordinates(self) -> dict[tuple[Any, ...], list[Observable]]:
+        return {}
+
     def __repr__(self) -> str:
         scheme = self._scheme
         rows = [("reaction", "whole rate"), *zip(scheme.reactions, scheme.spelt, strict=True)]
@@ -173,8 +177,10 @@ class Reactions(Process):
         named = (x for x, each in self._observables.items() if each.function == observable.function)
         if (name := next(named, None)) is None:
             return super().coordinates_for(observable, bounds, horizon)
-        fields, node = (self._field(horizon), self._field(None)), self._scheme.observed[name]
-        return coordinates.coordinates(*fields, node, bounds) or [observable]
+        if (key := (name, bounds, horizon)) not in self._coordinates:
+            fields, node = (self._field(horizon), self._field(None)), self._scheme.observed[name]
+            self._coordinates[key] = coordinates.coordinates(*fields, node, bounds)
+        return self._coordinates[key] or [observable]
 
     def memory(self) -> float:
         field = self._field(None)

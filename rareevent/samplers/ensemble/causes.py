@@ -18,6 +18,7 @@ import numpy as np
 
 from rareevent._jit import Struct, call, inline_kernel
 from rareevent._overrides import rare_causes
+from rareevent._runtime.composite import is_compiled
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.entries import entry
 from rareevent._runtime.job import Job
@@ -37,17 +38,22 @@ def stratum(luck: float) -> int:
 
 
 def numbers_of(process: Process) -> list[Observable]:
-    """Return the numbers that may be slow: a built-in model's counts, or else all of a state's."""
+    """Return the numbers that may be slow: a built-in model's counts, or else all of a state's.
+
+    The counts stand in for its long arrays.
+    """
     process = process.process if isinstance(process, Passage) else process
     functions = list(process.compartments().values())
     if rare_causes(process) is None:
-        functions = []
+        counts, functions = functions, []
         for name, value in process.state().items():
             if not isinstance(value, np.ndarray):
                 functions.append(member(name))
             elif value.ndim == 1 and value.size <= tuning.MOST_MODES:
                 functions += [entry(name, index) for index in range(value.size)]
-    return [Observable(each, f"number_{place}") for place, each in enumerate(functions)]
+            else:
+                functions += filter(is_compiled, counts)
+    return [Observable(x, f"number_{place}") for place, x in enumerate(dict.fromkeys(functions))]
 
 
 def slow_numbers(job: Job, states: np.ndarray, time: float, span: float) -> dict[int, float]:

@@ -132,7 +132,7 @@ class Plan:
         """Whether a way in many numbers may be far likelier than it seems, and nothing checks it.
 
         If its hits are not all explained, its design point may stand for a tiny part of them. The
-        weights and the Markov chains would show that only if no other way had a fair share of the hits.
+        weights and the Markov chains show that only if no other way has a fair share of the hits.
         """
         search = self.state.search
         if not (search and search.waiting and self.state.tally.hits):

@@ -57,10 +57,10 @@ found = rev.sweep(rev.lifetime, town, grid, precision=0.2, seed=1)
 print(found.log10_mte.to_pandas().round(1))
 
 # %% [markdown]
-# Ordinary runs can check the smaller towns, by waiting for the disease to die out.
+# Ordinary runs can check the towns of middle size, by waiting for the disease to die out.
 
 # %%
-small = grid | {"people": grid["people"][:4]}
+small = grid | {"people": [200_000, 400_000, 700_000]}
 direct = rev.sweep(rev.lifetime, town, small, sampler="Gillespie", seed=1)
 gap = (found.log10_mte - direct.log10_mte) / np.hypot(found.log10_mte_error, direct.log10_mte_error)
 print(f"the largest difference is {abs(gap).max():.1f} standard errors")

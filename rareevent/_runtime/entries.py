@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent._jit import Struct, cell, fast_kernel
+from rareevent._jit import Struct, cell, fast_kernel, is_ours
 from rareevent._runtime.composite import Composite
 
 
@@ -34,7 +34,14 @@ class _Reading(Composite):
         return float(function(argument))
 
     def describe(self) -> dict[str, Any]:
-        return {}
+        """A built-in model's arguments say all, and its tables may change with a release."""
+        own = {} if is_ours(self.function) else {"members": self.members, **self.constants}
+        return {"function": self.function, **own}
+
+
+class _Entry(_Reading):
+    def describe(self) -> dict[str, Any]:
+        return {"array": self.members["values"], "index": self.constants["index"]}
 
 
 def reading(
@@ -75,4 +82,4 @@ def entry(array: str, index: int) -> Callable[..., Any]:
     index
         The entry's position in it.
     """
-    return reading(_read, {"values": array}, index=index)
+    return _Entry(_read, {"values": array}, {"index": index}, f"{array}[{index}]")

@@ -4,6 +4,7 @@ from collections.abc import Container
 from typing import Any
 
 from rareevent import registry
+from rareevent._jit import is_ours
 from rareevent._overrides import still_holds
 from rareevent._runtime.look import runs_out
 from rareevent._validation import number, one_of, optional, positive
@@ -40,13 +41,20 @@ def for_whole_runs(model: Model) -> Model:
     return model
 
 
-def check_ending(model: Model, ever: bool = False) -> None:
-    """Refuse a process whose runs have no last state. A bound at any time needs an `absorbed`."""
-    if not isinstance(model, Process) or model.horizon or model.absorbed:
+def check_ending(model: Model, observable: Observable, ever: bool = False) -> None:
+    """Refuse a process whose runs have no last state, or whose last state says nothing."""
+    if not isinstance(model, Process) or model.horizon:
         return
-    if ever or not runs_out(model):
+    name = type(model).__name__
+    if not ever and is_ours(type(model)) and model.absorbed and model.coordinates():
+        if observable.function is next(iter(model.observables().values())).function:
+            raise ValueError(
+                f"{observable.name} is 0 at the end of every run; give {name} a horizon, the time "
+                "at which runs are cut. For the long run, use rev.lifetime"
+            )
+    elif not model.absorbed and (ever or not runs_out(model)):
         raise ValueError(
-            f"the runs of {type(model).__name__} are not known to end, so give it a horizon, the "
+            f"the runs of {name} are not known to end, so give it a horizon, the "
             "time at which they are cut; or say what ends them, with `extinct` for reactions and "
             "`absorbed` for a process of your own. rev.passage_time says how soon a bound is met"
         )

@@ -120,6 +120,7 @@ def probability(
     else:
         model = declared if ever else model
         _check_kind(model, ever)
+        check_ending(model, watched, ever)
     question = {"model": declared, "observable": watched, "event": event, "ever": ever}
     how = seed, workers, executor, progress, checkpoint
     driver = Driver({**question, "sampler": given}, *how, [watched])
@@ -160,7 +161,6 @@ def _check_kind(model: Model, ever: Any) -> None:
             f"ever=True needs a Process, and {name} gives only the outcome of a whole run; "
             "ask for the largest value in a run, such as 'peak_infected'"
         )
-    check_ending(model, ever)
 
 
 @attrs.define

@@ -121,7 +121,7 @@ def sample(
     if len(parts) not in (1, 2):
         raise ValueError(f"sample takes one observable or a pair, got {len(parts)}")
     solver = sampler if len(parts) == 1 else returned(sampler, "for_pair")
-    check_ending(model)
+    check_ending(model, parts[0])
     depth = check_depth(depth)
     budget = check_budget(sampler, precision, seconds, rounds, relative_precision)
     more = extra_moves(moves)

@@ -178,9 +178,7 @@ def assert_exact(case, exact, seed=1, **how):
     assert abs(found - exact) < 4 * error
 
 
-@pytest.mark.parametrize(
-    "name", [x if x in ("isomerisation", "mutant") else slow(x) for x in populations.NAMED]
-)
+@pytest.mark.parametrize("name", [x if x == "mutant" else slow(x) for x in populations.NAMED])
 def test_named_cases(name):
     case = populations.NAMED[name]()
     assert_exact(case, case.exact())

@@ -171,6 +171,7 @@ def test_a_move_that_keeps_to_its_window_leaves_the_estimate_right(windows):
     assert_matches(rev.sample(model, "peak_infected", sampler, precision=0.03, seed=1), law)
 
 
+@pytest.mark.slow
 def test_windows_that_go_apart_give_the_right_answer():
     """Steps that claim to be dear make each window a task, with exchanges between the walks."""
     model = deep.Bonus(100, 0.3, work=2e4)

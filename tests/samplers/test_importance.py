@@ -273,6 +273,7 @@ def test_failures_that_cannot_matter_are_counted_and_the_others_are_errors(root)
     assert caught.value.rng.normal(size=2)[1] < -4.7
 
 
+@pytest.mark.slow
 def test_a_failed_batch_is_searched_for_the_run_to_blame():
     def checked(load, strength):
         assert (strength > 8).all(), "too weak"
@@ -282,6 +283,7 @@ def test_a_failed_batch_is_searched_for_the_run_to_blame():
         probability(rev.Simulator(checked, LAWS, batched=True), at_least=1)
 
 
+@pytest.mark.slow
 def test_a_run_that_would_never_end_is_cut_off():
     def outbreak(rng):
         spread, alive, total = rng.normal(0.3, 0.09), 1, 0

@@ -96,17 +96,25 @@ def assert_solved(desk, question):
     assert_number(problem.call()(seed=1), exact, name.get(question, "log10_p"))
 
 
-@pytest.mark.parametrize("bare", [False, True], ids=["choose", "uniform"])
-@pytest.mark.parametrize("question", ["horizon", "ever by horizon", "passage", "lifetime"])
+@pytest.mark.parametrize(
+    ("question", "bare"),
+    [
+        *[("horizon", False), ("passage", True), ("lifetime", False)],
+        *[slow("horizon", True), slow("passage", False), slow("lifetime", True)],
+        *[slow("ever by horizon", False), slow("ever by horizon", True)],
+    ],
+)
 def test_a_surge_decides(question, bare):
     assert_solved(Desk(surge=1e-8, bare=bare), question)
 
 
-@pytest.mark.parametrize("bare", [False, slow(True)], ids=["choose", "uniform"])
+@pytest.mark.slow
+@pytest.mark.parametrize("bare", [False, True], ids=["choose", "uniform"])
 def test_a_slow_state_that_no_coordinate_shows(bare):
     assert_solved(Desk(strike=1e-6, bare=bare), "lifetime")
 
 
+@pytest.mark.slow
 def test_a_named_sampler_that_misses_the_cause_is_not_converged():
     ask = Desk(surge=1e-8).problem("horizon")
     with pytest.warns(rev.ConvergenceWarning, match="rare causes that this sampler may miss"):

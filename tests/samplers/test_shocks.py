@@ -142,6 +142,7 @@ def test_shocks_that_lead_keep_the_interval_long():
     assert abs(lifetime_score(result, Dam(6, 0.06).exact()[0])) > 4
 
 
+@pytest.mark.slow
 def test_two_shocks_within_an_interval_are_not_missed():
     """Without them this lifetime comes out a third too long."""
     assert_exact(Dam(4, 1e-6), precision=0.015)

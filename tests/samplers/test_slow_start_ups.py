@@ -12,6 +12,7 @@ from rareevent.tapes import uniform, wait
 
 from agreement import lifetime_score
 from chains import Chain
+from tiers import slow
 
 ROOM = 6
 
@@ -127,7 +128,7 @@ def test_the_decay_rate_of_cycles():
     assert Chain([(4, 4, 4)], moves, min).lifetime(4)[0] == pytest.approx(Cycles(4).exact())
 
 
-@pytest.mark.parametrize("name", SLOW)
+@pytest.mark.parametrize("name", [slow(x) if x == "safe at first" else x for x in SLOW])
 def test_a_slow_start_up_is_left_out(name):
     result = rev.lifetime(SLOW[name], Gillespie(), precision=0.05, seed=1)
     assert abs(lifetime_score(result, SLOW[name].exact())) < 4

@@ -134,6 +134,7 @@ class Reactions(Process):
 
     @property
     def absorbed(self) -> Callable[..., Any] | None:  # type: ignore[override]
+        """Runs end at `extinct`; with no horizon also once the reactions have died down."""
         ends = self.extinct or (self.horizon is None and self._field(None).ends)
         return events.is_over if ends else None
 

@@ -25,7 +25,7 @@ _PUSHED, _KEPT = 16, 2  # runs, and the furthest of them that are copied
 _PUSHES, _STALLED = 500, 40  # intervals in all, and without getting further
 _RETURN = 16  # times as long as the push, within which runs come back unless they are trapped
 _MOST_NUMBERS = 8  # to push along: those that change least often
-_SPREADING = 1.5  # of a number's range in four times the time; a random walk has 2
+_SPREADING = 1.5  # of a number's scatter in four times the time; a random walk has 2
 
 
 class Survey(NamedTuple):
@@ -151,6 +151,6 @@ def _look_aside(
         if len(away) < _RUNS / 2:
             return None
     early, whole = np.concatenate(seen[: _RETURN + 1]), np.concatenate(seen)
-    if np.ptp(whole) > _SPREADING * np.ptp(early):
+    if whole.std() > _SPREADING * early.std() + np.diff(np.unique(pushed)).min() / 2:
         return None
     return float(np.median(whole)), float(np.median(runs.values[beyond, 0]))

@@ -224,7 +224,7 @@ def run_slices(tape: Struct, stepper: Struct, course: Struct) -> None:
 def _count(course: Struct, point: int) -> None:
     for compartment in range(course.counters.shape[0]):
         count = course.count[point, compartment] = call(course.counters[compartment])
-        if course.count[point, compartment] != count:
+        if not (count == np.floor(count) and abs(count) < 2.0**31):
             raise ValueError(
                 "a function of `compartments` gave a count that is not whole, or is past 2e9"
             )

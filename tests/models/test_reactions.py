@@ -39,6 +39,8 @@ def value_of(formula, count=3):
         ("sin(X)^2 + cos(X)^2 + cosh(X)^2 - sinh(X)^2 + tan(atan(X)) + tanh(0 * X)", 5),
         ("where(X > 5, log(-X), pi) + t", math.pi + 2),
         ("(X - 3) / (X - 3)", 0),
+        ("5 / (1 + (10 / (X - 3))^2) + 1", 1),
+        ("sqrt(0.3 * X - 0.1 * X^2)", 0),
     ],
 )
 def test_formulas(formula, value):
@@ -92,6 +94,36 @@ def test_any_rate_in_time_gives_its_integral(formula, catalysts):
     times = (np.arange(30_000) + 0.5) / 10_000
     mean = 3 * np.mean(np.minimum(abs(formula[1](catalysts, times)), 9))
     assert_poisson(simulate(model, 2000, observables="X").X.values, mean)
+
+
+@pytest.mark.parametrize(("rate", "mean"), [("1 - t / 10", 5), ("sqrt(10 - t)", 10**1.5 / 1.5)])
+def test_a_rate_need_make_no_sense_after_the_horizon(rate, mean):
+    assert_poisson(simulate(Reactions({"-> X": rate}, {}, horizon=10), 4000).X.values, mean)
+
+
+def test_a_large_pulse_is_no_explosion():
+    model = Reactions({"-> 1000 X": "1e5 * (50 < t < 51)", "X ->": 1e-9}, {}, horizon=100)
+    assert_poisson(simulate(model, 4).X.values / 1000, 1e5)
+
+
+def test_a_run_with_no_reaction_left_is_not_extinct():
+    model = Reactions({"A + B -> 2 A": 1, "A + B -> 2 B": 1}, {"A": 9, "B": 1}, extinct="A")
+    ends = simulate(attrs.evolve(model, horizon=100), 4000).extinction_time.values
+    assert_poisson(ends < 100, 0.1)
+    assert_poisson(simulate(model, 4000).A.values == 0, 0.1)
+    with pytest.raises(ValueError, match="lifetime is infinite"):
+        rev.lifetime(model)
+
+
+def test_a_trend_leaves_no_lifetime():
+    model = Reactions({"-> X": 2, "X ->": "X * (1 + t)"}, {"X": 2}, extinct="X")
+    with pytest.raises(ValueError, match="no steady rate"):
+        rev.lifetime(model)
+
+
+def test_a_count_too_large_to_keep():
+    with pytest.raises(ValueError, match="past 2e9"):
+        simulate(Reactions({"-> 1000000 X": 1000}, {}, horizon=3), 1, times=[3])
 
 
 def test_a_narrow_pulse_is_not_stepped_over():

@@ -15,6 +15,8 @@ from rareevent_sbml import mathml
 
 __all__ = ["read"]
 
+_LARGEST = 2e9  # count that `Reactions` takes
+
 
 def read(path: str | os.PathLike[str], horizon: float | None = None) -> Reactions:
     """Return the model in an SBML file. Amounts are counts, and a kinetic law is a whole rate.
@@ -44,7 +46,7 @@ def read(path: str | os.PathLike[str], horizon: float | None = None) -> Reaction
 
 
 def _document(path: str) -> Any:
-    """Return it with its functions and initial assignments written out."""
+    """Return it with its functions written out."""
     text = minidom.parse(path).toxml(encoding="UTF-8").decode()  # libSBML reads only UTF-8
     document = libsbml.readSBMLFromString(text)
     for check in (libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, libsbml.LIBSBML_CAT_MODELING_PRACTICE):
@@ -57,7 +59,6 @@ def _document(path: str) -> Any:
     if document.getModel() is None:
         raise ValueError("it holds no model")
     document.expandFunctionDefinitions()
-    document.expandInitialAssignments()
     return document
 
 
@@ -76,15 +77,14 @@ def _unsupported(document: Any) -> Iterator[str]:
             )
     if model.getNumConstraints():
         yield "constraints"
-    for each in model.getListOfInitialAssignments():
-        yield f"an initial assignment to {each.getSymbol()!r} that has no plain value"
     for reaction in model.getListOfReactions():
         name, law = repr(reaction.getId()), reaction.getKineticLaw()
+        products = {part.getSpecies() for part in reaction.getListOfProducts()}
         if reaction.getFast():
             yield f"the fast reaction {name}"
         if law is None or law.getMath() is None:
             yield f"the reaction {name} without a kinetic law"
-        elif reaction.getReversible() and mathml.subtracts(law.getMath()):
+        elif reaction.getReversible() and products & mathml.subtracted(law.getMath()):
             yield f"the reversible reaction {name} with one net rate (split it in two)"
         for part in (*reaction.getListOfReactants(), *reaction.getListOfProducts()):
             if part.isSetStoichiometryMath() or (part.getId() and model.getRule(part.getId())):
@@ -97,6 +97,7 @@ class _Translation:
     def __init__(self, model: Any) -> None:
         self.model, self.parameters = model, dict[str, float | str]()
         self.rules = {rule.getVariable(): rule.getMath() for rule in model.getListOfRules()}
+        self.assigned = {x.getSymbol(): x.getMath() for x in model.getListOfInitialAssignments()}
 
     def reactions(self, horizon: float | None) -> Reactions:
         model = self.model
@@ -130,10 +131,11 @@ class _Translation:
                 species, name = self.model.getSpecies(part.getSpecies()), part.getSpecies()
                 if not (species.getBoundaryCondition() or species.getConstant()):
                     factor = species.getConversionFactor() or self.model.getConversionFactor()
-                    change = part.getStoichiometry() * (self.value(factor) if factor else 1)
+                    change = self.value(part.getId()) if part.getId() else part.getStoichiometry()
+                    change *= self.value(factor) if factor else 1
                     what = f"the stoichiometry of {name!r} in {reaction.getId()!r}"
                     side[name] += _whole(change / part.getDenominator(), what)
-                elif self.amount(species).is_integer():
+                elif self.amount(species).is_integer() and self.amount(species) <= _LARGEST:
                     sides[0][name] = sides[1][name] = 1
         terms = (
             [self.name(x) if n == 1 else f"{n} {self.name(x)}" for x, n in side.items()]
@@ -179,15 +181,30 @@ class _Translation:
         """Return that of a parameter, a compartment or a stoichiometry."""
         if identifier in self.rules:
             raise ValueError(f"{identifier!r} is set by a rule, and must be constant here")
-        if (place := self.model.getCompartment(identifier)) is not None:
+        return self.initial(identifier)
+
+    def initial(self, identifier: str) -> float:
+        """Return what a symbol means at time 0."""
+        model = self.model
+        if (formula := (self.rules | self.assigned).get(identifier)) is not None:
+            return _known(mathml.at_the_start(formula, self.initial), True, identifier)
+        if (species := model.getSpecies(identifier)) is not None:
+            return self.amount(species) / self.scale(species)
+        if (place := model.getCompartment(identifier)) is not None:
             return _known(place.getSize(), place.isSetSize(), identifier)
-        if (parameter := self.model.getParameter(identifier)) is not None:
+        if (parameter := model.getParameter(identifier)) is not None:
             return _known(parameter.getValue(), parameter.isSetValue(), identifier)
-        return self.model.getSpeciesReference(identifier).getStoichiometry()
+        part = model.getSpeciesReference(identifier)
+        return _known(part.getStoichiometry() if part else math.nan, True, identifier)
+
+    def scale(self, species: Any) -> float:
+        return self.initial(species.getCompartment()) if self.is_concentration(species) else 1.0
 
     def amount(self, species: Any) -> float:
+        if species.getId() in self.assigned:
+            return self.initial(species.getId()) * self.scale(species)
         if species.isSetInitialConcentration():
-            return species.getInitialConcentration() * self.value(species.getCompartment())
+            return species.getInitialConcentration() * self.initial(species.getCompartment())
         return _known(species.getInitialAmount(), species.isSetInitialAmount(), species.getId())
 
 

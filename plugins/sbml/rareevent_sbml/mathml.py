@@ -34,9 +34,28 @@ def children(node: Any) -> list[Any]:
     return [node.getChild(place) for place in range(node.getNumChildren())]
 
 
-def subtracts(node: Any) -> bool:
-    negative = node.getType() == libsbml.AST_MINUS or (node.isNumber() and node.getValue() < 0)
-    return negative or any(map(subtracts, children(node)))
+def within(node: Any) -> list[Any]:
+    return [node, *(each for child in children(node) for each in within(child))]
+
+
+def subtracted(node: Any) -> set[str]:
+    """Return the names in the parts that have a minus before them."""
+    parts = []
+    for each in within(node):
+        if each.getType() == libsbml.AST_MINUS:
+            parts += children(each)[-1:]
+        elif any(x.isNumber() and x.getValue() < 0 for x in children(each)):
+            parts += [each] * (each.getType() == libsbml.AST_TIMES)
+    return {x.getName() for part in parts for x in within(part) if x.getType() == libsbml.AST_NAME}
+
+
+def at_the_start(node: Any, named: Callable[[str], float]) -> float:
+    """Return a formula's value at time 0, given that of each identifier."""
+    node = node.deepCopy()
+    for each in within(node):
+        if each.getType() in (libsbml.AST_NAME, libsbml.AST_NAME_TIME):
+            each.setValue(float(named(each.getName()) if each.getType() == libsbml.AST_NAME else 0))
+    return libsbml.SBMLTransforms.evaluateASTNode(node)
 
 
 def spelt(node: Any, named: Callable[[str], str]) -> str:

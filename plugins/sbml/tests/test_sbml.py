@@ -73,7 +73,9 @@ def function(model):
 
 def assigned(model):
     model.getSpecies("X").setInitialAmount(3)
-    formula(model.createInitialAssignment(), "40 * d").setSymbol("X")
+    species(model, "Y", 0)
+    model.getSpecies("Y").setInitialConcentration(5)
+    formula(model.createInitialAssignment(), "40 * d + 10 - Y + time").setSymbol("X")
 
 
 def ruled(model):
@@ -130,8 +132,9 @@ def rate_rule(model):
 
 
 def net_rate(model):
-    model.getReaction("death").setReversible(True)
-    formula(model.getReaction("death").getKineticLaw(), "d * X - b")
+    species(model, "Y", 0)
+    reaction(model, "pairing", {"X": 1}, {"Y": 1}, "d * X - b * Y")
+    model.getReaction("pairing").setReversible(True)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +142,7 @@ def net_rate(model):
     [
         (event, "event 'cull'"),
         (rate_rule, "rate rule for 'age'"),
-        (net_rate, "reversible reaction 'death'"),
+        (net_rate, "reversible reaction 'pairing'"),
         (lambda x: formula(x.createConstraint(), "X < 9"), "constraints"),
         (lambda x: formula(x.getReaction(0).getKineticLaw(), "delay(X, 1)"), "'delay'"),
         (lambda x: formula(x.getReaction(0).getKineticLaw(), "k * X"), "not valid SBML"),

@@ -14,7 +14,7 @@ import numpy as np
 from rareevent.extend import Data, State, fail, fast_kernel, inline_kernel
 from rareevent.models.reactions import tree
 from rareevent.models.reactions.intervals import evaluate
-from rareevent.models.reactions.tables import BAD_RATE, EXPLODES, NEGATIVE
+from rareevent.models.reactions.tables import BAD_RATE, EXPLODES, FAILS, NEGATIVE
 
 _LOOSEST = 16.0  # the most that an upper bound may be of a lower one, before boxes are narrowed
 _WASTED = 0.02  # of a bound, that a window may add to its width, unless that is under one candidate
@@ -56,9 +56,9 @@ def after_reaction(state: State, data: Data, reaction: Any, now: float) -> None:
         species = data.changed[reaction, column]
         value = state.counts[species]
         if not state.low[species] <= value <= state.high[species]:
-            if not 0 <= value <= data.limit:
+            if not 0 <= value <= data.limit[reaction]:
                 fault = NEGATIVE if value < 0 else EXPLODES
-                fail(data.faults[reaction, fault], min(value, data.limit))
+                fail(data.faults[reaction, fault], min(value, data.limit[reaction]))
             _new_box(state, data, species)
             causes[count] = species
             count += data.hubs[species]
@@ -169,7 +169,8 @@ def _next_window(state: State, data: Data, now: float) -> None:
     for reaction in readers:
         state.least[reaction] = state.high[data.roots[reaction]] - state.low[data.roots[reaction]]
     while True:
-        state.high[time] = max(now + window, np.nextafter(now, math.inf))
+        end = max(now + window, np.nextafter(now, math.inf))
+        state.high[time] = min(end, data.horizon) if now < data.horizon else end
         _work_out(state, data, time)
         fits = True
         for reaction in readers:
@@ -214,8 +215,13 @@ def _add_up(state: State, data: Data) -> None:
     heavy, light = state.heavy[0], state.light[0]
     state.total = heavy + (light and max(light, heavy / (_SELDOM + len(data.change) / 2)))
     state.about = heavy + light
-    if not state.total:
-        state.over |= _is_spent(state, data)
+    if not state.total and data.if_spent and not state.over and _is_spent(state, data):
+        if data.if_spent == FAILS:
+            raise ValueError(
+                "a run came to a state in which no reaction is left, and `extinct` is not 0. So "
+                "the lifetime is infinite; rev.probability gives the chance of each last state"
+            )
+        state.over = 1
 
 
 @fast_kernel

@@ -60,6 +60,8 @@ def advance(state: State, data: Data, clock: Clock) -> None:
         state.stale, state.due = 0, clock.time + delay(clock, state.total)
     while not state.over and wait_until(clock, min(state.due, state.high[data.start.size])):
         if state.due > state.high[data.start.size]:
+            if clock.time == clock.until == data.horizon:  # beyond which a rate need make no sense
+                return
             bounds.after_window(state, data, clock.time)
         else:
             reaction = _burst(state, data, clock)

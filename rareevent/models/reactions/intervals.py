@@ -17,6 +17,7 @@ from rareevent.extend import fast_kernel, inline_kernel
 CONSTANT, MULTIPLY, ADD, DIVIDE, SUBTRACT, MAXIMUM, MINIMUM, POWER, MODULO, LESS, EQUAL = range(11)
 SINE, COSINE, EXP, LOG, SQRT, TANH, ATAN, FLOOR = range(11, 19)  # these have one argument
 
+_ROUNDING = 2.0**-49
 _U = np.uint64
 
 
@@ -53,13 +54,15 @@ def operate(operation: int, a: float, b: float, c: float, d: float) -> tuple[flo
     if operation == ADD:
         return a + c, b + d
     if operation == SUBTRACT:
-        return a - d, b - c
+        return _minus(a, d), _minus(b, c)
     if operation == MAXIMUM:
         return max(a, c), max(b, d)
     if operation == MINIMUM:
         return min(a, c), min(b, d)
     if operation == MULTIPLY:
         return _range(_times(a, c), _times(a, d), _times(b, c), _times(b, d))
+    if operation == DIVIDE and a > 0 == c:
+        return a / abs(d), math.inf
     if operation == DIVIDE:
         return (math.nan, math.nan) if c <= 0 <= d else _range(a / c, a / d, b / c, b / d)
     if operation == POWER:
@@ -78,6 +81,12 @@ def operate(operation: int, a: float, b: float, c: float, d: float) -> tuple[flo
         shift = math.pi / 2 * (operation == SINE)
         return _wave(first, last, a - shift, b - shift)
     return first, last
+
+
+@inline_kernel
+def _minus(x: float, y: float) -> float:
+    """A difference that is all rounding is 0, and not a negative rate."""
+    return 0.0 if abs(x - y) < _ROUNDING * abs(x) else x - y
 
 
 @inline_kernel

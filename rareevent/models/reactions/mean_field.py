@@ -18,6 +18,7 @@ from rareevent.models.reactions.intervals import evaluate
 from rareevent.models.reactions.scheme import LARGEST, Scheme
 
 _SOLVING = threading.Lock()  # LSODA solves one problem at a time
+FOR_EVER = 2.0**60  # a time beyond any unit
 _STEPS = 1500  # of the solver: some tens of periods of an oscillation
 _MOST_EVENTS = 1e12  # in a run, beyond which nobody looks
 _RARE = 1e-5  # share of all events; the mean of rarer ones says nothing of any one run
@@ -147,9 +148,13 @@ class MeanField:
 
         rows = [np.append(start, [0.0, 0.0])]
         first = min(0.01 / max(drift(0.0, rows[0][:-1])[-1], 1e-30), until, 1e-3)
+        timed = self.scheme.graph.time in {*self.rates.steps[:, 2:].ravel(), *self.rates.roots}
+        longest = 3 * until / _STEPS if timed else math.inf  # so as not to step over a pulse
         problem, explodes = (drift, 0.0, rows[0][:-1], min(until, 1e30), first), False
         with _SOLVING, warnings.catch_warnings(action="ignore"):  # a path that ends early will do
-            solver = scipy.integrate.LSODA(*problem, rtol=1e-4, atol=1e-7, jac=jacobian)
+            solver = scipy.integrate.LSODA(
+                *problem, max_step=longest, rtol=1e-4, atol=1e-7, jac=jacobian
+            )
             while len(rows) < _STEPS and solver.status == "running" and solver.y[-1] < _MOST_EVENTS:
                 solver.step()
                 explodes = not (solver.y[:-1][self.active] < LARGEST).all()
@@ -190,7 +195,7 @@ class MeanField:
 
         if not timed:
             return 0.0
-        ends = 2.0 ** np.arange(-60, 61)
+        ends = np.geomspace(1 / FOR_EVER, FOR_EVER, 121)
         whole = ranges(ends[-1])
         return float(next(end for end in ends if (ranges(end) >= 0.9 * whole).all()))
 

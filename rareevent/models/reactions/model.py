@@ -1,5 +1,6 @@
 """The model's arguments, and what it offers to samplers."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,7 +11,7 @@ import numpy as np
 
 from rareevent.extend import Observable, Process, entry, positive, setting
 from rareevent.models.reactions import coordinates, events, observables, tables
-from rareevent.models.reactions.mean_field import MeanField
+from rareevent.models.reactions.mean_field import FOR_EVER, MeanField
 from rareevent.models.reactions.scheme import LARGEST, Scheme
 
 _EXPLOSION = (
@@ -143,10 +144,12 @@ class Reactions(Process):
         field = self._field(self.horizon)
         expected = self._scheme.start if field.path.explodes else field.path.points[:, :-1]
         limit = max(_EXPLOSION[0], _EXPLOSION[1] * expected[..., field.active].max(initial=0))
-        return tables.new_data(self._scheme, min(limit, 2 * LARGEST))
+        return tables.new_data(self._scheme, min(limit, 2 * LARGEST), field.horizon)
 
     def data(self) -> dict[str, Any]:
-        return dict(self._data)
+        ends = self.horizon is None and self.absorbed
+        usual = tables.ENDS if ends else tables.GOES_ON
+        return self._data | {"if_spent": vars(self).get("_if_spent", usual)}
 
     def state(self) -> dict[str, Any]:
         return {"over": 0, "counts": np.zeros(len(self._scheme.species))}
@@ -182,6 +185,16 @@ class Reactions(Process):
             fields, node = (self._field(horizon), self._field(None)), self._scheme.observed[name]
             self._coordinates[key] = coordinates.coordinates(*fields, node, bounds)
         return self._coordinates[key] or [observable]
+
+    def parts(self) -> Iterable[tuple[Process, float]]:
+        if self._field(None).seasons > FOR_EVER / 4:
+            raise ValueError(
+                "the rates never stop growing or falling with t, so runs have no steady rate of "
+                "extinction. For the mean time to it from the start, use rev.passage_time"
+            )
+        lasting = copy.copy(self)
+        vars(lasting)["_if_spent"] = tables.FAILS if self.extinct else tables.ENDS
+        return [(lasting, math.inf)]
 
     def memory(self) -> float:
         field = self._field(None)

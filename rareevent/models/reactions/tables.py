@@ -6,6 +6,7 @@ hubs. A *hub* is a species on which much depends. Each ``x_from`` says where the
 begin.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from rareevent.models.reactions.scheme import Scheme
 
 _HUB = 12  # nodes that depend on it
 BAD_RATE, NEGATIVE, EXPLODES = range(3)
+#: What ``data.if_spent`` can say of a run in which no reaction is left.
+GOES_ON, ENDS, FAILS = range(3)
 _FAULTS = (
     "the rate of {} came out as {{}}, and must be a finite number of at least 0",
     "{} took a count to {{}}. A formula is the whole rate, and must be 0 if a reactant is lacking",
@@ -24,8 +27,11 @@ _FAULTS = (
 )
 
 
-def new_data(scheme: Scheme, limit: float) -> dict[str, Any]:
-    """Return the tables of a model in which a count over the `limit` is an explosion."""
+def new_data(scheme: Scheme, limit: float, horizon: float) -> dict[str, Any]:
+    """Return the tables of a model in which a count over the `limit` is an explosion.
+
+    A reaction whose rate reads no count cannot cause one.
+    """
     graph = scheme.graph
     roots = [x for x in (*scheme.rates, scheme.extinct) if x is not None]
     sources, consequences = list(map(graph.sources, roots)), graph.consequences(roots)
@@ -54,7 +60,8 @@ def new_data(scheme: Scheme, limit: float) -> dict[str, Any]:
         **_ragged("consequences", list(map(graph.table, consequences))),
         **_ragged("readers", readers),
         "inner": tree.first_leaf(len(scheme.rates)),
-        "limit": float(limit),
+        "limit": np.array([limit if nodes[0] < graph.time else math.inf for nodes in sources]),
+        "horizon": float(horizon),
         "faults": messages(faults).reshape(len(scheme.rates), len(_FAULTS), -1),
     }
 

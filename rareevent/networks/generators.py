@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from rareevent._validation import number, positive, probability, whole
@@ -267,7 +268,8 @@ def with_assortativity(
             "between those two, a wider tolerance or a larger network"
         )
     rewired = np.isin(codes, marked) if marked.size else None
-    return from_positions(network.labels, swaps.decode(n, codes), rewired)
+    swapped = from_positions(network.labels, swaps.decode(n, codes), rewired)
+    return attrs.evolve(swapped, attributes=network._attributes)
 
 
 def _seeded(seed: Any) -> np.random.Generator:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from rareevent.networks import limits
-from rareevent.networks.labels import NO_NODES, edge_weights, index_edges
+from rareevent._validation import positive
+from rareevent.networks import contacts, limits, people
+from rareevent.networks.labels import NO_NODES, edge_times, edge_weights, index_edges
 from rareevent.networks.reading.options import Options, checked
-from rareevent.networks.structure import Structure
+from rareevent.networks.structure import Structure, argument, listing, require_static
 
 if TYPE_CHECKING:  # the readers are loaded on first use
     from rareevent.networks.reading.ties import Edges
@@ -20,7 +21,7 @@ if TYPE_CHECKING:  # the readers are loaded on first use
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Network(Structure):
-    """A network without loops or double edges, which may have weights and directions.
+    """A network without loops or double edges, which may have weights, directions and times.
 
     Make one with `read`, `from_edges`, `from_frame`, `from_sparse`, `from_networkx` or a generator
     in `rareevent.networks`.
@@ -38,6 +39,10 @@ class Network(Structure):
         For each entry of `neighbours`, the weight of that edge; None if there are no weights.
     directed
         Whether an edge (a, b) lets only a infect b.
+    contacts
+        When each entry of `neighbours` is in contact, and with what weight; None without times.
+    attributes
+        For each attribute, such as "role", the values of those who have one, by label.
     rewired
         For each entry of `neighbours`, whether `small_world` rewired that edge.
     notes
@@ -121,6 +126,8 @@ class Network(Structure):
         *,
         weights: Iterable[float] | None = None,
         directed: bool = False,
+        times: Iterable[Sequence[Any]] | None = None,
+        attributes: Any = None,
     ) -> "Network":
         """Build a network from pairs of labels.
 
@@ -136,6 +143,10 @@ class Network(Structure):
             One for each pair. Those of repeated pairs add up, and 0 is no edge.
         directed
             Whether a pair (a, b) lets only a infect b.
+        times
+            A (begin, end) for each pair, which is then one contact.
+        attributes
+            The values of people, such as ``{"role": {"Ada": "nurse"}}``.
 
         Returns
         -------
@@ -152,7 +163,12 @@ class Network(Structure):
         labels, pairs = index_edges(edges, nodes)
         known = pairs.min(axis=1) >= 0
         values = None if weights is None else edge_weights(weights, labels, pairs, known)
-        return from_positions(labels, pairs[known], weights=values, directed=directed)
+        spans = None if times is None else edge_times(times, labels, pairs)[known]
+        network = from_positions(
+            labels, pairs[known], weights=values, directed=directed, times=spans
+        )
+        found = {} if attributes is None else people.checked(attributes, labels)
+        return attrs.evolve(network, attributes=found)
 
     @classmethod
     def from_networkx(
@@ -273,6 +289,64 @@ class Network(Structure):
         given = checked(given._replace(directed=directed))
         return _from_edges(ties.settle(frames.from_frame(frame, given), given), directed)
 
+    def retimed(
+        self, unit: float = 1, origin: float = 0, repeat: float | bool | None = None
+    ) -> "Network":
+        """Return the same contacts on another clock, on which t becomes ``(t - origin) / unit``.
+
+        Parameters
+        ----------
+        unit
+            The new unit in the old one, such as 86400 to go from seconds to days.
+        origin
+            The old time that becomes 0. No contact may begin before it.
+        repeat
+            The period in the new unit, after which the recording begins again; True for the time
+            from 0 to the end of its last contact, and False for none. None keeps any period.
+
+        Examples
+        --------
+        >>> Network.from_edges([(1, 2)], times=[(12, 36)]).retimed(unit=24, repeat=7)
+        Network(2 nodes, 1 timed edges, 1 contacts from 0.5 to 1.5, repeated every 7)
+        """
+        pairs, times, weights, period = self._timed("retimed")
+        if repeat is None and period:
+            repeat = period / argument(positive, "unit", unit)
+        times, period = contacts.on_clock(times, unit, origin, repeat)
+        network = from_positions(
+            self.labels, pairs, weights=weights, directed=self.directed, times=times, period=period
+        )
+        return attrs.evolve(network, attributes=self._attributes)
+
+    def averaged(self) -> "Network":
+        """Return the static network whose weights are each pair's share of the time in contact.
+
+        The time is the period, or else that from 0 to the end of the last contact. A contact with
+        a weight counts that many times.
+
+        Examples
+        --------
+        >>> Network.from_edges([(1, 2), (2, 3)], times=[(0, 1), (1, 4)]).averaged().weights
+        array([0.25, 0.75])
+        """
+        pairs, times, weights, period = self._timed("averaged")
+        if (endless := np.isinf(times[:, 1])).all():
+            shares = np.ones(len(pairs))
+        elif endless.any():
+            raise ValueError("beside a contact that never ends, others have no share of the time")
+        else:
+            shares = (times[:, 1] - times[:, 0]) / (period or contacts.span(times))
+        shares = shares if weights is None else shares * weights
+        network = from_positions(self.labels, pairs, weights=shares, directed=self.directed)
+        return attrs.evolve(network, attributes=self._attributes)
+
+    def _timed(self, user: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, float | None]:
+        if self.contacts is None:
+            raise ValueError(f"{user} needs a network with times, got {self!r}")
+        pairs, columns = listing(self)
+        times = np.column_stack([columns["begin"], columns["end"]])
+        return pairs, times, columns.get("weight"), self.contacts.period
+
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file from which `read` gives the same labels and edges.
 
@@ -295,13 +369,15 @@ class Network(Structure):
         writing.write(path, self)
 
 
-def as_network(value: Any) -> Network:
+def as_network(value: Any, timed: bool = False) -> Network:
     """Return a model's network argument as a `Network`.
 
     Parameters
     ----------
     value
         A `Network`, which is passed through, or an undirected networkx graph.
+    timed
+        Whether the model follows `Network.contacts`. If not, a network with times is refused.
 
     Warns
     -----
@@ -309,6 +385,8 @@ def as_network(value: Any) -> Network:
         If the graph has weights, which are ignored, or edges marked 0, which are dropped.
     """
     if isinstance(value, Network):
+        if not timed:
+            require_static(value)
         return value
     from rareevent.networks.reading.ties import UNTIED, UNUSED
 
@@ -329,6 +407,8 @@ def from_positions(
     *,
     weights: np.ndarray | None = None,
     directed: bool = False,
+    times: np.ndarray | None = None,
+    period: float | None = None,
 ) -> Network:
     """Build a network from arrays, with an optional mark and weight for each pair.
 
@@ -346,6 +426,10 @@ def from_positions(
         One for each pair, finite and at least 0.
     directed
         Whether a pair (a, b) lets only a infect b.
+    times
+        Of shape (pair, 2): the begin of each contact, at least 0, and its end, no earlier.
+    period
+        The time after which they repeat, and by which all have ended.
 
     Returns
     -------
@@ -354,9 +438,13 @@ def from_positions(
     """
     labels = labels if isinstance(labels, Sequence) else tuple(labels)
     n = len(labels)
-    limits.require_room(n, pairs.size // 2, limits.PLAIN if weights is None else limits.HEAVY)
+    plain = weights is None and times is None
+    limits.require_room(n, pairs.size // 2, limits.PLAIN if plain else limits.HEAVY)
     if not n:
         raise ValueError(NO_NODES)
+    if times is not None:
+        links, timed = contacts.united(n, pairs, times, weights, period, directed)
+        return attrs.evolve(from_positions(labels, links, directed=directed), contacts=timed)
     a, b = pairs.reshape(-1, 2).astype(np.int64, copy=False).T
     ways, sums = 1 if directed else 2, None
     keep = np.tile(a != b if weights is None else (a != b) & (weights != 0), ways)

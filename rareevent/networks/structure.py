@@ -3,7 +3,8 @@
 import functools
 import hashlib
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import attrs
@@ -11,7 +12,9 @@ import numpy as np
 
 from rareevent._validation import number
 from rareevent.networks import mixing, spectrum
+from rareevent.networks.contacts import Contacts
 from rareevent.networks.labels import spelling
+from rareevent.networks.people import Attributes
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -25,6 +28,13 @@ class Structure:
     notes: tuple[str, ...] = ()
     link_weights: np.ndarray | None = attrs.field(default=None, kw_only=True)
     directed: bool = attrs.field(default=False, kw_only=True)
+    contacts: Contacts | None = attrs.field(default=None, kw_only=True)
+    _attributes: Attributes = attrs.field(factory=dict, kw_only=True)
+
+    @property
+    def attributes(self) -> Mapping[str, Mapping[Hashable, Any]]:
+        """For each attribute, such as "role", the values of those who have one, by label."""
+        return MappingProxyType({x: MappingProxyType(y) for x, y in self._attributes.items()})
 
     @property
     def n_nodes(self) -> int:
@@ -150,24 +160,38 @@ class Structure:
     def describe(self) -> dict[str, Any]:
         """Return what a result records about the network."""
         counts = {"n_nodes": self.n_nodes, "n_edges": self.n_edges}
-        return {**counts, **dict.fromkeys(self._kinds, True), "sha256": self._digest}
+        found = {**counts, **dict.fromkeys(self._kinds, True), "sha256": self._digest}
+        if self._attributes:
+            found |= {"attributes": sorted(self._attributes), "sha256": self._whole_digest}
+            found["sha256_without_attributes"] = self._digest
+        return found
 
     def to_networkx(self) -> Any:
-        """Return the same network as a networkx graph, with any weights as "weight"."""
+        """Return the same network as a networkx graph, with any weights as "weight".
+
+        One with times gives a multigraph, with an edge from "begin" to "end" for each contact, and
+        any period as ``graph.graph["repeat"]``.
+        """
         import networkx
 
         graph = networkx.DiGraph() if self.directed else networkx.Graph()
+        if self.contacts:
+            graph = networkx.MultiDiGraph() if self.directed else networkx.MultiGraph()
+            if self.contacts.period:
+                graph.graph["repeat"] = self.contacts.period
         graph.add_nodes_from(self.labels)
-        if (weights := self.weights) is None:
-            graph.add_edges_from(self.edges)
-        else:
-            rows = zip(self.edges, weights.tolist(), strict=True)
-            graph.add_weighted_edges_from((*edge, weight) for edge, weight in rows)
+        for name, values in self._attributes.items():
+            networkx.set_node_attributes(graph, values, name)
+        pairs, columns = listing(self)
+        rows = zip(self._labelled(pairs), *(x.tolist() for x in columns.values()), strict=True)
+        graph.add_edges_from((*edge, dict(zip(columns, row, strict=True))) for edge, *row in rows)
         return graph
 
     @property
     def _kinds(self) -> list[str]:
-        return ["weighted"] * (self.link_weights is not None) + ["directed"] * self.directed
+        weights = self.contacts.weights if self.contacts else self.link_weights
+        kinds = {"weighted": weights is not None, "directed": self.directed, "timed": self.contacts}
+        return [kind for kind, holds in kinds.items() if holds]
 
     def _matrix(self, values: np.ndarray | None) -> Any:
         from scipy.sparse import csr_array
@@ -184,13 +208,47 @@ class Structure:
         digest.update(" ".join(self._kinds).encode())
         if self.link_weights is not None:
             digest.update(self.link_weights.astype("<f8").tobytes())
+        if self.contacts:
+            for part in attrs.astuple(self.contacts, recurse=False):
+                digest.update(b"" if part is None else np.asarray(part, "<f8").tobytes())
         return digest.hexdigest()
+
+    @functools.cached_property
+    def _whole_digest(self) -> str:
+        values = [(x, *map(y.get, self.labels)) for x, y in sorted(self._attributes.items())]
+        return hashlib.sha256(spelling((self._digest, *values)).encode()).hexdigest()
 
     def _labelled(self, pairs: np.ndarray) -> list[tuple[Hashable, Hashable]]:
         return [(self.labels[a], self.labels[b]) for a, b in zip(*pairs.T.tolist(), strict=True)]
 
     def __repr__(self) -> str:
-        return f"Network({self.n_nodes} nodes, {' '.join([str(self.n_edges), *self._kinds])} edges)"
+        return f"Network({summary(self)})"
+
+
+def summary(network: Structure) -> str:
+    """Say in a few words what a network has."""
+    edges = " ".join([str(network.n_edges), *network._kinds])
+    parts = [f"{network.n_nodes} nodes", f"{edges} edges"]
+    if contacts := network.contacts:
+        count = len(contacts.ends) // (1 if network.directed else 2)
+        when = f" from {contacts.begins.min():g} to {contacts.ends.max():g}" if count else ""
+        parts.append(f"{count} contacts{when}")
+        if contacts.period:
+            parts.append(f"repeated every {contacts.period:g}")
+    if network.attributes:
+        parts.append(f"with {' and '.join(map(repr, network.attributes))}")
+    return ", ".join(parts)
+
+
+def listing(network: Structure) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return each edge or contact once, as a pair of positions, and any begin, end and weight."""
+    pairs, columns = edge_pairs(network), {"weight": network.weights}
+    if contacts := network.contacts:
+        counts, listed = np.diff(contacts.offsets), _listed(network)
+        pairs, once = pairs.repeat(counts[listed], axis=0), listed.repeat(counts)
+        columns = {"begin": contacts.begins, "end": contacts.ends, "weight": contacts.weights}
+        return pairs, {name: x[once] for name, x in columns.items() if x is not None}
+    return pairs, {name: x for name, x in columns.items() if x is not None}
 
 
 def edge_pairs(network: Structure, chosen: np.ndarray | bool = True) -> np.ndarray:
@@ -200,7 +258,7 @@ def edge_pairs(network: Structure, chosen: np.ndarray | bool = True) -> np.ndarr
 
 
 def require_plain(network: Structure, user: str) -> None:
-    """Raise `ValueError` if a network has weights or directions.
+    """Raise `ValueError` if a network has weights, directions or times.
 
     Parameters
     ----------
@@ -209,10 +267,20 @@ def require_plain(network: Structure, user: str) -> None:
     user
         The name of the model or function that cannot honour them, for the message.
     """
+    require_static(network)
     if network._kinds:
         raise ValueError(
             f"{user} cannot honour a {' and '.join(network._kinds)} network; "
             "Network.from_edges(network.edges, network.labels) is the same network without that"
+        )
+
+
+def require_static(network: Structure) -> None:
+    """Raise `ValueError` if a network has times."""
+    if network.contacts:
+        raise ValueError(
+            f"{network!r} has times, which only a model such as Compartments follows; "
+            "network.averaged() drops them, and weighs each pair by its share of the time"
         )
 
 

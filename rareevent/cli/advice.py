@@ -10,6 +10,7 @@ _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SIMPLE = rf"{_TEXT}|True|False|None|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _LIST = rf"{_SIMPLE}|[(\[](?:(?:{_SIMPLE}),? ?)*[)\]]"
 _VALUE = rf"{_LIST}|[(\[](?:(?:{_LIST}),? ?)*[)\]]"
+_VALUE += rf"|\{{(?:{_TEXT}): (?:{_LIST})\}}"
 _ENDS = r"(?=$|[\s,;:)]|\.(?:\s|$))"
 _QUESTION = r"(?<!\S)rev\.(sample|probability|lifetime|passage_time|simulate)\b(?!\()"
 # Users' own words: in quotes, or a column's name in brackets after its position.
@@ -53,4 +54,6 @@ def _respelt(found: re.Match[str], table: str) -> str:
 
 def as_toml(value: Any) -> str:
     """Spell text, a number, a boolean or a list of those, which TOML and JSON do alike."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{as_toml(x)} = {as_toml(y)}" for x, y in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False, default=str)

@@ -19,7 +19,8 @@ from rareevent.cli.advice import as_toml, in_toml
 from rareevent.cli.study import ARGUMENTS, Study, call_with, known, lowered
 from rareevent.core import Model, Observable
 from rareevent.networks.network import Network, from_positions
-from rareevent.networks.structure import edge_pairs
+from rareevent.networks.reading import personal
+from rareevent.networks.structure import listing, summary
 from rareevent.results import schema
 from rareevent.run.arguments import for_whole_runs, named_observable
 from rareevent.run.defaults import default_sampler
@@ -94,8 +95,7 @@ class Builder:
                     raise
                 yield f"{title} fails: {error}"  # as will its points, while the others go on
                 continue
-            kinds = "weighted " * (network.weights is not None) + "directed " * network.directed
-            yield f"{title}: {network.n_nodes} nodes, {network.n_edges} {kinds}edges."
+            yield f"{title}: {summary(network)}."
             options = inspect.signature(Network.read).parameters
             yield from (f"  {in_toml(note, '[network]', options)}" for note in network.notes)
 
@@ -214,14 +214,21 @@ class Builder:
 def with_network(result: "xr.Dataset", network: Network) -> "xr.Dataset":
     """Return the result with a copy of its network."""
     labels = schema.text(json.dumps(label) for label in network.labels)
-    dims = "network_edge", "network_end"
+    dims, (pairs, columns) = ("network_edge", "network_end"), listing(network)
     about = {"long_name": "nodes at the edge's ends", "directed": int(network.directed)}
     result = result.assign(
-        network_edges=(dims, edge_pairs(network).astype(np.uint32), about),
+        network_edges=(dims, pairs.astype(np.uint32), about),
         network_labels=("network_node", labels, {"long_name": "label of the node, as JSON"}),
     )
-    if network.weights is not None:
-        result["network_weights"] = dims[0], network.weights, {"long_name": "weight of the edge"}
+    for name, values in columns.items():
+        result[f"network_{name}s"] = dims[0], values, {"long_name": f"{name} of the edge"}
+    if network.contacts and network.contacts.period:
+        result["network_edges"].attrs["period"] = network.contacts.period
+    if found := network.attributes:
+        rows = ({name: x.get(label) for name, x in found.items()} for label in network.labels)
+        about = {"long_name": "attributes of the node, as JSON"}
+        texts = schema.text(json.dumps(row, default=str) for row in rows)
+        result["network_attributes"] = "network_node", texts, about
     return result
 
 
@@ -234,4 +241,13 @@ def network_in(result: "xr.Dataset") -> Network | None:
         raise ValueError("the network in the result is damaged")
     weights = result["network_weights"].values if "network_weights" in result else None
     directed = bool(result.network_edges.attrs.get("directed", 0))
-    return from_positions(labels, edges, weights=weights, directed=directed)
+    times, period = None, result.network_edges.attrs.get("period")
+    if "network_begins" in result:
+        times = np.column_stack([result.network_begins, result.network_ends])
+    network = from_positions(
+        labels, edges, weights=weights, directed=directed, times=times, period=period
+    )
+    if "network_attributes" not in result:
+        return network
+    rows = list(map(json.loads, result.network_attributes.values))
+    return attrs.evolve(network, attributes=personal.of_nodes(labels, rows, []))

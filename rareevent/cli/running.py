@@ -73,7 +73,8 @@ def run(file: Path, scheduler: str | None, force: bool, **changes: Any) -> None:
         study = _changed(builder.study, **changes)
         output, kept = Path(study["output"]["file"]), "checkpoint" in study["output"]
         checkpoint = Path(study["output"].get("checkpoint", f"{output}.checkpoint"))
-        _check_output(output, checkpoint, [file, study["network"].get("file", file)], force)
+        inputs = map(study["network"].get, ("file", "attributes"))
+        _check_output(output, checkpoint, [file, *(x for x in inputs if isinstance(x, str))], force)
         spare = force and not kept
         if "seed" not in study:
             begun = None if spare else seed_in(checkpoint)

@@ -82,8 +82,13 @@ def read_study(path: Path) -> Study:
     for table, key in (("network", "file"), ("output", "file"), ("output", "checkpoint")):
         if key in study[table]:
             study[table][key] = located(study[table][key])
-    if "file" in study["sweep"].get("network", {}):
-        study["sweep"]["network"]["file"] = list(map(located, study["sweep"]["network"]["file"]))
+    if isinstance(study["network"].get("attributes"), str):
+        study["network"]["attributes"] = located(study["network"]["attributes"])
+    swept = study["sweep"].get("network", {})
+    for key in {"file", "attributes"} & swept.keys():
+        swept[key] = [
+            x if isinstance(x, dict) and key != "file" else located(x) for x in swept[key]
+        ]
     return study
 
 
@@ -110,9 +115,9 @@ def _hint(text: str, error: Exception) -> str:
 def checked(given: Mapping[str, Any]) -> Study:
     """Return a study with all its tables, and with keys in lower case.
 
-    Those within a model's arguments stay as they are, since they may be the user's own names.
+    Those within an argument of a model or a network stay, since they may be the user's own names.
     """
-    levels = {"model": 1, "sweep": 0}
+    levels = {"model": 1, "network": 1, "sweep": 0}
     study = lowered(given, 1)
     study = {key: lowered(x, levels.get(key, DEEPEST)) for key, x in study.items()}
     version = study.get("format", FORMAT_VERSION)
@@ -224,7 +229,7 @@ def _swept(sweep: dict[str, Any]) -> dict[str, Any]:
                 raise ValueError(f"the list of {table}.{name} in [sweep] is empty")
         if name in into:
             raise ValueError(f"{'.'.join(path)} is given twice in [sweep]")
-        into[name] = values if table == "model" else lowered(values)
+        into[name] = values
     return found
 
 
@@ -265,6 +270,7 @@ def as_text(study: Study) -> str:
     """Return what a result keeps of its study: no folders, and nothing that cannot change it."""
     kept = copy.deepcopy({**study, "format": FORMAT_VERSION, "output": {}})
     kept["budget"].pop("workers", None)
-    if "file" in kept["network"]:
-        kept["network"]["file"] = Path(kept["network"]["file"]).name
+    for key in ("file", "attributes"):
+        if isinstance(kept["network"].get(key), str):
+            kept["network"][key] = Path(kept["network"][key]).name
     return json.dumps(kept, default=str)

@@ -12,7 +12,8 @@ import numpy as np
 
 from rareevent._validation import number, positive
 
-_FAR = 100  # lengths of a recording, from which its clock is taken to have begun long before it
+STAMPS = 1e8  # numbers that are all beyond this are timestamps
+_FAR = 20  # lengths of a recording, from which its clock is taken to have begun long before it
 _ROUNDING = 1e-12  # the share of a period by which a contact may end after it
 
 
@@ -132,7 +133,7 @@ def on_clock(
 
 def is_far(times: np.ndarray) -> bool:
     """Say if a recording begins long after time 0, as one with Unix stamps does."""
-    return bool(times.size and times.min() > _FAR * (times.max() - times.min()))
+    return bool(times.size and times.min() > min(_FAR * np.ptp(times), STAMPS))
 
 
 def span(times: np.ndarray) -> float:

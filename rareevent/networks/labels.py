@@ -57,20 +57,6 @@ def edge_weights(
     return values[known]
 
 
-def edge_times(times: Any, labels: list[Any], pairs: np.ndarray) -> np.ndarray:
-    """Return the begin and the end of each pair's contact."""
-    values = np.array(as_list("times", times), float)
-    if values.shape != pairs.shape:
-        raise ValueError(f"expected a (begin, end) for each of {len(pairs)} edges")
-    begins, ends = values.T
-    for at in np.flatnonzero(~(np.isfinite(begins) & (begins >= 0) & (begins <= ends)))[:1]:
-        raise ValueError(
-            f"row {at}, the edge {tuple(labels[end] for end in pairs[at])!r}, lasts from "
-            f"{begins[at]} to {ends[at]}; expected a begin of at least 0, and an end no earlier"
-        )
-    return values
-
-
 def is_nobody(label: Any) -> bool:
     """Say if a label is None, NaN, or pandas' NA or NaT."""
     if isinstance(label, float | np.floating):

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -11,8 +11,8 @@ import numpy as np
 
 from rareevent._validation import positive
 from rareevent.networks import contacts, limits, people
-from rareevent.networks.labels import NO_NODES, edge_times, edge_weights, index_edges
-from rareevent.networks.reading.options import Options, checked
+from rareevent.networks.labels import NO_NODES, edge_weights, index_edges
+from rareevent.networks.reading.options import Options, checked, with_stated
 from rareevent.networks.structure import Structure, argument, listing, require_static
 
 if TYPE_CHECKING:  # the readers are loaded on first use
@@ -64,13 +64,20 @@ class Network(Structure):
         tie: str | int | None = None,
         weight: str | int | None = None,
         directed: bool = False,
+        time: Any = None,
+        lasting: Any = None,
+        until: Any = None,
+        unit: Any = None,
+        origin: Any = None,
+        repeat: float | bool | None = None,
+        attributes: Any = None,
     ) -> "Network":
         """Read a network from a file, going by its content.
 
         It may be a table of contacts or an adjacency matrix, as text, Excel or Parquet; or an
         adjacency list, Matrix Market, Pajek, GML, GraphML, GEXF or node-link JSON; plain or
-        compressed. `notes` says what was done with it. All options but `weight` and `directed` are
-        needed only where an error asks for them.
+        compressed. `notes` says what was done with it. The options before `weight` are needed only
+        where an error asks for them.
 
         Parameters
         ----------
@@ -100,6 +107,25 @@ class Network(Structure):
             is listed, or True for the entries of a matrix. Repeated pairs add up.
         directed
             Whether a pair (a, b) lets only a infect b. An undirected edge goes both ways.
+        time
+            The column or attribute with the begin of each contact, as a number or a date; or the
+            two with a date and a time of day. It needs `lasting` or `until`.
+        lasting
+            How long each contact lasts: a number like those of `time`, or for dates a length such
+            as "20 s".
+        until
+            The column with the end of each contact.
+        unit
+            The network's unit of time: a number like those of `time`, such as 86400 for days from
+            seconds, or for dates a length such as "hour". Dates count in days by default.
+        origin
+            The number or the date that becomes time 0. By default 0, or the first date.
+        repeat
+            The period in the network's unit, or True; see `retimed`.
+        attributes
+            A column for each end, as in ``{"role": (3, 4)}``; values by label, as in
+            ``{"role": {"Ada": "nurse"}}``; or a file or a data frame with a person in each row.
+            The attributes of the nodes in a graph's file are kept anyway.
 
         Returns
         -------
@@ -116,7 +142,8 @@ class Network(Structure):
         from rareevent.networks.reading import formats
 
         given = columns, header, format, encoding, member, sheet, missing, tie, weight, directed
-        return _from_edges(formats.read(path, checked(Options(*given))), directed)
+        options = checked(Options(*given, time, lasting, until, unit, origin, repeat, attributes))
+        return _from_edges(formats.read(path, options), options)
 
     @classmethod
     def from_edges(
@@ -144,9 +171,10 @@ class Network(Structure):
         directed
             Whether a pair (a, b) lets only a infect b.
         times
-            A (begin, end) for each pair, which is then one contact.
+            A (begin, end) for each pair, which is then one contact. Numbers are at least 0, and an
+            end may be infinite. Dates count in days from the first.
         attributes
-            The values of people, such as ``{"role": {"Ada": "nurse"}}``.
+            The values of people, such as ``{"role": {"Ada": "nurse"}}``, or a table as for `read`.
 
         Returns
         -------
@@ -159,16 +187,23 @@ class Network(Structure):
         >>> network.labels, network.degrees.tolist()
         (('Di', 'Ada', 'Ben', 'Cy'), [0, 1, 2, 1])
         """
-        directed = bool(checked(Options(directed=directed)).directed)
+        from rareevent.networks.reading import ties
+        from rareevent.networks.reading import times as clocks
+
+        options = checked(Options(directed=directed, attributes=attributes))
+        options.refuse("a list of edges, which has no columns", "attributes")
         labels, pairs = index_edges(edges, nodes)
         known = pairs.min(axis=1) >= 0
         values = None if weights is None else edge_weights(weights, labels, pairs, known)
-        spans = None if times is None else edge_times(times, labels, pairs)[known]
-        network = from_positions(
-            labels, pairs[known], weights=values, directed=directed, times=spans
-        )
-        found = {} if attributes is None else people.checked(attributes, labels)
-        return attrs.evolve(network, attributes=found)
+        found = ties.Edges(labels, pairs[known], values, [], repeats=False)
+
+        def where(at: int) -> str:
+            return f"row {at}, the edge {tuple(labels[end] for end in pairs[at])!r},"
+
+        if times is not None:
+            columns, rows = clocks.listed(times, len(pairs)), np.flatnonzero(known)
+            found = found._replace(times=clocks.read(columns, rows, options, where, found.notes)[0])
+        return _from_edges(found, options)
 
     @classmethod
     def from_networkx(
@@ -178,8 +213,17 @@ class Network(Structure):
         tie: str | bool | None = None,
         weight: str | bool | None = None,
         directed: bool | None = None,
+        time: Any = None,
+        lasting: Any = None,
+        until: Any = None,
+        unit: Any = None,
+        origin: Any = None,
+        repeat: float | bool | None = None,
+        attributes: Any = None,
     ) -> "Network":
         """Build a network from a networkx graph, with its nodes in their order.
+
+        It keeps those attributes of the nodes that are text or numbers.
 
         Parameters
         ----------
@@ -190,6 +234,8 @@ class Network(Structure):
         directed
             Whether to keep the directions, which a directed graph needs to be told. If True, each
             edge of an undirected graph goes both ways.
+        time, lasting, until, unit, origin, repeat, attributes
+            As for `read`, with attributes of the edges in place of columns.
 
         Returns
         -------
@@ -203,14 +249,17 @@ class Network(Structure):
         """
         from rareevent.networks.reading import graphs, ties
 
-        given = checked(Options(tie=tie, weight=weight, directed=directed))
+        options = Options(tie=tie, weight=weight, directed=directed, attributes=attributes)
+        options = checked(options.timed(time, lasting, until, unit, origin, repeat))
         contents = graphs.from_networkx(graph)
+        options = with_stated(options, graph.graph.get("comment"))
+        options.refuse("a graph, whose nodes hold their own", "attributes")
         if graph.is_directed() and directed is None:
             raise ValueError(
                 "the graph is directed; pass it to Network.from_networkx with directed=True to let "
                 "an edge (a, b) carry infection only from a to b, or use graph.to_undirected()"
             )
-        return _from_edges(ties.settle(contents, given), directed)
+        return _from_edges(ties.settle(contents, options), options)
 
     @classmethod
     def from_sparse(
@@ -248,7 +297,7 @@ class Network(Structure):
 
         given = checked(Options(weight=weight, directed=directed))
         contents = matrices.from_matrix(matrix, labels, ["Read an adjacency matrix."])
-        return _from_edges(ties.settle(contents, given), directed)
+        return _from_edges(ties.settle(contents, given), given)
 
     @classmethod
     def from_frame(
@@ -261,6 +310,13 @@ class Network(Structure):
         tie: str | int | None = None,
         weight: str | int | None = None,
         directed: bool = False,
+        time: Any = None,
+        lasting: Any = None,
+        until: Any = None,
+        unit: Any = None,
+        origin: Any = None,
+        repeat: float | bool | None = None,
+        attributes: Any = None,
     ) -> "Network":
         """Build a network from a pandas data frame.
 
@@ -270,6 +326,8 @@ class Network(Structure):
             An edge or a person in each row, or an adjacency matrix whose index and columns are
             the labels. People may be in the index, as `groupby` leaves them.
         columns, format, missing, tie, weight, directed
+            As for `read`.
+        time, lasting, until, unit, origin, repeat, attributes
             As for `read`.
 
         Returns
@@ -286,8 +344,9 @@ class Network(Structure):
         from rareevent.networks.reading import frames, ties
 
         given = Options(columns, None, format, missing=missing, tie=tie, weight=weight)
-        given = checked(given._replace(directed=directed))
-        return _from_edges(ties.settle(frames.from_frame(frame, given), given), directed)
+        given = given.timed(time, lasting, until, unit, origin, repeat)
+        given = checked(given._replace(directed=directed, attributes=attributes))
+        return _from_edges(ties.settle(frames.from_frame(frame, given), given), given)
 
     def retimed(
         self, unit: float = 1, origin: float = 0, repeat: float | bool | None = None
@@ -348,7 +407,7 @@ class Network(Structure):
         return pairs, times, columns.get("weight"), self.contacts.period
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a file from which `read` gives the same labels and edges.
+        """Write a file from which `read` gives the same labels, edges, times and attributes.
 
         Weights come back with ``weight="weight"``, and directions with ``directed=True``.
 
@@ -382,16 +441,17 @@ def as_network(value: Any, timed: bool = False) -> Network:
     Warns
     -----
     UserWarning
-        If the graph has weights, which are ignored, or edges marked 0, which are dropped.
+        If the graph has weights or times, which are ignored, or edges marked 0, which are dropped.
     """
-    if isinstance(value, Network):
-        if not timed:
-            require_static(value)
-        return value
+    network = value if isinstance(value, Network) else Network.from_networkx(value)
+    if not timed:
+        require_static(network)
+    if network is value:
+        return network
     from rareevent.networks.reading.ties import UNTIED, UNUSED
+    from rareevent.networks.reading.unused import UNTIMED
 
-    network = Network.from_networkx(value)
-    if notes := [note for note in network.notes if note.startswith((UNTIED, UNUSED))]:
+    if notes := [note for note in network.notes if note.startswith((UNTIED, UNUSED, UNTIMED))]:
         level, frame = 1, sys._getframe()
         while frame.f_back and frame.f_globals.get("__name__", "").startswith("rareevent."):
             level, frame = level + 1, frame.f_back
@@ -472,12 +532,24 @@ def from_positions(
     return Network(tuple(labels), *arrays, link_weights=sums, directed=directed)
 
 
-def _from_edges(edges: "Edges", directed: bool | None) -> Network:
+def _from_edges(edges: "Edges", options: Options) -> Network:
+    labels, given, notes = edges.labels, options.people, list(edges.notes)
+    if not isinstance(given, Mapping | None):
+        from rareevent.networks.reading import formats
+
+        labels, given = formats.read_people(given, labels, notes)
+    found = people.checked({**edges.attributes, **(given or {})}, labels)
+    for name, values in found.items():
+        notes.append(f"Took the attribute {name!r} of {len(values)} of {len(labels)} nodes.")
     network = from_positions(
-        edges.labels, edges.pairs, weights=edges.weights, directed=bool(directed)
+        labels,
+        edges.pairs,
+        weights=edges.weights,
+        directed=bool(options.directed),
+        times=edges.times,
+        period=edges.period,
     )
-    notes = list(edges.notes)
     if edges.repeats and (count := len(edges.pairs) - network.n_edges):
         done = "Dropped" if edges.weights is None else "Added up"
         notes.append(f"{done} {count} duplicate edge{'s' * (count > 1)}.")
-    return attrs.evolve(network, notes=tuple(notes))
+    return attrs.evolve(network, notes=tuple(notes), attributes=found)

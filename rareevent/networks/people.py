@@ -8,17 +8,12 @@ from rareevent.networks.labels import is_nobody, native
 Attributes = dict[str, dict[Hashable, Any]]
 
 
-def checked(attributes: Any, labels: Sequence[Hashable]) -> Attributes:
+def checked(attributes: Mapping[Any, Any], labels: Sequence[Hashable]) -> Attributes:
     """Return a copy with the people in the order of `labels`, and without those of no value."""
-    if not isinstance(attributes, Mapping):
-        raise TypeError(f'attributes must be like {{"role": {{label: value}}}}, got {attributes!r}')
     found, known = {}, set(labels if attributes else ())
     for name, given in attributes.items():
-        if not (isinstance(name, str) and hasattr(given, "items")):
-            raise TypeError(
-                f"an attribute needs a name and a dict from labels to values, got {name!r}: "
-                f"{given!r:.70}"
-            )
+        if not isinstance(name, str):
+            raise TypeError(f"the name of an attribute must be text, got {name!r}")
         values: dict[Hashable, Any] = {}
         for label, value in given.items():  # a pandas series may have a label twice
             if label not in known:

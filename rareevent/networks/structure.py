@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import json
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from types import MappingProxyType
@@ -15,6 +16,8 @@ from rareevent.networks import mixing, spectrum
 from rareevent.networks.contacts import Contacts
 from rareevent.networks.labels import spelling
 from rareevent.networks.people import Attributes
+
+STATED = "rareevent options: "  # begins the comment that says how to read a network back
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -163,22 +166,23 @@ class Structure:
         found = {**counts, **dict.fromkeys(self._kinds, True), "sha256": self._digest}
         if self._attributes:
             found |= {"attributes": sorted(self._attributes), "sha256": self._whole_digest}
-            found["sha256_without_attributes"] = self._digest
+        if self._attributes and not self.contacts:  # all that earlier releases knew of it
+            found["sha256_of_edges"] = self._digest
         return found
 
     def to_networkx(self) -> Any:
         """Return the same network as a networkx graph, with any weights as "weight".
 
-        One with times gives a multigraph, with an edge from "begin" to "end" for each contact, and
-        any period as ``graph.graph["repeat"]``.
+        One with times gives a multigraph, with an edge from "begin" to "end" for each contact. Its
+        "comment" tells `from_networkx` so, and gives any period.
         """
         import networkx
 
         graph = networkx.DiGraph() if self.directed else networkx.Graph()
         if self.contacts:
             graph = networkx.MultiDiGraph() if self.directed else networkx.MultiGraph()
-            if self.contacts.period:
-                graph.graph["repeat"] = self.contacts.period
+            options = {"time": "begin", "until": "end", "repeat": self.contacts.period}
+            graph.graph["comment"] = STATED + json.dumps(options)
         graph.add_nodes_from(self.labels)
         for name, values in self._attributes.items():
             networkx.set_node_attributes(graph, values, name)

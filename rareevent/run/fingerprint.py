@@ -21,6 +21,7 @@ from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
 from rareevent._streams import new_stream
 from rareevent.core import Field, Model, Observable, Process
+from rareevent.networks import Network
 from rareevent.run import provenance
 
 # These fix the runs that are tried, and so are a part of the format.
@@ -44,6 +45,8 @@ def fingerprint(model: Model, observables: Iterable[Observable]) -> dict[str, An
 def differences(there: Any, here: Any, name: str = "") -> Iterator[str]:
     """Name what differs between two descriptions. What only one of them knows is passed over."""
     if isinstance(there, dict) and isinstance(here, dict):
+        if "attributes" not in there:  # earlier releases kept no attributes of a graph's nodes
+            here = without_attributes(here)
         hints = _HINTS if here.get("type") == "Observable" else ()
         for key in (key for key in there if key in here and key not in hints):
             yield from differences(there[key], here[key], f"{name}.{key}".lstrip("."))
@@ -58,6 +61,15 @@ def differences(there: Any, here: Any, name: str = "") -> Iterator[str]:
         yield f"{name} is {there!r:.70} there, and {here!r:.70} here"
 
 
+def without_attributes(description: dict[str, Any]) -> dict[str, Any]:
+    """Return what the description of a static network would be, were it only of its edges."""
+    if "sha256_of_edges" not in description:
+        return description
+    bare = {key: x for key, x in description.items() if key != "attributes"}
+    bare["sha256"] = bare.pop("sha256_of_edges")
+    return bare
+
+
 def _rounded_apart(there: Any, here: Any) -> bool:
     return type(there) is type(here) is float and math.isclose(there, here, rel_tol=1e-14)
 
@@ -66,7 +78,7 @@ def _marks(model: Model, observables: dict[str, Observable]) -> dict[str, Any]:
     held = {} if is_ours(type(model)) else _held(model)
     for name, observable in observables.items():
         held |= {f"{name}'s {key}": x for key, x in _captured(observable.function).items()}
-    marks: dict[str, Any] = {name: _hash(value) for name, value in held.items()}
+    marks = _hashes(held)
     engine = Engine(model, next(iter(observables.values())), np.zeros(1, np.bool_), edits=False)
     trial = _process_values if isinstance(model, Process) else _tape_values
     for name, observable in observables.items():
@@ -86,8 +98,7 @@ def _black_box_marks(model: BlackBox, observables: dict[str, Observable]) -> dic
     """A call may be slow, so the function is known by its code, its variables and its probes."""
     own = {name: each.function for name, each in observables.items() if not is_ours(each.function)}
     held, values = model.identity(own)
-    marks: dict[str, Any] = {name: _hash(value) for name, value in held.items()}
-    return marks | {"the result in some fixed runs": _for_json(values)}
+    return _hashes(held) | {"the result in some fixed runs": _for_json(values)}
 
 
 def _for_json(values: Iterable[float]) -> list[float | str]:
@@ -147,6 +158,13 @@ def attributes_of(thing: Any) -> dict[str, Any]:
     return {name: getattr(thing, name, None) for name in names}
 
 
+def _hashes(held: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a network have a mark of their own, which earlier releases did not save."""
+    networks = {name: x for name, x in held.items() if isinstance(x, Network) and x.attributes}
+    held = held | {f"{name}.attributes": x.describe()["sha256"] for name, x in networks.items()}
+    return {name: _hash(value) for name, value in held.items()}
+
+
 def _hash(value: Any) -> str:
     return hashlib.sha256(repr(_content(value, _DEEPEST)).encode()).hexdigest()[:16]
 
@@ -191,7 +209,7 @@ def _parts(value: Any) -> Iterable[Any]:
     if function := function_in(value):
         return function.__name__, _captured(function), getattr(value, "__self__", None)
     if is_ours(type(value)) and hasattr(value, "describe"):
-        return value.describe()
+        return without_attributes(value.describe())
     return type(value).__name__, {x: y for x, y in attributes_of(value).items() if x[0] != "_"}
 
 

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import rareevent as rev
 from rareevent.cli import building, main
 from rareevent.cli.advice import about_budget, in_toml
+from rareevent.cli.study import read_study
 from rareevent.networks.network import from_positions
 from rareevent.results import grids, spreadsheets
 
@@ -147,6 +148,25 @@ def test_the_stored_network_is_the_same(weights, directed):
     network = from_positions(["a", 7, "Zoë", "alone"], pairs, weights=weights, directed=directed)
     rev.save(building.with_network(xr.Dataset(), network), "x.nc")
     assert building.network_in(rev.load("x.nc")).describe() == network.describe()
+
+
+def test_times_and_attributes_in_a_study():
+    Path("ward.csv").write_text("t,a,b,job_a,job_b\n0,1,2,N,P\n30,2,3,P,P\n")
+    assert 'attributes = { "job" = ["job_a", "job_b"] }' in run(text=STUDY).output
+    more = 'time = "t"\nlasting = 30\nunit = 60\nrepeat = 2\nattributes = { Job = [3, 4] }\n'
+    Path("study.toml").write_text(STUDY + more)
+    network = building.Builder(read_study(Path("study.toml"))).from_file
+    assert "2 contacts from 0 to 1, repeated every 2" in repr(network)
+    assert network.attributes == {"Job": {1: "N", 2: "P", 3: "P"}}
+    rev.save(building.with_network(xr.Dataset(), network), "x.nc")
+    assert building.network_in(rev.load("x.nc")).describe() == network.describe()
+
+    Path("far").mkdir()
+    Path("far/people.csv").write_text("id,age\n1,40\n3,71\n")
+    text = STUDY.replace("ward.csv", "../ward.csv") + 'attributes = "people.csv"'
+    Path("far/study.toml").write_text(text)
+    network = building.Builder(read_study(Path("far/study.toml"))).from_file
+    assert network.attributes == {"age": {1: 40, 3: 71}}
 
 
 def test_a_released_result_keeps_its_network():

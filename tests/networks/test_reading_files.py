@@ -205,8 +205,9 @@ BEYOND_NETWORKX = {
 @pytest.mark.parametrize("case", BEYOND_NETWORKX)
 def test_files_that_networkx_refuses_or_misreads(read, case):
     text, nodes, edges = BEYOND_NETWORKX[case]
-    expected = Network.from_edges(map(tuple, edges), list(nodes))
-    assert read(text).describe() == expected.describe()
+    found = read(text)
+    expected = Network.from_edges(map(tuple, edges), list(nodes), attributes=found.attributes)
+    assert found.describe() == expected.describe()
 
 
 def test_code_in_a_file_is_only_text(read):

@@ -42,6 +42,8 @@ def times(factor):
 HELD = {
     "graph": lambda p: nx.Graph([(0, 1), (1, p)]),
     "edge weights": lambda p: nx.Graph([(0, 1, {"weight": p})]),
+    "times": lambda p: rev.Network.from_edges([(0, 1)], times=[(0, p)]),
+    "roles": lambda p: rev.Network.from_edges([(0, 1)], attributes={"role": {0: p}}),
     "sparse": lambda p: sparse.csr_array(np.diag([1, p])),
     "frame": lambda p: pd.DataFrame({"age": [*range(500), p, *range(500)]}),
     "series": lambda p: pd.Series([1, 2], index=["a", str(p)]),
@@ -64,6 +66,24 @@ def test_what_a_model_holds(kind, name, tmp_path):
     with pytest.raises(ValueError, match=f"another run: model.{name}"):
         run(3)
     assert (tmp_path / "c").read_bytes() == before and run(2).equals(first)
+
+
+@pytest.mark.parametrize("make", [lambda x: SIR(x, 0.3, 0.2), Holding])
+def test_a_network_that_was_saved_without_its_attributes(make, tmp_path):
+    """Earlier releases kept none of a graph's."""
+
+    def run(graph):
+        model = make(rev.Network.from_networkx(graph))
+        name = "value" if make is Holding else "outbreak_size"
+        return rev.sample(model, name, checkpoint=tmp_path / "c", **BRIEFLY)
+
+    graph = nx.path_graph(4)
+    first = run(graph)
+    nx.set_node_attributes(graph, "nurse", "role")
+    assert run(graph).log10_p.equals(first.log10_p)
+    graph.add_edge(0, 3)
+    with pytest.raises(ValueError, match="another run"):
+        run(graph)
 
 
 def edited(base, member, function):

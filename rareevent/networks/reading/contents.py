@@ -59,6 +59,7 @@ class Contents(NamedTuple):
     `where` names the row of a pair, and `columns` hold all else that its row or edge has. `arrows`
     says which pairs have a direction, or is None if the data do not say. A matrix gives its values
     as `entries`. If `chosen`, the option `tie` has named one relation of several, and is spent.
+    `attributes` are those of the people.
     """
 
     labels: Sequence[Any]
@@ -69,6 +70,7 @@ class Contents(NamedTuple):
     arrows: Any = None
     entries: np.ndarray | None = None
     chosen: bool = False
+    attributes: Mapping[str, Any] = {}
 
 
 def from_links(

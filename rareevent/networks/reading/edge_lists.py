@@ -1,6 +1,7 @@
 """The layout of a table: a matrix, an edge in each row, or a person and all their contacts."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from rareevent.networks.reading import (
 from rareevent.networks.reading.cells import is_word
 from rareevent.networks.reading.contents import Contents
 from rareevent.networks.reading.ends import link
-from rareevent.networks.reading.options import BY_HAND, NEIGHBOURS, Options, keyword
+from rareevent.networks.reading.options import BY_HAND, NEIGHBOURS, TIMES, Options, keyword
 from rareevent.networks.reading.table import Table
 
 VERBATIM = "# Every cell is one label."  # heads a written table with labels such as -1 or NA
@@ -70,9 +71,12 @@ def by_columns(
         ends = node_columns.locate(options.columns, named, table.sizes.max())
     else:
         head = [table.spell(table.column(at, rows[: 10**4])) for at in range(bool(named) * width)]
-        wide, sure = neighbours.in_columns(head, header[: len(head)])
+        aside = _places(options.beside, header)
+        unclaimed = ["" if at in aside else name for at, name in enumerate(header[: len(head)])]
+        head = [[""] * len(cells) if at in aside else cells for at, cells in enumerate(head)]
+        wide, sure = neighbours.in_columns(head, unclaimed)
         wide = [] if options.format == "edges" else wide
-        households.check(head, header[: len(head)], wide)
+        households.check(head, unclaimed, wide)
         if wide and not sure:
             fix = keyword("columns", tuple(header[at] or at for at in wide))
             raise ValueError(f"it is ambiguous; pass {fix} for a person and their contacts, or two")
@@ -93,20 +97,26 @@ def by_columns(
 
 def _pair(table: Table, top: int, header: list[str], options: Options) -> tuple[int, int]:
     """Return the two columns of nodes. Those that the caller named as amounts are none of them."""
-    columns, told = table.sample(top), (options.weight, options.tie)
+    columns = table.sample(top)
     if table.spaced and len(header) > table.width:
         return 0, 1  # only then is such a row taken as the header
     if not columns or 0 < len(header) < len(columns):
         raise table.error(top, f"does not fit the header; {slips.ANYWAY}, or {NEIGHBOURS}")
-    aside = {at for at in told if type(at) is int}
-    aside |= {at for x in told if isinstance(x, str) for at in names.matches(x, header)}
+    aside = _places([options.weight, options.tie, *options.beside], header)
     if not (aside or options.format or header) and neighbours.is_closed(table, top):
         raise ValueError(f"it is ambiguous: each cell has its own row; {NEIGHBOURS}, or {BY_HAND}")
     return node_columns.choose(columns, header, aside)
 
 
+def _places(keys: list[Any], header: list[str]) -> set[int]:
+    """Return the columns that options name."""
+    named = {at for key in keys if isinstance(key, str) for at in names.matches(key, header)}
+    return named | {key for key in keys if type(key) is int}
+
+
 def _lists(table: Table, options: Options, top: int) -> Contents:
     """Read rows of a node and then its neighbours."""
+    options.refuse("lists of neighbours", "attributes", *TIMES)
     if top == len(table):
         raise ValueError("it has a header and no edges")
     sizes = np.maximum(table.filled[top:] - 1, 1)

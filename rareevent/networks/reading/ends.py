@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.networks.labels import indexed
-from rareevent.networks.reading import households, names, neighbours, nobody, slips
+from rareevent.networks.reading import households, names, neighbours, nobody, personal, slips
 from rareevent.networks.reading.cells import from_spellings, merged
 from rareevent.networks.reading.contents import Column, Contents, attributes
 from rareevent.networks.reading.options import Options
@@ -54,16 +54,18 @@ def link(
     if ends.shape[1] > 1:
         places = ends[np.column_stack([0 * second, second]), :-1]
         found, pairs = households.labelled(table, rows, places, found, pairs)
+    values, taken = personal.beside(table, options, header, ends, (rows, second, pairs), found)
     if absent.any():
         rows, pairs = (each[(pairs >= 0).all(axis=1)] for each in (rows, pairs))
     a, b = pairs[: len(found)].T
     if table.text and np.array_equal(a, b) and len(set(a)) == len(found):
         found, pairs = [found[at] for at in a], np.argsort(a)[pairs]  # loops declare the order
-    columns = _beside(table, rows, ends, header)
+    columns = [x for x in _beside(table, rows, ends, header) if x.position not in taken]
     typed = [x for x in columns if x.name.lower() == "type" and "Undirected" in x.words]  # by Gephi
     arrows = typed[0].codes != typed[0].words.index("Undirected") if typed else None
     notes += slips.doubts(table, found, len(rows))
-    return Contents(found, pairs, notes, lambda at: table.where(rows[at]), columns, arrows)
+    contents = Contents(found, pairs, notes, lambda at: table.where(rows[at]), columns, arrows)
+    return contents._replace(attributes=values)
 
 
 def _beside(table: Table, rows: np.ndarray, ends: np.ndarray, header: list[str]) -> list[Column]:

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from rareevent.networks.labels import NO_NODES
 from rareevent.networks.reading import (
@@ -17,11 +18,12 @@ from rareevent.networks.reading import (
     matrices,
     neighbours,
     pajek,
+    personal,
     ties,
     unpacking,
 )
 from rareevent.networks.reading.contents import Contents
-from rareevent.networks.reading.options import TABLES, Options
+from rareevent.networks.reading.options import TABLES, Options, with_stated
 
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w-]+)", re.I)
 _COMMENTS = r"(?:\s*+(?:[#%]|```)[^\n]*+\n)*+\s*+"
@@ -42,9 +44,11 @@ def read(path: str | os.PathLike[str], options: Options) -> ties.Edges:
     try:
         data, suffix, notes = unpacking.unpack(Path(path).expanduser(), options.member)
         if data.startswith(b"PK\3\4"):
-            contents = frames.read_workbook(data, options)
+            contents = edge_lists.read(frames.read_workbook(data, options), options)
         elif data.startswith(b"PAR1\x15"):
-            contents = frames.read_parquet(data, options)
+            contents = frames.from_frame(
+                frames.read_parquet(data, options), options, "a Parquet file"
+            )
         elif data.startswith(b"\xd0\xcf\x11\xe0"):
             raise ValueError("it is an old .xls workbook or has a password; save it as plain .xlsx")
         else:
@@ -54,6 +58,7 @@ def read(path: str | os.PathLike[str], options: Options) -> ties.Edges:
             if guessed and (declared := _DECLARED.match(data)):
                 text, guessed = decoding.decode(data, declared[1].decode())[0], False
             del data
+            options = with_stated(options, text)
             contents = _parse(text if text.endswith("\n") else text + "\n", suffix, options)
             if guessed:
                 decoding.check_guess("\n".join(x for x in contents.labels if isinstance(x, str)))
@@ -64,6 +69,24 @@ def read(path: str | os.PathLike[str], options: Options) -> ties.Edges:
     except ValueError as error:
         raise ValueError(f"cannot read {os.fspath(path)}: {error}") from None
     return edges._replace(notes=edges.notes + notes)
+
+
+def read_people(source: Any, labels: Sequence[Any], notes: list[str]) -> tuple[list[Any], Any]:
+    """Return the labels and the attributes, from a file or a data frame with a person in a row."""
+    if not isinstance(source, str | os.PathLike):
+        return personal.from_table(*frames.of_people(source), labels, notes)
+    try:
+        data = unpacking.unpack(Path(source).expanduser(), None)[0]
+        if data.startswith(b"PAR1\x15"):
+            return read_people(frames.read_parquet(data, Options()), labels, notes)
+        if data.startswith(b"PK\3\4"):
+            return personal.from_table(frames.read_workbook(data, Options()), [], labels, notes)
+        text, used = decoding.decode(data)
+        if used in decoding.GUESSED:
+            decoding.check_guess(text)
+        return personal.from_table(delimited.read(text + "\n"), [], labels, notes)
+    except ValueError as error:
+        raise ValueError(f"cannot read the attributes in {os.fspath(source)}: {error}") from None
 
 
 def _parse(text: str, suffix: str, options: Options) -> Contents:

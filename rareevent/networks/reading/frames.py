@@ -30,29 +30,48 @@ def from_frame(frame: Any, options: Options, origin: str = "a data frame") -> Co
         return contents
     if levels := _levels(frame):  # they come first, but positions still count the columns only
         frame = pd.concat([pd.DataFrame(levels, frame.index), frame], axis=1)
-        moved = {x: _moved(getattr(options, x), len(levels)) for x in ("columns", "tie", "weight")}
+        placed = "columns", "tie", "weight", "time", "until", "attributes"
+        moved = {x: _moved(getattr(options, x), len(levels)) for x in placed}
         options = options._replace(**moved)
     header = [str(name) for name in frame.columns]
     if not len(frame) or frame.shape[1] < 2:
         raise ValueError(f"a frame of edges needs a row and two columns, got shape {frame.shape}")
+    keys = *frame.columns, *(options.columns or ())
+    named = any(isinstance(name, str) for name in keys)
+    contents = edge_lists.by_columns(_table(frame, origin), options, header if named else [], 0, [])
+    beside = [attrs.evolve(x, position=_moved(x.position, -len(levels))) for x in contents.columns]
+    return contents._replace(columns=beside)
+
+
+def of_people(frame: Any) -> tuple[table.Table, list[str]]:
+    """Return a frame as a table that begins with its index, and the names of the columns."""
+    import pandas as pd
+
+    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f'attributes must be a table of people or like {{"role": ...}}, got {frame!r:.70}'
+        )
+    index = frame.index.to_frame()
+    header = [*(name or "" for name in frame.index.names), *frame.columns]
+    return _table(pd.concat([index, frame], axis=1), "a data frame"), [*map(str, header)]
+
+
+def _table(frame: Any, origin: str) -> table.Table:
     index: dict[Any, int] = defaultdict(itertools.count(1).__next__, {"": 0})
-    codes = np.full((len(frame), len(header) + 1), -1, np.int32)
-    for at in range(len(header)):
+    codes = np.full((len(frame), frame.shape[1] + 1), -1, np.int32)
+    for at in range(frame.shape[1]):
         try:
             places, distinct = frame.iloc[:, at].factorize()
         except TypeError:  # a list of contacts in each cell
             places, distinct = frame.iloc[:, at].map(_listed).factorize()
         codes[:, at] = np.array([*(index[whole(x)] for x in distinct.tolist()), 0])[places]
     words = [spelt(cell) for cell in index]
-    cells = table.from_codes(origin, words, codes.ravel(), objects=list(index), index=frame.index)
-    named = any(isinstance(name, str) for name in (*frame.columns, *(options.columns or ())))
-    contents = edge_lists.by_columns(cells, options, header if named else [], 0, [])
-    beside = [attrs.evolve(x, position=_moved(x.position, -len(levels))) for x in contents.columns]
-    return contents._replace(columns=beside)
+    return table.from_codes(origin, words, codes.ravel(), objects=list(index), index=frame.index)
 
 
-def read_parquet(data: bytes, options: Options) -> Contents:
-    """Read a Parquet file as the data frame that it holds."""
+def read_parquet(data: bytes, options: Options) -> Any:
+    """Return the data frame that a Parquet file holds."""
     try:
         import pyarrow
         from pyarrow import parquet
@@ -62,13 +81,12 @@ def read_parquet(data: bytes, options: Options) -> Contents:
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         limits.check(file.metadata.num_rows * file.metadata.num_columns, limits.CELLS, "cells")
-        frame = file.read(use_threads=False).to_pandas(integer_object_nulls=True)
+        return file.read(use_threads=False).to_pandas(integer_object_nulls=True)
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"the Parquet file is cut short or damaged ({error})") from None
-    return from_frame(frame, options, "a Parquet file")
 
 
-def read_workbook(data: bytes, options: Options) -> Contents:
+def read_workbook(data: bytes, options: Options) -> table.Table:
     """Read a sheet as the text that it shows. A formula gives the value that was saved with it."""
     options.refuse("a workbook", "encoding")
     sheets = _sheets(data, values=True)
@@ -91,9 +109,7 @@ def read_workbook(data: bytes, options: Options) -> Contents:
     used = sorted({at for row in rows for at, cell in enumerate(row) if cell}) or [0]
     cells = ([(row[at:] and row[at]) or "" for at in range(used[0], used[-1] + 1)] for row in rows)
     kept = ([] if row[0].startswith("# ") else row for row in cells)
-    return edge_lists.read(
-        table.from_rows(f"the sheet {found[0]!r} of a workbook", [kept]), options
-    )
+    return table.from_rows(f"the sheet {found[0]!r} of a workbook", [kept])
 
 
 def _sheets(data: bytes, *, values: bool) -> dict[str, list[list[Any]]]:
@@ -167,6 +183,8 @@ def _levels(frame: Any) -> dict[Any, Any]:
 
 
 def _moved(place: Any, by: int) -> Any:
+    if isinstance(place, dict):
+        return {name: _moved(each, by) for name, each in place.items()}
     if isinstance(place, list | tuple):
         return tuple(_moved(each, by) for each in place)
     return place + by if type(place) is int else place

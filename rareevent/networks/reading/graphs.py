@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.networks.labels import is_nobody, native
+from rareevent.networks.reading import personal
 from rareevent.networks.reading.contents import Contents, declared, from_links
 from rareevent.networks.reading.options import Options
 
@@ -26,7 +27,9 @@ def from_networkx(source: Any) -> Contents:
     if len(ids) < len(source):
         notes.append("Took the node NaN for nobody.")
         links = [link for link in links if not any(map(is_nobody, link[:2]))]
-    return from_links(ids, list(map(native, ids)), links, notes)
+    contents = from_links(ids, list(map(native, ids)), links, notes)
+    found = personal.of_nodes(contents.labels, [source.nodes[id] for id in ids], notes)
+    return contents._replace(attributes=found)
 
 
 def read_gml(text: str, options: Options) -> Contents:
@@ -45,7 +48,15 @@ def read_gml(text: str, options: Options) -> Contents:
         raise ValueError(f"the GML is cut short or damaged ({error})") from None
     notes, contents = ["Read a GML file."], from_networkx(graph)
     names = [node.get("label", node.get("name")) for node in graph.nodes.values()]
-    return contents._replace(labels=declared(list(graph), names, notes), notes=notes)
+    labels = dict(zip(graph, declared(list(graph), names, notes), strict=True))
+    found = {
+        name: dict(
+            zip(map(labels.get, texts), personal.typed([*map(str, texts.values())]), strict=True)
+        )
+        for name, texts in contents.attributes.items()
+        if name != ("label" if "label" in contents.attributes else "name")
+    }
+    return contents._replace(labels=[*labels.values()], notes=notes, attributes=found)
 
 
 def _as_text(field: re.Match[str]) -> str:
@@ -86,6 +97,8 @@ def read_json(text: str, options: Options) -> Contents:
     contents = from_links(
         [*range(len(ids))] if by_place else ids, labels, edges, ["Read node-link JSON."]
     )
+    fields = [{name: x for name, x in node.items() if name != key} for node in nodes]
+    contents = contents._replace(attributes=personal.of_nodes(labels, fields, contents.notes))
     return contents if "directed" in data else contents._replace(arrows=None)
 
 

@@ -15,6 +15,7 @@ _TITLE_ROWS = 30
 def find(table: Table, options: Options) -> tuple[list[str], int, list[str]]:
     """Return any names of the columns, the first row of data, and notes on what lies above it."""
     wanted = [each for each in np.array(options.columns, object).flat if isinstance(each, str)]
+    wanted += [] if table.dicts else [each for each in options.beside if isinstance(each, str)]
     top = None if options.header is False else _named_row(table, wanted)
     if top is None:
         top, commented = first_row(table), _commented(table, wanted)

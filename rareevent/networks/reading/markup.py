@@ -4,16 +4,22 @@ The readers of networkx would not do. They drop nested graphs, the defaults of a
 but the last of changing values, and refuse mixed directions and a weight of NA.
 """
 
+import contextlib
 import re
 from typing import Any
 from xml.etree import ElementTree
 
+from rareevent.networks.reading import personal
 from rareevent.networks.reading.cells import value
 from rareevent.networks.reading.contents import Contents, declared, from_links
 from rareevent.networks.reading.options import Options
+from rareevent.networks.reading.unused import UNTIMED
 
 VERBATIM = "rareevent_text"  # the GraphML attribute with a label that is text, however it looks
 _FORMATS = {"graphml": "a GraphML file", "gexf": "a GEXF file"}
+_OWN = "weight", "start", "end", "timestamp"  # which GEXF puts in the element of an edge
+_TYPES: dict[Any, Any] = {"boolean": lambda text: text.strip().lower() in ("true", "1")}
+_TYPES |= dict.fromkeys(("int", "integer", "long"), int) | dict.fromkeys(("float", "double"), float)
 
 
 def read(text: str, options: Options) -> Contents:
@@ -45,10 +51,36 @@ def read(text: str, options: Options) -> Contents:
                 if options.weight is True or str(options.weight).lower() == key.lower():
                     raise ValueError(f"{key!r} changes over time; give each edge one weight")
                 data[key] = max(data[key], cell, key=value)
-        data = defaults | data | {key: cell for key, cell in edge.items() if key == "weight"}
+        data = defaults | data | {key: cell for key, cell in edge.items() if key in _OWN}
         arrow = arrows.get(edge, False) if own is None else own in ("true", "1", "directed")
         links.append((edge.get("source"), edge.get("target"), data, arrow))
-    return from_links(ids, labels, links, notes)
+    if root.find(".//edge/spells") is not None:
+        options.refuse("edges with spells", "time")
+        notes.append(f"{UNTIMED} in the spells of edges; a table of contacts can give them.")
+    found = personal.of_nodes(labels, _of_nodes(root), notes)
+    return from_links(ids, labels, links, notes)._replace(attributes=found)
+
+
+def _of_nodes(root: ElementTree.Element) -> list[dict[str, Any]]:
+    """Return the values of each node, in their declared types. One that changes is a list."""
+    titles, defaults = _keys(root, "node")
+    keys = [*root.findall("key"), *root.findall("graph/attributes[@class='node']/attribute")]
+    types = {x.get("id"): x.get("attr.type", x.get("type")) for x in keys}
+    drawn = {x.get("id") for x in keys if x.get("yfiles.type")}
+    usual = {id: [defaults[title]] for id, title in titles.items() if title in defaults}
+    nodes = []
+    for node in root.iter("node"):
+        texts: dict[Any, list[str]] = {}
+        for id, text in _fields(node, {}):
+            texts.setdefault(id, []).append(text)
+        values = {}
+        for id, (text, *others) in (usual | texts).items():
+            if id not in drawn and titles.get(id) != VERBATIM and text.strip():
+                with contextlib.suppress(ValueError):  # a number such as NA is no value
+                    typed = _TYPES.get(types.get(id), str)(text)
+                    values[titles.get(id, id)] = others if {*others} - {text} else typed
+        nodes.append(values)
+    return nodes
 
 
 def _keys(root: ElementTree.Element, owner: str) -> tuple[dict[Any, Any], dict[Any, Any]]:

@@ -43,6 +43,7 @@ _FILLERS = _set("is are has had num number no of total")
 _PERIODS = _set("time hour day week month year")
 _LENGTHS = _set("duration hours minutes min mins seconds sec secs s")
 _EVENTS = _set("time timestamp datetime date day start end onset setting location place room")
+_CLOCKS = _set("t ts time timestamp stamp datetime date day begin start end until")
 _FACTS = _set("""t ts time timestamp datetime date day hour week month year wave step start end
     onset delay lag distance dist length km m cm metres meters id key index unnamed type kind label
     age sex gender male female group class role status color colour x y lat lon
@@ -103,6 +104,16 @@ def is_tie(name: str) -> bool:
 def is_event(name: str) -> bool:
     """Say if a name is that of the time, the place or the length of a meeting."""
     return bool(_EVENTS.intersection(_words(name))) or meaning(name) == "length"
+
+
+def is_time(name: str) -> bool:
+    """Say if a name is that of the time of a meeting."""
+    return bool(_CLOCKS.intersection(_words(name)))
+
+
+def shared(name: str) -> str:
+    """Return what a name has in common with its twin, such as role for role_a or source_role."""
+    return "_".join(word for word in _words(name) if word not in _SIDES)
 
 
 def meaning(name: str) -> str:

@@ -60,7 +60,7 @@ def choose(columns: Sequence[Column], header: list[str], aside: set[int]) -> tup
         raise ValueError(f"it is ambiguous: like an adjacency matrix, but not square; {BY_HAND}")
     pair = _best(columns, kinds, places) if places[2:] else (places[0], places[1])
     unlike = pair and kinds[pair[0]] != kinds[pair[1]] and len(columns) > 2
-    apart = pair and len(places) != 3 and pair[1] - pair[0] > 1
+    apart = pair and len(places) != 3 and {*range(pair[0] + 1, pair[1])} - aside
     if not pair or (unlike if header else apart) or _has_rival(columns, kinds, pair, places):
         people = [at for at in places[:8] if header and names.is_person(header[at])]
         if len(people) == 2 and _shared(*(columns[at] for at in people)):

@@ -6,21 +6,21 @@ are not. Any other 0 in a table is refused.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rareevent.networks.reading import names
+from rareevent.networks.contacts import STAMPS
+from rareevent.networks.reading import names, times, unused
 from rareevent.networks.reading.contents import Column, Contents
-from rareevent.networks.reading.options import Options, keyword
+from rareevent.networks.reading.options import TIMES, Options, keyword
 
 UNUSED, UNTIED = "Ignored the weights", "Took 0 as no edge"  # how two of the notes begin
 EXPECTED = "expected a finite number of at least 0"
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _ROSTER = 0.75  # the share of possible pairs from which all were asked about all
 _SPARSE = 0.25  # the share of zeros among all pairs from which they are no distances
-_CLOCK = 1e8  # numbers that are all beyond this are timestamps
 
 
 class Edges(NamedTuple):
@@ -31,6 +31,9 @@ class Edges(NamedTuple):
     weights: np.ndarray | None
     notes: list[str]
     repeats: bool
+    attributes: Mapping[str, Any] = {}
+    times: np.ndarray | None = None
+    period: float | None = None
 
 
 def counted(count: Any, noun: str) -> str:
@@ -39,25 +42,67 @@ def counted(count: Any, noun: str) -> str:
 
 
 def settle(contents: Contents, options: Options) -> Edges:
-    """Apply the options `tie`, `weight` and `directed`."""
+    """Apply the options `tie`, `weight` and `directed`, and those of times."""
     options = options._replace(tie=None) if contents.chosen else options
     pairs, notes, directed = contents.pairs, list(contents.notes), bool(options.directed)
     keep, matrix = pairs[:, 0] != pairs[:, 1], contents.entries is not None
     loops = [] if keep.all() else [f"Dropped {counted(np.sum(~keep), 'loop')}."]
+    if matrix:
+        options.refuse("a matrix", "attributes", *TIMES)
+    contents, clocks = _clocks(contents, options, notes)
     keep, weights = (_from_entries if matrix else _from_columns)(contents, options, keep, notes)
+    named = [key for key in (options.weight, options.tie) if type(key) in (int, str)]
+    left = [x for x in contents.columns if not any(_fits(x, key) for key in named)]
+    left = [x for x in left if not (options.weight is True and x in _amounts(contents))]
+    notes += unused.notes_on(contents._replace(columns=left), options)
     listed = contents.arrows is None or (directed and matrix)
     arrows = np.broadcast_to(listed or contents.arrows, keep.shape)[keep]
-    pairs, weights = pairs[keep], None if weights is None else weights[keep]
+    rows, spans, period = np.flatnonzero(keep), None, None
+    pairs = pairs[rows]
     if directed and not arrows.all():
         notes.append("Gave each undirected edge both directions.")
         pairs = np.concatenate([pairs, pairs[~arrows, ::-1]])
-        weights = None if weights is None else np.concatenate([weights, weights[~arrows]])
+        rows = np.concatenate([rows, rows[~arrows]])
     elif not directed and arrows.any():
         notes.append(f"Ignored {'any' if listed else 'the'} directions; directed=True keeps them.")
+    if clocks:
+        spans, period = times.read(clocks, rows, options, contents.where, notes)
+    weights = None if weights is None else weights[rows]
     summed = weights is not None and len(pairs) and not directed
     if summed and np.array_equal(_distinct(pairs), _distinct(pairs[:, ::-1])):
         notes.append("Every pair is listed in both directions, and the two were added up.")
-    return Edges(contents.labels, pairs, weights, notes + loops, not matrix)
+    more = contents.attributes, spans, period
+    return Edges(contents.labels, pairs, weights, notes + loops, not (matrix or clocks), *more)
+
+
+def _clocks(
+    contents: Contents, options: Options, notes: list[str]
+) -> tuple[Contents, list[Column]]:
+    """Take out the columns of the begins and of any ends. A date and a time of day are joined."""
+    if options.time is None:
+        options.refuse("contacts without time=", *TIMES)
+        return contents, []
+    if (options.lasting is None) == (options.until is None):
+        raise ValueError(
+            "time= needs one of lasting= (how long each contact lasts) and until= (the column of "
+            "their ends)"
+        )
+    clocks, taken = list[Column](), list[Column]()
+    for option in ("time", "until") if options.lasting is None else ("time",):
+        keys = np.array(getattr(options, option), object).ravel()
+        column, *others = parts = [_find(contents, option, key) for key in keys]
+        notes.append(f"Took the {'ends' if clocks else 'times'} from {column}.")
+        if others:
+            cells = zip(*([x.words[at] for at in x.codes.tolist()] for x in parts), strict=True)
+            column = Column("", "", [*map(" ".join, cells)], np.arange(len(column.codes)))
+        if column.numeric:
+            _check_commas(contents, column)
+        clocks, taken = [*clocks, column], taken + parts
+    return contents._replace(columns=[x for x in contents.columns if x not in taken]), clocks
+
+
+def _fits(column: Column, key: Any) -> bool:
+    return column.position == key or bool(names.matches(str(key), [column.name]))
 
 
 def _from_entries(
@@ -95,6 +140,8 @@ def _from_columns(
     if (tie := _tie(contents, options, column, keep)) and (none := keep & tie[1]).any():
         keep, pairs = keep & ~none, counted(none.sum(), "pair")
         notes.append(f"{UNTIED} for {pairs}, in {tie[0]}; tie=False keeps them.")
+    if counting and options.time is not None:
+        raise ValueError('weight="count" does not go with time=, as the times already count')
     if counting:
         notes.append("Weighted each pair by the number of times that it is listed.")
         return keep, np.ones(len(keep))
@@ -122,7 +169,7 @@ def _varies(column: Column, keep: np.ndarray) -> bool:
     """Say if a column has weights other than 1, and is not the clock of a log."""
     numbers = column.numbers[keep]
     clock = column.meaning == "length" and len(numbers) > 9 and np.mean(np.diff(numbers) < 0) < 0.01
-    return bool(np.any(abs(numbers - 1) > 0) and not (clock or np.all(numbers > _CLOCK)))
+    return bool(np.any(abs(numbers - 1) > 0) and not (clock or np.all(numbers > STAMPS)))
 
 
 def _find(contents: Contents, option: str, key: str | int) -> Column:
@@ -137,10 +184,10 @@ def _find(contents: Contents, option: str, key: str | int) -> Column:
     if len(found) != 1:
         fitting = [each for each in columns if each.numeric or option != "weight"]
         others = [keyword(option, each.key) for each in fitting[:10]]
-        others.append('weight="count"' if option == "weight" else "tie=False")
+        others += {"weight": ['weight="count"'], "tie": ["tie=False"]}.get(option, [])
         raise ValueError(
             f"{keyword(option, key)} fits {'more than one' if found else 'no'} column or "
-            f"attribute beside the nodes; pass {' or '.join(others)}"
+            f"attribute beside the nodes; pass {' or '.join(others) or 'none'}"
         )
     return found[0]
 
@@ -236,5 +283,5 @@ def _check_commas(contents: Contents, column: Column) -> None:
         at = int(np.argmax(column.codes == column.words.index(commas[0])))
         raise ValueError(
             f"{contents.where(at)} is ambiguous: the comma in {commas[0]} may mark decimals or "
-            "thousands; save the weights with decimal points and no other marks"
+            "thousands; save the numbers with decimal points and no other marks"
         )

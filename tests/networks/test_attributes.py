@@ -41,6 +41,11 @@ def test_a_table_without_a_header_adds_those_without_contacts(tmp_path, read_tex
     assert network.degrees.tolist() == [1, 2, 1, 0]
 
 
+def test_numbers_that_may_be_misread_stay_text(read_text):
+    network = read_text('a,b,x,y\n1,2,"1,200",007\n', attributes={"x": "x", "y": "y"})
+    assert network.attributes == {"x": {1: "1,200"}, "y": {1: "007"}}
+
+
 def test_columns_beside_the_people(read_text):
     text = "id,contact,age,contact_age\n1,2,0,0\n2,3,0,\n4,,7,\n"
     network = read_text(text, attributes={"age": ("age", "contact_age"), "own": "age"})
@@ -58,6 +63,7 @@ def test_columns_beside_the_people(read_text):
         ("a,b,x\n1,2,A\n", {"role": {"1": "A"}}, "'1', which is no node"),
         ("a,b,x\n1,2,A\n", PEOPLE.assign(id=[7, 8, 9], age=50)[:1], "needs a column of people"),
         ("a,b\n1,2\n", pd.DataFrame({"id": [1, 2, 1], "x": [*"ABC"]}), "row 2 .* but row 0"),
+        ("a,b\n1,2\n", pd.DataFrame({"id": [1, 2, "Total"], "x": 5}), "row 2 .* a total"),
         ("0 1 1\n1 0 0\n1 0 0\n", {"role": (1, 2)}, "does not apply to a matrix"),
     ],
 )

@@ -176,6 +176,7 @@ LOG = "t,i,j,end\n{},1,2,5\n{},2,3,6\n"
     [
         (LOG.format(1, 7), {"until": "end"}, "line 3 .* ends before it begins"),
         (LOG.format(1, "NA"), {"lasting": 1}, "line 3 .* needs a number"),
+        ("t;i;j\n980;1;2\n1.200;2;3\n", {"lasting": 1}, "may mark thousands"),
         (LOG.format(1, 2), {}, "needs one of lasting="),
         (LOG.format(1, 2), {"lasting": 1, "until": "end"}, "needs one of lasting="),
         (LOG.format(1, 2), {"lasting": 0}, "lasting must be"),

@@ -20,15 +20,17 @@ from rareevent.networks.reading.cells import (
     visible,
 )
 from rareevent.networks.reading.options import BY_HAND, Options
+from rareevent.networks.reading.slips import TOTAL
 from rareevent.networks.reading.table import Table, compact
 
 _NO_VALUE = re.compile(rf"{BLANK.pattern}|NA|(?-i:NaN|nan)|null", re.I)
+_UNSURE = re.compile(r"0\d.*|[1-9]\d{0,2},\d{3}")  # 007 is a code, and 1,200 may be two numbers
 
 
 def typed(words: Sequence[str]) -> list[Any]:
     """Return a column's values: numbers if all are, and otherwise text; None for no value."""
     texts = [None if _NO_VALUE.fullmatch(word) else visible(word) or None for word in words]
-    if not all(is_number(x) and not re.match(r"0\d", x) for x in texts if x):
+    if not all(is_number(x) and not _UNSURE.fullmatch(x) for x in texts if x):
         return texts
     return [x and (int(x) if x.lstrip("-").isdecimal() else value(x)) for x in texts]
 
@@ -109,6 +111,9 @@ def from_table(
     if len({header[at] for at in kept}) < len(kept):
         raise ValueError(f"two of its columns have the same name, in {header}")
     more = indexed([x for x in named[key] if x not in index and not is_missing(str(x))])[0]
+    for word in more:
+        if word == header[key] or TOTAL.fullmatch(str(word)):
+            raise table.error(rows[named[key].index(word)], "is a total or a header; remove it")
     index |= dict(zip(more, itertools.count(len(labels))))
     labels, people = [*labels, *more], np.array([index.get(x, -1) for x in named[key]])
     found = {header[x]: _agreed(table, header[x], labels, rows, people, columns[x]) for x in kept}

@@ -12,6 +12,7 @@ from rareevent.networks.reading.options import BY_HAND, NEIGHBOURS, Options
 from rareevent.networks.reading.table import Table
 
 ANYWAY = f"mend it, or {BY_HAND} to read it as it is"
+TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 _ROUNDED = r"\d(\.\d{1,5})?E\+(1[1-9]|[2-9]\d)"
 _ODD = {
     _ROUNDED: "a long number that a spreadsheet has rounded; save the column as text",
@@ -80,7 +81,7 @@ def check_labels(
         return
     uses, last = np.bincount(pairs.ravel(), minlength=len(words)), pairs[-1, 0]
     once = 0 < uses[last] == np.sum(rows == rows[-1]) < len(rows)
-    if once and re.fullmatch(r"(?i)(grand )?(totals?|sum):?", words[last]):
+    if once and TOTAL.fullmatch(words[last]):
         raise refuse(last, f"which looks like a row of totals; {ANYWAY}")
     linked = np.bincount(pairs[~absent[pairs].any(axis=1)].ravel(), minlength=len(words)) > 0
     if alone := [at for at in texts if not linked[at]] * bool(linked.any()):

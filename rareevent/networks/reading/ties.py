@@ -97,6 +97,7 @@ def _clocks(
             column = Column("", "", [*map(" ".join, cells)], np.arange(len(column.codes)))
         if column.numeric:
             _check_commas(contents, column)
+            _check_points(contents, column)
         clocks, taken = [*clocks, column], taken + parts
     return contents._replace(columns=[x for x in contents.columns if x not in taken]), clocks
 
@@ -272,6 +273,14 @@ def _check(contents: Contents, weights: np.ndarray, keep: np.ndarray, shown: Any
     bad = (keep & ~np.isfinite(weights)) | (weights.real < 0) | (weights.imag != 0)
     for at in np.flatnonzero(bad & (keep | (contents.pairs[:, 0] == contents.pairs[:, 1])))[:1]:
         raise ValueError(f"{contents.where(at)} has the weight {shown(at)}; {EXPECTED}")
+
+
+def _check_points(contents: Contents, column: Column) -> None:
+    """Refuse times such as 980 and 1.200 between semicolons, where a point may mark thousands."""
+    pointed = [word.replace(".", ",") for word in column.words if "." in word]
+    mixed = "semicolons" in "".join(contents.notes[:1]) and 0 < len(pointed) < len(column.words)
+    if mixed and all(map(_THOUSANDS.fullmatch, pointed)):
+        raise ValueError(f"the points in {column} may mark thousands; save it without such marks")
 
 
 def _check_commas(contents: Contents, column: Column) -> None:

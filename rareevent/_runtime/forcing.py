@@ -89,6 +89,7 @@ def new_lines(stepper: Struct, linker: Linker, causes: bool | None) -> Struct:
         **dict.fromkeys(("beginning", "alive", "ends", "depth", "forced", "kind", "count"), 0),
         **dict.fromkeys(("rare", "share", "value", "tilt", "spread"), 0.0),
         tilting=False,
+        steered=False,  # whether any draw may be forced or tilted
         **{name: np.zeros(ROW, np.int64) for name in parts},
         row=stepper.blank.copy(),  # the state before the step
         dice=np.zeros(4, np.uint64),  # the sampler's own random numbers
@@ -109,13 +110,23 @@ def reset(stepper: Struct, lines: Struct, rare: float, tilting: bool) -> Struct:
     branch(stepper.clock.stream[:4], 0, lines.dice)
     lines.usual[:], lines.beginning, lines.born = 16.0, 0, 0.0
     lines.rare, lines.tilting = rare * bool(lines.force[0]), tilting and bool(lines.search[0])
-    lines.tilt = 0.0
+    lines.steered, lines.tilt = bool(lines.rare or lines.tilting), 0.0
+    lines.depth, lines.weight = 0, 1.0
     return lines
 
 
 @inline_kernel
 def first_line(stepper: Struct, lines: Struct, row: np.ndarray) -> None:
     """Make the step from a stored state, with no rare outcome."""
+    if lines.steered:
+        _avoid_rare_outcomes(stepper, lines)
+    _run(stepper, lines, row)
+    if lines.steered:
+        _note_first(stepper, lines, row)
+
+
+@inline_kernel
+def _avoid_rare_outcomes(stepper: Struct, lines: Struct) -> None:
     stream = stepper.clock.stream
     for word in range(4):
         lines.first[word] = stream[word]
@@ -126,7 +137,12 @@ def first_line(stepper: Struct, lines: Struct, row: np.ndarray) -> None:
         lines.spread = max(lines.usual[UNIFORM], _FEWEST_TILTED)
         lines.tilt = _power(lines, _TILTS[integer(lines.dice, len(_TILTS))])
         lines.limits[UNIFORM] = 1e-300  # so that they are counted, and none is near an end
-    _run(stepper, lines, row, 0)
+    _steer(stepper, lines, 0)
+
+
+@inline_kernel
+def _note_first(stepper: Struct, lines: Struct, row: np.ndarray) -> None:
+    stream = stepper.clock.stream
     if stream[NEAR]:
         copy(row, lines.row)
     _note(stepper, lines)
@@ -142,6 +158,8 @@ def further_line(stepper: Struct, lines: Struct, row: np.ndarray, share: float) 
 
     Call it until it says no, which leaves the stream ready for other work.
     """
+    if not lines.steered:
+        return False
     share = _AGAIN if lines.depth else share
     counts = lines.counts
     if counts[UNIFORM] | counts[PICK] | counts[DELAY]:
@@ -234,12 +252,13 @@ def _untilting(lines: Struct, stream: np.ndarray) -> float:
 
 @fast_kernel
 def _rerun(stepper: Struct, lines: Struct) -> None:
-    _run(stepper, lines, lines.row, lines.forced)
+    _steer(stepper, lines, lines.forced)
+    _run(stepper, lines, lines.row)
 
 
 @inline_kernel
-def _run(stepper: Struct, lines: Struct, row: np.ndarray, forced: int) -> None:
-    """Make the step from its first random numbers, with so many of the plan's draws."""
+def _steer(stepper: Struct, lines: Struct, forced: int) -> None:
+    """Go back to the step's first random numbers, and force so many of the plan's draws."""
     clock, stream = stepper.clock, stepper.clock.stream
     for word in range(4):
         stream[word] = lines.first[word]
@@ -250,11 +269,17 @@ def _run(stepper: Struct, lines: Struct, row: np.ndarray, forced: int) -> None:
     write(stream, TILT, lines.tilt)
     stream[DRAWN] = stream[LN_PRODUCT] = 0
     stream[FORCED] = stream[PLAN + 2 * min(forced, MOST_FORCED)] = 0
+    if not lines.beginning:
+        clock.slow = lines.limits[DELAY] / (lines.until - lines.now)
+
+
+@inline_kernel
+def _run(stepper: Struct, lines: Struct, row: np.ndarray) -> None:
+    clock = stepper.clock
     lines.reborn, lines.ends, clock.end = lines.born, 0, lines.until - lines.born
     if lines.beginning:
         lines.alive = begin(stepper)
         return
-    clock.slow = lines.limits[DELAY] / (lines.until - lines.now)
     load(stepper, row, max(lines.now - lines.born, 0.0))
     alive, at_once = not (lines.now <= 0 and is_absorbed(stepper)), 0
     while True:

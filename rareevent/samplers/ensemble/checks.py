@@ -319,14 +319,12 @@ def _leave_the_other_side(run: SteadyState, ensemble: Ensemble) -> None:
 
 
 def _thin_out(job: Job, run: SteadyState, ensemble: Ensemble, blocks: list[Block]) -> None:
-    """A dear run that is precise already, and only waits to relax, can wait with fewer walkers."""
+    """A dear run must still wait to relax. It keeps the walkers that give twice the precision."""
     dear = ensemble.work > tuning.DEAR * tuning.ROUND_WORK * job.pace
-    if dear and job.precision and run.goal.flux and run.relaxed_at == math.inf:
-        flux = estimate_of(job, run, blocks).flux
-        if flux and (share := flux.error / LN10 / job.precision) < tuning.THIN:
-            ensemble.growth = min(
-                ensemble.growth, float(np.clip(share, tuning.THIN**2, tuning.THIN))
-            )
+    waiting = dear and run.goal.flux and run.relaxed_at == math.inf
+    if waiting and job.precision and (flux := estimate_of(job, run, blocks).flux):
+        needed = (2 * float(flux.error) / LN10 / job.precision) ** 2 / _to_relax(run, ensemble)
+        ensemble.growth = min(ensemble.growth, max(needed, tuning.THIN**2))
 
 
 def _incomplete(job: Job, run: SteadyState, estimate: Estimate) -> bool:

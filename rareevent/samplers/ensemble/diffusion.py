@@ -108,10 +108,14 @@ class Zones:
         between = np.abs(np.diff(level)) / np.maximum(np.diff(position), 1e-150)
         return np.minimum(by_drift, 1.5 * np.maximum(np.append(between, 0), np.append(0, between)))
 
-    def peclet_squared(self, centre: float) -> float:
-        """Return the largest squared Péclet number among zones that drift back to the centre."""
+    def peclet_squared(self, centre: float, flank: int) -> float:
+        """Return the largest squared Péclet number among zones that drift back to the centre.
+
+        Those on the side of a `flank`, 1 above or -1 below, lead to nothing that is sought.
+        """
         position, step = self.means.T[[column.POSITION, column.STEP]]
         against = (step - self.drift) * (centre - position) > 0
+        against &= (position - centre) * flank <= 0
         return float(((self.slope * self.spread)[against] ** 2).max(initial=0))
 
     def rising(self, edges: np.ndarray) -> np.ndarray:
@@ -136,7 +140,12 @@ class Zones:
 
 
 def boosts(
-    stats: Sequence[Statistics], axis: int, edges: np.ndarray, centre: float, started: float
+    stats: Sequence[Statistics],
+    axis: int,
+    edges: np.ndarray,
+    centre: float,
+    started: float,
+    flank: int,
 ) -> np.ndarray:
     """Return a factor on the walkers of each bin between these edges.
 
@@ -150,7 +159,7 @@ def boosts(
     inward, outward = np.where(position > centre, [down, up], [up, down])
     outward += rows[:, column.LOST]
     ratio = np.where(outward > 0, inward / (outward + 1), 0)  # with none, the range may end here
-    ratio *= (position - centre) * (position - started) >= 0
+    ratio *= ((position - centre) * (position - started) >= 0) & ((position - centre) * flank <= 0)
     if not len(ratio):
         return np.ones(len(edges) + 1)
     factors = np.clip(ratio / tuning.STEEP, 1, tuning.LARGEST_BOOST)

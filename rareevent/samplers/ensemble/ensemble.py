@@ -91,6 +91,8 @@ class Ensemble:
     boosted: int | None = None
     #: Where finite runs began on that axis. The bins that they leave behind need no boost.
     started: float | None = None
+    #: By axis, the side on which nothing is sought, if there is one: 1 is above, and -1 below.
+    flanks: dict[int, int] = attrs.field(factory=dict)
     #: The length of a round, as a share of the time so far.
     stride: float = tuning.STRIDE
     #: Divides the interval, and multiplies the walkers.
@@ -157,7 +159,8 @@ class Ensemble:
         self.time, self.interval, self.per_bin = until, step, plan.per_bin
         self.bulk = Bulk.of(self.stats, plan.centre)
         self.peclet_squared = max(
-            self._zones(axis).peclet_squared(self.bulk.centre[axis]) for axis in self.leading
+            self._zones(axis).peclet_squared(self.bulk.centre[axis], self.flanks.get(axis, 0))
+            for axis in self.leading
         )
         work = sum(each.work for each in stats)
         self.work, self.work_per_interval = self.work + work, max(work / intervals, 1)
@@ -292,7 +295,8 @@ class Ensemble:
         if self.stats and untouched and (axis in stones.axes or self._is_boosted(axis)):
             centre = self.bulk.centre[axis]
             started = centre if self.started is None else self.started
-            factors *= diffusion.boosts(self.stats, axis, edges, centre, started)
+            flank = self.flanks.get(axis, 0)
+            factors *= diffusion.boosts(self.stats, axis, edges, centre, started, flank)
         if untouched and axis == len(self.axes) - 1 > max(self.leading) >= 0:  # it only follows
             share = tuning.USUAL_BINS / max(len(edges) - 2 * tuning.ROOM, 1)
             factors *= np.clip(share, tuning.THIN, 1)

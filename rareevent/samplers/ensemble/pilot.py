@@ -121,6 +121,8 @@ class Pilot:
             starts = [(self.axes, self.walkers, False)] * self.n_replicas
             self.replicas = job.map(start_replica, starts)
         centre = self.replicas[0].position[0]
+        if sum(each.work for each in self.stats) > tuning.DEAR * tuning.ROUND_WORK * job.pace:
+            self.walkers = max(self.walkers // 2, tuning.FEWEST_PER_BIN)
         size = self.walkers
         until = self.time + tuning.PILOT_INTERVALS * interval
         plan = Plan(

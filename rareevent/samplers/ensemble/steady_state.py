@@ -105,6 +105,9 @@ class SteadyState:
         sides = [floors[::-1] if turned else floors for turned in opposed]
         for axis in ensemble.milestones.axes if self.goal.aligned else ():
             sides[axis] = floors[0], tuning.FLANK / 3  # as every label has such a flank
+        if self.goal.flux and self.goal.aligned and self.goal.floors[1] > -math.inf:
+            plain = set(range(len(sides) - 1)) - set(ensemble.milestones.axes)
+            ensemble.flanks = dict.fromkeys(plain, 1)
         dying = ensemble.bulk.loss * self.pilot.quickest / ensemble.interval
         least = 0 if self.settings.walkers or ensemble.shock_led else tuning.LEAST_BULK
         bulk_walkers = tuning.BULK_WALKERS * min(max(dying / tuning.DYING, least), 1)

@@ -49,7 +49,7 @@ SHALLOWEST = 6  # decades: what is left out must not disturb the normalisation
 
 # Walkers
 PER_BIN, FEWEST_PER_BIN = 12, 4  # at first; a long run gets more
-DEAR, THIN = 1, 1 / 3  # full rounds; and of the walkers, if the error is this part of that asked
+DEAR, THIN = 1, 1 / 3  # full rounds, from which walkers are spared; and the share that then stays
 STEEP, LARGEST_BOOST = 3, 512  # steps back for one on, from which a bin gets more walkers
 LARGEST_CROWD = 128  # factor on the walkers, where a step in discrete time is too long an interval
 TILTED_CROWD = 4  # of that, beyond which a process's uniforms are tilted in its place

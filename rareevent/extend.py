@@ -37,7 +37,7 @@ from rareevent._runtime.entries import entry, reading
 from rareevent._runtime.failing import fail, messages
 from rareevent._runtime.job import Job
 from rareevent._runtime.laws.hazards import hazard_at, hazard_tables, value_at_hazard
-from rareevent._runtime.outcomes import STREAM_WORDS, pick, thin
+from rareevent._runtime.outcomes import STREAM_WORDS, far_exponential, pick, thin
 from rareevent._runtime.stepper import Runs
 from rareevent._streams import below, bits, exponential_at
 from rareevent._validation import increasing, one_of, positive, probability, rate, setting, whole
@@ -111,6 +111,7 @@ __all__ = [
     "entry",
     "exponential_at",
     "fail",
+    "far_exponential",
     "fast_kernel",
     "from_positions",
     "gammainc",

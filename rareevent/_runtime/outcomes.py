@@ -33,6 +33,7 @@ TILT = 18  # * the power to which each uniform is raised; 0 if they are not tall
 DRAWN, LN_PRODUCT = 19, 20  # how many were, and * the sum of their logarithms
 PLAN = 21  # pairs of a `place` and * a value, for the draws to force; a place of 0 ends them
 STREAM_WORDS = PLAN + 2 * MOST_FORCED + 2
+_FOLDS = 16.0  # how far into a tail a forced draw goes, in e-folds, as the median of a wide law
 
 _U = np.uint64
 
@@ -163,6 +164,31 @@ def _forced_pick(stream: np.ndarray, rates: Any, total: float, least: float) -> 
     write(stream, CHANCE, rates[found] / total)
     pay(stream, rates[found] / total * options)
     return found
+
+
+@fast_kernel
+def far_exponential(stream: np.ndarray) -> float:
+    """Return an exponential number of mean 1, either of whose tails a sampler can force.
+
+    Parameters
+    ----------
+    stream
+        ``clock.stream``. Use it for a draw on which a whole run hangs, such as an unknown rate.
+    """
+    value = _streams.uniform(stream)
+    if not is_steered(stream, PICK):
+        return -math.log(value)
+    rare = read(stream, LIMIT + PICK)  # the chance of both tails
+    if not is_forced(stream, PICK):
+        stream[OFFERED] += _U(1)
+        pay(stream, 1 - rare)
+        return -math.log(rare / 2 + (1 - rare) * value)
+    folds = _FOLDS * value / (1 - value)
+    chance = rare / 2 * math.exp(-folds)
+    write(stream, CHANCE, max(chance, 1e-300))
+    pay(stream, 2 * chance * (_FOLDS + folds) ** 2 / _FOLDS)
+    tail = max(chance, 1e-300)
+    return -math.log(tail) if forced_value(stream) < 0.5 else -math.log1p(-tail)
 
 
 @fast_kernel

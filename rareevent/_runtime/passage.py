@@ -108,7 +108,6 @@ class Passage(Process):
     time_step = _from_the_process("time_step")
     data = _from_the_process("data")
     workspace = _from_the_process("workspace")
-    memory = _from_the_process("memory")
     expected_events = _from_the_process("expected_events")
 
     @property
@@ -132,6 +131,11 @@ class Passage(Process):
     def has_either_end(self) -> bool:
         """Whether absorption matters to its lifetime as much as the bound does."""
         return self.renews and not self.must_pass
+
+    def memory(self) -> float:
+        """Where runs follow one another, what each keeps to its end is forgotten with it."""
+        memory = self.process.memory()
+        return 0.0 if memory == math.inf and self.has_either_end else memory
 
     def rare_causes(self) -> bool | None:
         return rare_causes(self.process)

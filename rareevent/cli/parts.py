@@ -2,8 +2,9 @@
 
 A model's annotations say what a table stands for. Where an argument holds attrs classes, a table
 gives the arguments of one, and its `kind` chooses among several. Where it is a dict with `Hashable`
-keys, those are nodes' labels. A table that names a `law` is one of scipy's distributions. Any other
-table is a dict whose keys are the user's own names, so they keep their letter case.
+keys, those are nodes' labels. A table that names a `law` is one of scipy's distributions. One that
+names an `attribute` is a `ByGroup`. Any other table is a dict whose keys are the user's own names,
+so they keep their letter case.
 
 A study's text only ever chooses among these classes and distributions.
 """
@@ -20,6 +21,7 @@ import scipy
 
 from rareevent.cli.advice import as_toml
 from rareevent.cli.study import call_with, known, lowered, plain_key
+from rareevent.models import ByGroup
 
 
 def has_parts(make: Callable[..., Any]) -> bool:
@@ -78,7 +80,8 @@ def _within(hint: Any) -> Iterator[Any]:
 
 
 def _kinds(hint: Any) -> dict[str, type]:
-    return {x.__name__.lower(): x for x in _within(hint) if isinstance(x, type) and attrs.has(x)}
+    found = (x for x in _within(hint) if isinstance(x, type) and attrs.has(x))
+    return {x.__name__.lower(): x for x in found if x is not ByGroup}
 
 
 def _value(value: Any, hint: Any, labels: Sequence[Hashable], path: str) -> Any:
@@ -90,11 +93,25 @@ def _value(value: Any, hint: Any, labels: Sequence[Hashable], path: str) -> Any:
         return _part(value, kinds, labels, path)
     if not isinstance(value, dict):
         return value
-    if any(typing.get_origin(x) is dict and x.__args__[0] is Hashable for x in _within(hint)):
+    named = {plain_key(key) for key in value if isinstance(value[key], str)}
+    if "attribute" in named:
+        return _by_group(lowered(value, levels=1), hint, labels, path)
+    by_node = (x for x in _within(hint) if typing.get_origin(x) is dict)
+    if "law" not in named and any(x.__args__[0] is Hashable for x in by_node):
         return _by_node(value, labels, path)
-    if hint is Any or any(plain_key(key) == "law" and isinstance(value[key], str) for key in value):
+    if hint is Any or "law" in named:
         return _law(value, path)
-    return value
+    return {key: _value(x, None, labels, f"{path}.{key}") for key, x in value.items()}
+
+
+def _by_group(keys: dict[str, Any], hint: Any, labels: Sequence[Hashable], path: str) -> ByGroup:
+    known(path, keys, list(_hints(ByGroup)))
+    if isinstance(values := keys.get("values"), dict):
+        keys["values"] = {
+            x: _value(y, hint, labels, f"{path}.values.{x}") for x, y in values.items()
+        }
+    keys["default"] = _value(keys.get("default"), hint, labels, f"{path}.default")
+    return call_with(ByGroup, path, keys)
 
 
 def _part(table: Any, kinds: Mapping[str, type], labels: Sequence[Hashable], path: str) -> Any:

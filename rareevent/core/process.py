@@ -251,7 +251,8 @@ class Process(Model):
         """Return the longest time over which the process remembers its start, if that is known.
 
         A lifetime is not trusted before several such times have passed. Give one if something
-        changes so slowly that the process would seem steady without it.
+        changes so slowly that the process would seem steady without it. It is infinite if a run
+        keeps something of its start for good, such as a rate that was drawn.
         """
         return 0.0
 

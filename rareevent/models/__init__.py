@@ -1,6 +1,7 @@
 """Epidemics on contact networks, and populations without one."""
 
 from rareevent.models.adaptive.model import SIRV, SIV
+from rareevent.models.compartments.groups import ByGroup
 from rareevent.models.compartments.model import Compartments
 from rareevent.models.compartments.rules import Infection, Lockdown, Progression
 from rareevent.models.reactions.model import Reactions
@@ -12,6 +13,7 @@ __all__ = [
     "SIRV",
     "SIS",
     "SIV",
+    "ByGroup",
     "Compartments",
     "Infection",
     "Lockdown",

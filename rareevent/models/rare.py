@@ -54,20 +54,20 @@ def listed(events: np.ndarray, rates: np.ndarray, groups: np.ndarray | int = 0) 
 
 
 @fast_kernel
-def thinned(state: State, data: Data, kind: int, stream: np.ndarray) -> tuple[int, float]:
-    """Return the event that a class's candidate comes to, or -1, and the class's present rate.
+def thinned(state: State, data: Data, kind: int, stream: np.ndarray, offered: float) -> int:
+    """Return the event that a class's candidate comes to, or -1. They come at the rate `offered`.
 
     The model has set ``state.rare_now``, the share of each event's rate that holds at the moment.
     """
     events, found, total = range(data.rare_start[kind], data.rare_start[kind + 1]), -1, 0.0
     for event in events:
         total += data.rare_each[event] * state.rare_now[event]
-    if thin(stream, min(total / data.rare_rate[kind], 1.0)):
+    if thin(stream, min(total / offered, 1.0) if total else 0.0):
         point = total * uniform(stream)
         for event in events:
             if point >= 0 and state.rare_now[event]:
                 found, point = event, point - data.rare_each[event] * state.rare_now[event]
-    return found, total
+    return found
 
 
 def are_bridges(links: Mapping[str, Any], strong: np.ndarray) -> bool:

@@ -47,8 +47,8 @@ def flow(model: Any, ax: Any = None) -> Any:
     """
     if not getattr(model, "rules", None):
         raise TypeError(f"flow draws the rules of a Compartments model, got {type(model).__name__}")
-    arrows = [(rule, target) for rule in model.rules for target in rule.target]
-    infectious = [name for rule in model.rules for name in getattr(rule, "by", ())]
+    arrows = [(rule, target) for rule in model.rules for target in rule.chances]
+    infectious = [name for rule in model.rules for name in getattr(rule, "infectious", ())]
     ends = [(rule.source, target) for rule, target in arrows]
     names = list(dict.fromkeys([*itertools.chain(*ends), *infectious, *model.starting]))
     places, routes = _arranged(names, ends)
@@ -88,7 +88,7 @@ def _label(rule: Any, target: str) -> str:
     """A line may break after a law's name, but not between a compartment and its share."""
     timing = re.sub(r"\d+\.\d{7,}(e[-+]\d+)?", lambda x: f"{float(x[0]):.4g}", rule.timing)
     lines = textwrap.wrap(timing.replace(" (", "\xa0[").replace("(", "( "), _WRAP)
-    lines += [f"chance {rule.target[target]:g}"] * (len(rule.target) > 1)
+    lines += textwrap.wrap(f"chance {rule.chances[target]}", _WRAP) * (len(rule.chances) > 1)
     return "\n".join(lines).replace("( ", "(").replace("\xa0[", " (")
 
 

@@ -42,21 +42,29 @@ def fingerprint(model: Model, observables: Iterable[Observable]) -> dict[str, An
     return {name: mark for name, mark in first.items() if mark == second.get(name)}  # no counters
 
 
-def differences(there: Any, here: Any, name: str = "") -> Iterator[str]:
-    """Name what differs between two descriptions. What only one of them knows is passed over."""
-    if isinstance(there, dict) and isinstance(here, dict):
+def differences(there: Any, here: Any, name: str = "", given: bool = False) -> Iterator[str]:
+    """Name what differs between two descriptions.
+
+    A member that only one release knows is passed over, but no key of a dict that was `given` as
+    an argument.
+    """
+    both = isinstance(there, dict) and isinstance(here, dict)
+    typed = both and isinstance(here.get("type"), str)
+    if both and (there.keys() == here.keys() or typed or not given):
         if "attributes" not in there:  # earlier releases kept no attributes of a graph's nodes
             here = without_attributes(here)
         hints = _HINTS if here.get("type") == "Observable" else ()
         for key in (key for key in there if key in here and key not in hints):
-            yield from differences(there[key], here[key], f"{name}.{key}".lstrip("."))
+            yield from differences(
+                there[key], here[key], f"{name}.{key}".lstrip("."), given or typed
+            )
     elif name.endswith("fixed runs"):  # another processor may round differently
         one, other = np.array(there, float), np.array(here, float)
         if one.shape != other.shape or not np.allclose(one, other, 1e-9, 0, equal_nan=True):
             yield f"{name} is not the same, so the code or what it reads has changed"
     elif isinstance(there, list) and isinstance(here, list) and len(there) == len(here):
         for number, (one, other) in enumerate(zip(there, here, strict=True)):
-            yield from differences(one, other, f"{name}[{number}]")
+            yield from differences(one, other, f"{name}[{number}]", given)
     elif there != here and not _rounded_apart(there, here):
         yield f"{name} is {there!r:.70} there, and {here!r:.70} here"
 

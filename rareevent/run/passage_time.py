@@ -129,12 +129,19 @@ def _answer(
         seen = driver.prepare(passage, passage.observable("distance"), budget, survey)
     except OutOfTime as late:
         return _as_lifetime(math.nan, math.nan), late.ending
+    lasting = passage.memory() == math.inf  # so that only whole runs can be averaged
+    if lasting and (seen.aside or seen.bulk is not None or seen.trap is not None):
+        raise ValueError(
+            "runs take long to meet the bound, and each keeps a rate or the like that it drew at "
+            "its start. The mean time would hang on the far tail of that draw. Find the times at "
+            "some fixed values, with rev.sweep; or give a horizon, and ask rev.probability"
+        )
     if seen.aside:
         passage = passage.with_trap(*seen.aside)
     elif seen.bulk is not None and seen.trap is not None:
         passage = attrs.evolve(passage, landmarks=(seen.bulk, seen.trap))
     usual = functools.partial(_measure, driver, passage, seen, given, solver, budget)
-    if not (seen.aside or has_rare_causes(passage, passage.observable("distance"))):
+    if lasting or not (seen.aside or has_rare_causes(passage, passage.observable("distance"))):
         return usual()
     named = given is not None and not given.forces_causes
 

@@ -23,7 +23,7 @@ from rareevent.results import files, grids
 from rareevent.run import provenance
 from rareevent.run.arguments import named_observable
 from rareevent.run.driver import ConvergenceWarning
-from rareevent.run.fingerprint import differences, fingerprint
+from rareevent.run.fingerprint import differences, fingerprint, without_attributes
 from rareevent.run.interrupts import Interrupted, listening
 from rareevent.run.points import Roles
 from rareevent.run.progress import Progress
@@ -179,14 +179,15 @@ class _Worker:
         if self.folder is None:
             return self.question(model, **arguments)
         path = self.folder / f"{name}.nc"
-        asked = _digest(
-            [self.question.__name__, model, {**arguments, "executor": None, "seconds": None}]
-        )
+        call = [self.question.__name__, model, {**arguments, "executor": None, "seconds": None}]
+        # Earlier releases kept no attributes of a graph's nodes.
+        bare = json.loads(json.dumps(provenance.describe(call)), object_hook=without_attributes)
+        asked, once = _digest(call), _digest(bare)
         mark = fingerprint(model, self._observables(model))
         with contextlib.suppress(FileNotFoundError, ValueError):
             result = files.load(path)
             other = any(differences(json.loads(result.attrs.pop("fingerprint", "{}")), mark))
-            if result.attrs.pop("asked", "") == asked and result.converged and not other:
+            if result.attrs.pop("asked", "") in (asked, once) and result.converged and not other:
                 return result
         if "checkpoint" in inspect.signature(self.question).parameters:
             arguments["checkpoint"] = path.with_suffix(".checkpoint")

@@ -1,7 +1,8 @@
 """A declared process that draws its `contacts`, as SIS does, and so updates no neighbours.
 
 Only periods need clocks. A node has one, for the first of its periods to end, and waits for it in
-the `queue`. In discrete time, or if most contacts would be dropped, `events` serves instead.
+the `queue`. In discrete time, if rates differ by time, by run or by the infector's
+group, or if most contacts would be dropped, `events` serves instead.
 """
 
 import math
@@ -21,6 +22,7 @@ from rareevent.extend import (
 )
 from rareevent.models import contacts, queue
 from rareevent.models.compartments import draws, events, rare
+from rareevent.models.compartments.clocks import is_cut
 from rareevent.models.compartments.layout import FIXED, INFECTION, LAW, RATE
 from rareevent.models.compartments.state import enter
 from rareevent.tapes import exponential, wait
@@ -31,7 +33,8 @@ _U = np.uint64
 
 def tables(data: Mapping[str, Any], wanted: bool) -> dict[str, Any]:
     """Return the further members of ``data``, given the tables without what is `rare`."""
-    if wanted and not data["discrete"]:
+    varied = data["timed"] or data["typical"].size or data["force"].shape[2] > 1
+    if wanted and not (data["discrete"] or varied):
         rules = [_rates(data, rule) for rule in range(len(data["kind"]))]
         degree = len(data["neighbours"]) / len(data["start_status"])
         if _contacts_in_a_stay(data, rules) <= degree + _SPARE_CONTACTS:
@@ -48,7 +51,7 @@ def _rates(data: Mapping[str, Any], rule: int) -> contacts.Rates:
     means, kind = data["means"][rule], data["kind"][rule]
     if kind == INFECTION:
         by_link = (data["weights"] if data["weights"].size else 1) / means[data["neighbours"]]
-        return contacts.Rates(data["force"][rule] * data["most_scale"], by_link, infects=True)
+        return contacts.Rates(data["force"][rule, :, 0] * data["most_scale"], by_link, infects=True)
     source = np.arange(len(data["infected"])) == data["source"][rule]
     return contacts.Rates(source * (kind == RATE), 1 / means, infects=False)
 
@@ -109,7 +112,9 @@ def _set_period(state: State, data: Data, stream: np.ndarray, node: int, new: bo
         if data.kind[rule] == FIXED:
             due = max(state.now, entered + data.means[rule, node])
         elif data.kind[rule] == LAW and new:
-            due = entered + value_at_hazard(data, data.law[rule], exponential(stream))
+            due = entered + value_at_hazard(
+                data, draws.law_of(data, node, rule), exponential(stream)
+            )
         elif data.kind[rule] == LAW:
             due = events.outlasting(state, data, node, rule, exponential(stream))
         if due < first:
@@ -120,7 +125,7 @@ def _set_period(state: State, data: Data, stream: np.ndarray, node: int, new: bo
 
 @inline_kernel
 def _move(state: State, data: Data, stream: np.ndarray, node: int, rule: int) -> None:
-    own, new = _U(node), draws.picked_target(stream, data, rule)
+    own, new = _U(node), draws.picked_target(stream, data, node, rule)
     group = data.group_of[state.status[own], own]
     if group >= 0:
         place = _U(state.listed_at[own])
@@ -148,13 +153,11 @@ def _drawn(state: State, data: Data, stream: np.ndarray) -> tuple[int, int]:
     """Draw an event, and return its rule or `NOTHING`, and the node that it moves."""
     kind = contacts.rare_class(state, data, stream)
     if kind >= 0:
-        return rare.candidate(state, data, kind, stream)[:2]
+        return rare.candidate(state, data, kind, stream, state.now)[:2]
     rule, node, _, contact = contacts.next_event(state, data, stream, data.most_scale / state.scale)
     if rule >= 0 and data.infects[_U(rule)]:
         at_risk = state.status[node] == data.source[_U(rule)]
-        if not at_risk or (
-            state.tier >= 0 and events.is_cut(state, data, data.contact_link[contact])
-        ):
+        if not at_risk or (state.tier >= 0 and is_cut(state, data, data.contact_link[contact])):
             return contacts.NOTHING, 0
     return rule, int(np.int64(node))
 

@@ -16,6 +16,7 @@ from rareevent.extend import (
     value_at_hazard,
 )
 from rareevent.models.compartments.layout import FIXED, LAW
+from rareevent.models.compartments.uncertain import mean, set_scales
 from rareevent.tapes import exponential
 
 CLOCK, BRANCH = range(2)
@@ -23,13 +24,14 @@ _U = np.uint64
 
 
 @fast_kernel
-def take_tape(tape: Tape, state: State) -> None:
+def take_tape(tape: Tape, data: Data, state: State) -> None:
     """Copy its numbers. The periods of those that are unchanged need not be looked up again."""
     for index in range(state.numbers.size):
         same = state.numbers[index] == tape.numbers[index]
         state.periods[index] = state.periods[index] if same else math.nan
         state.numbers[index] = tape.numbers[index]
     state.uses[:] = 0
+    set_scales(state, data, tape.hazards)
 
 
 @inline_kernel
@@ -54,26 +56,38 @@ def number(state: State, data: Data, node: int, rule: int, purpose: int) -> floa
 @inline_kernel
 def length(state: State, data: Data, node: int, rule: int) -> float:
     """Draw a period, or the threshold of an infection."""
-    kind, mean = data.kind[_U(rule)], data.means[_U(rule), _U(node)]
+    kind = data.kind[_U(rule)]
     if kind == FIXED:
-        return mean
+        return data.means[_U(rule), _U(node)]
     drawn = number(state, data, node, rule, CLOCK)
     if kind != LAW:
-        return drawn * mean
+        return drawn * mean(state, data, rule, node)
     if state.stream.size or state.uses.size:
-        return value_at_hazard(data, data.law[rule], drawn)
+        return value_at_hazard(data, law_of(data, node, rule), drawn)
     index = _index(data, node, rule, CLOCK)
     if math.isnan(state.periods[index]):
-        state.periods[index] = value_at_hazard(data, data.law[rule], drawn)
+        state.periods[index] = value_at_hazard(data, law_of(data, node, rule), drawn)
     return state.periods[index]
 
 
 @inline_kernel
-def picked_target(stream: np.ndarray, data: Data, rule: int) -> int:
+def law_of(data: Data, node: int, rule: int) -> int:
+    return data.law[_U(rule), data.group[_U(node)]]
+
+
+@inline_kernel
+def _variant(data: Data, node: int, rule: int) -> np.uint64:
+    groups = _U(data.law.shape[1])
+    return _U(rule) * groups + _U(data.group[_U(node)]) if groups > 1 else _U(rule)
+
+
+@inline_kernel
+def picked_target(stream: np.ndarray, data: Data, node: int, rule: int) -> int:
     """Draw from a stream the compartment to which a rule takes a node."""
-    branch = data.first_target[_U(rule)]
+    variant = _variant(data, node, rule)
+    branch = data.first_target[variant]
     if data.target_below[_U(branch)] < math.inf:
-        branch += pick(stream, data.target_chance[branch : data.first_target[rule + 1]], 1.0)
+        branch += pick(stream, data.target_chance[branch : data.first_target[variant + _U(1)]], 1.0)
     return data.target[_U(branch)]
 
 
@@ -81,8 +95,8 @@ def picked_target(stream: np.ndarray, data: Data, rule: int) -> int:
 def target(state: State, data: Data, node: int, rule: int) -> int:
     """Draw the compartment to which a rule takes a node."""
     if state.stream.size:
-        return picked_target(state.stream, data, rule)
-    branch = data.first_target[_U(rule)]
+        return picked_target(state.stream, data, node, rule)
+    branch = data.first_target[_variant(data, node, rule)]
     if data.target_below[_U(branch)] < math.inf:
         drawn = number(state, data, node, rule, BRANCH)
         while drawn > data.target_below[branch]:

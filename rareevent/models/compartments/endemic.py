@@ -17,7 +17,7 @@ from rareevent.extend import (
     inline_kernel,
     trailing_zeros,
 )
-from rareevent.models.compartments import mean_field, process
+from rareevent.models.compartments import mean_field, process, start
 from rareevent.models.compartments.flows import Flows, beyond, leading_to
 from rareevent.models.compartments.layout import END, INFECTION, RATE, START
 from rareevent.models.holds import Holds
@@ -74,7 +74,7 @@ def infected_bits(state: State, word: np.uint64) -> np.uint64:
 
 @attrs.frozen(slots=False, eq=False)
 class Guide:
-    """Measures of how near a model is to extinction, from its `tables`."""
+    """Measures of how near a model is to extinction, from its `tables` and a static network."""
 
     network: Network
     flows: Flows
@@ -113,9 +113,7 @@ class Guide:
         strength = strengths(self.network).astype(float)
         reach = (strength + 0.1 * strength.mean()) / (1.1 * strength.mean() or 1)
         marks = {"holding": self.tables["infected"], "exposed": self._exposed}
-        tables = {
-            name: np.append(x, mean_field.chances(self.tables) @ x) for name, x in marks.items()
-        }
+        tables = {name: np.append(x, self.tables["chances"] @ x) for name, x in marks.items()}
         return {**self._holds.data(np.arange(len(reach))), "reach": reach, **tables}
 
     def coordinates(self) -> list[Observable]:
@@ -139,17 +137,17 @@ class Guide:
         return self._holds.can_rise(fallen, self._first_hold)
 
     def memory(self, usual_means: np.ndarray) -> float:
-        """Return the longest of a progression's mean time, and the calendar's last switch.
+        """Return the longest of a progression's mean time, the calendar's last switch and a period.
 
         A compartment that is nearly always empty is left to the sampler, as a mode of its own. So
         is a rare rule that leads only to such. One that is soon undone counts only for that long.
         """
         data, held = self.tables, self.shares * self.network.n_nodes > _EMPTY
-        fills = mean_field.chances(data) @ held > 0
+        fills = data["chances"] @ held > 0
         usual, means = np.isfinite(usual_means).any(axis=1), np.median(data["means"], axis=1)
         means = np.where(usual, means, np.minimum(means, mean_field.returns(data)))
         means = means[(data["kind"] != INFECTION) & held[data["source"]] & (fills | usual)]
-        times = np.append(means, data["lockdowns"][:, [START, END]])
+        times = np.append(means, [*data["lockdowns"][:, [START, END]].flat, 2 * data["period"]])
         illness = (mean_field.stays(data) @ data["infected"])[data["infected"]].max(initial=0)
         return max(times[times < math.inf].max(initial=0), self._holds.memory * illness)
 
@@ -172,8 +170,8 @@ class Endemic(Variant):
             raise ValueError(f"this model has no lifetime: {obstacle}")
         able = np.isin(names, list(leading_to(guide.flows.graph, guide.flows.lasting)))
         moving = able[data["start_status"]]
-        if not data["drawn_patients"].size and not data["infected"][0]:
-            moving &= reachable(model.network.adjacency, data["given_patients"])
+        if not data["infected"][[0, *start.drawn_into(data)]].any():
+            moving &= reachable(guide.network.adjacency, data["given_patients"])
         lasting = np.isin(names, list(guide.flows.lasting))
         shares, ill = guide.shares * lasting + 1e-9 * lasting, lasting & data["infected"]
         shares += _SEEDED * ill / ill.sum() * (shares @ ill < _SEEDED)
@@ -190,13 +188,18 @@ class Endemic(Variant):
         return data | {
             "busy": busy,
             "start_status": self.start_status,
-            "drawn_as": data["drawn_as"][:0],
+            **{name: data[name][:0] for name in ("drawn_as", "picks")},
+            "shuffled": 0,
         }
+
+
+def _is_always_on(network: Any) -> bool:
+    return not network.contacts.begins.any() and np.isinf(network.contacts.ends).all()
 
 
 def _obstacle(model: Any, flows: Flows, data: Mapping[str, Any]) -> str:
     """Say why a model has no lifetime, if it has none."""
-    lasting, drawn = flows.lasting, {flows.names[x] for x in data["drawn_as"]}
+    lasting, drawn = flows.lasting, {flows.names[x] for x in start.drawn_into(data)}
     drains = beyond(flows.graph, lasting) - lasting
     if drains or not lasting & flows.infected:
         why = f"nodes end up in {min(drains)!r} for good" if drains else "nobody is infected twice"
@@ -205,6 +208,13 @@ def _obstacle(model: Any, flows: Flows, data: Mapping[str, Any]) -> str:
         return f"cases arise in {min(imports)!r} unaided, so no extinction lasts"
     if drawn and (frozen := {flows.names[0], *drawn} - leading_to(flows.graph, lasting)):
         return f"it depends on who is drawn to start in {min(frozen)!r}. List those nodes by label"
+    if data["typical"].size:
+        return (
+            "it depends on a rate that is drawn once for each run, and its mean would hang on the "
+            "far tail of that law. Find the lifetimes at some values of the rate, with rev.sweep"
+        )
+    if data["timed"] and data["period"] == math.inf and not _is_always_on(model.network):
+        return "its contacts come to an end. Let them repeat, or ask rev.sample for the 'duration'"
     if any(0 < each.cut < 1 for each in model.interventions):
         return "it depends on which edges are drawn for a lockdown to cut. Use its scale"
     return "" if data["start_counts"] @ data["infected"] else "nobody is infected"

@@ -1,9 +1,7 @@
 """A run, event by event. All that is due at one time happens before counts are looked at.
 
-The *pressure* of infection on a node is the summed weight of its edges from infectious nodes.
-
-A node has a clock for each rule out of its compartment. An infection's holds what is left of the
-threshold, which the pressure uses up, and so the time at which it is due if nothing changes.
+The *pressure* of infection on a node is the summed weight of its edges from infectious nodes. It
+uses up the thresholds on the node's `clocks`. Where contacts have times, `doses` does that instead.
 """
 
 import math
@@ -21,7 +19,18 @@ from rareevent.extend import (
     value_at_hazard,
 )
 from rareevent.models import queue
-from rareevent.models.compartments import draws
+from rareevent.models.compartments import doses, draws
+from rareevent.models.compartments.clocks import (
+    DUE,
+    LEFT,
+    PRESSURE,
+    SOURCES,
+    after,
+    first_clock,
+    force_of,
+    in_steps,
+    passing,
+)
 from rareevent.models.compartments.layout import (
     ABOVE,
     BELOW,
@@ -33,10 +42,8 @@ from rareevent.models.compartments.layout import (
     START,
 )
 from rareevent.models.compartments.state import enter, reset
-from rareevent.models.links import weight
 
 MOVED, BEGINNING, RESUMING = range(3)  # why a node's clocks are set
-DUE, LEFT, PRESSURE, SOURCES = range(4)  # the members of a clock
 _CANCELLED = 1e-4  # a pressure that falls by more than this factor has lost digits
 _U = np.uint64
 
@@ -48,7 +55,8 @@ def _set_clocks(state: State, data: Data, node: int, occasion: int) -> float:
     for rule in range(data.first_rule[status], data.first_rule[status + 1]):
         clock, kind = state.clocks[_U(node), _U(rule - data.first_rule[status])], data.kind[rule]
         if kind == INFECTION:
-            pressure, sources = _felt(state, data, node, rule) if occasion == MOVED else (0.0, 0.0)
+            feels = occasion == MOVED and not data.timed
+            pressure, sources = _felt(state, data, node, rule) if feels else (0.0, 0.0)
             _set_clock(clock, draws.length(state, data, node, rule), pressure, sources, now)
         elif kind == RATE:
             clock[DUE] = after(now, draws.length(state, data, node, rule))
@@ -66,7 +74,7 @@ def _set_clocks(state: State, data: Data, node: int, occasion: int) -> float:
 @fast_kernel
 def outlasting(state: State, data: Data, node: int, rule: int, drawn: float) -> float:
     """Return the end of a period that has not come yet, from an exponential number."""
-    entered, law = state.entered[node], data.law[rule]
+    entered, law = state.entered[node], draws.law_of(data, node, rule)
     hazard = hazard_at(data, law, state.now - entered) + drawn
     return after(state.now, entered + value_at_hazard(data, law, hazard) - state.now)
 
@@ -78,7 +86,10 @@ def schedule(state: State, data: Data, occasion: int) -> None:
     queue.clear(state)
     for node in range(state.status.size):
         queue.bring_forward(state, node, _set_clocks(state, data, node, occasion))
-    _renew_pressures(state, data)
+    if data.timed:
+        doses.renew(state, data)
+    else:
+        _renew_pressures(state, data)
 
 
 @inline_kernel
@@ -93,21 +104,13 @@ def _move(state: State, data: Data, node: int, rule: int) -> None:
         state.move_ends[_U(state.moves), 0], state.move_ends[_U(state.moves), 1] = old, new
     state.moves += 1
     queue.put_off_first(state, _set_clocks(state, data, node, MOVED))
+    if data.timed:
+        doses.after_move(state, data, node, old)
+        return
     for infection in data.infections:
-        before, force = data.force[_U(infection), old], data.force[_U(infection), _U(new)]
+        before, force = force_of(data, infection, old, node), force_of(data, infection, new, node)
         if force != before:
             _spread(state, data, node, infection, before, force)
-
-
-@inline_kernel
-def first_clock(state: State, data: Data, node: int) -> tuple[float, int]:
-    """Return when the first of a node's clocks rings, and its rule."""
-    first = data.first_rule[state.status[_U(node)]]
-    due, winner = math.inf, first
-    for rule in range(first, data.first_rule[state.status[_U(node)] + 1]):
-        if state.clocks[_U(node), _U(rule - first), DUE] < due:
-            due, winner = state.clocks[_U(node), _U(rule - first), DUE], rule
-    return due, winner
 
 
 @inline_kernel
@@ -128,7 +131,13 @@ def happen(state: State, data: Data, now: float) -> int:
             queue.put_off_first(state, in_steps(data, due))
         else:
             _move(state, data, node, winner)
-    if review(state, data):
+    scale, tier = state.scale, state.tier
+    switched = review(state, data)
+    if data.timed and (switched or now >= state.next_switch):
+        doses.withdraw(state, data, scale, tier)
+        combine_lockdowns(state, data)
+        doses.renew(state, data)
+    elif switched:
         _renew_pressures(state, data)
     return looks
 
@@ -138,6 +147,8 @@ def review(state: State, data: Data) -> bool:
     """Look at the counts, and say whether a lockdown has been switched."""
     for row in range(_U(state.count.size)):
         state.peak[row] = max(state.peak[row], state.count[row])
+    for row in range(_U(state.group_count.size)):
+        state.group_peak[row] = max(state.group_peak[row], state.group_count[row])
     return data.watched.size > 0 and _review_lockdowns(state, data)
 
 
@@ -147,28 +158,6 @@ def begin(drawn: Struct, data: Data, state: State) -> None:
     reset(drawn, data, state)
     schedule(state, data, BEGINNING)
     happen(state, data, 0.0)
-
-
-@inline_kernel
-def after(now: float, wait: float) -> float:
-    """Return a time that is later than `now`, however short the wait."""
-    return max(now + wait, now * (1 + 2.0**-52) + 1e-300)
-
-
-@inline_kernel
-def in_steps(data: Data, time: float) -> float:
-    return np.ceil(time) if data.discrete else time
-
-
-@inline_kernel
-def is_cut(state: State, data: Data, link: Any) -> bool:
-    return state.tier >= 0 and state.tier_of[data.link_edge[link]] <= state.tier
-
-
-@inline_kernel
-def _passing(state: State, data: Data, link: Any) -> float:
-    """Return a link's weight under the present lockdowns."""
-    return 0.0 if is_cut(state, data, link) else weight(data, link) * state.scale
 
 
 @inline_kernel
@@ -187,8 +176,9 @@ def _felt(state: State, data: Data, node: int, rule: int) -> tuple[float, float]
     """Return the pressure on a node, and how many neighbours exert it."""
     pressure = sources = 0.0
     for link in range(_U(data.offsets[node]), _U(data.offsets[node + 1])):
-        force = data.force[_U(rule), state.status[data.neighbours[link]]]
-        force *= _passing(state, data, _U(data.reverse[link]))
+        other = data.neighbours[link]
+        force = force_of(data, rule, state.status[other], other)
+        force *= passing(state, data, _U(data.reverse[link]))
         pressure, sources = pressure + force, sources + (force > 0)
     return pressure, sources
 
@@ -205,11 +195,11 @@ def _spread(state: State, data: Data, node: int, rule: int, old: float, new: flo
         other = data.neighbours[link]
         if state.status[other] != source:
             continue
-        clock, passing = state.clocks[other, slot], _passing(state, data, link)
-        if clock[DUE] <= now or not passing:
+        clock, share = state.clocks[other, slot], passing(state, data, link)
+        if clock[DUE] <= now or not share:
             continue
         count = clock[SOURCES] + sources
-        pressure = clock[PRESSURE] + (new - old) * passing if count else 0.0
+        pressure = clock[PRESSURE] + (new - old) * share if count else 0.0
         if count and pressure < _CANCELLED * clock[PRESSURE]:
             pressure, count = _felt(state, data, other, rule)
         _set_clock(clock, _left_of(clock, now), pressure, count, now)
@@ -227,10 +217,10 @@ def _renew_pressures(state: State, data: Data) -> None:
             if state.status[node] == source and clocks[node, DUE] > now:
                 _set_clock(clocks[node], _left_of(clocks[node], now), 0.0, 0.0, now)
         for node in range(_U(state.status.size)):
-            force = data.force[rule, state.status[node]]
+            force = force_of(data, rule, state.status[node], node)
             for link in range(_U(data.offsets[node]), _U(data.offsets[node + _U(force > 0)])):
                 other = data.neighbours[link]
-                more = force * _passing(state, data, link) * (state.status[other] == source)
+                more = force * passing(state, data, link) * (state.status[other] == source)
                 clocks[other, PRESSURE] += more
                 clocks[other, SOURCES] += more > 0
         for node in range(state.status.size):
@@ -243,7 +233,8 @@ def _renew_pressures(state: State, data: Data) -> None:
 @fast_kernel
 def combine_lockdowns(state: State, data: Data) -> None:
     """Work out what those that are on do together, and when the calendar next switches one."""
-    state.scale, state.tier, state.next_switch = 1.0, -1, math.inf
+    state.scale, state.tier = 1.0, -1
+    state.next_switch = 2 * state.now + data.look_ahead if data.timed else math.inf
     for number in range(data.watched.size):
         row = data.lockdowns[number]
         if state.locked[number]:

@@ -32,16 +32,21 @@ from rareevent.extend import (
     member,
 )
 from rareevent.models.compartments import draws
-from rareevent.models.compartments.events import after, in_steps
+from rareevent.models.compartments.clocks import after, force_of, in_steps
 from rareevent.models.compartments.layout import INFECTION, RATE
-from rareevent.models.compartments.process import copy_stream, shuffle
-from rareevent.models.compartments.state import place_nodes
+from rareevent.models.compartments.process import copy_stream, draw_start
+from rareevent.models.compartments.start import place_nodes
+from rareevent.models.compartments.state import count_in_group
+from rareevent.models.compartments.uncertain import mean, set_scales
 from rareevent.models.links import weight
 from rareevent.models.rare import passes
 from rareevent.tapes import exponential, integer, put, uniform
 
 UNREACHED = 2**62  # the rank of a node that is still at risk
 _SUSPECT, _CANDIDATE = range(2)
+# What `CaseByCase` takes from the whole process.
+_STATE = "status count ever group_count group_ever scales"
+_WORKSPACE = "patients picks hazards pools stream numbers periods uses"
 _U = np.uint64
 
 
@@ -58,7 +63,7 @@ def new_courses(data: Mapping[str, Any]) -> dict[str, Any]:
 @fast_kernel
 def find_cases(tape: Tape, data: Data, outcome: Outcome) -> None:
     """Fill ``ever`` and the final ``count``, and ``rank`` the nodes in the order found."""
-    draws.take_tape(tape, outcome)
+    draws.take_tape(tape, data, outcome)
     listed = list_first(tape, data, outcome, outcome.queue)
     _set_thresholds(outcome, data)
     outcome.rank[:] = UNREACHED
@@ -91,7 +96,13 @@ def _give_doses(outcome: Outcome, data: Data, node: int, listed: int) -> int:
 def list_first(drawn: Struct, data: Data, outcome: Outcome, queue: np.ndarray) -> int:
     """Count the compartments, list those who are not at risk, and return their number."""
     place_nodes(drawn, data, outcome)
-    outcome.count[:], outcome.ever[:] = 0, 0
+    set_scales(outcome, data, drawn.hazards)
+    outcome.count[:], outcome.ever[:], outcome.group_count[:], outcome.group_ever[:] = 0, 0, 0, 0
+    for node in range(data.counted.size):
+        status = outcome.status[node]
+        count_in_group(outcome.group_count, data, status, node, 1)
+        count_in_group(outcome.group_ever, data, status, node, 1)
+        count_in_group(outcome.group_ever, data, data.infected.size, node, data.infected[status])
     for row in range(data.start_counts.size):
         outcome.count[row] = outcome.ever[row] = data.start_counts[row]
         outcome.ever[-1] += data.start_counts[row] * data.infected[row]
@@ -112,7 +123,8 @@ def _set_thresholds(outcome: Outcome, data: Data) -> None:
     for number, rule in enumerate(data.infections):
         source, column = data.source[rule], _U(data.column[rule, draws.CLOCK])
         for node in range(_U(outcome.status.size)):
-            threshold = outcome.numbers[node * _U(data.width) + column] * data.means[rule, node]
+            threshold = outcome.numbers[node * _U(data.width) + column]
+            threshold *= mean(outcome, data, rule, node)
             outcome.left[number, node] = threshold if outcome.status[node] == source else math.inf
 
 
@@ -144,7 +156,7 @@ def _follow(outcome: Outcome, data: Data, node: int) -> None:
             outcome.entries[_U(node)] = entries
             return
         for number in range(data.infections.size):
-            force = data.force[_U(data.infections[number]), _U(status)]
+            force = force_of(data, data.infections[number], status, node)
             outcome.dose[number, _U(node)] += force * stay
         status = draws.target(outcome, data, node, winner)
         outcome.entering[_U(node), _U(entries)], entries = status, entries + 1
@@ -156,10 +168,14 @@ def _account(outcome: Outcome, data: Data, node: int, step: int) -> None:
     status = outcome.status[_U(node)]
     outcome.count[status] -= step
     outcome.ever[-1] += step * data.at_risk[status]
+    count_in_group(outcome.group_count, data, status, node, -step)
+    count_in_group(outcome.group_ever, data, data.infected.size, node, step * data.at_risk[status])
     for entry in range(_U(outcome.entries[_U(node)])):
         status = outcome.entering[_U(node), entry]
         outcome.ever[status] += step
+        count_in_group(outcome.group_ever, data, status, node, step)
     outcome.count[status] += step
+    count_in_group(outcome.group_count, data, status, node, step)
 
 
 def new_lists(n: int, infections: int) -> dict[str, Any]:
@@ -291,7 +307,7 @@ def graft(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> float:
     if not data.at_risk[outcome.status[node]]:
         return 0.0
     rule, adding = data.first_rule[outcome.status[node]], outcome.rank[node] == UNREACHED
-    felt = _doses_from(outcome, data, node, UNREACHED) / data.means[rule, node]
+    felt = _doses_from(outcome, data, node, UNREACHED) / mean(outcome, data, rule, node)
     if not 0 < felt < math.inf or not (adding or _is_last(outcome, data, edit, node)):
         return 0.0
     if adding:
@@ -305,7 +321,10 @@ def graft(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> float:
             other, dose = data.neighbours[link], outcome.dose[number, node] * weight(data, link)
             spared = outcome.rank[other] == UNREACHED and outcome.status[other] == data.source[rule]
             if dose and spared:
-                index, shift = _threshold(data, other, rule), dose / data.means[rule, other]
+                index, shift = (
+                    _threshold(data, other, rule),
+                    dose / mean(outcome, data, rule, other),
+                )
                 if not 0 < tape.numbers[index] + sign * shift < math.inf:
                     return -math.inf
                 put(edit, tape.numbers, index, tape.numbers[index] + sign * shift)
@@ -334,7 +353,7 @@ def _is_last(outcome: Outcome, data: Data, edit: Edit, without: int) -> bool:
 
 @fast_kernel
 def _start(state: State, data: Data, clock: Clock) -> None:
-    shuffle(state.patients, data.drawn_as.size, clock.stream)
+    draw_start(state, data, clock.stream)
     state.listed = list_first(state, data, state, state.queue)
 
 
@@ -349,7 +368,7 @@ def _follow_cases(state: State, data: Data, clock: Clock) -> None:
             for link in range(data.offsets[node], data.offsets[node + 1]):
                 other, dose = data.neighbours[link], state.dose[number, node] * weight(data, link)
                 at_risk = state.status[other] == data.source[rule] and not state.caught[other]
-                if at_risk and dose and passes(state.stream, dose / data.means[rule, other]):
+                if at_risk and dose and passes(state.stream, dose / mean(state, data, rule, other)):
                     state.caught[other], state.queue[state.listed] = True, other
                     state.listed += 1
         state.done += 1
@@ -379,13 +398,13 @@ class CaseByCase(Process):
 
     def state(self) -> dict[str, Any]:
         whole, n = self.model.state(), self.model.network.n_nodes
-        kept = {name: whole[name] for name in ("status", "count", "ever")}
+        kept = {name: whole[name] for name in _STATE.split()}
         lists = {"queue": np.zeros(n, np.uint32), "caught": np.zeros(n, np.bool_)}
         return {"listed": 0, "done": 0, **kept, **lists}
 
     def workspace(self) -> dict[str, Any]:
         whole = self.model.workspace()
-        kept = {name: whole[name] for name in ("patients", "stream", "numbers", "periods", "uses")}
+        kept = {name: whole[name] for name in _WORKSPACE.split()}
         return {**kept, **new_courses(self.model.data())}
 
     def rare_causes(self) -> bool | None:

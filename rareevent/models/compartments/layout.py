@@ -2,103 +2,158 @@
 
 Compartments go by number, and the number after the last stands for all the infected. Rules are
 sorted by source, so those out of compartment c are ``first_rule[c]`` up to ``first_rule[c + 1]``.
+Where rules differ by `groups`, each has a *variant* for each group.
 """
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
+import scipy
 
 from rareevent.extend import hazard_tables
+from rareevent.models.compartments import start, timetable, uncertain
 from rareevent.models.compartments.flows import Flows
-from rareevent.models.compartments.rules import Infection, Lockdown, Progression, Rule, Start
+from rareevent.models.compartments.groups import Groups
+from rareevent.models.compartments.rules import (
+    Infection,
+    Lockdown,
+    Progression,
+    Rule,
+    for_person,
+    is_law,
+    members_of,
+)
 from rareevent.models.endemic import edge_list
 from rareevent.models.links import Links
 from rareevent.networks import Network
+from rareevent.tapes import Law
 
 INFECTION, RATE, FIXED, LAW = range(4)  # the kinds of rule
 ABOVE, BELOW, START, END, SCALE = range(5)  # the columns of `lockdowns`
+_LOOK_AHEAD = 64  # usual stays, after which `doses` are promised anew
 
 
-def tables(model: Any, flows: Flows) -> dict[str, Any]:
+@attrs.frozen(eq=False)
+class Variants:
+    """For each rule, what it is in each of the `groups`."""
+
+    groups: Groups
+    rules: Sequence[Sequence[Rule]]
+
+    @classmethod
+    def of(cls, rules: Sequence[Rule], network: Network) -> "Variants":
+        groups = Groups.within(map(members_of, rules), network)
+        return cls(groups, [[for_person(rule, x) for x in groups.people] for rule in rules])
+
+    def overall(self) -> list[Rule]:
+        """Return rules with the mean chances of their targets, and the highest infectiousness."""
+        shares, found = self.groups.sizes / self.groups.of_node.size, []
+        for variants in self.rules:
+            targets: dict[str, float] = {}
+            by: dict[str, float] = {}
+            for rule, share in zip(variants, shares, strict=True):
+                targets |= {x: targets.get(x, 0) + share * y for x, y in rule.target.items()}
+                by |= {x: max(by.get(x, 0), y) for x, y in getattr(rule, "by", {}).items()}
+            changes: dict[str, Any] = {"target": targets, "by": by} if by else {"target": targets}
+            found.append(attrs.evolve(variants[0], **changes))
+        return found
+
+
+def tables(model: Any, flows: Flows, variants: Variants) -> dict[str, Any]:
     """Return the model's ``data``."""
     names, network, discrete = flows.names, model.network, model.time == "discrete"
-    rules = sorted(model.rules, key=lambda rule: names.index(rule.source))
-    links = Links.of(network)
+    rules = sorted(variants.rules, key=lambda each: names.index(each[0].source))
+    links, groups = Links.of(network), variants.groups
+    means = np.empty((len(rules), network.n_nodes))
+    for group in range(len(groups.people)):
+        nodes = np.flatnonzero(groups.of_node == group)
+        means[:, nodes] = [_means(each[group], network, nodes, discrete) for each in rules]
     data = {
         **links.data(),
-        **_starts(model.starting, names, network, flows.infected),
-        **_rules(rules, names),
+        **timetable.tables(network, links),
+        **start.tables(model.starting, names, network, flows.infected),
+        **_rules(rules, names, groups),
+        **_laws(rules, discrete),
         **_lockdowns(model.interventions, names, network, links),
-        "means": np.array([_means(rule, network, discrete) for rule in rules]),
+        "means": means,
         "infected": np.isin(names, list(flows.infected)),
         "at_risk": np.isin(names, list(flows.at_risk)),
         "discrete": discrete,
         "horizon": float(model.horizon or math.inf),
     }
-    return data | {"busy": _busy(rules, data["means"], flows, network, model.horizon is None)}
-
-
-def _starts(
-    start: Start, names: tuple[str, ...], network: Network, infected: set[str]
-) -> dict[str, np.ndarray]:
-    """Return each node's compartment, the nodes to draw from, and where the drawn ones go."""
-    status, free = np.zeros(network.n_nodes, np.uint16), np.ones(network.n_nodes, bool)
-    drawn_as: list[int] = []
-    for name, who in start.items():
-        if isinstance(who, int):
-            drawn_as += [names.index(name)] * who
-        else:
-            status[network.positions(who)], free[network.positions(who)] = names.index(name), False
-    ill = [names.index(name) for name in infected]
-    counts = np.bincount([*status, *drawn_as], minlength=len(names))
-    counts[0] -= len(drawn_as)
-    return {
-        "start_counts": counts,
-        "given_patients": np.flatnonzero(np.isin(status, ill) & ~free),
-        "drawn_patients": np.flatnonzero(np.isin(drawn_as, ill)),
-        "start_status": status,
-        "free": np.flatnonzero(free) if drawn_as else np.empty(0, np.int64),
-        "drawn_as": np.array(drawn_as, np.int64),
+    stays = means[(data["kind"] != INFECTION)[:, None] & (means < math.inf)]
+    return data | {
+        "busy": _busy(rules, groups, means, flows, network, model.horizon is None),
+        "look_ahead": _LOOK_AHEAD * float(np.median(stays) if stays.any() else model.horizon or 1),
     }
 
 
-def _kind(rule: Rule) -> int:
-    if isinstance(rule, Infection):
+def _kind(variants: Sequence[Rule]) -> int:
+    periods = [getattr(rule, "period", None) for rule in variants]
+    if isinstance(variants[0], Infection):
         return INFECTION
-    return RATE if rule.period is None else FIXED if isinstance(rule.period, float) else LAW
+    return RATE if periods[0] is None else LAW if any(map(is_law, periods)) else FIXED
 
 
-def _rules(rules: Sequence[Rule], names: tuple[str, ...]) -> dict[str, Any]:
-    """A node's random numbers have columns: one for each clock, and one for each branching."""
-    kinds = np.array([_kind(rule) for rule in rules])
-    sources = np.array([names.index(rule.source) for rule in rules])
+def _rules(
+    rules: Sequence[Sequence[Rule]], names: tuple[str, ...], groups: Groups
+) -> dict[str, Any]:
+    """A node's random numbers have columns: one for each clock, and one for each branching.
+
+    Groups that infect alike are one kind of *spreader*.
+    """
+    kinds = np.array([_kind(each) for each in rules])
+    sources = np.array([names.index(each[0].source) for each in rules])
+    targets = np.array([[[x.target.get(y, 0) for y in names] for x in each] for each in rules])
     # The rarest target comes first, where the random number is smallest and so finest.
-    branches = [sorted((p, names.index(x)) for x, p in rule.target.items() if p) for rule in rules]
-    shares = [np.cumsum([p for p, _ in each[:-1]]) for each in branches]
-    numbers = np.column_stack([kinds != FIXED, [len(each) > 1 for each in branches]])
-    force = [[getattr(rule, "by", {}).get(name, 0) for name in names] for rule in rules]
+    rows = targets.reshape(-1, len(names))
+    branches = [sorted((p, x) for x, p in enumerate(row) if p) for row in rows]
+    shares, counts = [np.cumsum([p for p, _ in x[:-1]]) for x in branches], (rows > 0).sum(axis=1)
+    numbers = np.column_stack([kinds != FIXED, counts.reshape(len(rules), -1).max(axis=1) > 1])
+    by = [[[getattr(x, "by", {}).get(name, 0.0) for x in each] for name in names] for each in rules]
+    force, spreaders = np.unique(np.array(by, float), axis=2, return_inverse=True)
     return {
         "kind": kinds,
         "source": sources,
         "first_rule": np.searchsorted(sources, np.arange(len(names) + 1)),
         "infections": np.flatnonzero(kinds == INFECTION),
-        "force": np.array(force, float),
-        "first_target": np.cumsum([0, *map(len, branches)]),
+        "group": groups.of_node,
+        "spreader": spreaders.ravel().astype(np.uint32)[groups.of_node],
+        "force": np.ascontiguousarray(force),
+        "chances": np.average(targets, axis=1, weights=groups.sizes),
+        "first_target": np.cumsum([0, *counts]),  # by rule, and within it by group
         "target": np.array([number for each in branches for _, number in each]),
         "target_chance": np.array([chance for each in branches for chance, _ in each], float),
         "target_below": np.concatenate([[*-np.log1p(-x), math.inf] for x in shares]),
+        "target_nodes": np.repeat(np.tile(groups.sizes, len(rules)), counts),
         "column": np.where(numbers, numbers.cumsum().reshape(-1, 2) - 1, -1),
         "width": int(numbers.sum()),
-        "law": np.cumsum(kinds == LAW) - 1,
-        **hazard_tables([x.law for x in rules if isinstance(x, Progression) and x.law]),
     }
 
 
-def _means(rule: Rule, network: Network, discrete: bool) -> np.ndarray:
-    """Return for each node the mean of a period, or of a threshold."""
-    who, n = f"the rule from {rule.source!r} to {list(rule.target)}", network.n_nodes
+def _laws(rules: Sequence[Sequence[Any]], discrete: bool) -> dict[str, Any]:
+    """Those of rates come first. A fixed period beside others' laws is a law with one value."""
+
+    def as_law(period: Any) -> Any:
+        return period if is_law(period) else scipy.stats.rv_discrete(values=([period], [1]))
+
+    periods = [[as_law(x.period) if _kind(each) == LAW else 0 for x in each] for each in rules]
+    rates, of_rate = uncertain.laws_in([[rule.rate for rule in each] for each in rules])
+    others, of_period = uncertain.laws_in(periods)
+    return {
+        "uncertain": of_rate,
+        "typical": np.array([uncertain.typical(law, discrete) for law in rates], float),
+        "law": len(rates) + of_period,
+        **hazard_tables([Law(1, law) for law in (*rates, *others)]),
+    }
+
+
+def _means(rule: Rule, network: Network, nodes: np.ndarray, discrete: bool) -> np.ndarray:
+    """Return for some nodes the mean of a period, or of a threshold."""
+    who, n = f"the rule from {rule.source!r} to {list(rule.target)}", len(nodes)
     if isinstance(rule, Progression) and rule.rate is None:
         if isinstance(rule.period, float) and discrete and rule.period % 1:
             raise ValueError(f"in discrete time, {who} needs a whole period, got {rule.period:g}")
@@ -106,15 +161,16 @@ def _means(rule: Rule, network: Network, discrete: bool) -> np.ndarray:
         return np.full(n, mean if math.isfinite(mean) else rule.period.median(), float)
     given = rule.rate
     if isinstance(given, dict):
-        if missing := [label for label in network.labels if label not in given]:
+        labels = [network.labels[node] for node in nodes]
+        if missing := [label for label in labels if label not in given]:
             raise ValueError(
                 f"{who} has no rate for the node {missing[0]!r}"
                 + f", nor for {len(missing) - 1} more" * (len(missing) > 1)
                 + f"; its labels begin with {list(given)[:3]}"
             )
-        rates = np.array([given[label] for label in network.labels])
+        rates = np.array([given[label] for label in labels])
     else:
-        rates = np.full(n, given)
+        rates = np.full(n, uncertain.typical(given, discrete) if is_law(given) else given)
     if discrete and rates.max() > 1:
         raise ValueError(
             f"in discrete time a rate is a daily chance from 0 to 1, and {who} has {rates.max():g}"
@@ -124,20 +180,25 @@ def _means(rule: Rule, network: Network, discrete: bool) -> np.ndarray:
 
 
 def _busy(
-    rules: Sequence[Rule], means: np.ndarray, flows: Flows, network: Network, endless: bool
+    rules: Sequence[Sequence[Rule]],
+    groups: Groups,
+    means: np.ndarray,
+    flows: Flows,
+    network: Network,
+    endless: bool,
 ) -> np.ndarray:
     """Mark, by compartment and node, where a node keeps the run going.
 
     That is while it is infected or will move on. But with no horizon, a run does not wait for nodes
     that only go round, as between susceptible and vaccinated.
     """
-    names = flows.names
-    ways = [
-        (names.index(rule.source), names.index(to), mean < math.inf)
-        for rule, mean in zip(rules, means, strict=True)
-        for to, chance in rule.target.items()
-        if chance and isinstance(rule, Progression)
-    ]
+    names, ways = flows.names, []
+    for variants, mean in zip(rules, means, strict=True):
+        for to, name in enumerate(names if isinstance(variants[0], Progression) else ()):
+            leads = np.array([rule.target.get(name, 0) > 0 for rule in variants])[groups.of_node]
+            ways += [(names.index(variants[0].source), to, leads & (mean < math.inf))] * int(
+                leads.any()
+            )
     idle = flows.circling - flows.feeding if endless else set()
     busy = np.isin(names, list(flows.infected))[:, None].repeat(network.n_nodes, axis=1)
     for source, _, possible in ways:

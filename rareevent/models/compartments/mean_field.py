@@ -19,18 +19,15 @@ def rates_by_node(data: Mapping[str, Any]) -> np.ndarray:
     return 1 / np.maximum(data["means"], 1e-300 + 0.2 * data["discrete"])
 
 
-def chances(data: Mapping[str, Any]) -> np.ndarray:
-    """Return the chance with which each rule leads to each compartment."""
-    rule = np.repeat(np.arange(len(data["kind"])), np.diff(data["first_target"]))
-    up_to, table = -np.expm1(-data["target_below"]), np.zeros(data["force"].shape)
-    table[rule, data["target"]] = up_to - np.append(0, up_to[:-1]) % 1
-    return table
+def _forces(data: Mapping[str, Any]) -> np.ndarray:
+    """Return the mean infectiousness, by rule and compartment."""
+    return np.average(data["force"], axis=2, weights=np.bincount(data["spreader"]))
 
 
 def _flows(data: Mapping[str, Any], rates: np.ndarray) -> np.ndarray:
     """Return the generator of a node's compartment, given each rule's rate."""
     flows = np.zeros((len(data["infected"]),) * 2)
-    np.add.at(flows, data["source"], rates[:, None] * chances(data))
+    np.add.at(flows, data["source"], rates[:, None] * data["chances"])
     return flows - np.diag(flows.sum(axis=1))
 
 
@@ -51,20 +48,21 @@ def returns(data: Mapping[str, Any]) -> np.ndarray:
     leak, times = _SLOWEST * (abs(flows).max() or 1), np.empty(flows.shape)
     for source, away in enumerate(1 - np.eye(len(flows))):
         times[source] = np.linalg.solve(leak * np.eye(len(flows)) - away[:, None] * flows, away)
-    return np.sum(chances(data) * times[data["source"]], axis=1)
+    return np.sum(data["chances"] * times[data["source"]], axis=1)
 
 
 def infectivity(data: Mapping[str, Any]) -> np.ndarray:
     """Return, by compartment, the infections that a node will cause along an edge of weight 1."""
-    return stays(data) @ (rates_by_node(data).mean(axis=1) @ data["force"])
+    return stays(data) @ (rates_by_node(data).mean(axis=1) @ _forces(data))
 
 
 def steady_shares(data: Mapping[str, Any], contacts: float, start: np.ndarray) -> np.ndarray:
     """Return the endemic share of each compartment, for nodes that begin with these shares."""
     shares = np.ones(len(start)) / len(start)
     rates, infects = rates_by_node(data).mean(axis=1), data["kind"] == INFECTION
+    forces = _forces(data)
     for _ in range(_ITERATIONS):
-        flows = _flows(data, rates * np.where(infects, contacts * data["force"] @ shares, 1))
+        flows = _flows(data, rates * np.where(infects, contacts * forces @ shares, 1))
         leak = _SLOWEST * (abs(flows).max() or 1)
         steady = np.linalg.solve(leak * np.eye(len(flows)) - flows.T, leak * start).clip(0)
         shares = (shares + steady / steady.sum()) / 2

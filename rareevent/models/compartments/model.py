@@ -20,11 +20,13 @@ from rareevent.extend import (
     whole,
 )
 from rareevent.models.bounds import for_the_rules
-from rareevent.models.compartments import by_contact, layout, process, rare
+from rareevent.models.compartments import by_contact, layout, process, rare, timetable
 from rareevent.models.compartments.endemic import Endemic, Guide
 from rareevent.models.compartments.flows import Flows
+from rareevent.models.compartments.groups import Groups
 from rareevent.models.compartments.observables import observables_of
-from rareevent.models.compartments.rules import Lockdown, Rule, Start, checked_start
+from rareevent.models.compartments.rules import Lockdown, Rule
+from rareevent.models.compartments.start import Start, checked_start, spelt
 from rareevent.models.compartments.state import new_state, new_workspace
 from rareevent.models.compartments.whole_runs import WholeRuns
 from rareevent.networks import Network
@@ -49,18 +51,22 @@ class Compartments(Process):
     Parameters
     ----------
     network
-        A `Network` or a networkx graph. An edge's weight multiplies its rates of infection.
+        A `Network` or a networkx graph. An edge's weight multiplies its rates of infection. If
+        its contacts have times, an edge transmits only during those.
     rules
         A list of `Infection` and `Progression` rules.
     start
-        By compartment, a count of nodes, drawn anew in each run, or a list of node labels. Everyone
-        else is in the first rule's first compartment.
+        By compartment, a count of nodes, drawn anew in each run; a `ByGroup` of such counts; or a
+        list of node labels. Everyone else is in the first rule's first compartment.
     interventions
         A list of `Lockdown` objects.
     horizon
         The time at which a run is cut. `rareevent.sample` needs one if infections can recur.
     time
         "continuous", or "discrete", in which rates are daily chances and days go as in `SIR`.
+    count_by
+        An attribute of people. Each count is then also offered for each of its groups, as in
+        ``outbreak_size_patient``.
 
     Examples
     --------
@@ -82,6 +88,7 @@ class Compartments(Process):
     interventions: tuple[Lockdown, ...]
     horizon: float | None
     time: str
+    count_by: str | None
 
     start = staticmethod(process.start)
     advance = staticmethod(process.advance)
@@ -98,8 +105,11 @@ class Compartments(Process):
         interventions: Iterable[Lockdown] = (),
         horizon: float | None = None,
         time: str = "continuous",
+        count_by: str | None = None,
     ) -> None:
-        network = as_network(network)
+        network = as_network(network, timed=True)
+        if not isinstance(count_by, str | None):
+            raise TypeError(f"count_by must be the name of an attribute, got {count_by!r:.80}")
         self.__attrs_init__(
             network,
             _list_of("rules", rules, Rule, "Infection and Progression"),
@@ -107,6 +117,7 @@ class Compartments(Process):
             _list_of("interventions", interventions, Lockdown, "Lockdown"),
             None if horizon is None else positive("horizon", horizon),
             one_of("time", time, ("continuous", "discrete")),
+            count_by,
         )
         if not self.rules:
             raise ValueError("rules is empty; declare at least one")
@@ -117,25 +128,28 @@ class Compartments(Process):
                 one_of("compartment to watch", each.watch, (*self._flows.names, "infected"))
         for name, value in times if time == "discrete" else ():
             whole(f"in discrete time, {name}", value or 0)
-        vars(self)["_tables"] = layout.tables(self, self._flows)
+        counted = Groups.by([count_by], network).of_node if count_by else np.zeros(0, np.uint32)
+        vars(self)["_tables"] = layout.tables(self, self._flows, self._variants) | {
+            "counted": counted * np.uint32(len(self._flows.names) + 1)
+        }
+        timetable.require_near(network)
+
+    @functools.cached_property
+    def _variants(self) -> layout.Variants:
+        return layout.Variants.of(self.rules, self.network)
 
     @functools.cached_property
     def _flows(self) -> Flows:
-        return Flows.of(self.rules, self.starting)
+        return Flows.of(self._variants.overall(), self.starting)
 
     @functools.cached_property
     def _guide(self) -> Guide:
-        return Guide(self.network, self._flows, vars(self)["_tables"])
+        return Guide(timetable.averaged(self.network), self._flows, vars(self)["_tables"])
 
     def __repr__(self) -> str:
         rows = [("from", "to", "timing"), *(rule.row for rule in self.rules)]
         first, second = (max(len(row[column]) for row in rows) for column in range(2))
-        starts = [
-            f"{who} in {name} at random"
-            if isinstance(who, int)
-            else f"{len(who)} in {name} by label"
-            for name, who in self.starting.items()
-        ]
+        starts = [spelt(name, who) for name, who in self.starting.items()]
         until = f", until {self.horizon:g}" if self.horizon else ""
         lines = [
             f"{type(self).__name__} on {self.network.n_nodes} nodes, in {self.time} time{until}",
@@ -146,6 +160,15 @@ class Compartments(Process):
         ]
         return "\n  ".join(lines)
 
+    def describe(self) -> dict[str, Any]:
+        """Return the arguments, and which rules share the draw of an uncertain rate."""
+        fields = attrs.fields_dict(type(self))
+        members = {name: getattr(self, name) for name in fields if not name.startswith("_")}
+        if self.count_by is None:
+            del members["count_by"]
+        draws = self._guide.tables["uncertain"]
+        return members | {"draws": draws} if draws.max() >= 0 else members
+
     @functools.cached_property
     def _apart(self) -> dict[str, Any]:
         """A subclass with dynamics of its own finds all rules among the usual ones."""
@@ -154,7 +177,8 @@ class Compartments(Process):
         return apart | by_contact.tables({**tables, **apart}, self.whole_runs() is None)
 
     def rare_causes(self) -> bool:
-        return self._apart["rare_rate"].size > 0 or rare.least_branch(self._guide.tables) < 1
+        data = self.data()
+        return bool(data["rare_rate"].size or data["typical"].size or rare.least_branch(data) < 1)
 
     def data(self) -> dict[str, Any]:
         return {**self._guide.tables, **self._guide.data(), **self._apart}
@@ -179,7 +203,7 @@ class Compartments(Process):
 
     @functools.cached_property
     def _offered(self) -> dict[str, Observable]:
-        return observables_of(self, self._flows, self._guide.tables)
+        return observables_of(self, self._flows, self._guide.tables, self._guide.network)
 
     def compartments(self) -> dict[str, Callable[..., Any]]:
         return {name: entry("count", row) for row, name in enumerate(self._flows.names)}
@@ -197,7 +221,8 @@ class Compartments(Process):
         return not unchanged(self, Compartments, "coordinates") or self._guide.can_rise(fallen)
 
     def memory(self) -> float:
-        return self._guide.memory(self._apart["means"])
+        drawn = self._guide.tables["typical"].size
+        return np.inf if drawn else self._guide.memory(self._apart["means"])
 
     def parts(self) -> Iterable[tuple[Process, float]]:
         yield Endemic.of(self, self._guide), np.inf

@@ -10,6 +10,8 @@ import numpy as np
 
 from rareevent.extend import Data, Edit, Tape, fast_kernel, inline_kernel
 from rareevent.models.compartments.draws import CLOCK
+from rareevent.models.compartments.start import place_in_pools
+from rareevent.models.compartments.uncertain import scale_at
 from rareevent.models.patients import degree, random_neighbour
 from rareevent.tapes import exponential, integer, normal, put, swap, uniform
 
@@ -18,14 +20,19 @@ RESCALINGS = 32  # sizes of `rescale_all`
 
 @inline_kernel
 def _patients(data: Data) -> int:
-    return data.given_patients.size + data.drawn_patients.size
+    return data.given_patients.size + data.drawn_patients.size + data.picked_patients.size
 
 
 @inline_kernel
 def _patient(tape: Tape, data: Data, number: int) -> int:
+    """It may be another node if several are drawn from groups, which only costs a move its aim."""
     if number < data.given_patients.size:
         return data.given_patients[number]
-    return data.free[int(tape.patients[data.drawn_patients[number - data.given_patients.size]])]
+    number -= data.given_patients.size
+    if number < data.drawn_patients.size:
+        return data.free[int(tape.patients[data.drawn_patients[number]])]
+    pick = data.picked_patients[number - data.drawn_patients.size]
+    return data.pools[place_in_pools(tape, data, pick)]
 
 
 @fast_kernel
@@ -99,6 +106,31 @@ def rescale_all(tape: Tape, data: Data, edit: Edit) -> float:
         for index in range(column, n * data.width * (columns >> (column & 31) & 1), data.width):
             ln_ratio += ln_factor - tape.numbers[index] * (factor - 1)
             put(edit, tape.numbers, index, tape.numbers[index] * factor)
+    return ln_ratio
+
+
+@fast_kernel
+def trade_rate(tape: Tape, data: Data, edit: Edit) -> float:
+    """Change an uncertain rate, and against it the numbers of all its clocks. The run stays.
+
+    That shifts the luck between one draw and many (Yu and Meng, 2011).
+    """
+    number, stream = integer(edit.stream, tape.hazards.size), edit.stream
+    old, ln_step = tape.hazards[number], normal(stream) * 300 ** -uniform(stream)
+    new = old * math.exp(ln_step)
+    factor, ln_ratio = (
+        scale_at(data, number, old) / scale_at(data, number, new),
+        ln_step + old - new,
+    )
+    if not 0 < factor < math.inf:
+        return -math.inf
+    put(edit, tape.hazards, number, new)
+    for rule in range(data.kind.size):
+        for node in range(data.group.size):
+            if data.uncertain[rule, data.group[node]] == number:
+                index = node * data.width + data.column[rule, CLOCK]
+                ln_ratio += math.log(factor) - tape.numbers[index] * (factor - 1)
+                put(edit, tape.numbers, index, tape.numbers[index] * factor)
     return ln_ratio
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,11 +10,13 @@ import attrs
 import numpy as np
 
 from rareevent.extend import Data, Observable, State, entry, fast_kernel
-from rareevent.models.compartments import mean_field
+from rareevent.models.compartments import mean_field, start
 from rareevent.models.compartments.flows import Flows, leading_to
+from rareevent.models.compartments.groups import Groups
 from rareevent.models.compartments.layout import INFECTION
 from rareevent.models.links import strengths
 from rareevent.models.patients import most_reachable
+from rareevent.networks import Network
 
 
 @fast_kernel
@@ -23,11 +26,13 @@ def duration(state: State, data: Data) -> float:
     return state.extinct_at
 
 
-def observables_of(model: Any, flows: Flows, data: Mapping[str, Any]) -> dict[str, Observable]:
+def observables_of(
+    model: Any, flows: Flows, data: Mapping[str, Any], static: Network
+) -> dict[str, Observable]:
     """Return them by name. Each has a landmark where it would be if the disease did not spread."""
     names, n = flows.names, model.network.n_nodes
     at_start, last = data["start_counts"], len(names)
-    patients, fizzle = int(at_start @ data["infected"]), _log10_fizzle(model, data, at_start)
+    patients, fizzle = int(at_start @ data["infected"]), _log10_fizzle(model, data, static)
 
     def can_enter(goals: set[str]) -> int:
         ways = leading_to(flows.graph, goals)
@@ -72,7 +77,50 @@ def observables_of(model: Any, flows: Flows, data: Mapping[str, Any]) -> dict[st
             count("peak", row, f"most in {name} at one time", 0, high, first)(f"peak_{name}"),
             count("count", row, f"nodes in {name} at the end", 0, high, kept)(f"final_{name}"),
         ]
-    return {each.name: attrs.evolve(each, highest=_highest(each.name)) for each in offered}
+    named = {each.name: attrs.evolve(each, highest=_highest(each.name)) for each in offered}
+    return named | _in_groups(named, model, flows, data, fizzle) if model.count_by else named
+
+
+def _in_groups(
+    whole: Mapping[str, Observable],
+    model: Any,
+    flows: Flows,
+    data: Mapping[str, Any],
+    fizzle: float,
+) -> dict[str, Observable]:
+    """Return the same counts among the nodes of each group."""
+    groups, names = Groups.by([model.count_by], model.network), flows.names
+    rows = [("infected", "outbreak_size", "peak_infected", len(names), data["infected"])]
+    rows += [
+        (f"final_{x}", f"ever_{x}", f"peak_{x}", row, np.equal(names, x))
+        for row, x in enumerate(names)
+    ]
+    found: dict[str, Observable] = {}
+    for number, person in enumerate(groups.people):
+        value, members = person[model.count_by], groups.of_node == number
+        suffix, size = "_" + re.sub(r"\W+", "_", str(value)), int(members.sum())
+        for *counts, row, marked in rows if value is not None else ():
+            first = start.fewest(data, members, marked)
+            for array, name in zip(("count", "ever", "peak"), counts, strict=True):
+                if name + suffix in whole or name + suffix in found:
+                    raise ValueError(
+                        f"with count_by={model.count_by!r}, two observables are called "
+                        f"{name + suffix!r}; rename a group or a compartment"
+                    )
+                usual = first * (array != "count")
+                found[name + suffix] = Observable(
+                    entry(f"group_{array}", int(data["counted"][members][0]) + row),
+                    name + suffix,
+                    long_name=f"{whole[name].long_name}, with the {model.count_by} {value}",
+                    integer=True,
+                    population=size,
+                    low=first * (array == "ever"),
+                    high=min(size, whole[name].bounds[1]),
+                    landmarks={usual: fizzle} if row == len(names) else {},
+                    needs={f"group_{array}"},
+                    highest=_highest(name) + suffix,
+                )
+    return found
 
 
 def _highest(name: str) -> str:
@@ -88,7 +136,8 @@ def _surely_reachable(
     """Return a size up to which all are possible, in the plain case that anyone can be infected."""
     thresholds = data["means"][data["kind"] == INFECTION]
     who = [each for name, each in model.starting.items() if each and name != flows.names[0]]
-    if not flows.is_timeless or model.horizon or model.interventions or len(who) != 1:
+    varied = data["timed"] or data["law"].shape[1] > 1 or len(data["picks"])
+    if not flows.is_timeless or model.horizon or model.interventions or varied or len(who) != 1:
         return None
     varying = ((thresholds > 0) & (thresholds < math.inf)).all()
     if not (patients and len(thresholds) == 1 and varying):
@@ -99,9 +148,10 @@ def _surely_reachable(
     return most_reachable(model.network, who[0]) if able and rule.source == flows.names[0] else None
 
 
-def _log10_fizzle(model: Any, data: Mapping[str, Any], at_start: np.ndarray) -> float:
+def _log10_fizzle(model: Any, data: Mapping[str, Any], static: Network) -> float:
     """Guess, on the high side, the chance that the first cases infect nobody."""
-    contacts = np.quantile(strengths(model.network), 0.1) * at_start[0] / at_start.sum()
+    at_start = data["start_counts"]
+    contacts = np.quantile(strengths(static), 0.1) * at_start[0] / at_start.sum()
     contacts *= math.prod(min(x.scale, 1) * (1 - x.cut) for x in model.interventions)
     cases = contacts * mean_field.infectivity(data).clip(0, 1e6) * data["infected"]
     return float(-0.5 * at_start @ np.log10(1 + cases))

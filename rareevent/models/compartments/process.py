@@ -15,11 +15,20 @@ import math
 
 import numpy as np
 
-from rareevent.extend import Clock, Data, State, delay, fast_kernel, inline_kernel, wait_until
+from rareevent.extend import (
+    Clock,
+    Data,
+    State,
+    far_exponential,
+    fast_kernel,
+    inline_kernel,
+    wait_until,
+)
 from rareevent.models import queue
 from rareevent.models.compartments import by_contact, events, rare
+from rareevent.models.compartments.clocks import DUE, first_clock, in_steps
 from rareevent.models.compartments.state import reset
-from rareevent.tapes import integer
+from rareevent.tapes import integer, uniform
 
 
 @inline_kernel
@@ -38,8 +47,18 @@ def shuffle(order: np.ndarray, used: int, stream: np.ndarray) -> None:
 
 
 @fast_kernel
+def draw_start(state: State, data: Data, stream: np.ndarray) -> None:
+    """Draw who starts where, and the rates that are not known."""
+    shuffle(state.patients, data.shuffled, stream)
+    for pick in range(state.picks.size):
+        state.picks[pick] = uniform(stream)
+    for number in range(state.hazards.size):
+        state.hazards[number] = far_exponential(stream)
+
+
+@fast_kernel
 def start(state: State, data: Data, clock: Clock) -> None:
-    shuffle(state.patients, data.drawn_as.size, clock.stream)
+    draw_start(state, data, clock.stream)
     shuffle(state.cuts, data.tier_ends[-1] if data.tier_ends.size else 0, clock.stream)
     if data.by_contact:
         reset(state, data, state)
@@ -64,7 +83,7 @@ def _last_step(data: Data, time: float) -> float:
 def _pause(state: State, data: Data, now: float) -> None:
     state.now = now
     for place in range(state.waiting if _last_step(data, now) < now else 0):
-        due, rule = events.first_clock(state, data, state.queue[place])
+        due, rule = first_clock(state, data, state.queue[place])
         if due <= now:
             state.pending[state.queue[place]] = rule
 
@@ -76,7 +95,7 @@ def _next_alarm(state: State, data: Data, clock: Clock) -> int:
     first = 0
     for number in range(state.alarms.size):
         if math.isnan(state.alarms[number]):
-            state.alarms[number] = clock.time + delay(clock, data.rare_rate[number])
+            state.alarms[number] = rare.next_candidate(state, data, clock, number)
         first = number if state.alarms[number] < state.alarms[first] else first
     copy_stream(clock.stream, state.stream)
     return first
@@ -90,12 +109,12 @@ def _ring_alarms(state: State, data: Data, clock: Clock) -> None:
         due = state.alarms[first]
         if due >= events.next_time(state) or not wait_until(clock, due):
             return
-        rule, node, active = rare.candidate(state, data, first, state.stream)
+        rule, node, active = rare.candidate(state, data, first, state.stream, due)
         state.alarms[first] = math.nan if active else math.inf
         if rule >= 0:
             own = state.clocks[node, rule - data.first_rule[data.source[rule]]]
-            own[events.DUE] = min(own[events.DUE], due)
-            queue.bring_forward(state, node, events.in_steps(data, due))
+            own[DUE] = min(own[DUE], due)
+            queue.bring_forward(state, node, in_steps(data, due))
 
 
 @inline_kernel

@@ -17,9 +17,11 @@ import numpy as np
 from rareevent.extend import Data, Edit, Outcome, Struct, Tape, fast_kernel, inline_kernel
 from rareevent.models import queue, timeline
 from rareevent.models.compartments import draws
-from rareevent.models.compartments.events import after, in_steps
+from rareevent.models.compartments.clocks import after, in_steps
 from rareevent.models.compartments.final_size import draw_stay
-from rareevent.models.compartments.state import place_nodes
+from rareevent.models.compartments.spells import is_spell
+from rareevent.models.compartments.start import place_nodes
+from rareevent.models.compartments.uncertain import mean, set_scales
 from rareevent.models.links import weight
 
 _SMALL_SHARE = 16  # past one number in this many, it is cheaper to start afresh
@@ -80,6 +82,7 @@ def update_paths(tape: Tape, data: Data, outcome: Outcome, edit: Edit) -> None:
             outcome.numbers[index], outcome.periods[index] = tape.numbers[index], math.nan
         else:
             afresh = True
+    set_scales(outcome, data, tape.hazards)
     if not edit.undoing:
         _mend(tape, data, outcome, changes, afresh)
     elif paths.changed:
@@ -123,7 +126,7 @@ def _mend(tape: Tape, data: Data, outcome: Outcome, changes: np.ndarray, afresh:
 @fast_kernel
 def _start_afresh(tape: Tape, data: Data, outcome: Outcome) -> None:
     """Spare everyone, and then begin the courses of those who are not at risk."""
-    draws.take_tape(tape, outcome)
+    draws.take_tape(tape, data, outcome)
     place_nodes(tape, data, outcome)
     for node in range(outcome.status.size):
         _settle(outcome, data, node, math.inf)
@@ -161,7 +164,7 @@ def _settle(outcome: Outcome, data: Data, node: Any, arrival: float) -> float:
     for spell in range(_U(outcome.spell_status.size)):
         begins = ends = math.inf
         for move in range(first, last):
-            if _old(paths.own_moves[move]) == _U(outcome.spell_status[spell]):
+            if is_spell(outcome, data, spell, node, _old(paths.own_moves[move])):
                 begins = paths.own_times[move - _U(1)] if move > first else 0.0
                 ends = paths.own_times[move]
         for side, time in enumerate((begins, ends)):
@@ -184,7 +187,8 @@ def _look_at(outcome: Outcome, data: Data, node: Any) -> None:
     arrival, due, doubt = paths.arrival[_U(node)], math.inf, math.inf
     for spell in range(_U(outcome.spell_rule.size)):
         if outcome.spell_rule[spell] == rule:
-            force = data.force[_U(rule), _U(outcome.spell_status[spell])]
+            status, spreader = outcome.spell_status[spell], outcome.spell_spreader[spell]
+            force = data.force[_U(rule), _U(status), _U(spreader)]
             for link in range(_U(data.offsets[_U(node)]), _U(data.offsets[_U(node + 1)])):
                 other = data.neighbours[link]
                 felt[count, _BEGINS] = begins = paths.spells[other, spell, _BEGINS]
@@ -193,7 +197,7 @@ def _look_at(outcome: Outcome, data: Data, node: Any) -> None:
                 now, count = min(now, begins), count + _U(begins < math.inf)
                 doubt = min(doubt, begins if paths.arrival[other] >= arrival else math.inf)
     left = outcome.numbers[_U(node * data.width + data.column[_U(rule), draws.CLOCK])]
-    left *= data.means[_U(rule), _U(node)]
+    left *= mean(outcome, data, rule, node)
     while now < math.inf:
         pressure, until = 0.0, math.inf
         for place in range(count):

@@ -1,20 +1,29 @@
-"""What a user declares: infections, progressions, lockdowns, and who starts where."""
+"""What a user declares: infections, progressions and lockdowns."""
 
+import functools
 import math
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from rareevent.extend import positive, probability, rate, setting, whole
-from rareevent.models.patients import as_patients
-from rareevent.networks import Network
+from rareevent.extend import positive, probability, rate, setting
+from rareevent.models.compartments.groups import ByGroup, Person, mapped, options, resolved
 from rareevent.tapes import Law
 
+#: Any of these may also be a `ByGroup`, and a rate may be a law.
 Rate = float | dict[Hashable, float]
-Start = dict[str, int | tuple[Hashable, ...]]
+Shares = dict[str, float]
+
+
+def is_law(value: Any) -> bool:
+    return hasattr(value, "support")
+
+
+def _grouped(check: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
+    return lambda name, value: mapped(functools.partial(check, name), value)
 
 
 def compartment(name: str, value: Any) -> str:
@@ -34,11 +43,13 @@ def _shares(name: str, value: Any) -> dict[str, float]:
         return {compartment(name, value): 1.0}
     if not value:
         raise ValueError(f"{name} is an empty dict; name at least one compartment")
-    return {compartment(name, key): rate(f"{name}[{key!r}]", x) for key, x in value.items()}
+    return {compartment(name, x): _grouped(rate)(f"{name}[{x!r}]", y) for x, y in value.items()}
 
 
 def _chances(name: str, value: Any) -> dict[str, float]:
     chances = _shares(name, value)
+    if any(isinstance(each, ByGroup) for each in chances.values()):
+        return chances  # they are added up for each group
     if abs((total := math.fsum(chances.values())) - 1) > 1e-9:
         raise ValueError(
             f"the chances of the targets must add to 1, and {chances} add to {total:.9g}"
@@ -47,6 +58,8 @@ def _chances(name: str, value: Any) -> dict[str, float]:
 
 
 def _rate(name: str, value: Any) -> Rate:
+    if is_law(value):
+        return _law(name, value)
     if not hasattr(value, "items"):
         if np.ndim(value):
             raise TypeError(
@@ -61,47 +74,74 @@ def _rate(name: str, value: Any) -> Rate:
 
 
 def _period(name: str, value: Any) -> Any:
-    if isinstance(value, numbers.Number):
-        return positive(name, value)
+    return positive(name, value) if isinstance(value, numbers.Number) else _law(name, value)
+
+
+def _law(name: str, value: Any) -> Any:
     try:
         law = Law(1, value).law
     except TypeError as error:
-        raise TypeError(
-            str(error).replace("frozen must be", "period must be a number or")
-        ) from None
+        words = str(error).replace("frozen must be", f"{name} must be a number or")
+        raise TypeError(words) from None
     lowest, highest = value.support()
     if lowest < 0:
         raise ValueError(
-            f"a period cannot be negative, and {law} reaches down to {lowest:g}; use a law such as "
+            f"a {name} cannot be negative, and {law} reaches down to {lowest:g}; use a law such as "
             "gamma or lognorm, or cut it at 0 with truncnorm"
         )
     if not highest > 0 or value.median() == value.mean() == 0:
-        raise ValueError(f"the period {law} is always 0; leave its compartment out")
+        advice = "leave its compartment out" if name == "period" else "give the number"
+        raise ValueError(f"the {name} {law} is always 0; {advice}")
     return value
 
 
-def _spelt(shares: Mapping[str, float]) -> str:
-    if list(shares.values()) == [1]:
-        return next(iter(shares))
-    return ", ".join(f"{name} ({share:g})" for name, share in shares.items())
+def _spelt(value: Any) -> str:
+    if isinstance(value, ByGroup):
+        return value.spelt(_spelt)
+    if not isinstance(value, dict):
+        return Law(1, value).law if is_law(value) else format(value, "g")
+    if list(value.values()) == [1]:
+        return next(iter(value))
+    return ", ".join(f"{name} ({_spelt(share)})" for name, share in value.items())
+
+
+def _spelt_rate(value: Any) -> str:
+    if isinstance(value, ByGroup):
+        return value.spelt(_spelt_rate)
+    if isinstance(value, dict):
+        rates = sorted(value.values()) or [0]
+        return f"{rates[0]:g} to {rates[-1]:g}, by node"
+    return _spelt(value) + " for the whole run" * is_law(value)
+
+
+def _described(value: Any) -> Any:
+    """Rates by node become two arrays, which are given by a hash if they are long."""
+    if not isinstance(value, dict):
+        return Law(1, value) if is_law(value) else value
+    nodes = np.array(list(map(repr, value)))
+    order = nodes.argsort()
+    return [nodes[order], np.array(list(value.values()))[order]]
 
 
 class _Rule:
     source: str
-    target: dict[str, float]
+    target: Shares
     rate: Rate | None
 
     def __attrs_post_init__(self) -> None:
-        if self.source in self.target:
+        if self.source in self.chances:
             raise ValueError(f"a rule must lead to another compartment than {self.source!r}")
+
+    @property
+    def chances(self) -> dict[str, str]:
+        """That of each target, in a few words."""
+        names = (name for shares in options(self.target) for name in shares)
+        return {x: _spelt(mapped(lambda y, x=x: y.get(x, 0), self.target)) for x in names}  # type: ignore[misc]
 
     @property
     def timing(self) -> str:
         """When it acts, in a few words."""
-        if isinstance(self.rate, dict):
-            rates = sorted(self.rate.values()) or [0]
-            return f"rate {rates[0]:g} to {rates[-1]:g}, by node"
-        return f"rate {self.rate:g}"
+        return f"rate {_spelt_rate(self.rate)}"
 
     @property
     def row(self) -> tuple[str, str, str]:
@@ -110,12 +150,19 @@ class _Rule:
 
     def describe(self) -> dict[str, Any]:
         """Return what a result records about the rule."""
-        members = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
-        if isinstance(self.rate, dict):
-            nodes = np.array(list(map(repr, self.rate)))
-            order = nodes.argsort()
-            members["rate"] = [nodes[order], np.array(list(self.rate.values()))[order]]
-        return members
+        members = members_of(self)
+        return members | {
+            x: mapped(_described, members[x]) for x in {"rate", "period"} & {*members}
+        }
+
+
+def members_of(rule: Any) -> dict[str, Any]:
+    return attrs.asdict(rule, recurse=False)
+
+
+def for_person(rule: Any, person: Person) -> Any:
+    """Return a rule with someone's own value in place of each `ByGroup`."""
+    return attrs.evolve(rule, **resolved(members_of(rule), person)) if person else rule
 
 
 @attrs.frozen
@@ -130,7 +177,12 @@ class Infection(_Rule):
         The infectious compartment, or a dict of several with their relative infectiousness.
     rate
         For each edge from an infectious node; in discrete time, the daily chance. It is a number,
-        or a dict or pandas series with one for each node at risk, by label.
+        or a dict or pandas series with one for each node at risk, by label. A frozen scipy law is a
+        rate that is not known, and is drawn once in each run.
+
+    Notes
+    -----
+    `target`, `by` and `rate` may each be a `ByGroup`.
 
     Examples
     --------
@@ -139,9 +191,14 @@ class Infection(_Rule):
     """
 
     source: str = setting(compartment)
-    target: dict[str, float] = setting(_chances)
-    by: dict[str, float] = setting(_shares)
-    rate: Rate = setting(_rate)
+    target: Shares = setting(_grouped(_chances))
+    by: Shares = setting(_grouped(_shares))
+    rate: Rate = setting(_grouped(_rate))
+
+    @property
+    def infectious(self) -> list[str]:
+        """The compartments that infect by it."""
+        return list(dict.fromkeys(name for shares in options(self.by) for name in shares))
 
     @property
     def timing(self) -> str:
@@ -160,10 +217,15 @@ class Progression(_Rule):
         The compartments that a node leaves and enters. A dict of targets gives their chances.
     rate
         A constant rate; in discrete time, the daily chance. It is a number, or a dict or pandas
-        series with one for each node, by label.
+        series with one for each node, by label. A frozen scipy law is a rate that is not known, and
+        is drawn once in each run.
     period
         In place of a rate, the time from entering `source`: a number, or a frozen scipy law such
         as ``stats.gamma(4, scale=0.5)``. In discrete time a law's values are rounded up to days.
+
+    Notes
+    -----
+    `target`, `rate` and `period` may each be a `ByGroup`.
 
     Examples
     --------
@@ -172,9 +234,9 @@ class Progression(_Rule):
     """
 
     source: str = setting(compartment)
-    target: dict[str, float] = setting(_chances)
-    rate: Rate | None = setting(_rate, default=None)
-    period: Any = setting(_period, default=None)
+    target: Shares = setting(_grouped(_chances))
+    rate: Rate | None = setting(_grouped(_rate), default=None)
+    period: Any = setting(_grouped(_period), default=None)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -183,18 +245,8 @@ class Progression(_Rule):
             raise TypeError(f"give the progression from {self.source!r} a rate or a period{both}")
 
     @property
-    def law(self) -> Law | None:
-        """The period's law, unless there is a rate or a fixed period."""
-        return None if isinstance(self.period, float | None) else Law(1, self.period)
-
-    @property
     def timing(self) -> str:
-        if self.period is None:
-            return super().timing
-        return f"period {self.law.law if self.law else format(self.period, 'g')}"
-
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | {"period": self.law or self.period}
+        return super().timing if self.period is None else f"period {_spelt(self.period)}"
 
 
 @attrs.frozen
@@ -257,35 +309,3 @@ class Lockdown:
 
 
 Rule = Infection | Progression
-
-
-def checked_start(start: Any, network: Network) -> Start:
-    """Return counts as they are, and labels in the network's order."""
-    if not isinstance(start, Mapping):
-        raise TypeError(
-            "start must map compartments to counts or to lists of node labels, as in {'I': 5}, "
-            f"got {start!r:.80}"
-        )
-    checked = {compartment("a key of start", x): _who(x, who, network) for x, who in start.items()}
-    seen: dict[Hashable, str] = {}
-    for name, who in checked.items():
-        for label in who if isinstance(who, tuple) else ():
-            if seen.setdefault(label, name) != name:
-                raise ValueError(
-                    f"start puts the node {label!r} in both {seen[label]!r} and {name!r}"
-                )
-    total = sum(who if isinstance(who, int) else len(who) for who in checked.values())
-    if total > network.n_nodes:
-        raise ValueError(f"start places {total} nodes, but the network has {network.n_nodes}")
-    return checked
-
-
-def _who(name: str, who: Any, network: Network) -> int | tuple[Hashable, ...]:
-    if isinstance(who, numbers.Number):
-        return whole(f"start[{name!r}]", who)
-    if isinstance(who, Iterable) and not isinstance(who, str | bytes | Mapping):
-        who = list(who)
-    try:
-        return () if who == [] else as_patients(who, network)
-    except (TypeError, ValueError) as error:
-        raise type(error)(str(error).replace("patients", f"start[{name!r}]", 1)) from None

@@ -14,8 +14,9 @@ import numpy as np
 from rareevent.extend import Data, Outcome, Tape, exponential_at, fast_kernel, inline_kernel
 from rareevent.models import front, timeline
 from rareevent.models.compartments import draws
-from rareevent.models.compartments.events import after
+from rareevent.models.compartments.clocks import after
 from rareevent.models.compartments.final_size import draw_stay, list_first
+from rareevent.models.compartments.uncertain import mean
 
 _U = np.uint64
 
@@ -26,9 +27,10 @@ def new_spells(data: Mapping[str, Any], offered: bool) -> dict[str, Any]:
     Its log of moves is the timeline, in which a change holds the two compartments.
     """
     n, infections = len(data["start_status"]), data["infections"]
-    rule, status = np.nonzero(data["force"])
+    rule, status, spreader = np.nonzero(data["force"])
     alike = len(infections) == 1 and (data["means"][rule] == data["means"][rule, :1]).all()
-    scales = (data["means"][rule, 0] if alike else 1) / data["force"][rule, status]
+    alike = alike and not data["typical"].size
+    scales = (data["means"][rule, 0] if alike else 1) / data["force"][rule, status, spreader]
     nodes, links = (n, data["neighbours"].size) if offered else (1, 0)
     thresholds = data["column"][infections, draws.CLOCK]
     log = timeline.new_timeline(n * (len(data["infected"]) - 1))
@@ -36,8 +38,9 @@ def new_spells(data: Mapping[str, Any], offered: bool) -> dict[str, Any]:
         "front": front.new_front(nodes, links, scales, data["horizon"], resists=not alike),
         "spell_rule": rule.copy(),
         "spell_status": status.copy(),
+        "spell_spreader": spreader.copy(),
         "is_own": ~np.isin(np.arange(data["width"]), thresholds),  # the columns of a course
-        "counted": np.zeros(len(data["first_rule"]), np.int64),
+        "counting": np.zeros(len(data["first_rule"]), np.int64),
         "timeline": log,
         "move_time": log.time,
         "move_ends": log.change.view(np.uint16).reshape(-1, 2),
@@ -62,7 +65,7 @@ def find_peaks(tape: Tape, data: Data, outcome: Outcome) -> None:
     _find_cases(tape, data, outcome, 1.0)
     outcome.timeline.size = outcome.moves
     timeline.sort(outcome.timeline, data.discrete != 0)
-    count, last, times = outcome.counted, _U(data.infected.size), outcome.move_time
+    count, last, times = outcome.counting, _U(data.infected.size), outcome.move_time
     for row in range(count.size):
         count[row] = outcome.peak[row] = outcome.count[row]
     for move in range(outcome.moves - 1, -1, -1):
@@ -82,7 +85,7 @@ def _find_cases(tape: Tape, data: Data, outcome: Outcome, pace: float) -> None:
     for spell, rule in enumerate(outcome.spell_rule):
         for node in range(_U(ahead.resistance.shape[1])):
             at_risk = outcome.status[node] == data.source[rule]
-            ahead.resistance[spell, node] = data.means[rule, node] if at_risk else math.inf
+            ahead.resistance[spell, node] = mean(outcome, data, rule, node) if at_risk else math.inf
     outcome.moves = 0
     while ahead.pooled:
         for place in range(done, _U(ahead.size)):
@@ -103,6 +106,13 @@ def _find_cases(tape: Tape, data: Data, outcome: Outcome, pace: float) -> None:
 
 
 @inline_kernel
+def is_spell(outcome: Outcome, data: Data, spell: Any, node: Any, status: Any) -> bool:
+    """Say whether a node's stay in a compartment is a spell of this kind."""
+    own = outcome.spell_spreader[spell] == data.spreader[_U(node)]
+    return own & (outcome.spell_status[spell] == np.int64(status))
+
+
+@inline_kernel
 def _draw_course(outcome: Outcome, data: Data, key: int, case: Any) -> None:
     """Give the front a new case's spells, and log its moves, each with the stay before it."""
     ahead, node, onset, move = outcome.front, _U(case), 0.0, _U(outcome.moves)
@@ -116,7 +126,7 @@ def _draw_course(outcome: Outcome, data: Data, key: int, case: Any) -> None:
     while True:
         stay, rule = draw_stay(outcome, data, case, status)
         for spell in range(_U(ahead.scale.size)):
-            if outcome.spell_status[spell] == status:
+            if is_spell(outcome, data, spell, node, status):
                 ahead.onset[spell, node], ahead.length[spell, node] = onset, stay
         if rule < 0:
             outcome.moves = move

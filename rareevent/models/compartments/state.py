@@ -7,6 +7,8 @@ import numpy as np
 
 from rareevent.extend import STREAM_WORDS, Data, State, Struct, fast_kernel, inline_kernel
 from rareevent.models.compartments.layout import FIXED, INFECTION
+from rareevent.models.compartments.start import place_nodes
+from rareevent.models.compartments.uncertain import set_scales
 from rareevent.models.queue import new_queue
 
 OPEN = 2**16 - 1  # the tier of an edge that no lockdown closes
@@ -16,7 +18,8 @@ _U = np.uint64
 def new_state(data: Mapping[str, Any], edges: int) -> dict[str, Any]:
     """Return all that the future depends on. It holds no number that was drawn ahead."""
     n, rows, lockdowns = len(data["start_status"]), len(data["first_rule"]), len(data["watched"])
-    words = -(-n // 64)
+    words, uncertain = -(-n // 64), data["typical"].size
+    by_group = int(data["counted"].max()) + rows if data["counted"].size else 0
     return {
         "busy": 0,  # nodes that keep the run going
         "now": 0.0,
@@ -29,12 +32,15 @@ def new_state(data: Mapping[str, Any], edges: int) -> dict[str, Any]:
         "count": np.zeros(rows, np.int64),
         "peak": np.zeros(rows, np.int64),
         "ever": np.zeros(rows, np.int64),
+        # The same for each group that is counted; ``data.counted`` says where a node's rows begin.
+        **{f"group_{name}": np.zeros(by_group, np.int64) for name in ("count", "peak", "ever")},
         "visited": np.zeros((rows, words), np.uint64),  # a bit for each node
         "ill": np.zeros(words, np.uint64),
         # By lockdown: whether it is on, and else how far its count is from starting it.
         "locked": np.zeros(lockdowns, np.bool_),
         "margin": np.zeros(lockdowns),
         "tier_of": np.zeros(edges if data["tier_ends"].size else 0, np.uint16),
+        "scales": np.zeros(uncertain + bool(uncertain)),
     }
 
 
@@ -48,6 +54,12 @@ def new_workspace(data: Mapping[str, Any], taped: bool, loops: bool = False) -> 
         "scale": 1.0,
         "tier": -1,
         "next_switch": 0.0,
+        "until": np.zeros(n * data["timed"]),
+        "sources": np.zeros((1 + np.diff(data["offsets"]).max() * data["timed"], 3)),
+        # What is drawn at the start, beside the orders of nodes and edges.
+        "picks": np.zeros(len(data["picks"])),
+        "hazards": np.zeros(data["typical"].size),
+        "pools": np.zeros_like(data["pools"]),
         "stream": np.zeros(0 if taped else STREAM_WORDS, np.uint64),
         "numbers": np.zeros(numbers),
         "periods": np.zeros(numbers),
@@ -60,11 +72,19 @@ def new_workspace(data: Mapping[str, Any], taped: bool, loops: bool = False) -> 
 
 
 @inline_kernel
-def visit(state: State, row: int, node: int) -> None:
+def visit(state: State, data: Data, row: int, node: int) -> None:
     """Count a node as ever in a compartment, unless it was before."""
     word, bit = _U(node) >> _U(6), _U(1) << (_U(node) & _U(63))
-    state.ever[_U(row)] += (state.visited[_U(row), word] & bit) == 0
+    new = (state.visited[_U(row), word] & bit) == 0
+    state.ever[_U(row)] += new
     state.visited[_U(row), word] |= bit
+    count_in_group(state.group_ever, data, row, node, np.int64(new))
+
+
+@inline_kernel
+def count_in_group(counts: np.ndarray, data: Data, row: Any, node: int, step: Any) -> None:
+    if counts.size:
+        counts[_U(data.counted[_U(node)]) + _U(row)] += step
 
 
 @inline_kernel
@@ -72,9 +92,11 @@ def tally(state: State, data: Data, node: int, step: int) -> None:
     """Add a node to the counts of its compartment (`step` 1), or take it from them (-1)."""
     status, last = _U(state.status[_U(node)]), _U(state.count.size - 1)
     state.count[status] += step
+    count_in_group(state.group_count, data, status, node, step)
     state.busy += step * data.busy[status, _U(node)]
     if data.infected[status]:
         state.count[last] += step
+        count_in_group(state.group_count, data, last, node, step)
         state.ill[_U(node) >> _U(6)] ^= _U(1) << (_U(node) & _U(63))
 
 
@@ -86,35 +108,28 @@ def enter(state: State, data: Data, node: int, rule: int, new: int) -> None:
     tally(state, data, node, -1)
     state.status[_U(node)] = new
     tally(state, data, node, 1)
-    visit(state, new, node)
+    visit(state, data, new, node)
     if data.infected[_U(new)] or data.kind[_U(rule)] == INFECTION:
-        visit(state, last, node)
+        visit(state, data, last, node)
     if state.entered.size:
         state.entered[_U(node)] = state.now
 
 
 @fast_kernel
-def place_nodes(drawn: Struct, data: Data, state: State) -> None:
-    """Set each node's compartment, given the random order ``drawn.patients`` of the free ones."""
-    for node in range(state.status.size):
-        state.status[node] = data.start_status[node]
-    for number in range(data.drawn_as.size):
-        state.status[data.free[int(drawn.patients[number])]] = data.drawn_as[number]
-
-
-@fast_kernel
 def reset(drawn: Struct, data: Data, state: State) -> None:
-    """Set the state at time 0, given also the random order ``drawn.cuts`` of the edges."""
+    """Set the state at time 0, given what has been `drawn`: patients, picks, cuts and hazards."""
     place_nodes(drawn, data, state)
+    set_scales(state, data, drawn.hazards)
+    state.group_count[:], state.group_peak[:], state.group_ever[:] = 0, 0, 0
     last = state.count.size - 1
     state.busy, state.moves, state.now, state.extinct_at = 0, 0, 0.0, 0.0
     state.count[:], state.peak[:], state.ever[:], state.ill[:] = 0, 0, 0, 0
     state.visited[:], state.locked[:], state.entered[:], state.pending[:] = 0, False, 0.0, -1
     for node in range(state.status.size):
         tally(state, data, node, 1)
-        visit(state, state.status[node], node)
+        visit(state, data, state.status[node], node)
         if data.infected[state.status[node]]:
-            visit(state, last, node)
+            visit(state, data, last, node)
     state.tier_of[:], first = OPEN, 0
     for tier in range(data.tier_ends.size):
         for number in range(first, data.tier_ends[tier]):

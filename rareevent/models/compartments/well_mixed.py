@@ -14,7 +14,9 @@ import numpy as np
 from rareevent.extend import Data, Outcome, Tape, fast_kernel, inline_kernel
 from rareevent.models import queue, timeline
 from rareevent.models.compartments import draws, events
+from rareevent.models.compartments.clocks import after
 from rareevent.models.compartments.final_size import draw_stay, list_first
+from rareevent.models.compartments.uncertain import mean
 
 _LATEST = np.finfo(float).max
 _U = np.uint64
@@ -26,7 +28,7 @@ def is_well_mixed(data: Mapping[str, Any]) -> bool:
     complete = data["neighbours"].size == n * (n - 1) and not data["weights"].size
     return (
         complete
-        and data["infections"].size == 1
+        and data["infections"].size == data["force"].shape[2] == 1
         and not (data["discrete"] or data["tier_ends"].size)
     )
 
@@ -47,7 +49,7 @@ def run(tape: Tape, data: Data, outcome: Outcome) -> None:
             outcome.now = now
             events.review(outcome, data)
             pressure = _force(outcome, data, rule) * outcome.scale
-            infection = events.after(now, left / pressure) if pressure > 0 else math.inf
+            infection = after(now, left / pressure) if pressure > 0 else math.inf
             due = min(outcome.keys[0], infection, outcome.next_switch)
             if due > min(data.horizon, _LATEST) or not (outcome.waiting or outcome.count[-1]):
                 break
@@ -72,14 +74,14 @@ def run(tape: Tape, data: Data, outcome: Outcome) -> None:
 def _force(outcome: Outcome, data: Data, rule: Any) -> float:
     force = 0.0
     for row in range(_U(data.infected.size)):
-        force += data.force[_U(rule), row] * outcome.count[row]
+        force += data.force[_U(rule), row, 0] * outcome.count[row]
     return force
 
 
 @inline_kernel
 def _begin(tape: Tape, data: Data, outcome: Outcome) -> None:
     """Put those at risk in line, after whom comes an endless threshold, and queue the others."""
-    draws.take_tape(tape, outcome)
+    draws.take_tape(tape, data, outcome)
     line, rule, others = outcome.line, data.infections[0], outcome.lists[0]
     queue.clear(outcome)
     for place in range(list_first(tape, data, outcome, others)):
@@ -87,7 +89,9 @@ def _begin(tape: Tape, data: Data, outcome: Outcome) -> None:
         queue.bring_forward(outcome, other, _set_clock(outcome, data, other, 0.0))
     line.size, column = 0, _U(data.column[rule, draws.CLOCK])
     for node in range(_U(outcome.status.size)):
-        threshold = outcome.numbers[node * _U(data.width) + column] * data.means[rule, node]
+        threshold = outcome.numbers[node * _U(data.width) + column] * mean(
+            outcome, data, rule, node
+        )
         if data.at_risk[outcome.status[node]] and threshold < math.inf:
             timeline.add(line, threshold, node)
     timeline.sort(line, False)
@@ -108,7 +112,7 @@ def _set_clock(outcome: Outcome, data: Data, node: Any, now: float) -> float:
     stay, outcome.leaving[_U(node)] = draw_stay(
         outcome, data, node, np.int64(outcome.status[_U(node)])
     )
-    return events.after(now, stay) if stay else now
+    return after(now, stay) if stay else now
 
 
 @inline_kernel

@@ -33,7 +33,7 @@ from rareevent.models.compartments.flows import Flows, on_cycles
 from rareevent.models.compartments.layout import RATE
 from rareevent.models.compartments.state import new_state, new_workspace
 from rareevent.models.rare import are_bridges
-from rareevent.tapes import Exponential, Move, Permutation
+from rareevent.tapes import Exponential, Move, Permutation, Uniform
 
 _PATIENCE = 2**27  # events in one run; a few seconds
 
@@ -54,13 +54,19 @@ def _run_until(outcome: Outcome, data: Data, until: float, to_the_end: bool) -> 
     return looks
 
 
+@inline_kernel
+def _copy_first(source: np.ndarray, target: np.ndarray) -> None:
+    for place in range(target.size):
+        target[place] = source[place]
+
+
 @fast_kernel
 def follow_events(tape: Tape, data: Data, outcome: Outcome) -> None:
-    draws.take_tape(tape, outcome)
-    for place in range(data.drawn_as.size):
-        outcome.patients[place] = tape.patients[place]
-    for place in range(outcome.cuts.size):
-        outcome.cuts[place] = tape.cuts[place]
+    draws.take_tape(tape, data, outcome)
+    _copy_first(tape.patients, outcome.patients)
+    _copy_first(tape.cuts, outcome.cuts)
+    _copy_first(tape.picks, outcome.picks)
+    _copy_first(tape.hazards, outcome.hazards)
     events.begin(outcome, data, outcome)
     looks = _run_until(outcome, data, data.horizon, True)
     outcome.time = data.horizon if outcome.busy else outcome.now
@@ -92,7 +98,7 @@ def _only(needs: frozenset[str] | None, *names: str) -> bool:
 
 @attrs.frozen(eq=False)
 class WholeRuns(Model):
-    """Its tape holds each node's `draws`, who starts where, and which edges a lockdown closes."""
+    """Its tape holds each node's `draws`, who starts where, any cut, and uncertain rates."""
 
     process: Any
     flows: Flows
@@ -101,21 +107,22 @@ class WholeRuns(Model):
 
     def data(self) -> dict[str, Any]:
         data = self.process.data()
-        return data | {name: data[f"all_{name}"] for name in ("means", "force", "weights")}
+        return data | {name: data[f"all_{name}"] for name in rare.SET_APART}
 
     def rare_causes(self) -> bool:
         """Chains find the rare events that add a case each, and any that are common in a run."""
-        data, network = self.process.data(), self.process.network
-        if rare.least_branch(data) * network.n_nodes < 1 or self._has_slow_rules:
+        data = self.process.data()
+        if rare.has_rare_branch(data) or self._has_slow_rules:
             return True
         if not (
-            data["rare_rate"].size and np.isfinite(data["means"][data["force"].any(axis=1)]).any()
+            data["rare_rate"].size
+            and np.isfinite(data["means"][data["force"].any(axis=(1, 2))]).any()
         ):
             return False  # no infection is rare, or all are
         others = (data["force"] != data["all_force"]).any() or (
             data["means"] != data["all_means"]
         ).any()
-        return bool(others) or are_bridges(data, data["weights"] > 0)
+        return bool(others) or are_bridges(data, data["strong"])
 
     @property
     def _has_slow_rules(self) -> bool:
@@ -127,8 +134,10 @@ class WholeRuns(Model):
         cut = int(data["tier_ends"].max(initial=0))
         return Randomness(
             numbers=Exponential(network.n_nodes * data["width"]),
-            patients=Permutation(data["free"].size, data["drawn_as"].size),
+            patients=Permutation(data["free"].size, data["shuffled"]),
             cuts=Permutation(network.n_edges if cut else 0, cut),
+            picks=Uniform(len(data["picks"])),
+            hazards=Exponential(data["typical"].size),
         )
 
     def outcome(self) -> dict[str, Any]:
@@ -137,7 +146,7 @@ class WholeRuns(Model):
             **new_state(data, network.n_edges),
             **new_workspace(data, taped=True, loops=bool(on_cycles(flows.graph))),
             "time": 0.0,
-            "patients": np.zeros(data["drawn_as"].size),
+            "patients": np.zeros(data["shuffled"]),
             "cuts": np.zeros(data["tier_ends"].max(initial=0)),
             **spells.new_spells(data, self._has_spells),
             **well_mixed.new_line(network.n_nodes),
@@ -147,12 +156,21 @@ class WholeRuns(Model):
         }
 
     @property
+    def _is_timeless(self) -> bool:
+        return self.flows.is_timeless and self.process.network.contacts is None
+
+    @property
+    def _is_plain(self) -> bool:
+        """Of the shortcuts, only that to the final size counts by group."""
+        return self._is_timeless and self.process.count_by is None
+
+    @property
     def _is_well_mixed(self) -> bool:
-        return self.flows.is_timeless and well_mixed.is_well_mixed(self.process.data())
+        return self._is_plain and well_mixed.is_well_mixed(self.process.data())
 
     @property
     def _has_spells(self) -> bool:
-        plain = self.flows.is_timeless and bool(self.flows.infections)
+        plain = self._is_plain and bool(self.flows.infections)
         return plain and not (self.process.interventions or self._is_well_mixed)
 
     @property
@@ -165,8 +183,8 @@ class WholeRuns(Model):
         special: dict[str, Any] = {}
         if _only(needs, "ever", "count", "extinct_at"):
             direct = spells.find_duration
-        timeless = self.flows.is_timeless and not (process.horizon or process.interventions)
-        if timeless and _only(needs, "ever", "count"):
+        timeless = self._is_timeless and not (process.horizon or process.interventions)
+        if timeless and _only(needs, "ever", "count", "group_ever", "group_count"):
             more = [Move(graft, 0.1, reads_outcome=True, leaps=True)] * bool(self.flows.infections)
             special, direct = (
                 {"run": find_cases, "update": update_cases, "moves": more},
@@ -189,13 +207,14 @@ class WholeRuns(Model):
 
     def moves(self) -> MoveSet:
         tape, data = self.tape(), self.data()
-        shares = {"numbers": 0.7, "patients": 0.03, "cuts": 0.3}
+        shares = {"numbers": 0.7, "patients": 0.03, "cuts": 0.3, "picks": 0.03, "hazards": 0.1}
         stock = sum((tape.moves(name).weighing(x) for name, x in shares.items()), MoveSet())
         if not (data["width"] and data["infections"].size):
             return stock
         return stock + MoveSet(
             [
                 *[Move(moves.walk_patient, 0.1)] * bool(data["drawn_patients"].size),
+                *[Move(moves.trade_rate, 0.1)] * bool(data["typical"].size),
                 Move(moves.redraw_node, 0.05),
                 Move(moves.rescale_node, 0.1, leaps=True),
                 Move(moves.rescale_patients, 0.03, leaps=True),

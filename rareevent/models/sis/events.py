@@ -88,7 +88,7 @@ def _weak_contact(state: State, data: Data, kind: int, stream: np.ndarray) -> No
     for link in range(data.rare_start[kind], data.rare_start[kind + 1]):
         source, target = _U(data.rare_events[link, 0]), _U(data.rare_events[link, 1])
         state.rare_now[link] = _is_infected(state, source) and not _is_infected(state, target)
-    found, _ = rare.thinned(state, data, kind, stream)
+    found = rare.thinned(state, data, kind, stream, data.rare_rate[kind])
     if found >= 0:
         _infect(state, data, _U(data.rare_events[found, 1]))
 

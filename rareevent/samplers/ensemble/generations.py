@@ -137,7 +137,8 @@ class Generations:
         ensemble.boosted = -2 if isinstance(job.process, Passage) else -1  # `nearest` never rises
         ensemble.started = float(bulk.centre[max(ensemble.boosted, -len(self.axes))])
         ensemble.growth, ensemble.forcing, ensemble.strata = growth, self.forcing, self.strata
-        ensemble.make_strata(max(each.past[:, LUCK].max(initial=0) for each in replicas))
+        luck = max(each.past[:, LUCK].max(initial=0) for each in replicas)
+        ensemble.make_strata(min(luck, -self._floor(job)))
         return ensemble
 
     def _is_over(self, ensemble: Ensemble, floor: float) -> bool:

@@ -35,6 +35,11 @@ from rareevent.samplers.ensemble.walkers import (
 
 
 def too_slow(memory: float) -> str:
+    if memory == math.inf:
+        return (
+            "The process never forgets its start, so its runs have no common steady state. Give it "
+            "a horizon, or ask at some fixed values of what it draws at the start."
+        )
     return (
         f"The process remembers its start for a time of {memory:.2g}, and the run has not lasted "
         "several times that. Its slowest rate may be too slow beside its fastest."

@@ -18,7 +18,8 @@ _TASKS, _FEWEST = 8, 256  # the fewest runs that give an error bar
 _ROUND_WORK = 3e7  # events: a second or two of one core
 _LEAST_WORK = 1e7  # short runs are cheap, and many may show a rare start that lasts very long
 _RUN_WORK = 16  # of starting and keeping a run, beside one for each word of its state
-_HOPELESS = 3000  # rounds
+_CARRYING = 64  # runs, in effect, that must share in the mean time
+_PATIENCE, _HOPELESS = 30, 3000  # rounds
 
 
 @attrs.frozen(eq=False)
@@ -104,6 +105,11 @@ class DirectPassage(Sampler[Tally]):
         if made < (self.runs or _FEWEST) or brief:
             return Status(phase, problems=f"Only {phase} were made.")
         _, own, inherited = self._estimate(state)
+        _, time, square = state.sums.sum(axis=0)
+        if self.runs is None and not len(self.remainder.places) and time**2 < _CARRYING * square:
+            problem = "A few of the longest runs carry the mean time, which may be far longer."
+            hopeless = state.work > _PATIENCE * _ROUND_WORK * job.pace and not job.limited
+            return Status(phase, own, problem, final=hopeless)
         error, wanted = math.hypot(own, inherited), job.precision or math.inf
         needed = max(own / wanted, 1) * state.work
         if needed > _HOPELESS * _ROUND_WORK * job.pace and not job.limited:

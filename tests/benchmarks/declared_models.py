@@ -9,7 +9,7 @@ from scipy.stats import ks_2samp
 
 import rareevent as rev
 from rareevent import networks
-from rareevent.models import SIR, SIS, Compartments, Infection, Lockdown, Progression
+from rareevent.models import SIR, SIS, ByGroup, Compartments, Infection, Lockdown, Progression
 
 from measures import SEED, timed
 from peers import compare
@@ -228,7 +228,48 @@ def declared_tail():
     print(f"down to {result.log10_p.min():.1f} in {seconds:.0f} s, {cpu:.0f} CPU s")
 
 
+def _timed_network(people, contacts, days):
+    """Contacts of a minute, on 30 edges for each person, of whom 40% are patients."""
+    rng = np.random.default_rng(0)
+    pairs = rng.integers(people, size=(15 * people, 2))
+    begins = rng.uniform(0, days - 1e-3, contacts)
+    roles = {node: "patient" if node < 0.4 * people else "staff" for node in range(people)}
+    return rev.Network.from_edges(
+        pairs[(len(pairs) * rng.random(contacts) ** 3).astype(int)],
+        times=np.column_stack([begins, begins + 1 / 1440]),
+        attributes={"role": roles},
+    ).retimed(repeat=days)
+
+
+def _ward(network, rate):
+    rules = [
+        Infection("S", "E", "I", rate),
+        Progression("E", "I", period=stats.gamma(4, scale=0.5)),
+        Progression("I", "R", period=stats.gamma(3, scale=1.5)),
+        Progression("I", "Q", ByGroup("role", {"patient": 0.3}, default=0.2)),
+        Progression("S", "E", ByGroup("role", {"patient": 0}, default=1e-4)),
+    ]
+    start = {"I": ByGroup("role", {"staff": 1})}
+    return Compartments(network, rules, start, horizon=30, count_by="role")
+
+
+def timed_contacts():
+    """A large outbreak as the contacts grow in number, and a rare one on a small ward."""
+    for contacts in (10**4, 10**5, 10**6):
+        network, _, reading = timed(
+            lambda seed, progress, x=contacts: _timed_network(x // 200, x, 4)
+        )
+        model = _ward(network, 30)
+        timed(rev.simulate, model, 1, times=(), workers=1)
+        runs, _, seconds = timed(rev.simulate, model, 200, times=(), workers=1)
+        cost = 1e6 * seconds / runs.outbreak_size.sum().item()
+        print(f"{contacts} contacts: built in {reading:.1f} CPU s, {cost:.1f} us for each case")
+    model = _ward(_timed_network(75, 14_000, 4), stats.lognorm(0.3, scale=1.2))
+    _over_seeds(rev.probability, model, "outbreak_size_patient", at_least=12)
+
+
 BENCHMARKS = (
+    timed_contacts,
     eon_declared_law,
     eon_declared,
     declared_sir,

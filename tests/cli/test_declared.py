@@ -233,3 +233,33 @@ model.parameters.K = [0.1, 0.5]
     result = rev.load(tmp_path / "decay.nc")
     exact = -3 * result.parameters_K / math.log(10)
     assert (abs(result.log10_p - exact) < 4 * result.log10_p_error).all()
+
+
+def test_groups_and_uncertain_rates_in_a_study():
+    Path("ward.csv").write_text("a,b,from,to,role a,role b\n1,2,0,1,N,P\n2,3,1,2,P,P\n", "utf-8")
+    built = builder("""
+        question = "simulate"
+        [network]
+        file = "ward.csv"
+        time = "from"
+        until = "to"
+        attributes = { role = ["role a", "role b"] }
+        [model]
+        name = "Compartments"
+        count_by = "role"
+        start = { I = { attribute = "role", values = { N = 1 } } }
+        [[model.rules]]
+        kind = "infection"
+        source = "S"
+        target = "I"
+        by = { I = { attribute = "role", values = { N = 0.5 }, default = 1 } }
+        rate = { attribute = "role", values = { P = { law = "uniform", scale = 2 } }, default = 1 }
+        [[model.rules]]
+        kind = "progression"
+        source = "I"
+        target = "R"
+        rate = { law = "expon" }
+    """)
+    table = str(built())
+    assert "rate by role (P uniform(scale=2) for the whole run; others 1)" in table
+    assert "I (by role (N 0.5; others 1))" in table and "by role (N 1) in I at random" in table

@@ -153,7 +153,9 @@ def random_ward(number, rare=True):
     for a, b in pairs:
         for _ in range(rng.integers(1, 4) if timed else 1):
             begin, end = np.sort(rng.uniform(0, period or 3, 2))
-            weight = 10 ** -rng.uniform(2, 9) if rare and rng.random() < 0.2 else rng.uniform(0.5, 2)
+            weight = (
+                10 ** -rng.uniform(2, 9) if rare and rng.random() < 0.2 else rng.uniform(0.5, 2)
+            )
             contacts.append((int(a), int(b), begin, end, weight))
     rate = 10 ** -rng.uniform(0, 4) if rare else rng.uniform(1, 3)
     laws = [stats.lognorm(0.4 + 0.6 * rare, scale=rate / 10**rare)]

@@ -16,6 +16,7 @@ from rareevent.models.patients import degree, random_neighbour
 from rareevent.tapes import exponential, integer, normal, put, swap, uniform
 
 RESCALINGS = 32  # sizes of `rescale_all`
+_FOLDS, _DEEPEST = 8.0, 690.0  # into a tail, of the median `leap_rate` and of the longest
 
 
 @inline_kernel
@@ -132,6 +133,32 @@ def trade_rate(tape: Tape, data: Data, edit: Edit) -> float:
                 ln_ratio += math.log(factor) - tape.numbers[index] * (factor - 1)
                 put(edit, tape.numbers, index, tape.numbers[index] * factor)
     return ln_ratio
+
+
+@fast_kernel
+def leap_rate(tape: Tape, data: Data, edit: Edit) -> float:
+    """Redraw an uncertain rate from a law that reaches far into both tails of its own."""
+    number, share = integer(edit.stream, tape.hazards.size), uniform(edit.stream)
+    old, new = tape.hazards[number], _FOLDS * share / (1 - share)
+    if max(old, new) > _DEEPEST or old < math.exp(-_DEEPEST):
+        return -math.inf
+    old, tail = -math.log(2 * min(math.exp(-old), -math.expm1(-old))), math.exp(-new) / 2
+    hazard = -math.log(tail) if uniform(edit.stream) < 0.5 else -math.log1p(-tail)
+    put(edit, tape.hazards, number, hazard)
+    return old - new + 2 * math.log((_FOLDS + new) / (_FOLDS + old))
+
+
+@fast_kernel
+def switch_cause(tape: Tape, data: Data, edit: Edit) -> float:
+    """Make a number so small that a rare event happens, or no longer, and pay with the odds."""
+    cause = integer(edit.stream, data.cause_limit.size)
+    index, limit = data.cause_index[cause], data.cause_limit[cause]
+    chance = -math.expm1(-limit)
+    if tape.numbers[index] < limit:
+        put(edit, tape.numbers, index, limit + exponential(edit.stream))
+        return -limit - math.log(chance)
+    put(edit, tape.numbers, index, -math.log1p(-chance * uniform(edit.stream)))
+    return limit + math.log(chance)
 
 
 @fast_kernel

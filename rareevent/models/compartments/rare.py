@@ -26,6 +26,7 @@ from rareevent.extend import (
 from rareevent.models import rare
 from rareevent.models.compartments import timetable
 from rareevent.models.compartments.clocks import after, is_cut
+from rareevent.models.compartments.draws import CLOCK
 from rareevent.models.compartments.layout import INFECTION, RATE, SCALE
 from rareevent.models.compartments.timetable import BEGIN, END, NEVER, WEIGHT, exposure, moment
 
@@ -99,6 +100,7 @@ def set_apart(data: Mapping[str, Any], time: float) -> dict[str, Any]:
     events = np.hstack(rows).T[every > 0]
     uncertain, timed = _kinds_of(data, events)
     found = rare.listed(events, every[every > 0], 2 * (uncertain + 1) + timed)
+    strong = ~(weak | slow[data["infections"]].all(axis=0)[targets]) & (ties.full > 0)
     weights = data["weights"] * ~weak if weak.any() and not data["timed"] else data["weights"]
     return {
         "means": np.where(slow, math.inf, data["means"]),
@@ -107,7 +109,7 @@ def set_apart(data: Mapping[str, Any], time: float) -> dict[str, Any]:
         **{f"all_{name}": data[name] for name in SET_APART},
         **found,
         **_class_lines(data, found, ties, weak),
-        "strong": np.bincount(ties.link, ~weak & (ties.full > 0), data["neighbours"].size) > 0,
+        "strong": np.bincount(ties.link, strong, data["neighbours"].size) > 0,
         "most_scale": most,  # by which lockdowns can multiply the rates of infection
     }
 
@@ -168,6 +170,20 @@ def _class_lines(
     own[weak, WEIGHT] = 0
     rows = np.concatenate([own, timetable.rows_of(summed)])
     return about | timetable.lines(np.append(np.diff(data["first_row"]) - 1, counts), rows)
+
+
+def on_the_tape(data: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Return the numbers that rare events hang on, with powers of e below which they may happen."""
+    rules, nodes, rows = data["rare_events"][:, [_RULE, _NODE, _ROW]].T.astype(np.int64)
+    infects = data["kind"][rules] == INFECTION
+    spans = np.where(infects, usual_time(data), min(data["horizon"], data["look_ahead"]))
+    if data["timed"]:
+        begins, ends = data["timetable"][rows[infects]][:, [BEGIN, END]].T
+        spans[infects] = np.minimum(spans[infects], ends - begins)
+    folds = np.round(np.log(np.clip(data["rare_each"] * spans, 1e-300, 1)))
+    indices = nodes * data["width"] + data["column"][rules, CLOCK]
+    indices, folds = np.unique([indices, folds], axis=1)
+    return {"cause_index": indices.astype(np.int64), "cause_limit": np.exp(folds)}
 
 
 @fast_kernel

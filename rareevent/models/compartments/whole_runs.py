@@ -1,5 +1,6 @@
 """A declared model in which nobody is infected twice, as a function of a tape."""
 
+import functools
 import math
 from typing import Any
 
@@ -30,12 +31,13 @@ from rareevent.models.compartments.final_size import (
     update_cases,
 )
 from rareevent.models.compartments.flows import Flows, on_cycles
-from rareevent.models.compartments.layout import RATE
+from rareevent.models.compartments.layout import INFECTION, RATE
 from rareevent.models.compartments.state import new_state, new_workspace
 from rareevent.models.rare import are_bridges
 from rareevent.tapes import Exponential, Move, Permutation, Uniform
 
 _PATIENCE = 2**27  # events in one run; a few seconds
+_FAINT = 0.01  # of the highest infectiousness, below which a seldom source is unlike the others
 
 
 @inline_kernel
@@ -96,7 +98,7 @@ def _only(needs: frozenset[str] | None, *names: str) -> bool:
     return needs is not None and needs <= set(names)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class WholeRuns(Model):
     """Its tape holds each node's `draws`, who starts where, any cut, and uncertain rates."""
 
@@ -106,23 +108,33 @@ class WholeRuns(Model):
     run = staticmethod(follow_events)
 
     def data(self) -> dict[str, Any]:
+        return self._data
+
+    @functools.cached_property
+    def _data(self) -> dict[str, Any]:
         data = self.process.data()
-        return data | {name: data[f"all_{name}"] for name in rare.SET_APART}
+        whole = data | {name: data[f"all_{name}"] for name in rare.SET_APART}
+        return whole | rare.on_the_tape(whole)
 
     def rare_causes(self) -> bool:
-        """Chains find the rare events that add a case each, and any that are common in a run."""
+        """Chains find the rare events that add an ordinary case each, as an importation does.
+
+        They also find any that are common in a run.
+        """
         data = self.process.data()
-        if rare.has_rare_branch(data) or self._has_slow_rules:
+        infects, slow = data["kind"] == INFECTION, data["means"] != data["all_means"]
+        usual = infects & np.isfinite(data["means"]).any(axis=1)
+        leads = data["chances"] > 0
+        ordinary = usual if usual.any() else infects
+        cases = (data["source"][:, None] == data["source"][ordinary]) @ leads[ordinary]
+        unusual = slow.any(axis=1) & (leads & ~cases).any(axis=1)
+        if rare.has_rare_branch(data) or unusual[~infects].any():
             return True
-        if not (
-            data["rare_rate"].size
-            and np.isfinite(data["means"][data["force"].any(axis=(1, 2))]).any()
-        ):
+        if not (usual.any() and data["rare_rate"].size):
             return False  # no infection is rare, or all are
-        others = (data["force"] != data["all_force"]).any() or (
-            data["means"] != data["all_means"]
-        ).any()
-        return bool(others) or are_bridges(data, data["strong"])
+        faint = data["all_force"] - data["force"]
+        faint = (faint > 0) & (faint < _FAINT * data["all_force"].max(axis=(1, 2), keepdims=True))
+        return bool(faint.any() or unusual.any()) or are_bridges(data, data["strong"])
 
     @property
     def _has_slow_rules(self) -> bool:
@@ -211,10 +223,12 @@ class WholeRuns(Model):
         stock = sum((tape.moves(name).weighing(x) for name, x in shares.items()), MoveSet())
         if not (data["width"] and data["infections"].size):
             return stock
+        by_rate = [Move(moves.trade_rate, 0.1), Move(moves.leap_rate, 0.1, leaps=True)]
         return stock + MoveSet(
             [
                 *[Move(moves.walk_patient, 0.1)] * bool(data["drawn_patients"].size),
-                *[Move(moves.trade_rate, 0.1)] * bool(data["typical"].size),
+                *by_rate * bool(data["typical"].size),
+                *[Move(moves.switch_cause, 0.05, leaps=True)] * bool(data["cause_limit"].size),
                 Move(moves.redraw_node, 0.05),
                 Move(moves.rescale_node, 0.1, leaps=True),
                 Move(moves.rescale_patients, 0.03, leaps=True),

@@ -137,9 +137,17 @@ class Generations:
         ensemble.boosted = -2 if isinstance(job.process, Passage) else -1  # `nearest` never rises
         ensemble.started = float(bulk.centre[max(ensemble.boosted, -len(self.axes))])
         ensemble.growth, ensemble.forcing, ensemble.strata = growth, self.forcing, self.strata
-        luck = max(each.past[:, LUCK].max(initial=0) for each in replicas)
-        ensemble.make_strata(min(luck, -self._floor(job)))
+        for each in replicas:
+            each.past[:, LUCK] = each.past[:, LUCK].clip(max=self._most_luck(job))
+            ensemble.make_strata(each.past[:, LUCK].max(initial=0))
         return ensemble
+
+    def _most_luck(self, job: Job) -> float:
+        """Starts that are far rarer than any value so far share one stratum."""
+        if job.event is not None:
+            return -self._floor(job)
+        found = [np.logaddexp.reduce(x.ln_p[:, 0]).min(initial=0) for x in self.blocks[-1:]]
+        return min(3 * LN10 - min([*found, -tuning.SHALLOWEST * LN10]), -self._floor(job))
 
     def _is_over(self, ensemble: Ensemble, floor: float) -> bool:
         """Say whether the horizon is reached, or what is still running can change no value."""

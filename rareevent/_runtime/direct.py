@@ -10,7 +10,7 @@ from rareevent._runtime.editing import read_by
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
 from rareevent._streams import branch
-from rareevent.core import Observable, Process
+from rareevent.core import Course, Model, Observable, Process
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram
 
@@ -83,9 +83,11 @@ def sample_histogram(engine: Engine, task: tuple[int, Bins]) -> Histogram:
     return Histogram.of(bins.keys(values), cut_short)
 
 
-def default_times(job: Job, stretch: float = 1.5) -> tuple[float, ...]:
+def default_times(
+    job: Job, stretch: float = 1.5, most: int = _DEFAULT_TIMES, course: Course | None = None
+) -> tuple[float, ...]:
     """Return a grid that covers `stretch` times the longest of a few direct runs."""
-    course = job.model.course()
+    course, points = course or job.model.course(), min(most, _DEFAULT_TIMES)
     if course is None:
         return ()
     tasks, latest = [32] * 8, math.inf
@@ -96,10 +98,10 @@ def default_times(job: Job, stretch: float = 1.5) -> tuple[float, ...]:
     end = min(stretch * ends.max(), latest)
     if end == math.inf:
         raise ValueError("a run never ended; give the model a horizon")
-    step = end / (_DEFAULT_TIMES - 1)
+    step = end / (points - 1)
     if course.end.integer:
         step = max(1.0, np.ceil(step))
-    times = np.arange(_DEFAULT_TIMES) * step
+    times = np.arange(points) * step
     times[-1] = end if end == latest else times[-1]
     return tuple(np.unique(np.minimum(times[times <= end + step], course.horizon)).tolist())
 
@@ -110,13 +112,13 @@ def _read_one(engine: Engine, task: tuple[Observable, int]) -> np.ndarray:
     return run_directly(engine, engine.stream, np.arange(runs), reader)[0][:, 0]
 
 
-def check_times(job: Job, times: Sequence[float]) -> None:
+def check_times(model: Model, times: Sequence[float]) -> None:
     """Refuse times for which the model has no counts."""
     if not len(times):
         return
-    course = job.model.course()
+    course = model.course()
     if course is None:
-        raise ValueError(f"{type(job.model).__name__} has no compartments to count over time")
+        raise ValueError(f"{type(model).__name__} has no compartments to count over time")
     if times[-1] > course.horizon:
         raise ValueError(
             f"times run to {times[-1]:g}, past the model's horizon of {course.horizon:g}"

@@ -19,6 +19,8 @@ class Dynamics:
 
     model: Model
     needs: frozenset[str] | None
+    #: Whether runs are to be recorded, for which the state of a process must stand for a whole one.
+    recorded: bool = False
 
     @functools.cached_property
     def special(self) -> Specialisation:
@@ -54,7 +56,7 @@ class Dynamics:
     def process(self) -> Process:
         if isinstance(self.model, Process):
             return self.model
-        return self.special.process or Revealing(self.model.tape().size)
+        return (not self.recorded and self.special.process) or Revealing(self.model.tape().size)
 
     def is_compiled(self, observable: Observable) -> bool:
         """Say whether a run and its measurement are free of plain Python, which is far slower."""

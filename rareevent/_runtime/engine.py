@@ -61,6 +61,8 @@ class Engine:
         Whether tapes will be edited. If not, a process runs from one stream, which is faster.
     moves
         Moves to add to the model's.
+    times
+        If runs in an event are recorded, when the state of a process is to keep its counts.
     """
 
     def __init__(
@@ -70,11 +72,12 @@ class Engine:
         stop: np.ndarray,
         edits: bool = True,
         moves: Sequence[Move] = (),
+        times: Sequence[float] | None = None,
     ) -> None:
         randomness = stream_keys(1) if isinstance(model, Process) and not edits else model.tape()
         self.model, self._linker, self.stop, self._editing = model, Linker(), stop, edits
-        self.observable, self._more_moves = observable, moves
-        self._dynamics = Dynamics(model, observable.needs)
+        self.observable, self._more_moves, self._times = observable, moves, times
+        self._dynamics = Dynamics(model, observable.needs, times is not None)
         self.tape = np.zeros(randomness.size)
         self.stream = np.zeros(4, np.uint64)
         self._fields = randomness.split(self.tape)
@@ -127,7 +130,8 @@ class Engine:
         """
         if subject not in self._others:
             observable = subject(self.model, self.observable)
-            other = Engine(self.model, observable, self.stop, self._editing, self._more_moves)
+            how = self._editing, self._more_moves, self._times
+            other = Engine(self.model, observable, self.stop, *how)
             self._others[subject], other._evaluations = other, self._evaluations
         self._others[subject].stream[:] = self.stream
         return self._others[subject]
@@ -339,6 +343,14 @@ class Engine:
             return self._new_reader(observables, times, watchers=watchers)
         return self._kept_reader(observables, times, lazy_only=False)
 
+    @functools.cached_property
+    def tape_reader(self) -> Struct:
+        """A `reader` whose counts are the tape itself, in halves of its words.
+
+        :meta private:
+        """
+        return self._new_reader([self.observable], (), counts=self.tape.view(np.int32))
+
     def direct_reader(
         self, observables: Sequence[Observable] = (), times: Sequence[float] = ()
     ) -> Struct:
@@ -381,7 +393,9 @@ class Engine:
                 shares = process is self.model or owner(process, "data") is Model
                 data = self._data if shares else ReadOnly(**process.data())
                 parts = process, self._linker, data, self.stop
-                self._readers[key] = stepper.new_stepper(*parts, observables=observables)[0]
+                self._readers[key] = stepper.new_stepper(
+                    *parts, observables=observables, times=self._times or ()
+                )[0]
             self._steppers.append(self._readers[key])
         clock = self._readers[key].clock
         clock.stream[:4], clock.most_events = self.stream, clock.events + self._most_events
@@ -434,6 +448,7 @@ class Engine:
         updating: bool = False,
         watchers: Sequence[Any] = (),
         lazy_only: bool = False,
+        counts: np.ndarray | None = None,
     ) -> Struct:
         if isinstance(self.model, Process):
             outcome, count, rows = self._link_process(self.model, times, watchers)
@@ -445,7 +460,7 @@ class Engine:
             lazy_draws=rows.get("lazy_draws", self.rows_of([])),
             evaluations=self._evaluations,
             measures=measuring(self._linker, functions, outcome, self._data),
-            count=count.reshape(-1),
+            count=count.reshape(-1) if counts is None else counts,
             **{name: cell(outcome, name) for name in ("value", "work", "cut_short")},
         )
 
@@ -500,6 +515,7 @@ class Engine:
             data,
             self.stop,
             replaying=self._editing,
+            times=self._times or (),
             most_events=_most_events(process) if process.horizon else _paced(process, _PATIENCE),
         )
         span = process.horizon or (self._longest_run(moving) if self._editing else math.inf)

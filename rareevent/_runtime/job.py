@@ -29,10 +29,8 @@ _PLAIN_PACE = 1 / 32  # of plain Python beside a kernel; it only sizes the round
 class Engines:
     """All that a worker needs for a job's tasks: an `Engine` with these parts for each thread."""
 
-    def __init__(
-        self, model: Model, observable: Observable, edits: bool, moves: tuple[Move, ...]
-    ) -> None:
-        self.parts = model, observable, edits, moves
+    def __init__(self, model: Model, observable: Observable, *how: Any) -> None:
+        self.parts: tuple[Any, ...] = model, observable, *how
         self.stop = np.zeros(1, np.bool_)
         self._local, self._all = threading.local(), list[Engine]()
         self.evaluated_elsewhere = 0
@@ -49,9 +47,9 @@ class Engines:
 
     def work(self, call: Call) -> Any:
         """Carry out a call. Its result depends on nothing else."""
-        (function, task, identity), (model, observable, edits, moves) = call, self.parts
+        (function, task, identity), (model, observable, *how) = call, self.parts
         if not hasattr(self._local, "engine"):
-            self._local.engine = Engine(model, observable, self.stop, edits, moves)
+            self._local.engine = Engine(model, observable, self.stop, *how)
             self._all.append(self._local.engine)
         engine = self._local.engine
         engine.check_time()
@@ -95,6 +93,9 @@ class Job:
         Sets apart the streams of several jobs with one seed.
     workers
         About how many tasks can run at once.
+    keeps, times
+        How many runs in the event are to be recorded, if the sampler `keeps_runs`; and then the
+        times at which they are counted.
     """
 
     model: Model
@@ -112,13 +113,15 @@ class Job:
     more_moves: tuple[Move, ...] = ()
     number: int = 0  # sets apart the streams of several jobs with one seed
     workers: int = 1  # about how many tasks can run at once
+    keeps: int = 0
+    times: tuple[float, ...] | None = None
     _engines: Engines = attrs.field(init=False)
     _round: int = attrs.field(init=False, default=0)
     _batch: int = attrs.field(init=False, default=0)
 
     @_engines.default
     def _new_engines(self) -> Engines:
-        return Engines(self.model, self.observable, self.editing, self.more_moves)
+        return Engines(self.model, self.observable, self.editing, self.more_moves, self.times)
 
     def map(
         self, function: Callable[[Engine, Any], T], tasks: Iterable[Any], heard: Heard | None = None
@@ -174,7 +177,7 @@ class Job:
     @functools.cached_property
     def dynamics(self) -> Dynamics:
         """The model's run, update, moves and process that serve this observable."""
-        return Dynamics(self.model, self.observable.needs)
+        return Dynamics(self.model, self.observable.needs, self.times is not None)
 
     @property
     def moves(self) -> list[Move]:
@@ -195,6 +198,18 @@ class Job:
     def evaluations(self) -> int:
         """How often the model has been run for this job since the program began."""
         return self._engines.evaluations
+
+    def count(self, evaluations: int) -> None:
+        """Add runs of the model that were made outside its tasks to the `evaluations`.
+
+        :meta private:
+
+        Parameters
+        ----------
+        evaluations
+            How many.
+        """
+        self._engines.evaluated_elsewhere += evaluations
 
     def leeway(self, log10_p: np.ndarray) -> np.ndarray:
         """Return how many times `precision` the error of each of these values may be.
@@ -232,9 +247,14 @@ class Job:
         """Make running and later tasks end at once."""
         self._engines.stop[0] = True
 
+    @property
+    def stopped(self) -> bool:
+        """Whether its time is up."""
+        return bool(self._engines.stop[0])
+
     def check_time(self) -> None:
         """Raise `Stopped` if the job has been stopped."""
-        if self._engines.stop[0]:
+        if self.stopped:
             raise Stopped
 
 

@@ -29,23 +29,38 @@ from rareevent._runtime.states import advance_to, copy_in, is_absorbed, load, st
 from rareevent._runtime.watching import SEARCHED, UNWATCHED, WATCHED, step_by_events
 from rareevent._streams import new_stream, scramble
 from rareevent.core import Observable, Process
+from rareevent.results.bins import count_up_to
 
 _ROOT = new_stream(0)
+COUNTS = "counts_at_the_times"  # the member of a state that is given any
 _SUPPLIED = {"time": 0.0, "value": 0.0, "cut_short": 0, "work": 0.0}
 
 
-def state_words(process: Process) -> int:
+def state_words(process: Process, times: Sequence[float] = ()) -> int:
     """Return the length of a state's row."""
-    return sum(_words(value) for value in process.state().values())
+    return sum(map(_words, _declared(process, times).values()))
+
+
+def _counters(process: Process, times: Sequence[float]) -> Mapping[str, Any]:
+    counted = process.process if isinstance(process, Passage) else process
+    return counted.compartments() if len(times) else {}
+
+
+def _declared(process: Process, times: Sequence[float]) -> dict[str, Any]:
+    """Counts in the state are copied with it, and so a copy of a run knows its whole course."""
+    counts = np.full((len(times), len(_counters(process, times))), np.nan, np.float32)
+    return {**process.state(), COUNTS: counts} if counts.size else dict(process.state())
 
 
 def _words(value: Any) -> int:
     return -(-value.nbytes // 8) if isinstance(value, np.ndarray) else 1
 
 
-def new_state(process: Process) -> tuple[Struct, np.ndarray, np.ndarray]:
+def new_state(
+    process: Process, times: Sequence[float] = ()
+) -> tuple[Struct, np.ndarray, np.ndarray]:
     """Return a state, and the words that hold its numbers and its arrays."""
-    declared, workspace = dict(process.state()), dict(process.workspace())
+    declared, workspace = _declared(process, times), dict(process.workspace())
     if taken := sorted(_SUPPLIED.keys() & (declared | workspace) | declared.keys() & workspace):
         raise ValueError(f"the state of {type(process).__name__} cannot use the name {taken[0]!r}")
     arrays = {name: value for name, value in declared.items() if isinstance(value, np.ndarray)}
@@ -68,9 +83,10 @@ def new_stepper(
     observables: Sequence[Observable] = (),
     replaying: bool = False,
     most_events: int = ENDLESS,
+    times: Sequence[float] = (),
 ) -> tuple[Struct, Struct]:
-    """Return what the kernels below take, and the state in it."""
-    state, numbers, words = new_state(process)
+    """Return what the kernels below take, and the state in it, which has counts at any `times`."""
+    state, numbers, words = new_state(process, times)
     clock, name = new_clock(stop, most_events), type(process).__name__
 
     def row(role: str, *structs: Struct) -> np.ndarray:
@@ -88,7 +104,11 @@ def new_stepper(
     if isinstance(process, Passage) and process.only_hits:
         rows["counted"] = link(linker, "the ends that count", process.is_hit, state, data)
     measures = measuring(linker, {each.name: each.function for each in observables}, state, data)
-    stepper = assemble(rows, measures, clock, cell(state, "time"), numbers, words)
+    counting = {}
+    if counters := _counters(process, times):
+        counting = {"times": np.array(times, float), "counts": getattr(state, COUNTS)}
+        counting["counters"] = measuring(linker, counters, state, data)
+    stepper = assemble(rows, measures, clock, cell(state, "time"), numbers, words, **counting)
     stepper.time_step = float(process.time_step)
     stepper.runs_out = process.absorbed is None and process.horizon is None
     stepper.renews = isinstance(process, Passage) and process.renews
@@ -111,10 +131,13 @@ def assemble(
     time: np.ndarray,
     numbers: np.ndarray,
     words: np.ndarray,
+    **counting: np.ndarray,
 ) -> Struct:
     """Return a stepper, whose runs start from the state as it now is."""
     roles = "start", "advance", "unpack", "absorbed", "counted"
+    none = {"times": np.zeros(0), "counts": np.zeros((0, 0), np.float32), "counters": measures[:0]}
     return Struct(
+        **none | counting,
         **{role: rows.get(role, no_call()) for role in roles},
         measures=measures,
         clock=clock,
@@ -149,7 +172,35 @@ def begin(stepper: Struct) -> bool:
 def step(stepper: Struct, until: float) -> bool:
     """Advance a live run, and say whether it still is."""
     stepper.evaluations[0] += 1
+    if stepper.times.size and not _count_until(stepper, until):
+        return False
+    return _go_on(stepper, until)
+
+
+@inline_kernel
+def _go_on(stepper: Struct, until: float) -> bool:
     return step_by_events(stepper, until) if stepper.watching else advance_to(stepper, until)
+
+
+@fast_kernel
+def _count_until(stepper: Struct, until: float) -> bool:
+    """Take a run to each of the `times` on its way, and say whether it is still alive."""
+    times, now = stepper.times, stepper.clock.time
+    for point in range(count_up_to(times, now) if now else 0, count_up_to(times, until)):
+        if times[point] > now and not _go_on(stepper, times[point]):
+            return False
+        for compartment in range(len(stepper.counters)):
+            stepper.counts[point, compartment] = call(stepper.counters[compartment])
+    return True
+
+
+@fast_kernel
+def measure_runs(stepper: Struct, rows: np.ndarray, values: np.ndarray) -> None:
+    """Measure some last states, each of which has its time as one more word."""
+    for run in range(len(rows)):
+        load(stepper, rows[run], np.int64(rows[run, -1]).view(np.float64))
+        for column in range(len(stepper.measures)):
+            values[run, column] = call(stepper.measures[column])
 
 
 class Runs(NamedTuple):

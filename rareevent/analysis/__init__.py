@@ -1,5 +1,6 @@
 """Functions from datasets to datasets."""
 
+from rareevent.analysis.causes import drivers, sensitivity
 from rareevent.analysis.distributions import (
     average,
     density,
@@ -21,6 +22,7 @@ __all__ = [
     "courses",
     "density",
     "disparity",
+    "drivers",
     "expected_cost",
     "fit_lifetimes",
     "fit_size",
@@ -31,6 +33,7 @@ __all__ = [
     "rate_minimum",
     "reachable_share",
     "run_quantile",
+    "sensitivity",
     "tail",
     "variance_peak",
 ]

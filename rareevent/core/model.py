@@ -3,7 +3,7 @@
 import abc
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -49,6 +49,28 @@ class Course:
     function: Callable[..., Any] | None
     end: Observable
     horizon: float = math.inf
+
+
+@attrs.frozen
+class Detail:
+    """An array that can be read off a state or an outcome, to record a run.
+
+    Parameters
+    ----------
+    function
+        ``function(state, data)`` returns it, in plain Python. Its lengths may vary.
+    dims
+        The names of its axes, each with its labels, or None to number them.
+    long_name
+        A description.
+    over_time
+        Whether it is read at each of the times, or else at the end of a run.
+    """
+
+    function: Callable[..., Any]
+    dims: Mapping[str, Sequence[str] | None]
+    long_name: str
+    over_time: bool = True
 
 
 @attrs.frozen(kw_only=True)
@@ -170,6 +192,21 @@ class Model(abc.ABC):
     def course(self) -> Course | None:
         """Return how to count compartments over time, if the model has any."""
         return None
+
+    def details(self) -> Mapping[str, Detail]:
+        """Return, by name, what else can be recorded of a run.
+
+        `rareevent.simulate` offers those of a process. A probability that is given ``record=`` has
+        all that are read at the end.
+        """
+        return {}
+
+    def traced(self) -> "Model":
+        """Return the same model with any further `details` that would slow its ordinary runs.
+
+        A probability that records its runs uses it. A process must gather them in its state.
+        """
+        return self
 
     def rare_causes(self) -> bool | None:
         """Return whether its runs have outcomes too rare to come up unforced, if that is known.

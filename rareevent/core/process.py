@@ -71,28 +71,6 @@ def stream_keys(slices: int) -> Randomness:
     return Randomness(keys=_Keys(slices + 1))
 
 
-@attrs.frozen
-class Detail:
-    """An array that `rareevent.simulate` can read off a state.
-
-    Parameters
-    ----------
-    function
-        ``function(state, data)`` returns it, in plain Python. Its lengths may vary.
-    dims
-        The names of its axes, each with its labels, or None to number them.
-    long_name
-        A description.
-    over_time
-        Whether it is read at each of the times, or else at the end of a run.
-    """
-
-    function: Callable[..., Any]
-    dims: Mapping[str, Sequence[str] | None]
-    long_name: str
-    over_time: bool = True
-
-
 class Process(Model):
     """A Markov process, which works with every sampler.
 
@@ -260,10 +238,6 @@ class Process(Model):
         """Return, by name, the functions ``count(state, data)`` to follow over time."""
         whole = (name for name, value in self.state().items() if isinstance(value, int))
         return {name: member(name) for name in whole}
-
-    def details(self) -> Mapping[str, Detail]:
-        """Return, by name, what else `rareevent.simulate` can record."""
-        return {}
 
     def parts(self) -> Iterable[tuple["Process", float]]:
         """Return the parts that never affect each other, with bounds on their log10 lifetimes.

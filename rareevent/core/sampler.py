@@ -160,6 +160,11 @@ class Sampler(abc.ABC, Generic[State]):
         return False
 
     @property
+    def keeps_runs(self) -> bool:
+        """Whether its summary can hold ``job.keeps`` runs in the event, for them to be recorded."""
+        return False
+
+    @property
     def heeds_calls(self) -> bool:
         """Whether it keeps to ``job.calls``. It calls ``job.stop()`` once too few are left."""
         return False

@@ -82,6 +82,7 @@ _SHAPES: dict[str, Shape] = {
     "details": _dict_of("Detail objects", lambda x: isinstance(x, Detail)),
     "parts": _list_of("pairs of a Process and a bound", _is_part),
     "rare_causes": _a(bool | None, "True, False or None"),
+    "traced": _a(Model, "a Model"),
     "whole_runs": _a(Model | None, "a Model or None"),
     "status": _a(Status, "a rareevent.Status"),
     "summarise": ("an xarray dataset with log10_p", _is_summary),

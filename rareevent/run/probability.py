@@ -2,13 +2,14 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from rareevent._lazy import xr
+from rareevent._overrides import rare_causes
 from rareevent._runtime import direct
 from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.clock import Endless
@@ -33,14 +34,17 @@ from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Budget, Driver, Ending, OutOfTime
 from rareevent.run.endless import Number, Rates
 from rareevent.run.members import returned
+from rareevent.run.recording import Recording, Wanted, recorded_in
 from rareevent.samplers import ImportanceSampling, SubsetSimulation
 from rareevent.samplers.common import levels
+from rareevent.samplers.common.recording import Record, as_record
 
 _COMMON = 3  # hits in the first look, from which direct runs are the cheapest way
 _LOOK = 3e7  # events in the direct runs before splitting; about a second
 _CHAIN_LEVELS, _OTHER_LEVELS = 4000, 48  # a chain climbs by levels; others only count in them
 _UNLIKELY_PEAK = -30  # log10 P: a peak below it is passed over, unless the answer is that small
 _FIRST_DEPTH = 8.0  # decades, for runs that the levels do not hold back; it doubles as needed
+_RECORDING = 1000  # added to the numbers of jobs that record, which others cannot stand in for
 _NEGLIGIBLE = 2  # decades below the answer
 
 
@@ -51,6 +55,7 @@ def probability(
     at_least: float | None = None,
     at_most: float | None = None,
     ever: bool = False,
+    record: Record | Iterable[str | Observable] | bool | None = None,
     sampler: Sampler | str | None = None,
     precision: float | None = 0.1,
     seconds: float | None = None,
@@ -75,6 +80,10 @@ def probability(
     ever
         For a `Process`: whether the bound may be met at any moment up to the horizon, or with no
         horizon before absorption. Otherwise it is the value at the end of a run that counts.
+    record
+        True keeps runs in the event, each of equal weight, for `analysis.drivers`,
+        `analysis.sensitivity` and `plot.event`. A list of observables or a `samplers.Record` says
+        what to keep of them.
     sampler
         One of `rareevent.samplers`, or a registered name. The default is importance sampling for a
         function or a model in plain Python; for a process the weighted ensemble, or multilevel
@@ -107,10 +116,12 @@ def probability(
         result.log10_p.item()  # near the exact -4.34
     """
     event, declared = Event.of(at_least, at_most), check_model_argument(model)
-    model = for_whole_runs(declared)
     given = named_sampler(sampler)
-    if getattr(given, "record", None) is not None:
-        raise ValueError("a probability records no runs; drop record=, or use rev.sample")
+    kept = _what_to_record(record, given)
+    declared = returned(declared, "traced") if kept else declared
+    model = for_whole_runs(declared)
+    if kept and isinstance(declared, Process) and _copies_runs(given, model):
+        model = declared  # whose state then holds all that is recorded
     budget = check_budget(given, precision, seconds, rounds, calls=calls)
     watched = measured = one_observable(declared, observable)
     follows_runs = given and returned(given, "for_probability") and not given.edits_tapes
@@ -123,12 +134,14 @@ def probability(
         check_ending(model, watched, ever)
     question = {"model": declared, "observable": watched, "event": event, "ever": ever}
     how = seed, workers, executor, progress, checkpoint
-    driver = Driver({**question, "sampler": given}, *how, [watched])
+    question |= {"sampler": given, "record": kept} if kept else {"sampler": given}
+    driver = Driver(question, *how, [watched])
     asked = _Asked(driver, model, measured, event, budget)
     if isinstance(model, Process) and ever:
         passage = Passage(model, watched, event, must_pass=False)
         nearest = passage.observable("nearest")
         asked = _Asked(driver, passage, nearest, Event(-math.inf, 0.0), budget)
+    asked.record, asked.network = kept, getattr(declared, "network", None)
     driver.evaluations += _probes(model)
     verdict = event.verdict(watched)
     if verdict is not None:
@@ -146,6 +159,24 @@ def probability(
     result["log10_p"].attrs["long_name"] = f"log10 of the probability that {words}"
     result.attrs["observable"] = watched.name
     return driver.conclude(result, f"The probability that {words}", ending, budget=budget)
+
+
+def _what_to_record(record: Any, sampler: Sampler | None) -> Record | None:
+    own = getattr(sampler, "record", None)
+    if own is not None and record is not None:
+        raise ValueError("record is given twice, to probability and to its sampler")
+    kept = as_record(record) or own
+    if kept and sampler and not (sampler.keeps_runs or sampler.is_direct):
+        raise ValueError(
+            f"this {type(sampler).__name__} records no runs; drop record=, or sampler="
+        )
+    return kept
+
+
+def _copies_runs(sampler: Sampler | None, model: Model) -> bool:
+    if sampler is None:
+        return bool(rare_causes(model))
+    return not (sampler.edits_tapes or sampler.is_direct)
 
 
 def _probes(model: Model) -> int:
@@ -175,6 +206,10 @@ class _Asked:
     jobs: int = 1
     #: The observable in some direct runs, once those have been made.
     values: np.ndarray | None = None
+    #: What to record; and that in full, once the model has been looked at.
+    record: Record | None = None
+    network: Any = None
+    wanted: Wanted | None = None
 
     def answer(self, given: Sampler | None) -> Answer:
         try:
@@ -185,6 +220,8 @@ class _Asked:
     def _answer(self, given: Sampler | None) -> Answer:
         about, named = (self.model, self.observable), given is not None and not given.forces_causes
         forcing = given if given and not named else default_sampler("rare causes", self.model)
+        if self.record and not isinstance(self.model, Process):
+            named = True  # a recorded run of a tape forces nothing, and so is checked
         if self.budget.calls:
             given = self._heeding_calls(given)
         endemic = True  # until ordinary runs have been seen to end
@@ -194,7 +231,7 @@ class _Asked:
                 self._direct_values()
             usual, endemic = functools.partial(self._by, sampler), False
             heeded = sampler.forces_causes and not (
-                self.driver.predates_forcing or self._is_endless
+                self.driver.predates_forcing or self._is_endless or named
             )
             if (
                 not named
@@ -205,10 +242,14 @@ class _Asked:
                 return with_causes(self.driver, False, subsets, lambda _: self._forced(sampler))
             if sampler.is_direct or heeded or self.budget.calls or not has_rare_causes(*about):
                 return usual()
-            return with_causes(self.driver, named, usual, lambda _: self._forced(forcing))
+            named |= bool(self.record and self._is_endless)
+            check = attrs.evolve(self, record=None) if named else self
+            return with_causes(self.driver, named, usual, lambda _: check._forced(forcing))
         except Endless:
             if named or not self._is_endless:
                 raise
+            if self.record:
+                raise ValueError("runs this long cannot be recorded; give a horizon") from None
         with self.driver.forcing():
             return self._forced(forcing, endemic)
 
@@ -279,11 +320,12 @@ class _Asked:
         until = levels.UntilReached(sampler)
         if sampler.is_direct:
             binned = levels.with_levels(self.observable, self.event, np.zeros(1), 0)
-            found, ending = self._run(binned, until)
+            found, ending = self._run(binned, until, direct=True)
         else:
             climb = self._by_chains if sampler.edits_tapes else self._by_runs
             found, ending = climb(until, self._direct_values())
-        return _scalars(*levels.of_the_event(found, self.event)), ending
+        result = _scalars(*levels.of_the_event(found, self.event))
+        return result.merge(recorded_in(found)) if self.record else result, ending
 
     def _by_chains(self, sampler: Sampler, values: np.ndarray) -> Answer:
         marks, event = self.observable.landmarks, self.event
@@ -311,9 +353,26 @@ class _Asked:
                 return found, ending
             depth *= 2
 
-    def _run(self, observable: Observable, sampler: Sampler, depth: float | None = None) -> Answer:
+    def _run(
+        self,
+        observable: Observable,
+        sampler: Sampler,
+        depth: float | None = None,
+        direct: bool = False,
+    ) -> Answer:
         self.jobs += 1
-        details = {"number": self.jobs, "depth": depth, "event": self.event}
+        details: dict[str, Any] = {"number": self.jobs, "depth": depth, "event": self.event}
+        if record := self.record:
+            self.wanted = self.wanted or self._look(
+                lambda job: Wanted.of(job, record, self.network)
+            )
+            sampler = Recording(sampler, self.wanted, direct)
+            counted = self.wanted.times if isinstance(self.model, Process) else ()
+            details |= {
+                "number": _RECORDING + self.jobs,
+                "keeps": self.wanted.count,
+                "times": counted,
+            }
         return self.driver.run(self.model, observable, sampler, self.budget, **details)
 
 

@@ -84,7 +84,7 @@ def simulate(
     driver = Driver({"model": declared, "observables": wanted}, seed, workers, executor, progress)
     with driver.open_job(model, wanted[0], editing=False) as job, Progress(progress) as bar:
         grid = direct.default_times(job) if grid is None else grid
-        direct.check_times(job, grid)
+        direct.check_times(job.model, grid)
         compartments = course.compartments if course else ()
         width = len(grid) * len(compartments)
         require_memory(

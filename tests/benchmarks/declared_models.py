@@ -265,7 +265,8 @@ def timed_contacts():
         cost = 1e6 * seconds / runs.outbreak_size.sum().item()
         print(f"{contacts} contacts: built in {reading:.1f} CPU s, {cost:.1f} us for each case")
     model = _ward(_timed_network(75, 14_000, 4), stats.lognorm(0.3, scale=1.2))
-    _over_seeds(rev.probability, model, "outbreak_size_patient", at_least=12)
+    for result in _over_seeds(rev.probability, model, "outbreak_size_patient", at_least=12):
+        print(f"{result.log10_p:.2f} +- {result.log10_p_error:.2f}")
 
 
 BENCHMARKS = (

@@ -238,7 +238,7 @@ model.parameters.K = [0.1, 0.5]
 def test_groups_and_uncertain_rates_in_a_study():
     Path("ward.csv").write_text("a,b,from,to,role a,role b\n1,2,0,1,N,P\n2,3,1,2,P,P\n", "utf-8")
     built = builder("""
-        question = "simulate"
+        observable = "outbreak_size_P"
         [network]
         file = "ward.csv"
         time = "from"

@@ -19,7 +19,7 @@ from rareevent.extend import (
     value_at_hazard,
 )
 from rareevent.models import queue
-from rareevent.models.compartments import doses, draws
+from rareevent.models.compartments import doses, draws, tracing
 from rareevent.models.compartments.clocks import (
     DUE,
     LEFT,
@@ -257,5 +257,6 @@ def _review_lockdowns(state: State, data: Data) -> bool:
             state.margin[number] = 0 if on else math.floor(row[ABOVE]) + 1 - count
         switched, state.locked[number] = switched or on != state.locked[number], on
     if switched:
+        tracing.settle_all(state, data, state.now)
         combine_lockdowns(state, data)
     return switched

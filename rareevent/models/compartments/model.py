@@ -9,9 +9,12 @@ import numpy as np
 
 from rareevent.extend import (
     Course,
+    Data,
+    Detail,
     Model,
     Observable,
     Process,
+    State,
     as_network,
     entry,
     one_of,
@@ -19,8 +22,17 @@ from rareevent.extend import (
     unchanged,
     whole,
 )
+from rareevent.models import traces
 from rareevent.models.bounds import for_the_rules
-from rareevent.models.compartments import by_contact, layout, process, rare, timetable
+from rareevent.models.compartments import (
+    by_contact,
+    events,
+    layout,
+    process,
+    rare,
+    timetable,
+    tracing,
+)
 from rareevent.models.compartments.endemic import Endemic, Guide
 from rareevent.models.compartments.flows import Flows
 from rareevent.models.compartments.groups import Groups
@@ -181,10 +193,15 @@ class Compartments(Process):
         return bool(data["rare_rate"].size or data["typical"].size or rare.least_branch(data) < 1)
 
     def data(self) -> dict[str, Any]:
-        return {**self._guide.tables, **self._guide.data(), **self._apart}
+        return {
+            **self._guide.tables,
+            **self._guide.data(),
+            **self._apart,
+            "traced": traces.is_traced(self),
+        }
 
     def state(self) -> dict[str, Any]:
-        return new_state(self._guide.tables, self.network.n_edges)
+        return new_state(self.data(), self.network.n_edges)
 
     def workspace(self) -> dict[str, Any]:
         data = self._guide.tables
@@ -213,6 +230,27 @@ class Compartments(Process):
         return course and attrs.evolve(
             course, end=attrs.evolve(course.end, integer=self.time == "discrete")
         )
+
+    def traced(self) -> Model:
+        return traces.traced_copy(self) if unchanged(self, Compartments, "advance") else self
+
+    def details(self) -> dict[str, Detail]:
+        if not traces.is_traced(self):
+            return {}
+        rules = self._variants.overall()
+        places = np.argsort(
+            np.argsort([self._flows.names.index(x.source) for x in rules], kind="stable")
+        )
+        kept = [x for x, place in enumerate(places) if tracing.scored(self.data())[place]]
+        names = [f"{rules[x].source} -> {', '.join(rules[x].target)}" for x in kept]
+
+        def score(state: State, data: Data) -> np.ndarray:
+            events.combine_lockdowns(state, data)
+            tracing.settle_all(state, data, np.floor(state.time) if data.discrete else state.time)
+            return state.score[places[kept]]
+
+        tree = traces.tree(lambda state, _: state.infected_at, lambda state, _: state.infector)
+        return traces.score(score, names) | tree
 
     def coordinates(self) -> list[Observable]:
         return self._guide.coordinates()

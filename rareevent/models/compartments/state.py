@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rareevent.extend import STREAM_WORDS, Data, State, Struct, fast_kernel, inline_kernel
+from rareevent.models.compartments import tracing
 from rareevent.models.compartments.layout import FIXED, INFECTION
 from rareevent.models.compartments.start import place_nodes
 from rareevent.models.compartments.uncertain import set_scales
@@ -41,6 +42,7 @@ def new_state(data: Mapping[str, Any], edges: int) -> dict[str, Any]:
         "margin": np.zeros(lockdowns),
         "tier_of": np.zeros(edges if data["tier_ends"].size else 0, np.uint16),
         "scales": np.zeros(uncertain + bool(uncertain)),
+        **tracing.new_trace(data),
     }
 
 
@@ -103,13 +105,15 @@ def tally(state: State, data: Data, node: int, step: int) -> None:
 @inline_kernel
 def enter(state: State, data: Data, node: int, rule: int, new: int) -> None:
     """Let a rule take a node to another compartment."""
-    last = state.count.size - 1
+    last, is_case = state.count.size - 1, data.infected[_U(new)] or data.kind[_U(rule)] == INFECTION
+    if data.traced:
+        tracing.note_move(state, data, node, rule, is_case)
     state.extinct_at = state.now if state.count[_U(last)] else state.extinct_at
     tally(state, data, node, -1)
     state.status[_U(node)] = new
     tally(state, data, node, 1)
     visit(state, data, new, node)
-    if data.infected[_U(new)] or data.kind[_U(rule)] == INFECTION:
+    if is_case:
         visit(state, data, last, node)
     if state.entered.size:
         state.entered[_U(node)] = state.now
@@ -130,6 +134,7 @@ def reset(drawn: Struct, data: Data, state: State) -> None:
         visit(state, data, state.status[node], node)
         if data.infected[state.status[node]]:
             visit(state, data, last, node)
+    tracing.begin(state, data)
     state.tier_of[:], first = OPEN, 0
     for tier in range(data.tier_ends.size):
         for number in range(first, data.tier_ends[tier]):

@@ -103,13 +103,13 @@ def moment(data: Data, time: float) -> Moment:
 
 
 @inline_kernel
-def _row_at(data: Data, line: Any, time: float) -> Any:
+def _row_at(rows: np.ndarray, first_row: np.ndarray, line: Any, time: float) -> Any:
     """Return the first contact that ends after this time within the period."""
-    row = _U(data.first_row[_U(line)])
-    length = _U(data.first_row[_U(line) + _U(1)]) - row
+    row = _U(first_row[_U(line)])
+    length = _U(first_row[_U(line) + _U(1)]) - row
     while length > 1:
         half = length >> _U(1)
-        row += half * _U(data.timetable[row + half - _U(1), END] <= time)
+        row += half * _U(rows[row + half - _U(1), END] <= time)
         length -= half
     return row
 
@@ -117,14 +117,21 @@ def _row_at(data: Data, line: Any, time: float) -> Any:
 @inline_kernel
 def exposure(data: Data, line: Any, begin: Moment, end: Moment) -> float:
     """It is exactly 0 if there is no contact between the two."""
-    rows, cycles = data.timetable, end[0] - begin[0]
-    one, other = _row_at(data, line, begin[1]), _row_at(data, line, end[1])
+    return exposure_in(data.timetable, data.first_row, line, begin, end)
+
+
+@inline_kernel
+def exposure_in(
+    rows: np.ndarray, first_row: np.ndarray, line: Any, begin: Moment, end: Moment
+) -> float:
+    cycles = end[0] - begin[0]
+    one, other = _row_at(rows, first_row, line, begin[1]), _row_at(rows, first_row, line, end[1])
     if one == other and not cycles:
         first = rows[one, BEGIN]
         return rows[one, WEIGHT] * (max(end[1], first) - max(begin[1], first))
     coarse, fine = -rows[one, _BEFORE], -rows[one, _ROUNDED_OFF]
     if cycles:
-        last = _U(data.first_row[_U(line) + _U(1)] - 1)
+        last = _U(first_row[_U(line) + _U(1)] - 1)
         coarse, fine = (
             coarse + cycles * rows[last, _BEFORE],
             fine + cycles * rows[last, _ROUNDED_OFF],
@@ -138,7 +145,7 @@ def exposure(data: Data, line: Any, begin: Moment, end: Moment) -> float:
 def _piece(data: Data, line: Any, time: float) -> tuple[float, float, float]:
     """Return the weight at a time, and since and until when it is the same."""
     rows, within = data.timetable, moment(data, time)[1]
-    row, base = _row_at(data, line, within), time - within
+    row, base = _row_at(rows, data.first_row, line, within), time - within
     if within >= rows[row, BEGIN]:
         return rows[row, WEIGHT], base + rows[row, BEGIN], base + rows[row, END]
     since = rows[row - _U(1), END] if row > _U(data.first_row[_U(line)]) else 0.0

@@ -10,6 +10,7 @@ import numpy as np
 from rareevent.extend import (
     Course,
     Data,
+    Detail,
     Model,
     MoveSet,
     Observable,
@@ -205,7 +206,9 @@ class WholeRuns(Model):
             process = process if self._has_slow_rules else CaseByCase(process)
         elif self._is_repaired and _only(needs, "ever", "count", "extinct_at", "peak"):
             special = {"run": repair.find_paths, "update": repair.update_paths}
-        if self._is_well_mixed:
+        if needs is None and self.data()["traced"]:  # which only the events can be
+            special = {}
+        elif self._is_well_mixed:
             special = {"run": well_mixed.run, **special, "lazy_run": well_mixed.run}
         elif self._has_spells:
             special |= {"lazy_run": direct, "lazy_fields": ("numbers",)}
@@ -213,6 +216,9 @@ class WholeRuns(Model):
 
     def observables(self) -> dict[str, Observable]:
         return self.process.observables()
+
+    def details(self) -> dict[str, Detail]:
+        return self.process.details()
 
     def course(self) -> Course:
         return attrs.evolve(self.process.course(), function=count_over_time)

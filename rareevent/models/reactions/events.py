@@ -5,6 +5,10 @@ rate over its bound. Most fall under the lower bound, so that no formula is work
 
 Now and then a candidate goes to the light reactions. It is drawn by `pick`, through which a sampler
 can force any of them.
+
+A traced run keeps each reaction's ``score``: its candidates, less its bound integrated over time.
+The rejected ones cancel on average, which leaves its events less the integral of its true rate. The
+last entry is the time up to which that has been worked out.
 """
 
 import math
@@ -60,6 +64,7 @@ def advance(state: State, data: Data, clock: Clock) -> None:
         state.stale, state.due = 0, clock.time + delay(clock, state.total)
     while not state.over and wait_until(clock, min(state.due, state.high[data.start.size])):
         if state.due > state.high[data.start.size]:
+            _settle(state, clock.time)
             if clock.time == clock.until == data.horizon:  # beyond which a rate need make no sense
                 return
             bounds.after_window(state, data, clock.time)
@@ -67,8 +72,20 @@ def advance(state: State, data: Data, clock: Clock) -> None:
             reaction = _burst(state, data, clock)
             if reaction < 0:
                 continue
+            _settle(state, clock.time)
             bounds.after_reaction(state, data, _U(reaction), clock.time)
         state.due = clock.time + delay(clock, state.total)
+    if not state.over and clock.until < math.inf:
+        _settle(state, clock.until)
+
+
+@inline_kernel
+def _settle(state: State, now: float) -> None:
+    score = state.score
+    if score.size:
+        passed, score[-1] = now - score[-1], now
+        for reaction in range(_U(score.size - 1)):
+            score[reaction] -= state.most[reaction] * passed
 
 
 @inline_kernel
@@ -86,6 +103,8 @@ def _burst(state: State, data: Data, clock: Clock) -> int:
         happens = True
         if not (within < state.least[reaction] and place < heavy):
             reaction, happens = _look_closer(state, data, stream, now, place, reaction, within)
+        elif state.score.size:
+            state.score[reaction] += 1
         if happens:
             outside = False
             for column in range(_U(data.change.shape[1])):
@@ -129,6 +148,8 @@ def _look_closer(
         within = _uniform(stream) * bound
     if not within < bound:
         return reaction, False
+    if state.score.size:
+        state.score[reaction] += 1
     exact, after = state.exact, reaction + _U(1)
     for entry in range(data.reads_from[reaction], data.reads_from[after]):
         exact[data.reads[entry]] = state.counts[data.reads[entry]]

@@ -9,7 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareevent.extend import Observable, Process, entry, positive, setting
+from rareevent.extend import Detail, Observable, Process, entry, positive, setting, unchanged
+from rareevent.models import traces
 from rareevent.models.reactions import coordinates, events, observables, tables
 from rareevent.models.reactions.mean_field import FOR_EVER, MeanField
 from rareevent.models.reactions.scheme import LARGEST, Scheme
@@ -152,7 +153,15 @@ class Reactions(Process):
         return self._data | {"if_spent": vars(self).get("_if_spent", usual)}
 
     def state(self) -> dict[str, Any]:
-        return {"over": 0, "counts": np.zeros(len(self._scheme.species))}
+        score = np.zeros((len(self.reactions) + 1) * traces.is_traced(self))
+        return {"over": 0, "counts": np.zeros(len(self._scheme.species)), "score": score}
+
+    def traced(self) -> "Reactions":
+        return traces.traced_copy(self) if unchanged(self, Reactions, "advance") else self
+
+    def details(self) -> dict[str, Detail]:
+        found = traces.score(lambda state, _: state.score[:-1], self._scheme.reactions)
+        return found if traces.is_traced(self) else {}
 
     def workspace(self) -> dict[str, Any]:
         return tables.new_workspace(self._scheme)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rareevent.extend import (
     Course,
+    Detail,
     Model,
     MoveSet,
     Observable,
@@ -39,6 +40,7 @@ from rareevent.models.sir import (
     outbreak,
     peak,
     recasting,
+    tracing,
     tree,
 )
 from rareevent.models.sir.observables import count_compartments, edges_can_vary, observables_of
@@ -301,6 +303,9 @@ class SIR(Model):
 
     def observables(self) -> dict[str, Observable]:
         return for_the_rules(self, SIR, observables_of(self))
+
+    def details(self) -> dict[str, Detail]:
+        return tracing.details() if unchanged(self, SIR, "run", "tape") else {}
 
     def course(self) -> Course:
         end, horizon = self.observable("duration"), self.horizon or math.inf

@@ -8,6 +8,7 @@ from rareevent.extend import Clock, Data, State, fast_kernel, inline_kernel, tra
 from rareevent.models import contacts, rare
 from rareevent.models.holds import ones
 from rareevent.models.sis.layout import INFECTION, RECOVERY, WEIGHT
+from rareevent.models.sis.tracing import is_infected, note_flip
 from rareevent.tapes import integer, uniform, wait
 
 _U = np.uint64
@@ -18,13 +19,10 @@ def new_state(places: int) -> dict[str, Any]:
 
 
 @inline_kernel
-def _is_infected(state: State, place: np.uint64) -> bool:
-    return state.bits[place >> _U(6)] >> (place & _U(63)) & _U(1) != 0
-
-
-@inline_kernel
-def _flip(state: State, data: Data, place: np.uint64, change: int) -> None:
+def _flip(state: State, data: Data, place: np.uint64, change: int, now: float) -> None:
     """Infect a susceptible node (`change` 1), or cure an infected one (-1)."""
+    if state.ledger.size:
+        note_flip(state, data, place, change, now)
     state.bits[place >> _U(6)] ^= _U(1) << (place & _U(63))
     state.infected += change
     state.weight += change * np.int64(data.nodes[place, WEIGHT])
@@ -35,10 +33,12 @@ def _flip(state: State, data: Data, place: np.uint64, change: int) -> None:
 def start(state: State, data: Data, clock: Clock) -> None:
     """Infect the given patients, or a uniform sample drawn by Floyd's method."""
     for node in data.given_patients:
-        _flip(state, data, _U(data.place[node]), 1)
+        _flip(state, data, _U(data.place[node]), 1, clock.time)
     for last in range(data.place.size - data.n_patients + state.infected, data.place.size):
         place = _U(data.place[integer(clock.stream, last + 1)])
-        _flip(state, data, _U(data.place[last]) if _is_infected(state, place) else place, 1)
+        _flip(
+            state, data, _U(data.place[last]) if is_infected(state, place) else place, 1, clock.time
+        )
     state.lowest = state.infected
 
 
@@ -64,33 +64,33 @@ def advance(state: State, data: Data, clock: Clock) -> None:
     while wait(clock, contacts.total_rate(state, data) if state.infected else 0.0):
         kind = contacts.rare_class(state, data, clock.stream)
         if kind >= 0:
-            _weak_contact(state, data, kind, clock.stream)
+            _weak_contact(state, data, kind, clock)
             continue
         rule, place, group, listed = contacts.next_event(state, data, clock.stream, 1.0)
         if rule == RECOVERY:
             contacts.delist(state, data, group, listed)
-            _flip(state, data, place, -1)
-        elif rule == INFECTION and not _is_infected(state, place):
-            _infect(state, data, place)
+            _flip(state, data, place, -1, clock.time)
+        elif rule == INFECTION and not is_infected(state, place):
+            _infect(state, data, place, clock.time)
 
 
 @inline_kernel
-def _infect(state: State, data: Data, place: np.uint64) -> None:
+def _infect(state: State, data: Data, place: np.uint64, now: float) -> None:
     group = _U(data.word_group[place >> _U(6)])
     if group < _U(state.counts.size):
         contacts.enlist(state, data, group, place)
-    _flip(state, data, place, 1)
+    _flip(state, data, place, 1, now)
 
 
 @fast_kernel
-def _weak_contact(state: State, data: Data, kind: int, stream: np.ndarray) -> None:
+def _weak_contact(state: State, data: Data, kind: int, clock: Clock) -> None:
     """Carry out a candidate for a class of weak links."""
     for link in range(data.rare_start[kind], data.rare_start[kind + 1]):
         source, target = _U(data.rare_events[link, 0]), _U(data.rare_events[link, 1])
-        state.rare_now[link] = _is_infected(state, source) and not _is_infected(state, target)
-    found = rare.thinned(state, data, kind, stream, data.rare_rate[kind])
+        state.rare_now[link] = is_infected(state, source) and not is_infected(state, target)
+    found = rare.thinned(state, data, kind, clock.stream, data.rare_rate[kind])
     if found >= 0:
-        _infect(state, data, _U(data.rare_events[found, 1]))
+        _infect(state, data, _U(data.rare_events[found, 1]), clock.time)
 
 
 @fast_kernel
@@ -102,8 +102,8 @@ def replay(state: State, data: Data, clock: Clock) -> None:
     while state.infected and wait(clock, rate):
         if uniform(clock.stream) * rate < curing:
             place = _U(data.place[integer(clock.stream, data.place.size)])
-            if _is_infected(state, place):
-                _flip(state, data, place, -1)
+            if is_infected(state, place):
+                _flip(state, data, place, -1, clock.time)
         else:
             if summed.size:
                 point = uniform(clock.stream) * summed[-1]
@@ -111,9 +111,9 @@ def replay(state: State, data: Data, clock: Clock) -> None:
             else:
                 edge = integer(clock.stream, data.edges.shape[0])
             one, other = _U(data.edges[edge, 0]), _U(data.edges[edge, 1])
-            forward = _is_infected(state, one)
-            if forward != _is_infected(state, other) and (forward or not data.directed):
-                _flip(state, data, other if forward else one, 1)
+            forward = is_infected(state, one)
+            if forward != is_infected(state, other) and (forward or not data.directed):
+                _flip(state, data, other if forward else one, 1, clock.time)
 
 
 @fast_kernel

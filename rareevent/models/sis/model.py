@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from rareevent.extend import (
+    Detail,
     Observable,
     Process,
     as_network,
@@ -19,11 +20,11 @@ from rareevent.extend import (
     setting,
     unchanged,
 )
-from rareevent.models import contacts, endemic
+from rareevent.models import contacts, endemic, traces
 from rareevent.models.bounds import for_the_rules
 from rareevent.models.components import enduring_components
 from rareevent.models.holds import Holds
-from rareevent.models.sis import events, layout
+from rareevent.models.sis import events, layout, tracing
 from rareevent.networks import Network
 
 
@@ -140,13 +141,23 @@ class SIS(Process):
             **endemic.start_data(self),
             "edges": self._layout["place"][edges],  # only tapes need them
             "summed_edges": np.empty(0) if weights is None else np.cumsum(weights),
+            **tracing.tables(
+                self.network if traces.is_traced(self) else None, self._layout["place"]
+            ),
             "directed": self.network.directed,
             "transmission": self.transmission,
             "recovery": self.recovery,
         }
 
     def state(self) -> dict[str, Any]:
-        return events.new_state(len(self._layout["nodes"]))
+        trace = tracing.new_trace(self.network.n_nodes * traces.is_traced(self))
+        return events.new_state(len(self._layout["nodes"])) | trace
+
+    def traced(self) -> Self:
+        return traces.traced_copy(self) if unchanged(self, SIS, "start", "advance") else self
+
+    def details(self) -> dict[str, Detail]:
+        return tracing.details() if traces.is_traced(self) else {}
 
     def workspace(self) -> dict[str, Any]:
         return contacts.new_workspace(self._layout)

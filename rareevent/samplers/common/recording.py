@@ -19,8 +19,9 @@ from rareevent.core import Model, Observable
 from rareevent.results import schema
 from rareevent.results.axis import Axis
 from rareevent.results.bins import Bins
-from rareevent.results.histogram import Histogram
+from rareevent.results.histogram import LN10, Histogram
 from rareevent.samplers.common.evidence import Evidence, picked
+from rareevent.samplers.common.keeping import KeptRuns
 
 _DEFAULT_PER_BIN = 16
 _DEFAULT_BYTES = 2**26
@@ -46,7 +47,8 @@ class Record:
         When to count the compartments, as ``recorded_count``. None chooses a grid, and ``()``
         counts nothing.
     per_bin
-        How many runs each bin keeps. The default is 16, or fewer if they would pass 64 MB.
+        How many runs each bin keeps. The default is 16, and for the event of a probability 1000; or
+        fewer if they would pass 64 MB.
     """
 
     observables: tuple[Any, ...] | None = attrs.field(default=None, converter=_several)
@@ -103,6 +105,7 @@ class Request:
     per_bin: int
     full_keys: np.ndarray
     full_thresholds: np.ndarray
+    tapes: bool = False
 
     def thresholds(self, keys: np.ndarray) -> np.ndarray:
         place = np.searchsorted(self.full_keys, keys)
@@ -119,10 +122,14 @@ class Recorder:
     compartments: tuple[str, ...]
     per_bin: int
     may_shrink: bool
+    #: The length of a tape, if those are kept in place of counts, in an event alone.
+    words: int = 0
     rows: Rows = attrs.field(init=False)
 
     @classmethod
     def start(cls, job: Job, record: Record | None) -> "Recorder | None":
+        if job.keeps:
+            return cls((job.observable,), (), (), job.keeps, True, job.model.tape().size)
         if record is None:
             return None
         model = job.model
@@ -130,7 +137,7 @@ class Recorder:
         if any(observable.name in ("count", "replica") for observable in observables):
             raise ValueError("a recorded observable cannot be named 'count' or 'replica'")
         times = direct.default_times(job, 3) if record.times is None else record.times
-        direct.check_times(job, times)
+        direct.check_times(model, times)
         course = model.course()
         compartments = course.compartments if course else ()
         per_bin = record.per_bin or _DEFAULT_PER_BIN
@@ -156,7 +163,7 @@ class Recorder:
     def clear(self) -> None:
         none = np.empty(0, np.int64)
         values = np.empty((0, len(self.observables)))
-        counts = np.empty((0, len(self.times) * len(self.compartments)), np.int32)
+        counts = np.empty((0, len(self.times) * len(self.compartments) + 2 * self.words), np.int32)
         self.rows = Rows(none, np.empty(0), none, values, counts)
 
     def order(self, n_bins: int) -> Request:
@@ -167,19 +174,28 @@ class Recorder:
         require_memory(4 * size * self.per_bin, "the recorded runs", "lower per_bin or times")
         last = _places(self.rows.keys) == self.per_bin - 1
         keys, thresholds = self.rows.keys[last], self.rows.priority[last]
-        return Request(self.observables, self.times, self.per_bin, keys, thresholds)
+        return Request(self.observables, self.times, self.per_bin, keys, thresholds, self.words > 0)
 
     def add(self, parts: Sequence[Rows]) -> None:
         columns = zip(*map(attrs.astuple, (self.rows, *parts)), strict=True)
         rows = Rows(*map(np.concatenate, columns))
         self.rows = rows[lowest(rows.keys, rows.priority, self.per_bin)]
 
+    def kept(self, keys: np.ndarray, log10_p: np.ndarray) -> KeptRuns | None:
+        """Return any tapes, given the probabilities of the bins."""
+        rows = self.rows[np.isin(self.rows.keys, keys[np.isfinite(log10_p)])]
+        if not (self.words and len(rows.keys)):
+            return None
+        _, own, counts = np.unique(rows.keys, return_inverse=True, return_counts=True)
+        ln_weight = LN10 * log10_p[np.searchsorted(keys, rows.keys)] - np.log(counts[own])
+        return KeptRuns(rows.counts.view(np.int64), ln_weight, rows.replica)
+
 
 def recorded(
     recorder: Recorder | None, axis: Axis
 ) -> tuple[dict[str, Any], dict[str, Any], dict[str, str]]:
     """Return a result's recorded variables, their coordinates and their long names."""
-    if recorder is None:
+    if recorder is None or recorder.words:
         return {}, {}, {}
     rows = recorder.rows[_places(recorder.rows.keys) < recorder.per_bin]
     where = np.searchsorted(axis.keys, rows.keys), _places(rows.keys)

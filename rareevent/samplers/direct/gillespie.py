@@ -82,7 +82,7 @@ class Gillespie(Sampler[State]):
         return DirectLifetime(self.runs)
 
     def start(self, job: Job) -> State:
-        return State(Recorder.start(job, self.record))
+        return State(None if job.keeps else Recorder.start(job, self.record))
 
     def evidence(self, job: Job, state: State) -> Evidence:
         recorded = state.recorder and state.recorder.evidence()

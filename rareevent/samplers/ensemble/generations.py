@@ -21,14 +21,15 @@ from rareevent.core import Observable, Status
 from rareevent.results.axis import Axis, renormalised
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import LN10, Histogram
-from rareevent.samplers.common import weight_sums
+from rareevent.samplers.common import keeping, weight_sums
+from rareevent.samplers.common.keeping import KeptRuns
 from rareevent.samplers.ensemble import tuning
 from rareevent.samplers.ensemble.causes import LUCK
 from rareevent.samplers.ensemble.diffusion import Bulk
 from rareevent.samplers.ensemble.ensemble import Ensemble, Settings
 from rareevent.samplers.ensemble.estimate import INCOMPLETE, Estimate, too_long
 from rareevent.samplers.ensemble.history import Block
-from rareevent.samplers.ensemble.walkers import start_replica
+from rareevent.samplers.ensemble.walkers import Statistics, start_replica
 
 
 @attrs.define(eq=False)
@@ -57,6 +58,8 @@ class Generations:
     strata: int = 1
     work: float = 0.0
     events: int = 0
+    #: Runs in the event, by the number of their generation.
+    kept: dict[int, KeptRuns | None] = attrs.field(factory=dict)
 
     def advance(self, job: Job) -> None:
         """Work for a round, or until a generation is done."""
@@ -76,15 +79,26 @@ class Generations:
             bulk_walkers *= self.settings.walkers is None
             limits = self._longest(job, ensemble.time), *self._toward_the_end(job, ensemble)
             details: dict[str, Any] = {"bins": self.bins, "horizon": self.horizon}
+            details |= {"keeps": job.keeps // 2, "event": job.event} if job.keeps else {}
             lasting = min(self.horizon, tuning.REMEMBERED * (self.duration or 1))
             stats = ensemble.advance(job, floors, bulk_walkers, *limits, lasting=lasting, **details)
             ended = weight_sums.side_by_side([(each.keys, each.ln_p) for each in stats])
             self.found = [weight_sums.join([*self.found, ended])]
+            self._keep(job, stats)
             if ensemble.time < self.horizon:
                 self.shortest = min(self.shortest, ensemble.interval)
             self.excess = max(self.excess, ensemble.excess())
         if self._is_over(ensemble, floor):
             self._conclude(job, ensemble)
+
+    def _keep(self, job: Job, stats: list[Statistics]) -> None:
+        if job.keeps:
+            parts = [
+                KeptRuns(x.hits[0], x.hits[1], np.full(len(x.hits[0]), y))
+                for y, x in enumerate(stats)
+            ]
+            earlier = filter(None, [self.kept.get(len(self.blocks))])
+            self.kept[len(self.blocks)] = KeptRuns.joined([*earlier, *parts], 4 * job.keeps)
 
     def _toward_the_end(self, job: Job, ensemble: Ensemble) -> tuple[float, float]:
         """Return where a round ends at the latest, and a factor on its walkers.
@@ -105,8 +119,7 @@ class Generations:
         depth = _depth(job)
         if job.event is not None and self.bins is not None and self.blocks:
             last = self.blocks[-1]
-            lower, upper = self.bins.limits(last.keys)
-            inside = job.event.contains(np.nextafter(lower, upper))
+            inside = keeping.in_the_event(job.event, self.bins, last.keys)
             ln_p = np.logaddexp.reduce(last.ln_p[:, 0, inside], axis=1, initial=-np.inf)
             depth = min(depth, max(-ln_p.min() / LN10, tuning.SHALLOWEST))
         return -(depth + 3) * LN10
@@ -235,6 +248,9 @@ class Generations:
             keys, log10_p, error = self._estimate(job).distribution()
         axis = Axis.covering(job.observable, bins, keys, self.direct.keys)
         result = axis.dataset(keys, *renormalised(log10_p, error), self.direct, {}, {}, {})
+        counted = ((self.kept.get(int(x.start)), x.effort) for x in self._counted())
+        kept = [each.times(math.log(effort)) for each, effort in counted if each]
+        result = result.assign(keeping.variables(KeptRuns.joined(kept, 4 * job.keeps)))
         return result.assign_attrs(events=self.events, generations=len(self.blocks))
 
 

@@ -61,6 +61,10 @@ class WeightedEnsemble(Sampler[Generations]):
         return True
 
     @property
+    def keeps_runs(self) -> bool:
+        return True
+
+    @property
     def _settings(self) -> Settings:
         return Settings(self.interval, self.walkers, self.bins, self.replicas)
 
@@ -80,7 +84,8 @@ class WeightedEnsemble(Sampler[Generations]):
             )
         own = process.coordinates_for(observable, None, process.horizon)
         axes = axes_for(job, process, own, self.coordinate, self._settings)
-        return Generations(self._settings, axes, process.horizon or math.inf, state_words(process))
+        words = state_words(process, job.times or ())
+        return Generations(self._settings, axes, process.horizon or math.inf, words)
 
     def evidence(self, job: Job, state: Generations) -> Evidence:
         return {"kind": "generations", **picked(state, f"blocks {_FOUND}")}

@@ -8,9 +8,11 @@ import math
 import numpy as np
 
 from rareevent._jit import Struct, call, fast_kernel, inline_kernel
+from rareevent._runtime.editing import copy
 from rareevent._runtime.forcing import first_line, further_line
 from rareevent._runtime.outcomes import MOST_FORCED
 from rareevent._runtime.states import store
+from rareevent._streams import uniform
 from rareevent.results.bins import key_of
 from rareevent.samplers.common import weight_sums
 from rareevent.samplers.ensemble import tuning
@@ -93,8 +95,8 @@ def _advance(
     now, until = _time_after(plan, stats.intervals), _time_after(plan, stats.intervals + 1)
     new.count, stats.alive, lines = 0, 0.0, plan.lines
     lines.now, lines.until = now, until
-    for copy in range(count):
-        parent = plan.parent[copy]
+    for turn in range(count):
+        parent = plan.parent[turn]
         row, past = old.states[parent], old.past[parent]
         lines.born = past[BORN]
         first_line(stepper, lines, row)
@@ -112,7 +114,7 @@ def _advance(
                 if luck:
                     _review_luck(plan, bins, stats, old.label[parent], new)
                 new.count += 1
-            share = _share(new, count - copy, bins.copies[plan.home[parent]])
+            share = _share(new, count - turn, bins.copies[plan.home[parent]])
             if not further_line(stepper, lines, row, share):
                 break
             stats.forced += 1
@@ -147,8 +149,10 @@ def _note_line(
             weight_sums.add(stats.moves, label * (plan.labels + 1) + later, ln_lost, age)
     if not (lines.alive and lines.until < plan.horizon):
         if plan.finite:
-            key = key_of(stats.bins, call(stepper.measures[-1]))
-            weight_sums.add(stats.table, key, ln_weight + stats.ln_total, 1.0)
+            value, ln_weight = call(stepper.measures[-1]), ln_weight + stats.ln_total
+            weight_sums.add(stats.table, key_of(stats.bins, value), ln_weight, 1.0)
+            if stats.hits.low <= value <= stats.hits.high:
+                _note_hit(stepper, stats.hits, lines.dice, ln_weight)
         return False
     _keep(stepper, new, new.count, plan.finite)
     later = _relabelled(plan, label, new.position[new.count])
@@ -163,6 +167,28 @@ def _note_line(
     if plan.labels > 1:
         weight_sums.add(stats.moves, label * (plan.labels + 1) + later, ln_weight, age)
     return True
+
+
+@fast_kernel
+def _note_hit(stepper: Struct, hits: Struct, dice: np.ndarray, ln_weight: float) -> None:
+    """Keep a run in the event. One that is lighter than the `least` is kept as often as is its due.
+
+    If there is no room, the least is raised (priority sampling).
+    """
+    if uniform(dice) >= math.exp(ln_weight - hits.least):
+        return
+    store(stepper, hits.rows[hits.count])
+    hits.rows[hits.count, -1] = np.float64(stepper.time[0]).view(np.int64)
+    hits.ln_weight[hits.count], hits.count = max(ln_weight, hits.least), hits.count + 1
+    while hits.count == hits.ln_weight.size:
+        ln_total, hits.count = -math.inf, 0
+        for each in hits.ln_weight:
+            ln_total = np.logaddexp(ln_total, each)
+        hits.least = ln_total + math.log(2 / hits.ln_weight.size)
+        for hit, each in enumerate(hits.ln_weight):
+            if uniform(dice) < math.exp(each - hits.least):
+                copy(hits.rows[hit], hits.rows[hits.count])
+                hits.ln_weight[hits.count], hits.count = max(each, hits.least), hits.count + 1
 
 
 @fast_kernel

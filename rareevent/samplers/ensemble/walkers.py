@@ -10,6 +10,7 @@ import numpy as np
 from rareevent._jit import Struct
 from rareevent._kept import Kept
 from rareevent._runtime.engine import Engine
+from rareevent._runtime.event import Event
 from rareevent._runtime.forcing import RARE
 from rareevent.core import Observable
 from rareevent.results.bins import Bins
@@ -79,6 +80,9 @@ class Plan:
     mode_floors: Sequence[float] = (-math.inf,)
     #: None in a steady state. Else runs are finite: each is counted once, when it ends.
     horizon: float | None = None
+    #: If about so many runs are to be kept: the event, between whose ends they must finish.
+    keeps: int = 0
+    event: Event | None = None
     milestones: Milestones = attrs.field(
         default=attrs.Factory(lambda self: Milestones.of(self.axes, False), takes_self=True)
     )
@@ -107,6 +111,8 @@ class Statistics:
     forced: int = 0
     luck: float = 0.0
     new_modes: Sequence[int] = ()
+    #: The rows and log weights of runs that finished in the event.
+    hits: tuple[np.ndarray, ...] = ()
 
 
 def start_replica(engine: Engine, task: tuple[tuple[Observable, ...], int, bool]) -> Replica:
@@ -130,7 +136,7 @@ def advance_replica(engine: Engine, task: tuple[Replica, Plan]) -> tuple[Replica
     plan = _plan_struct(given, replica, size, engine.lines(stepper, given.rare, given.tilting))
     labels = given.milestones.labels
     bins = _bin_sums(plan.per_bin.size, labels + plan.modes.size)
-    stats = _new_stats(given, plan.edges.size, size)
+    stats = _new_stats(given, plan.edges.size, size, words)
     stepper.clock.events, stats.ln_total, counted = 0, replica.ln_total, []
     stepper.clock.shocks = False
     while stats.intervals < given.intervals:
@@ -159,6 +165,7 @@ def advance_replica(engine: Engine, task: tuple[Replica, Plan]) -> tuple[Replica
         forced=stats.forced,
         luck=stats.luck,
         new_modes=stats.new_modes[stats.new_modes > 0].tolist(),
+        hits=tuple(x[: stats.hits.count].copy() for x in (stats.hits.rows, stats.hits.ln_weight)),
     )
 
 
@@ -267,9 +274,17 @@ def _bin_sums(size: int, labels: int) -> Struct:
     )
 
 
-def _new_stats(plan: Plan, bins: int, capacity: int) -> Struct:
-    labels = plan.milestones.labels
+def _new_stats(plan: Plan, bins: int, capacity: int, words: int) -> Struct:
+    labels, event = plan.milestones.labels, plan.event
     return Struct(
+        hits=Struct(
+            low=float(event.low if event else math.inf),
+            high=float(event.high if event else -math.inf),
+            least=-math.inf,
+            count=0,
+            rows=np.empty((plan.keeps + 2, words + 1), np.int64),
+            ln_weight=np.empty(plan.keeps + 2),
+        ),
         intervals=0,
         steps=0,
         forced=0,

@@ -9,6 +9,7 @@ from rareevent._runtime.job import Job
 from rareevent.results import schema
 from rareevent.results.axis import Axis
 from rareevent.results.histogram import LN10
+from rareevent.samplers.common import keeping
 from rareevent.samplers.common.recording import recorded
 from rareevent.samplers.flat_histogram import checks, hysteresis, rough, sizes
 from rareevent.samplers.flat_histogram.estimate import Estimate
@@ -46,6 +47,9 @@ def report(job: Job, settings: Settings, state: State, options: sizes.Options) -
             f"{'above' if end else 'below'} {density.keys[end]}" for end, _ in ends
         )
         result.attrs["assumption"] = f"No move led {beyond}; such values are taken for impossible."
+    result = result.assign(
+        keeping.variables(state.recorder.kept(keys, log10_p) if state.recorder else None)
+    )
     return result.assign_attrs(steps=state.steps, method="transition_matrix")
 
 

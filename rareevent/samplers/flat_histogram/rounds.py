@@ -15,6 +15,7 @@ import numpy as np
 from rareevent._kept import Kept
 from rareevent._runtime.job import Job
 from rareevent.core import Process
+from rareevent.samplers.common.keeping import in_the_event
 from rareevent.samplers.common.recording import Request
 from rareevent.samplers.flat_histogram import sizes, tuning
 from rareevent.samplers.flat_histogram.state import Replica, State
@@ -133,8 +134,11 @@ def send(
     members |= {"turn_steps": turn_steps, "ln_f": ln_f, "hops": hops, "parts": parts_of_a_run(job)}
     members["exchanging"] = exchanging and schedule is together
     recorder = state.recorder if state.production else None
-    request = recorder.order(len(state.density)) if recorder else None
-    members["thresholds"], room = _recording(state, request, cycles * turn_steps)
+    wanted = np.ones(len(state.density), bool)
+    if job.keeps and job.event and state.bins:
+        wanted = in_the_event(job.event, state.bins, state.density.keys)
+    request = recorder.order(int(wanted.sum())) if recorder else None
+    members["thresholds"], room = _recording(state, request, wanted, cycles * turn_steps)
     plan = {"members": members, "cycles": cycles, "request": request, "room": room}
     plan |= {"bins": state.bins, "work": turn_costs(state, options)}
     tasks, done, replicas = schedule(job, state, Kept(plan))
@@ -199,7 +203,7 @@ def _members(state: State, options: sizes.Options) -> dict[str, Any]:
 
 
 def _recording(
-    state: State, request: Request | None, steps: np.ndarray
+    state: State, request: Request | None, wanted: np.ndarray, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each bin's threshold, and the room for rows in each window.
 
@@ -210,6 +214,6 @@ def _recording(
         return np.empty(0), 0 * steps
     production.first_steps = production.first_steps or int(steps.sum()) * len(state.replicas)
     cap = request.per_bin / (production.first_steps * state.effort)
-    thresholds = np.minimum(request.thresholds(state.density.keys), cap)
+    thresholds = np.minimum(request.thresholds(state.density.keys), cap) * wanted
     expected = steps * Windows(state.borders, state.effort).means(thresholds)
     return thresholds, np.minimum(steps, 3 * expected + 256).astype(np.int64)

@@ -57,6 +57,10 @@ class FlatHistogram(Sampler[Any]):
     @abc.abstractmethod
     def _algorithm(self) -> Sampler[Any]: ...
 
+    @property
+    def keeps_runs(self) -> bool:
+        return not isinstance(self._algorithm, Classic)
+
     def for_pair(self) -> Sampler:
         given = {x: getattr(self, x, None) for x in ("support", "record", "windows", "weights")}
         if any(x is not None for x in given.values()) or isinstance(self._algorithm, Classic):

@@ -100,7 +100,13 @@ def _chain(engine: Engine, task: Task, counts: dict[str, np.ndarray]) -> Struct:
     # An array that has travelled may be read-only, for which numba would compile the walk again.
     members = {x: y.copy() if isinstance(y, np.ndarray) else y for x, y in plan["members"].items()}
     request, room = plan["request"], int(plan["room"][task.windows].sum())
-    reader = engine.reader(request.observables, request.times) if request else engine.core.reader
+    reader = engine.core.reader
+    if request:
+        reader = (
+            engine.tape_reader
+            if request.tapes
+            else engine.reader(request.observables, request.times)
+        )
     record_stream = np.zeros(4, np.uint64)
     branch(engine.stream, 0, record_stream)  # apart, so that recording does not change the walk
     slots = min(_FOUND_SLOTS, max(256, 4 * len(members["keys"])))

@@ -14,6 +14,7 @@ import numpy as np
 from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
 from rareevent._streams import bits, uniform
+from rareevent.samplers.common.keeping import KeptRuns
 from rareevent.samplers.subset import genealogy, tuning
 from rareevent.samplers.subset.steps import Steps
 from rareevent.samplers.subset.walk import Plan, Walked
@@ -85,6 +86,14 @@ class Population:
     def variance(self) -> float:
         """That of the last ln P. No sample can rule out a share of one over their number."""
         return genealogy.variance(self.hits, self.parents) + (len(self) * tuning.SAMPLES) ** -2.0
+
+    def last_samples(self, most: int) -> KeptRuns | None:
+        """Return some in the event. Those that stem from different first chains are independent."""
+        passed, roots = self.candidates, self.candidates.chains
+        for parents in self.parents[::-1]:
+            roots = parents[roots]
+        ln_weight = np.log(passed.counts * len(self) / passed.counts.sum())
+        return KeptRuns.joined([KeptRuns(passed.tapes, ln_weight, roots)], most)
 
     def advance(
         self, job: Job, event: Event, walk: Callable[..., Walked], steps: int, most: float

@@ -14,7 +14,9 @@ from rareevent._runtime.job import Job
 from rareevent.core import Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10, cut_short_problem
+from rareevent.samplers.common import keeping
 from rareevent.samplers.common.evidence import Evidence, picked
+from rareevent.samplers.common.keeping import KeptRuns
 from rareevent.samplers.subset import tuning
 from rareevent.samplers.subset.pooling import Finished, Pooled, pool
 from rareevent.samplers.subset.population import Population
@@ -28,6 +30,7 @@ class State:
     steps: int = 0
     doubts: int = 0  # populations in a row after which a check failed
     cut_tape: np.ndarray | None = None  # that ended the job, by outlasting its room
+    kept: list[KeptRuns] = attrs.field(factory=list)  # of each finished population
 
 
 @attrs.frozen
@@ -47,6 +50,14 @@ class SubsetSimulation(Sampler[State]):
     @property
     def heeds_calls(self) -> bool:
         return self.edits_tapes
+
+    @property
+    def keeps_runs(self) -> bool:
+        return True
+
+    def _whole(self, job: Job, rows: np.ndarray) -> np.ndarray:
+        """Return the runs that some of the last samples stand for, as `KeptRuns` has them."""
+        return rows.view(np.int64)
 
     def _walk(self, job: Job) -> Callable[..., Walked]:
         """Return the task that makes some chains' samples."""
@@ -75,11 +86,14 @@ class SubsetSimulation(Sampler[State]):
         if state.population is None:
             state.population = self._new_population(job, state)
         event, population, left = _event(job), state.population, job.calls - state.steps
-        state.steps += population.advance(job, event, self._walk(job), steps, left)
+        if not population.arrived:  # as it may have, if time ran out just then
+            state.steps += population.advance(job, event, self._walk(job), steps, left)
         state.cut_tape = population.cut_tape if _cut_short(job, population) else None
-        if population.has_enough and state.cut_tape is None:
+        if population.has_enough and state.cut_tape is None and not population.arrived:
             population.climb(event)
         if population.arrived:
+            if job.keeps and (kept := population.last_samples(job.keeps)):
+                state.kept.append(attrs.evolve(kept, rows=self._whole(job, kept.rows)))
             slowness = population.variance / (population.independent or math.inf)
             effort = len(population), population.stride
             path = np.array(population.levels), np.array(population.ln_p)
@@ -177,6 +191,7 @@ class SubsetSimulation(Sampler[State]):
             "level_value": ("level", _event(job).sign * np.array(levels, float)),
             "level_log10_p": ("level", np.array(at_levels, float) / LN10),
         }
+        variables |= keeping.variables(KeptRuns.joined(state.kept, job.keeps))
         if state.cut_tape is not None:
             variables["cut_tape"] = "number", state.cut_tape
         return schema.dataset(variables, {}, schema.EVENT_NAMES).assign_attrs(method=self._method)

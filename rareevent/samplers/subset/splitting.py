@@ -96,6 +96,20 @@ def _run_chains(stepper: Struct, plan: Struct, walked: Struct) -> None:
                 walked.hit_scores[chain] = score
 
 
+def _last_states(engine: Engine, task: tuple[float, np.ndarray]) -> np.ndarray:
+    stepper, rows = engine.stepper(), task[1].copy()
+    _finish(stepper, Struct(horizon=task[0], halt=stepper.numbers[-1:].view(float)), rows)
+    return rows[:, : _TIME + 1]
+
+
+@fast_kernel
+def _finish(stepper: Struct, plan: Struct, rows: np.ndarray) -> None:
+    for row in rows:
+        _run(stepper, plan, row, 0.0)
+        store(stepper, row)
+        row[_TIME] = np.float64(stepper.time[0]).view(np.int64)
+
+
 @attrs.frozen
 class Splitting(SubsetSimulation):
     """Adaptive multilevel splitting: the chance that a process ever meets a bound.
@@ -125,5 +139,9 @@ class Splitting(SubsetSimulation):
             _split, float(job.process.horizon or math.inf), int(_PATIENCE * job.pace**2)
         )
 
+    def _whole(self, job: Job, rows: np.ndarray) -> np.ndarray:
+        tasks = [(float(job.process.horizon or math.inf), x) for x in job.shared_out(rows)]
+        return np.concatenate(job.map(_last_states, tasks))
+
     def _blank(self, job: Job) -> np.ndarray:
-        return np.zeros(state_words(job.process) - _TIME, np.int64)
+        return np.zeros(state_words(job.process, job.times or ()) - _TIME, np.int64)

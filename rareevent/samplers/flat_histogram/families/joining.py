@@ -1,10 +1,15 @@
 """One result from those of two families."""
 
+import sys
+from typing import Any
+
 import numpy as np
 
 from rareevent._lazy import xr
 from rareevent.results import schema
 from rareevent.results.histogram import LN10
+from rareevent.samplers.common import keeping
+from rareevent.samplers.common.keeping import KeptRuns
 from rareevent.samplers.flat_histogram.families.split import Split
 from rareevent.samplers.flat_histogram.learning import normalised
 
@@ -20,7 +25,7 @@ def joined(split: Split, results: list["xr.Dataset"], distinct: bool) -> "xr.Dat
     proportion. The windows of the lower family come first.
     """
     (name,) = results[0]["log10_p"].dims
-    common = [x for x in results[0].data_vars if x in results[1]]
+    common = [x for x in results[0].data_vars if x in results[1] and x not in keeping.NAMES]
     fill = dict.fromkeys(_COUNTS, 0)
     lower, upper = xr.align(
         *(x[common] for x in results), join="outer", exclude=["window"], fill_value=fill
@@ -65,11 +70,18 @@ def joined(split: Split, results: list["xr.Dataset"], distinct: bool) -> "xr.Dat
         result[variable].attrs = known.attrs if known is not None else {}
     for variable in ("family", "family_log10_p"):
         result[variable].attrs = {"long_name": schema.LONG_NAMES[variable]}
-    return result.assign_attrs(
+    return result.assign(_kept(split, results, distinct)).assign_attrs(
         results[0].attrs | results[1].attrs,
         steps=sum(x.attrs.get("steps", 0) for x in results),
         family_label=split.border.label,
     )
+
+
+def _kept(split: Split, results: list["xr.Dataset"], distinct: bool) -> dict[str, Any]:
+    found = zip(map(KeptRuns.of, results), split.log10_shares, strict=True)
+    parts = [each.times(LN10 * share) for each, share in found if each]
+    parts.sort(key=lambda each: -np.logaddexp.reduce(each.ln_weight))
+    return keeping.variables(KeptRuns.joined(parts if distinct else parts[:1], sys.maxsize))
 
 
 def _added(log10_p: np.ndarray, error: np.ndarray, distinct: bool) -> tuple[np.ndarray, ...]:

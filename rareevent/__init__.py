@@ -2,6 +2,7 @@
 
 from rareevent import analysis, extend, models, networks, plot, registry, samplers, tapes, theory
 from rareevent._jit import kernel
+from rareevent.analysis.summary import summary
 from rareevent.core import (
     Course,
     Detail,
@@ -60,6 +61,7 @@ __all__ = [
     "samplers",
     "save",
     "simulate",
+    "summary",
     "sweep",
     "table",
     "tapes",

@@ -10,9 +10,9 @@ import click
 from rareevent import networks
 from rareevent._files import check_writable
 from rareevent._lazy import xr
+from rareevent.analysis.summary import verdict
 from rareevent.cli.failing import NOT_CONVERGED, one_line_errors
 from rareevent.cli.showing import write_picture
-from rareevent.cli.summary import verdict
 from rareevent.models import SIR
 from rareevent.results.files import save
 from rareevent.run.driver import ConvergenceWarning

@@ -19,8 +19,8 @@ from rareevent._lazy import xr
 from rareevent.cli.advice import about_budget
 from rareevent.cli.building import Builder, network_in, with_network
 from rareevent.cli.failing import INTERRUPTED, NOT_CONVERGED, one_line_errors
+from rareevent.cli.showing import described
 from rareevent.cli.study import Study, as_text, checked, read_study
-from rareevent.cli.summary import summary
 from rareevent.results import files, spreadsheets
 from rareevent.run.checkpoints import seed_in
 from rareevent.run.driver import ConvergenceWarning
@@ -101,7 +101,7 @@ def run(file: Path, scheduler: str | None, force: bool, **changes: Any) -> None:
         result.attrs["study"] = as_text(study)
         network = builder.from_file
         _write(with_network(result, network) if network else result, output)
-        click.echo(f"{summary(result)}\nWrote {' and '.join(map(str, _written(output)))}.")
+        click.echo(f"{described(result)}\nWrote {' and '.join(map(str, _written(output)))}.")
         if result.attrs["converged"] and not kept:
             _remove(checkpoint)
     raise SystemExit(status or (0 if result.attrs["converged"] else NOT_CONVERGED))

@@ -10,8 +10,9 @@ from rareevent import plot as pictures
 from rareevent import registry
 from rareevent._files import check_writable, replacing
 from rareevent._lazy import xr
+from rareevent.analysis.summary import summary
+from rareevent.cli.advice import about_budget
 from rareevent.cli.failing import one_line_errors
-from rareevent.cli.summary import summary
 from rareevent.results.files import load
 
 _PATH = click.Path(path_type=Path)
@@ -25,9 +26,16 @@ def show(file: Path, everything: bool) -> None:
     """Print the result in FILE, and whether it can be trusted."""
     with one_line_errors():
         result = load(file)
-        click.echo(summary(result, everything))
+        click.echo(described(result, everything))
         if everything and "configuration" in result.attrs:
             click.echo(json.dumps(json.loads(result.attrs["configuration"]), indent=2))
+
+
+def described(result: "xr.Dataset", everything: bool = False) -> str:
+    """Return the summary, with a study's advice spelt as in its file."""
+    if "study" in result.attrs:
+        result = result.assign_attrs(problems=about_budget(result.attrs.get("problems", "")))
+    return summary(result, everything=everything)
 
 
 @click.command(epilog="Example: rareevent plot result.nc --diagnostics -o sheet.pdf")

@@ -3,7 +3,8 @@
 One rule serves every kind of result. An estimate is a variable ``x`` beside an ``x_error``. The
 main variable is the one that the result names, or else its first estimate, or else its first
 variable. The rows run along its dimensions, or those of an estimate that has them and more.
-Whatever has one value in each row is a column.
+Whatever has one value in each row is a column. The answer comes first: the variable that the result
+names, and then the estimates, from those of the whole to those of each bin.
 """
 
 from typing import Any
@@ -56,7 +57,9 @@ def layout(result: "xr.Dataset") -> tuple[tuple[Any, ...], list[Any]]:
     for name in estimates:
         if set(found[name]) > set(dims):
             dims = found[name]
-    return dims, [name for name, own in found.items() if set(own) <= set(dims)]
+    answers = candidates[0], *sorted(estimates, key=lambda name: len(found[name]))
+    order = dict.fromkeys([*(x for name in answers for x in (name, f"{name}_error")), *found])
+    return dims, [name for name in order if name in found and set(found[name]) <= set(dims)]
 
 
 def _verdict(result: "xr.Dataset", dims: tuple[Any, ...]) -> dict[str, "xr.Variable"]:

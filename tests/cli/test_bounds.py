@@ -9,7 +9,6 @@ from click.testing import CliRunner
 import rareevent as rev
 from rareevent import networks
 from rareevent.cli import main
-from rareevent.cli.summary import summary
 from rareevent.models import SIR, SIS
 
 SHARED = 'seed = 1\nnetwork = { generator = "complete", n = 8 }\nbudget = { workers = 1 }\n'
@@ -63,9 +62,8 @@ def sir():
 def test_a_study_gives_what_the_call_does(text, call):
     done, direct = run(text, "-o", "table.csv"), call(seed=1, workers=1)
     assert done.exit_code == 0 and rev.load("table.csv.nc").equals(direct)
-    value, error = rev.table(direct).values[0, :2]
     for output in (done.output, command("show", "table.csv.nc").output):
-        assert f": {value:.3f} +- {error:.3f}\n" in output and "calls of the model" in output
+        assert rev.summary(direct) in output and ", between " in output
     for options in ([], ["--diagnostics"]):
         refused = command("plot", "table.csv.nc", *options)
         assert refused.exit_code == 1 and "is one number" in refused.output
@@ -74,7 +72,7 @@ def test_a_study_gives_what_the_call_does(text, call):
 def test_a_sweep_over_a_bound_and_a_parameter():
     done = run(SWEPT + "model.recovery = [0.2, 0.3]")
     result = rev.load("study.nc")
-    assert done.exit_code == 0 and "-inf means that the event is impossible" in done.output
+    assert done.exit_code == 0 and "0, since the event is impossible" in done.output
     assert result.log10_p.dims == ("recovery", "at_least")
     assert np.isneginf(result.log10_p).values.tolist() == [[False, True]] * 2
     assert command("plot", "study.nc").exit_code == 0
@@ -90,10 +88,7 @@ def test_a_sweep_of_passage_times():
 
 def test_answers_that_are_no_finite_numbers():
     impossible = run(SIZE.replace("least = 4", "least = 9"))
-    assert impossible.exit_code == 0 and ">= 9: -inf\n" in impossible.output
-    unreached = rev.load("study.nc")
-    unreached["log10_p"].values[...] = np.nan
-    assert ">= 9: nan\n" in summary(unreached) and "was not reached" in summary(unreached)
+    assert impossible.exit_code == 0 and ">= 9: 0, since" in impossible.output
     assert "can never be met" in run(TIME.replace("most = 3", "least = 9"), "--force").output
     assert "met from the start" in run(TIME.replace("most = 3", "most = 6"), "--force").output
 

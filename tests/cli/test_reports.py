@@ -181,7 +181,7 @@ def swept(**variables):
 
 
 def test_show_prints_a_sweeps_numbers():
-    lines = show(swept(log10_time=12.3456, log10_time_error=0.02))
+    lines = show(swept(log10_time=12.3456, log10_time_error=0.02), "--all")
     assert lines[1:4] == [
         "doses log10_time log10_time_error converged",
         "0 12.346 0.020 True",
@@ -189,12 +189,13 @@ def test_show_prints_a_sweeps_numbers():
     ]
     assert "At doses=10: It failed" in lines[-1]
     law = swept(log10_p=("size", -np.arange(100.0)), log10_p_error=("size", np.ones(100)))
-    assert "0 99 -99.000 1.000" in show(law) and "0 50 -50.000 1.000" in show(law, "--all")
+    assert "0 99 -99, between -101 and -97" in show(law)
+    assert "0 50 -50.000 1.000" in show(law, "--all")
     assert "0 size 3 2 1 1 1.5 2 2.5 3" in show(swept(size=("run", [1, 2, 3])))
 
 
 def test_show_prints_an_analysis():
     runs = xr.Dataset({"size": ("run", [1, 3] * 5)}, {"run": range(10)})
-    heading, mean, _, verdict = show(rev.analysis.moments(runs, "size"))
+    heading, mean, *_, verdict = show(rev.analysis.moments(runs, "size"))
     assert (heading, verdict) == ("An analysis: mean of the size", "Converged.")
-    assert mean.startswith("mean of the size: 2 +- 0.3")
+    assert mean.startswith("Mean of the size: 2.0, between 1.4 and 2.6")

@@ -15,12 +15,7 @@ from rareevent.results.tables import layout, table
 _WHOLE = 25  # rows: a table of no more is printed whole, and a sweep's points share as many
 _MOST, _FEWEST = 12, 4  # rows of a longer table, for each point
 _DIAGNOSTICS = "effective_samples", "direct_count", "visits", "log10_weight"
-_COSTS = {
-    "evaluations": "call{} of the model",
-    "steps": "step{}",
-    "events": "event{}",
-    "rounds": "round{}",
-}
+_COSTS = {"evaluations": "model call", "steps": "step", "events": "event", "rounds": "round"}
 _MEANINGS = {
     ("log10_p", "-inf"): "0, since the event is impossible",
     ("log10_p", "nan"): "not measured, though it may be possible",
@@ -144,7 +139,7 @@ def _caveats(result: "xr.Dataset") -> list[str]:
 
 def _cost(result: "xr.Dataset") -> str:
     counts = {words: int(result.attrs.get(name, 0)) for name, words in _COSTS.items()}
-    parts = [f"{n:,} {words.format('' if n == 1 else 's')}" for words, n in counts.items() if n]
+    parts = [f"{n:,} {words}{'' if n == 1 else 's'}" for words, n in counts.items() if n]
     title = "Cost of the whole sweep" if "point_converged" in result else "Cost"
     return f"{title}: {', '.join(parts)}." if parts else ""
 

@@ -44,9 +44,9 @@ def distribution(result: "xr.Dataset", ax: Any = None, *, direct: bool = True) -
     x, y, band = along.values, result["log10_p"].values, 2 * result["log10_p_error"].values
     doubt = "" if result.attrs.get("converged", 1) else " (not converged)"
     ax.plot(x, y, ".-", color=style.BLUE, linewidth=1, markersize=2, label=f"estimate{doubt}")
-    ax.fill_between(
-        x, y - band, y + band, color=style.BLUE, alpha=0.3, linewidth=0, label="two standard errors"
-    )
+    if np.isfinite(band).any():
+        shade = {"color": style.BLUE, "alpha": 0.3, "linewidth": 0}
+        ax.fill_between(x, y - band, y + band, label="two standard errors", **shade)
     if direct and "direct_count" in result:
         counts = result["direct_count"].values
         seen, runs = counts > 0, int(counts.sum())
@@ -111,7 +111,8 @@ def curves(
         line = {} if fitted is None else {"linestyle": "none"}
         style.curve(ax, one[along], one[found.name], error, colour, label=words or None, **line)
         if fitted is not None:
-            ax.plot(one[along], fitted, color=colour, linewidth=1)
+            marks = {"marker": "_", "linestyle": "none"} if style.is_categorical(one[along]) else {}
+            ax.plot(one[along], fitted, color=colour, linewidth=1, **marks)
     return style.label_with_legend(ax, result[along], found)
 
 
@@ -217,7 +218,8 @@ def flux(result: "xr.Dataset", ax: Any = None) -> Any:
     if np.isfinite(mean := -result["log10_mte"].item()):
         start = result["relaxation_time"].item()
         ax.axhline(mean, color=style.VERMILION, linewidth=1, label="1 / mean time")
-        ax.axvspan(found["time"].min(), start, color="0.9", zorder=0, label="left out")
+        if (first := found["time"].min()) < start:
+            ax.axvspan(first, start, color="0.9", zorder=0, label="left out")
         ax.set_ylim(mean - 3, mean + 1.5)
     return style.label_with_legend(ax, found["time"], "log10 of the flux")
 

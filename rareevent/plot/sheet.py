@@ -7,8 +7,11 @@ import numpy as np
 
 from rareevent._lazy import plt, xr
 from rareevent.analysis.datasets import refuse_one_number
+from rareevent.analysis.summary import in_words
 from rareevent.plot import style
 from rareevent.plot.pictures import distribution, flux, heat_map
+
+_ENOUGH_RUNS = 10  # direct runs in a bin, for a comparison there
 
 
 def diagnostics(result: "xr.Dataset", axes: Any = None) -> Any:
@@ -39,11 +42,11 @@ def diagnostics(result: "xr.Dataset", axes: Any = None) -> Any:
     _verdict(result, free.pop(0))
     if found.ndim == 2:
         for name in ("log10_p", "log10_p_error", "visits"):
-            if name in result:
+            if _has_values(result, name):
                 heat_map(result, free.pop(0), variable=name)
     else:
-        distribution(result, free.pop(0))
-        panels = {
+        panels: dict[str, Any] = {
+            "log10_p": distribution,
             "log10_p_error": _errors,
             "replica_log10_p": _replicas,
             "window_passages": _passages,
@@ -52,11 +55,18 @@ def diagnostics(result: "xr.Dataset", axes: Any = None) -> Any:
             "replica_log10_mte": _lifetimes,
             "direct_count": _against_direct,
         }
-        for draw in [draw for name, draw in panels.items() if name in result][: len(free)]:
-            draw(result, free.pop(0))
+        for name in [name for name in panels if _has_values(result, name)][: len(free)]:
+            panels[name](result, free.pop(0))
     for ax in free:
         ax.set_axis_off()
     return axes
+
+
+def _has_values(result: "xr.Dataset", name: str) -> bool:
+    """Say whether a panel would show anything. Direct runs are shown against the estimate."""
+    if name == "direct_count" and name in result:
+        return bool(((result[name] >= _ENOUGH_RUNS) & np.isfinite(result["log10_p"])).any())
+    return name in result and bool(np.isfinite(result[name]).any())
 
 
 def _verdict(result: "xr.Dataset", ax: Any) -> None:
@@ -65,9 +75,8 @@ def _verdict(result: "xr.Dataset", ax: Any) -> None:
     ax.text(0, 1, "Converged" if converged else "NOT converged", size=18, color=colour, va="top")
     words = result.attrs.get("problems") or "The precision was reached, and every check passed."
     if "log10_mte" in result:
-        mean, error = result["log10_mte"].item(), result["log10_mte_error"].item()
-        words = f"log10 of the mean time: {mean:.2f} +- {error:.2f}. {words}"
-    facts = f"{result.attrs.get('rounds')} rounds, seed {result.attrs.get('seed')}"
+        words = f"{in_words(result, 'log10_mte')}. {words}"
+    facts = f"rounds {result.attrs.get('rounds')}, seed {result.attrs.get('seed')}"
     ax.text(
         0, 0.85, f"{textwrap.fill(words, 36, max_lines=14)}\n\n{facts}", va="top", **style.AS_TEXT
     )
@@ -115,7 +124,7 @@ def _lifetimes(result: "xr.Dataset", ax: Any) -> None:
 
 
 def _against_direct(result: "xr.Dataset", ax: Any) -> None:
-    counts = result["direct_count"].where(result["direct_count"] >= 10)
+    counts = result["direct_count"].where(result["direct_count"] >= _ENOUGH_RUNS)
     offsets = np.log10(counts / result["direct_count"].sum()) - result["log10_p"]
     error = np.hypot(result["log10_p_error"], 1 / np.log(10) / np.sqrt(counts))
     style.curve(ax, _along(result), offsets, error, style.BLUE)

@@ -35,6 +35,10 @@ def label(ax: Any, x: "xr.DataArray | str", y: "xr.DataArray | str") -> Any:
     """Label the axes with these words or long names, and return them."""
     for setter, what in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
         setter(what if isinstance(what, str) else long_name(what), **AS_TEXT)
+    for axis, what in ((ax.xaxis, x), (ax.yaxis, y)):
+        if not isinstance(what, str) and is_categorical(what):
+            for text in axis.get_ticklabels():
+                text.set(**AS_TEXT)
     return ax
 
 
@@ -51,10 +55,16 @@ def next_colour(ax: Any) -> str:
 
 
 def curve(ax: Any, x: Any, y: Any, error: Any = None, colour: Any = None, **style: Any) -> None:
-    """Draw values with two standard errors: bars for a few, and else a band. Gaps stay empty."""
+    """Draw values with two standard errors: bars for a few, and else a band. Gaps stay empty.
+
+    Nothing lies between categories, so they get bars and no line.
+    """
     x, y, colour = np.asarray(x), np.asarray(y, float), colour or next_colour(ax)
     y = np.where(np.isfinite(y), y, np.nan)
     few = len(x) <= 25
+    if is_categorical(x):
+        x, few, style = x.astype(str), True, style | {"linestyle": "none"}
+        ax.set_xmargin(0.15)
     marks = {"marker": "o", "markersize": 3.5} if few else {"marker": ".", "markersize": 2}
     ax.plot(x, y, color=colour, gid="curve", linewidth=1, **(marks | style))
     if error is not None:
@@ -63,6 +73,10 @@ def curve(ax: Any, x: Any, y: Any, error: Any = None, colour: Any = None, **styl
             ax.errorbar(x, y, band, fmt="none", ecolor=colour, elinewidth=1)
         else:
             ax.fill_between(x, y - band, y + band, color=colour, alpha=0.3, linewidth=0)
+
+
+def is_categorical(values: Any) -> bool:
+    return np.asarray(values).dtype.kind in "OSUb"
 
 
 def require(result: Any, name: str, source: str) -> "xr.DataArray":

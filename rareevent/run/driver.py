@@ -18,6 +18,7 @@ from rareevent._runtime.engine import Stopped
 from rareevent._runtime.job import Job
 from rareevent._validation import optional, positive, setting, whole
 from rareevent.core import Model, Observable, Sampler, Status
+from rareevent.results.spelling import above
 from rareevent.run import provenance
 from rareevent.run.checkpoints import Checkpoint
 from rareevent.run.fingerprint import fingerprint
@@ -65,27 +66,40 @@ class Budget:
         alike = self.precision is not None and relative == self.relative_precision
         return saved.judged_by == self.terms or (saved.rebuilt and passed and alike)
 
-    def problems(self, status: Status) -> list[str]:
-        """Return all that stands between this status and convergence."""
+    def problems(self, status: Status, whose: str = "the answer") -> list[str]:
+        """Return all that stands between this status and convergence. Its error is of `whose`."""
         problems = list(status.problems)
         if status.error > (self.precision or 1e300) and not (problems and status.error > 1e300):
-            problems.insert(0, self._imprecise(status.error))
+            problems.insert(0, self._imprecise(status.error, whose))
         return problems
 
-    def _imprecise(self, error: float) -> str:
+    def _imprecise(self, error: float, whose: str) -> str:
         if self.precision and self.relative_precision:
             allowed = f"{self.precision:g} or {100 * self.relative_precision:g}% of the value"
-            return f"Standard errors are up to {error / self.precision:.2g} times {allowed}."
+            return f"Standard errors are up to {above(error / self.precision, 1)} times {allowed}."
         wanted = f", above the precision of {self.precision:g}" if self.precision else ""
-        return f"The largest standard error is {error:.2g}{wanted}."
+        return f"The standard error of {whose} is {above(error, self.precision or 0)}{wanted}."
+
+    def forecast(self, status: Status) -> float | None:
+        """Return how many times its work so far a run needs in all, if its status tells that."""
+        if status.final:
+            return None if self.problems(status) else 1.0
+        if not self.precision or (status.problems and status.needed is None):
+            return None
+        factor = self._factor(status)
+        return max(factor, 1.0) if factor < math.inf and (factor or not status.error) else None
+
+    def _factor(self, status: Status) -> float:
+        """Work grows as 1 / error^2. Zero says that nothing is known."""
+        if self.precision and status.error < math.inf:
+            return max(status.needed or 0.0, (status.error / self.precision) ** 2)
+        return status.needed or 0.0
 
     def advice(self, status: Status, limit: str) -> str:
         """Say what it would take to finish a run that ended at this limit."""
-        ended, factor = f"The run ended at {limit}", status.needed or 0.0
+        ended, factor = f"The run ended at {limit}", self._factor(status)
         if factor == math.inf or status.final:
             return f"{ended}, but more time would not help."
-        if self.precision and status.error < math.inf:
-            factor = max(factor, (status.error / self.precision) ** 2)
         if not factor or (status.problems and status.needed is None and factor < 1):
             return f"{ended}, too early to tell how much it needs; allow it more."
         rough = float(f"{max(factor, 2):.1g}")
@@ -205,7 +219,7 @@ class Driver:
         details["calls"] = (budget.calls or math.inf) - self.evaluations
         with (
             self.open_job(model, observable, editing=sampler.edits_tapes, **details) as job,
-            Progress(self.progress, budget.precision) as bar,
+            Progress(self.progress) as bar,
         ):
             try:
                 return self._drive(job, sampler, budget, bar)
@@ -252,7 +266,7 @@ class Driver:
                     status = returned(sampler, "status", job, state)
                     if endless:
                         status = history.judged(status, job.evaluations)
-                    bar.show(status)
+                    bar.show(status, earlier + job.evaluations + rounds, budget.forecast(status))
                     summary = returned(sampler, "summarise", job, state) if is_over() else None
                     if checkpoint:
                         checkpoint.note(job, sampler, as_saved(summary), is_over())
@@ -261,7 +275,9 @@ class Driver:
                     with contextlib.suppress(Stopped):  # a status may need the workers too
                         status = returned(sampler, "status", job, state)
         status = status or _UNCHECKED
-        problems = budget.problems(status)
+        if summary is None:
+            summary = returned(sampler, "summarise", job, state)
+        problems = budget.problems(status, _whose_error(summary, job, "event" in self.question))
         at_a_limit = bool(problems) and (stopped or not status.final)
         if self.interrupted:
             problems.append("The run was interrupted.")
@@ -270,8 +286,6 @@ class Driver:
             if stopped and budget.calls and not rung.is_set():
                 limit = f"calls={budget.calls}"
             problems.append(budget.advice(status, limit))
-        if summary is None:
-            summary = returned(sampler, "summarise", job, state)
         return summary, Ending(rounds, tuple(problems), at_a_limit)
 
     def conclude(self, result: "xr.Dataset", who: str, ending: Ending, **more: Any) -> "xr.Dataset":
@@ -290,6 +304,19 @@ class Driver:
             message = f"{who} did not converge. {problems} See docs/not-converged.md."
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return result
+
+
+def _whose_error(summary: "xr.Dataset", job: Job, of_an_event: bool) -> str:
+    """Name what a status's error belongs to, which may be only a step toward the answer."""
+    has_bins = "log10_p" in summary and summary["log10_p"].ndim
+    if "log10_mte" in summary:
+        is_a_step = of_an_event and has_bins
+        return "log10 of a lifetime on the way to the answer" if is_a_step else "log10 of the time"
+    if not has_bins:
+        return "log10 P"
+    if job.event:
+        return "log10 P at the worst level on the way to the event"
+    return "log10 P in the worst bin within the depth" if job.depth else "log10 P in the worst bin"
 
 
 def _identity(question: dict[str, Any]) -> dict[str, Any]:

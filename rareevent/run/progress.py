@@ -7,37 +7,49 @@ from typing import Any, Self
 
 from rareevent.core import Status
 
+_COUNTED, _FORECAST, _UNKNOWN = " {percentage:3.0f}%", " ~{percentage:2.0f}%", "   ?%"
+_REST = "|{bar:20}| {elapsed} {desc}"
+
 
 class Progress:
-    """A bar with the phase and the current error.
+    """A bar with the phase and the current error, and the share of the work if that is known.
 
     `wanted` None shows it in a terminal or a notebook, and keeps a log file free of it.
     """
 
-    def __init__(self, wanted: bool | None, precision: float | None = None) -> None:
+    def __init__(self, wanted: bool | None) -> None:
         if wanted not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, got {wanted!r}")
-        self._precision = precision
+        self._whole = 0.0
+        self._factor: float | None = None
         self._bar: Any = None
         if _watched() if wanted is None else wanted:
             with warnings.catch_warnings():  # a notebook without widgets gets the text bar
                 warnings.simplefilter("ignore")
                 from tqdm.auto import tqdm
-            layout = "{percentage:3.0f}%|{bar:20}| {elapsed} {desc}"
-            self._bar = tqdm(total=1, desc="starting", bar_format=layout, miniters=0)
+            self._bar = tqdm(total=1, desc="starting", bar_format=_UNKNOWN + _REST, miniters=0)
 
-    def show(self, status: Status) -> None:
-        """Show a sampler's status. Work grows as 1 / error^2, and the bar follows that."""
-        if not math.isfinite(status.error):
-            self.set(status.phase, 0.0)
-            return
-        done = (self._precision / max(status.error, self._precision)) ** 2 if self._precision else 0
-        words = f"{status.phase}, error {status.error:.2g}"
-        self.set(words, min(done, 0.99) if status.problems else done)
+    def show(self, status: Status, work: int, factor: float | None) -> None:
+        """Show a sampler's status, after so much work.
 
-    def set(self, words: str, done: float) -> None:
+        `factor` forecasts the whole work from that so far. Some samplers repeat one for many
+        rounds, so it counts from when it was first made, and lapses once it is overtaken.
+        """
+        if factor != self._factor:
+            self._factor, self._whole = factor, work * (factor or 0)
+        known = 0 < status.error < math.inf
+        words = f"{status.phase}, error {status.error:.2g}" if known else status.phase
+        if factor == 1 and not status.problems:
+            self.set(words, 1.0)
+        elif work < self._whole:
+            self.set(words, min(work / self._whole, 0.99), _FORECAST)
+        else:
+            self.set(words, 0.0, _UNKNOWN)
+
+    def set(self, words: str, done: float, share: str = _COUNTED) -> None:
         """Show these words and the share of the work that is done."""
         if self._bar is not None:
+            self._bar.bar_format = share + _REST
             self._bar.set_description_str(words, refresh=False)
             self._bar.update(done - self._bar.n)
 

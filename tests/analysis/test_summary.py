@@ -42,7 +42,7 @@ def lines(result, **options):
 def test_a_probability_of_any_size(value, error, words):
     found = lines(chance(value, error))
     assert found[1] == f"Probability that loss >= 80: {words}"
-    assert found[-2:] == ["Cost: 1,200 calls of the model, 1 round.", "Converged."]
+    assert found[-2:] == ["Cost: 1,200 model calls, 1 round.", "Converged."]
 
 
 def test_a_real_probability_reads_alike_when_printed_shown_and_loaded(tmp_path):

@@ -19,6 +19,7 @@ from rareevent._validation import setting, whole
 from rareevent.core import Sampler, Status
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import Histogram, cut_short_problem
+from rareevent.results.spelling import power
 from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.common.recording import (
     Record,
@@ -125,8 +126,9 @@ class Gillespie(Sampler[State]):
             return Status(phase, error, (*problems, f"Only {phase} of {self.runs} were made."))
         needed = self._runs_needed(job, state)
         if histogram.runs < needed or error > (job.precision or math.inf):
+            reach = -math.log10(1 + histogram.runs * (math.log(10) * (job.precision or 0.1)) ** 2)
             problems.append(
-                f"{phase} reach about 1e-{max(0, math.log10(histogram.runs / 20)):.0f}; "
+                f"{phase} are precise enough down to a chance of about {power(reach, 1)}; "
                 "for rarer values use ReplicaExchange, or else use a smaller depth."
             )
             per_round = tuning.TASKS * direct.runs_per_task(job)

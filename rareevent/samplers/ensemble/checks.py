@@ -208,7 +208,7 @@ def _judged(job: Job, run: SteadyState) -> Status:
     )
     elapsed = ensemble.time - ensemble.began
     if math.isinf(arrival := _arrival(run)):
-        problem = f"Not every replica has had any flux, so there is no lifetime yet. {MORE}"
+        problem = f"Not every replica has had any flux, so any lifetime is only a guess. {MORE}"
         stalled = elapsed > 8 * (run.advanced_at - ensemble.began)
         final, needed = out_of_patience and stalled, _to_arrive(job, run, ensemble)
         return Status("laying bins", problems=(problem,), final=final, needed=needed)

@@ -206,7 +206,7 @@ class Generations:
             return Status("stuck", problems=(too_long(given, given / self.excess / 3),), final=True)
         counted = self._counted()
         if len(counted) < tuning.FEWEST_COUNTED:
-            return Status(phase, problems=("Too few generations were finished for an error bar.",))
+            return Status(phase, problems="Too few generations were made to trust any error bar.")
         estimate = self._estimate(job)
         problems = [*estimate.bursts(), *estimate.drift(), *self._against_direct(estimate)]
         if self._incomplete(job, estimate):

@@ -91,7 +91,7 @@ class EnsembleLifetime(Sampler[State]):
         for tail in tails:
             problems = [f"In the upper tail: {problem}" for problem in tail.problems]
             if not problems and job.precision and tail.error > job.precision:
-                problems = [f"In the upper tail the largest standard error is {tail.error:.2g}."]
+                problems = [f"In the upper tail some standard errors are above {job.precision:g}."]
             phase = main.phase if main.problems else f"upper tail, {tail.phase}"
             problems, final = [*main.problems, *problems], main.final or tail.final
             return Status(phase, main.error, tuple(problems), final, needed=main.needed)

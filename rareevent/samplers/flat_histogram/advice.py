@@ -12,6 +12,7 @@ import numpy as np
 from rareevent._runtime.job import Job
 from rareevent.core import Status
 from rareevent.results.histogram import LN10
+from rareevent.results.spelling import power
 from rareevent.samplers.flat_histogram import tuning
 from rareevent.samplers.flat_histogram.frontier import Frontier
 from rareevent.samplers.flat_histogram.state import Settings, State
@@ -33,8 +34,8 @@ def advised(job: Job, settings: Settings, state: State, status: Status) -> Statu
     keys, ln_p, frontier = state.density.keys, state.density.ln_p, Frontier.of(job, settings, state)
     is_open = any(frontier.open_ends(keys, ln_p))
     unfinished = bool(status.problems) or status.error > (job.precision or math.inf)
-    reach = f"The chain has nothing to climb: {state.steps:.0e} steps reach only about"
-    reach += f" 1e-{max(math.log10(state.steps / tuning.LUCKY_STEPS), 0):.0f}, like direct runs."
+    reach = f"The chain has nothing to climb: {state.steps:,} steps reach only about"
+    reach += f" {power(min(math.log10(tuning.LUCKY_STEPS / state.steps), 0), 1)}, like direct runs."
     if len(keys) == 1 and is_open and _may_be_yes_or_no(job, frontier):
         if unfinished or state.steps > tuning.LUCKY_STEPS * 10 ** min(job.depth or 99, 99):
             return status

@@ -10,6 +10,7 @@ from rareevent._runtime.job import Job
 from rareevent.core import Status
 from rareevent.results.errors import Jackknife
 from rareevent.results.histogram import LN10, Histogram, cut_short_problem
+from rareevent.results.spelling import power
 from rareevent.samplers.flat_histogram import hysteresis, rough, tuning
 from rareevent.samplers.flat_histogram.estimate import Estimate
 from rareevent.samplers.flat_histogram.frontier import Frontier
@@ -96,18 +97,18 @@ def unmixed(settings: Settings, state: State, estimate: Estimate) -> dict[str, f
     assert state.production is not None
     passages, problems = state.production.passages, {}
     if not estimate.complete:
-        problems["Some bins have been visited too seldom to have an error bar."] = 2.0
+        problems["Some bins have been visited too seldom for the chain to measure them."] = 2.0
     # A tape that leaps from end to end makes a passage without seeing what lies between.
     if not estimate.by_sector(estimate.visit_parts.sum(axis=(0, 2))).all():
         problems["A replica has missed a part of the range."] = 2.0
     if len(state.density) > 1:
         if too_few_passages(passages):
-            problem = f"Replicas have crossed a window fewer than {tuning.PASSAGES} times each."
+            problem = f"Some replicas have crossed a window fewer than {tuning.PASSAGES} times."
             problems[problem] = 1.5 * tuning.PASSAGES / (passages[:, :-1].mean(axis=0).min() + 0.1)
         trips = passages[:, -1].sum() // 2
         if trips < tuning.ROUND_TRIPS and (settings.exchanges or len(estimate.windows) == 1):
             depth = state.production.trip_depth
-            span = f"to 1e-{depth:.0f}" if estimate.beyond.any() else "of the range"
+            span = f"to {power(-depth, 1)}" if estimate.beyond.any() else "of the range"
             problem = f"Tapes made {trips} round trips {span}, of {tuning.ROUND_TRIPS} needed."
             problems[problem] = tuning.ROUND_TRIPS / (trips + 0.5)
     return problems

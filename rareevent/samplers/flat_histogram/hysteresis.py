@@ -58,5 +58,5 @@ def problem(state: State) -> str:
     return (
         f"From about {low:g} to {high:g}, replicas find different slopes however slowly their "
         "tapes come: they fall into families that do not mix. Values from there on are not "
-        "known. Use a smaller depth, or give the model a move that leads from one to the other."
+        "reliable. Use a smaller depth, or give the model a move that leads from one to the other."
     )

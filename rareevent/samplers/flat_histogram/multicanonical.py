@@ -20,6 +20,7 @@ from rareevent.results.axis import Axis
 from rareevent.results.bins import Bins
 from rareevent.results.errors import Jackknife
 from rareevent.results.histogram import LN10, Histogram, cut_short_problem
+from rareevent.results.spelling import power
 from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.flat_histogram import cells, rounds, sizes, tuning, wham
 from rareevent.samplers.flat_histogram.state import Density, Replica, State
@@ -192,8 +193,8 @@ class Multicanonical(Sampler[Run]):
         if hopeless:
             problems.append(
                 f"{lagging.sum()} of {within.sum()} cells, the likeliest near "
-                f"1e{ln_p.value[lagging].max() / LN10:.0f}, are too hard to reach. They have no "
-                "value or a large error, and more may lie beyond them; the others are not "
+                f"{power(ln_p.value[lagging].max() / LN10, 1)}, are too hard to reach. They have "
+                "no value or a large error, and more may lie beyond them; the others are not "
                 "affected. Wider bins would take them in."
             )
         elif unsure.any():

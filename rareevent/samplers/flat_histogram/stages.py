@@ -15,6 +15,7 @@ from rareevent.core import Sampler, Status
 from rareevent.results.axis import bins_of
 from rareevent.results.bins import Bins
 from rareevent.results.histogram import LN10, Histogram
+from rareevent.results.spelling import power
 from rareevent.samplers.common.evidence import Evidence
 from rareevent.samplers.common.recording import Record, Recorder, summarise_direct
 from rareevent.samplers.flat_histogram import (
@@ -129,7 +130,7 @@ class TransitionMatrix(Settings, Sampler[State]):
                 if state.relay
                 else "learning weights"
             )
-            phase = "burning in" if counts else f"{stage} down to 1e-{depth:.0f}"
+            phase = "burning in" if counts else f"{stage} down to {power(-depth, 1)}"
             return Status(phase, problems=(f"The sampler was still {phase}.",))
         return checks.status(job, self, state, estimate)
 

@@ -225,7 +225,7 @@ class _Round:
         return share > self.plan.small / 4 and self.plan.is_checked
 
     def _raise(self, run: Runs) -> None:
-        job, chance = self.plan.job, f"1e{self.state.failed.ln_p / LN10:.0f}"
+        job, chance = self.plan.job, f"1e{self.state.failed.ln_p / LN10:z.0f}"
         rows = Rows(self.call.families, np.nan_to_num(run.z), run.seeds)
         normals.raise_failure(job.model, job.observable, rows, chance)
         self._go_over(keeping=False)  # it was only long, which subset simulation allows

@@ -11,6 +11,7 @@ from rareevent._runtime.job import Job
 from rareevent.core import Process, Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10
+from rareevent.results.spelling import power
 from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.common.levels import log10_unseen
 from rareevent.samplers.importance import rounds
@@ -96,7 +97,7 @@ class ImportanceSampling(Sampler[State]):
         phase, error = f"{state.calls} calls", _estimate(plan)[1]
         if not tally.hits:
             return Status(phase, problems="The event has not been reached yet: no run has hit it.")
-        phase += f", at 1e{tally.ln_p / LN10:.0f}"
+        phase += f", at {power(tally.ln_p / LN10, 1)}"
         if not plan.is_checked or plan.has_a_vague_way:
             return Status(phase, error, "The search for other ways to the event is not over.")
         if plan.unsure > 1:
@@ -157,7 +158,7 @@ def _status_with(rest: Remainder, plan: Plan) -> Status:
         problems.append("The estimate has not been checked yet.")
     elif least > log10_p + _REFUTING * error and not problems:
         problems.append(
-            f"The chains miss a way to the event that has a chance of 1e{least:.1f} or more, and "
+            f"The chains miss a way to the event that has a chance of {power(least)} or more, and "
             "no mixture fits it. Ask for each way by itself, and add the answers."
         )
         return Status(status.phase, error, tuple(problems), error <= (plan.job.precision or 0))

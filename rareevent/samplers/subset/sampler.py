@@ -14,6 +14,7 @@ from rareevent._runtime.job import Job
 from rareevent.core import Sampler, Status
 from rareevent.results import schema
 from rareevent.results.histogram import LN10, cut_short_problem
+from rareevent.results.spelling import power
 from rareevent.samplers.common import keeping
 from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.common.keeping import KeptRuns
@@ -139,13 +140,13 @@ class SubsetSimulation(Sampler[State]):
     def status(self, job: Job, state: State) -> Status:
         phase, population = f"{state.steps} calls", state.population
         if population is not None:
-            phase += f", at 1e{sum(population.ln_p[-1:]) / LN10:.0f}"
+            phase += f", down to {power(sum(population.ln_p[-1:]) / LN10, 1)}"
             if problem := _cut_short(job, population) or self._too_deep(job, population):
                 return Status(phase, problems=problem, final=True)
             if problem := self._stalled(job, population):
                 return Status(phase, problems=problem, final=not job.limited, needed=math.inf)
         if not state.finished:
-            problem = f"The event has not been reached yet: {self._reached(job, population)}."
+            problem = f"No climb has reached the event yet: {self._reached(job, population)}."
             return Status(phase, problems=problem)
         pooled = self.pooled(state)
         error, problems = pooled.error, pooled.problems
@@ -161,11 +162,11 @@ class SubsetSimulation(Sampler[State]):
         if not (population and population.levels):
             return "no level has been passed"
         level, ln_p = _event(job).sign * population.levels[-1], population.ln_p[-1]
-        return f"it is rarer than the level {level:.6g}, which has about 1e{ln_p / LN10:.1f}"
+        return f"it is rarer than the level {level:.6g}, which has about {power(ln_p / LN10)}"
 
     def _too_deep(self, job: Job, population: Population) -> str:
         too_deep = sum(population.ln_p[-1:]) < tuning.DEEPEST
-        return f"The event was not reached: {self._reached(job, population)}." * too_deep
+        return f"A climb has not reached the event: {self._reached(job, population)}." * too_deep
 
     def _stalled(self, job: Job, population: Population) -> str:
         patience = tuning.PATIENCE * job.pace * population.stride
@@ -174,10 +175,10 @@ class SubsetSimulation(Sampler[State]):
         if population.samples <= tuning.SAMPLES or population.steps < patience or not hopeless:
             return ""
         return (
-            f"The event was not reached: only {passed} of {population.steps} steps got past "
-            f"{job.observable.name} = {_event(job).sign * population.next_level:.6g}. Either "
-            "nothing lies beyond, or the value gives no sign of how near a run came; then return "
-            "one that does, such as the load in place of whether it broke."
+            f"A climb has not reached the event: only {passed} of {population.steps} steps got "
+            f"past {job.observable.name} = {_event(job).sign * population.next_level:.6g}. "
+            "Either nothing lies beyond, or the value gives no sign of how near a run came; then "
+            "return one that does, such as the load in place of whether it broke."
         )
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":

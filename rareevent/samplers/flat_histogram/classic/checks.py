@@ -108,7 +108,7 @@ def _unfinished(job: Job, run: Run | None) -> Status:
     if run is None or run.ln_g is not None:
         return Status(
             "starting" if run is None else "entropic sampling",
-            problems=("Too few steps were counted for an error bar.",),
+            problems=("Too few steps were counted to trust any error bar.",),
         )
     ln_f = run.of_all("ln_f").max()
     per_bin = run.learnt / run.of_all("n_bins").max()

@@ -54,4 +54,4 @@ plt.show()
 
 # %% [markdown]
 # The first patient changes the odds that an outbreak starts. Once it has, the two tails fall side
-# by side. For a disease with more stages than SIR, [declare your own](11_hospital_beds.ipynb).
+# by side. For a disease with more stages than SIR, [declare your own](11_hospital_ward.ipynb).

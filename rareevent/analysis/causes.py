@@ -43,8 +43,11 @@ def sensitivity(result: "xr.Dataset") -> "xr.Dataset":
         ``elasticity`` and ``elasticity_error`` along ``parameter``.
     """
     _require(result, ["recorded_score"], "rates, as SIR, SIS, Compartments and Reactions do")
-    elasticity = _mean(result, result["recorded_score"].values)
-    return _dataset(result, {"elasticity": ("parameter", elasticity)})
+    scores = result["recorded_score"].values
+    if "recorded_pace" in result and (pace := result["recorded_pace"].values).std():
+        # Its mean is known to be 0, so it serves as a control variate.
+        scores = scores - np.outer(pace, (pace - pace.mean()) @ scores / (pace.var() * pace.size))
+    return _dataset(result, {"elasticity": ("parameter", _mean(result, scores))})
 
 
 def drivers(result: "xr.Dataset") -> "xr.Dataset":

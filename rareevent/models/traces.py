@@ -23,9 +23,12 @@ def is_traced(model: Any) -> bool:
     return "_traced" in vars(model)
 
 
-def score(function: Read, parameters: Sequence[str]) -> dict[str, Detail]:
+def score(function: Read, parameters: Sequence[str], only_rates: bool) -> dict[str, Detail]:
+    """If nothing but these rates sets the pace of a run, their sum says nothing of its counts."""
     words = "derivative of the log chance of the run by the log of a rate"
-    return {"score": Detail(function, {"parameter": parameters}, words, over_time=False)}
+    found = {"score": Detail(function, {"parameter": parameters}, words, over_time=False)}
+    pace = Detail(lambda *run: np.sum(function(*run)), {}, "sum of the scores", over_time=False)
+    return found | {"pace": pace} if only_rates else found
 
 
 def tree(times: Read, infectors: Read) -> dict[str, Detail]:

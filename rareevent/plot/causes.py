@@ -62,7 +62,7 @@ def _inputs(normals: "xr.DataArray", ax: Any) -> Any:
     lines = ax.plot(normals.T, rows, ".-", color=style.VERMILION, linewidth=0.5, alpha=0.4)
     lines[0].set_label("in the event")
     _name_rows(ax, normals["input"].values)
-    return style.label_with_legend(ax, "input as a standard normal number", "")
+    return style.label_with_legend(ax, "input as a standard normal number", "input")
 
 
 def _name_rows(ax: Any, labels: Any) -> None:
@@ -103,8 +103,8 @@ def bars(found: "xr.Dataset", ax: Any = None, *, variable: str | None = None) ->
     ax.axvline(0, color="black", linewidth=0.8)
     _name_rows(ax, top[dim].values)
     if len(kinds) == 1:
-        return style.label(ax, found[name], "")
-    return style.label_with_legend(ax, found[name].long_name.partition(",")[0], "")
+        return style.label(ax, found[name], top[dim])
+    return style.label_with_legend(ax, found[name].long_name.partition(",")[0], top[dim])
 
 
 def network(found: "xr.Dataset", ax: Any = None) -> Any:
@@ -142,7 +142,10 @@ def network(found: "xr.Dataset", ax: Any = None) -> Any:
     groups, points = next(few, np.full(len(graph), "")), np.array(list(at.values()))
     sizes = 25 + 200 * nodes["caused"].values / nodes["caused"].values.max(initial=1e-9)
     for group, shape in zip(np.unique(groups), _SHAPES, strict=False):
-        own, scale = groups == group, {"cmap": "OrRd", "vmin": 0, "vmax": 1, "edgecolors": "0.2"}
+        own, scale = (
+            groups == group,
+            {"cmap": "OrRd", "vmin": 0, "vmax": chances.max().item(), "edgecolors": "0.2"},
+        )
         dots = ax.scatter(*points[own].T, sizes[own], nodes["infected"][own], marker=shape, **scale)
         ax.plot([], [], shape, color="0.2", fillstyle="none", label=group)
     ax.figure.colorbar(dots, ax=ax, label=chances.long_name)

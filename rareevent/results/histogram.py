@@ -144,4 +144,7 @@ def cut_short_problem(share: float, precision: float | None) -> list[str]:
     """
     if share <= min(0.01, 0.3 * LN10 * (precision or 1)):
         return []
-    return [f"In some bins {share:.1%} of runs outlasted their tape; give the model a longer one."]
+    return [
+        f"In some bins {100 * share:.3g}% of runs outlasted their tape; "
+        "give the model a longer one."
+    ]

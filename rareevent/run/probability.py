@@ -152,7 +152,8 @@ def probability(
     if "log10_unseen" not in result:
         looked = 0 if asked.values is None else len(asked.values)
         direct_runs = driver.evaluations if result.method == "Gillespie" else looked
-        unseen = -math.inf if verdict is not None else levels.log10_unseen(direct_runs)
+        known = verdict is not None or rare_causes(model) is not None
+        unseen = -math.inf if known else levels.log10_unseen(direct_runs)
         result["log10_unseen"] = (), unseen, {"long_name": schema.EVENT_NAMES["log10_unseen"]}
     words = event.words(watched.name) + (" at any time" if ever else "")
     result["evaluations"] = (), driver.evaluations, {"long_name": schema.EVENT_NAMES["evaluations"]}

@@ -57,6 +57,11 @@ class Wanted:
             times = direct.default_times(job, 3, points, course)
         direct.check_times(model, times or ())
         details = {name: x for name, x in model.details().items() if not x.over_time}
+        asked = job.model.watched if isinstance(job.model, Passage) else job.observable
+        if not (
+            asked.integer and asked.function in [x.function for x in model.observables().values()]
+        ):
+            details.pop("pace", None)  # since the event may depend on when things happen
         names = [each.name for each in observables]
         if taken := {"count", "replica", *details} & set(names):
             raise ValueError(f"a recorded observable cannot be named {min(taken)!r}")
@@ -236,6 +241,8 @@ class _Reader:
 
 
 def _padded(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    if len({each.shape for each in arrays}) == 1:
+        return np.array(arrays)
     shape, kind = np.max([each.shape for each in arrays], axis=0), arrays[0].dtype
     filled = np.full((len(arrays), *shape), np.nan if kind.kind == "f" else 0, kind)
     for row, each in zip(filled, arrays, strict=True):

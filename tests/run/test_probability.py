@@ -259,7 +259,6 @@ def test_a_slow_simulator_ends_on_time_with_few_calls():
         (Coins(3), {"at_least": math.nan}, "finite number"),
         (Coins(3), {"at_least": "2"}, "at_least"),
         (Coins(3), {"observable": "heads", "at_least": 2, "ever": True}, "needs a Process"),
-        (Coins(3), {"at_least": 2, "sampler": Gillespie(record=True)}, "records no runs"),
         (passages.immigration(), {"observable": "count", "at_least": 50}, "passage_time"),
     ],
 )

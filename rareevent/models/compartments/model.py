@@ -9,12 +9,10 @@ import numpy as np
 
 from rareevent.extend import (
     Course,
-    Data,
     Detail,
     Model,
     Observable,
     Process,
-    State,
     as_network,
     entry,
     one_of,
@@ -26,17 +24,15 @@ from rareevent.models import traces
 from rareevent.models.bounds import for_the_rules
 from rareevent.models.compartments import (
     by_contact,
-    events,
     layout,
     process,
     rare,
     timetable,
-    tracing,
 )
 from rareevent.models.compartments.endemic import Endemic, Guide
 from rareevent.models.compartments.flows import Flows
 from rareevent.models.compartments.groups import Groups
-from rareevent.models.compartments.observables import observables_of
+from rareevent.models.compartments.observables import details_of, observables_of
 from rareevent.models.compartments.rules import Lockdown, Rule
 from rareevent.models.compartments.start import Start, checked_start, spelt
 from rareevent.models.compartments.state import new_state, new_workspace
@@ -237,20 +233,7 @@ class Compartments(Process):
     def details(self) -> dict[str, Detail]:
         if not traces.is_traced(self):
             return {}
-        rules = self._variants.overall()
-        places = np.argsort(
-            np.argsort([self._flows.names.index(x.source) for x in rules], kind="stable")
-        )
-        kept = [x for x, place in enumerate(places) if tracing.scored(self.data())[place]]
-        names = [f"{rules[x].source} -> {', '.join(rules[x].target)}" for x in kept]
-
-        def score(state: State, data: Data) -> np.ndarray:
-            events.combine_lockdowns(state, data)
-            tracing.settle_all(state, data, np.floor(state.time) if data.discrete else state.time)
-            return state.score[places[kept]]
-
-        tree = traces.tree(lambda state, _: state.infected_at, lambda state, _: state.infector)
-        return traces.score(score, names) | tree
+        return details_of(self._variants.overall(), self._flows.names, self.data())
 
     def coordinates(self) -> list[Observable]:
         return self._guide.coordinates()

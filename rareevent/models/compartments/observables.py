@@ -3,17 +3,19 @@
 import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from rareevent.extend import Data, Observable, State, entry, fast_kernel
-from rareevent.models.compartments import mean_field, start
+from rareevent.extend import Data, Detail, Observable, State, entry, fast_kernel
+from rareevent.models import traces
+from rareevent.models.compartments import events, mean_field, start, tracing
 from rareevent.models.compartments.flows import Flows, leading_to
 from rareevent.models.compartments.groups import Groups
 from rareevent.models.compartments.layout import INFECTION
+from rareevent.models.compartments.rules import Rule
 from rareevent.models.links import strengths
 from rareevent.models.patients import most_reachable
 from rareevent.networks import Network
@@ -121,6 +123,25 @@ def _in_groups(
                     highest=_highest(name) + suffix,
                 )
     return found
+
+
+def details_of(
+    rules: Sequence[Rule], names: tuple[str, ...], data: Mapping[str, Any]
+) -> dict[str, Detail]:
+    """Return what is read off a traced run. The scores are in the user's order of the rules."""
+    places = np.argsort(np.argsort([names.index(x.source) for x in rules], kind="stable"))
+    kept = np.flatnonzero(tracing.scored(data)[places]).tolist()
+    labels = [f"{rules[x].source} -> {', '.join(rules[x].target)}" for x in kept]
+    clocked = data["discrete"] or data["timed"] or (data["watched"] < 0).any()
+    only_rates = len(kept) == len(rules) and data["horizon"] == math.inf and not clocked
+
+    def score(state: State, data: Data) -> np.ndarray:
+        events.combine_lockdowns(state, data)
+        tracing.settle_all(state, data, np.floor(state.time) if data.discrete else state.time)
+        return state.score[places[kept]]
+
+    tree = traces.tree(lambda state, _: state.infected_at, lambda state, _: state.infector)
+    return traces.score(score, labels, only_rates) | tree
 
 
 def _highest(name: str) -> str:

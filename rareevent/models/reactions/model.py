@@ -160,7 +160,12 @@ class Reactions(Process):
         return traces.traced_copy(self) if unchanged(self, Reactions, "advance") else self
 
     def details(self) -> dict[str, Detail]:
-        found = traces.score(lambda state, _: state.score[:-1], self._scheme.reactions)
+        scheme, graph = self._scheme, self._scheme.graph
+        timed = any(
+            graph.time in graph.inputs(x) for x in (*scheme.rates, *scheme.observed.values())
+        )
+        only_rates = not (timed or self.horizon)
+        found = traces.score(lambda state, _: state.score[:-1], scheme.reactions, only_rates)
         return found if traces.is_traced(self) else {}
 
     def workspace(self) -> dict[str, Any]:

@@ -305,7 +305,8 @@ class SIR(Model):
         return for_the_rules(self, SIR, observables_of(self))
 
     def details(self) -> dict[str, Detail]:
-        return tracing.details() if unchanged(self, SIR, "run", "tape") else {}
+        only_rates = self.horizon is None and self.time == "continuous"
+        return tracing.details(only_rates) if unchanged(self, SIR, "run", "tape") else {}
 
     def course(self) -> Course:
         end, horizon = self.observable("duration"), self.horizon or math.inf

@@ -62,5 +62,7 @@ def _score(outcome: Outcome, data: Data) -> list[float]:
     return [(caught - exposure) * beta / (1 - beta), cured - (ill - cured) * gamma / (1 - gamma)]
 
 
-def details() -> dict[str, Detail]:
-    return traces.score(_score, ["transmission", "recovery"]) | traces.tree(_times, _infectors)
+def details(only_rates: bool) -> dict[str, Detail]:
+    return traces.score(_score, ["transmission", "recovery"], only_rates) | traces.tree(
+        _times, _infectors
+    )

@@ -157,7 +157,7 @@ class SIS(Process):
         return traces.traced_copy(self) if unchanged(self, SIS, "start", "advance") else self
 
     def details(self) -> dict[str, Detail]:
-        return tracing.details() if traces.is_traced(self) else {}
+        return tracing.details(self.horizon is None) if traces.is_traced(self) else {}
 
     def workspace(self) -> dict[str, Any]:
         return contacts.new_workspace(self._layout)

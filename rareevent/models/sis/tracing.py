@@ -30,7 +30,7 @@ def new_trace(nodes: int) -> dict[str, np.ndarray]:
     return {"ledger": np.zeros(4 * bool(nodes)), **found}
 
 
-def details() -> dict[str, Detail]:
+def details(only_rates: bool) -> dict[str, Detail]:
     def score(state: State, data: Data) -> np.ndarray:
         rates = np.array(
             [data.transmission * state.ledger[_EXPOSED], data.recovery * state.infected]
@@ -38,7 +38,7 @@ def details() -> dict[str, Detail]:
         return state.ledger[:2] - rates * (state.time - state.ledger[_SINCE])
 
     tree = traces.tree(lambda state, _: state.infected_at, lambda state, _: state.infector)
-    return traces.score(score, ["transmission", "recovery"]) | tree
+    return traces.score(score, ["transmission", "recovery"], only_rates) | tree
 
 
 @inline_kernel

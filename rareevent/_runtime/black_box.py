@@ -19,6 +19,9 @@ class BlackBox(Protocol):
     def view(self, observable: Any) -> Any:
         """Return a `normals.View` of it, or None if the observable is not one of its own."""
 
+    def inputs_on(self, tapes: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Return any named inputs of these runs, and the standard normal numbers behind them."""
+
     def with_room_for(self, tape: np.ndarray | None = None) -> Any:
         """Return the model with a tape that holds this run, and that flags a longer one."""
 

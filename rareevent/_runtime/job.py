@@ -96,6 +96,8 @@ class Job:
     keeps, times
         How many runs in the event are to be recorded, if the sampler `keeps_runs`; and then the
         times at which they are counted.
+    tail
+        For a quantile, the chance that is asked for. Then only the values of kept runs are wanted.
     """
 
     model: Model
@@ -115,6 +117,7 @@ class Job:
     workers: int = 1  # about how many tasks can run at once
     keeps: int = 0
     times: tuple[float, ...] | None = None
+    tail: float | None = None
     _engines: Engines = attrs.field(init=False)
     _round: int = attrs.field(init=False, default=0)
     _batch: int = attrs.field(init=False, default=0)

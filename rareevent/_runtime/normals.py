@@ -52,6 +52,10 @@ class View(Protocol):
         """How many of those can have columns. The rest are only seeds."""
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """The observables that every run gives at no further cost."""
+
+    @property
     def is_cheap(self) -> bool:
         """Whether millions of runs can be afforded."""
 
@@ -73,14 +77,22 @@ class View(Protocol):
     def rows_of(self, tapes: np.ndarray, families: np.ndarray, engine: Engine) -> np.ndarray:
         """Return the numbers that runs on these tapes read, with NaN for the others."""
 
+    def tapes_of(self, rows: Rows, engine: Engine) -> np.ndarray:
+        """Return the model's own tapes for these runs, as far as a record needs them."""
+
+    def name_of(self, family: int, place: int) -> str:
+        """Say which number this is, for a user."""
+
 
 def view_of(model: Model, observable: Observable) -> View:
     """A black box offers its own, for the numbers that it returns."""
     if isinstance(model, BlackBox):
-        return model.view(observable) or _Fields(model, [_Stretch(model.places_read(), Normal(1))])
+        return model.view(observable) or _Fields(
+            model, [_Stretch("draw", model.places_read(), Normal(1))]
+        )
     places = model.tape().split(np.arange(model.tape().size))
     known = {name: x for name, x in model.tape().fields.items() if type(x) in _KNOWN}
-    return _Fields(model, [_Stretch(places[name], x) for name, x in known.items() if [*x.moves()]])
+    return _Fields(model, [_Stretch(x, places[x], y) for x, y in known.items() if [*y.moves()]])
 
 
 def view_in(owner: Any) -> View:
@@ -97,8 +109,11 @@ def places_in(families: np.ndarray) -> np.ndarray:
 
 
 def run(engine: Engine, view: View, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """Return each run's value, or NaN if it failed, and how many of each family it read."""
-    values, begun = np.full(len(rows.z), math.nan), np.zeros(1, np.int64)
+    """Return each run's values, or NaN if it failed, and how many of each family it read.
+
+    Its values are the observable's, and then those of the view's `names`.
+    """
+    values, begun = np.full((len(rows.z), 1 + len(view.names)), math.nan), np.zeros(1, np.int64)
     drawn = np.tile(view.usual, (len(values), 1))
     loop = view.loop(engine, rows, values, drawn)
     while begun[0] < len(values) and not engine.stop[0]:
@@ -131,6 +146,7 @@ def raise_failure(model: Model, observable: Observable, rows: Rows, chance: str)
 
 
 class _Stretch(NamedTuple):
+    name: str
     places: np.ndarray
     field: Field
 
@@ -141,6 +157,7 @@ class _Fields:
 
     model: Model
     stretches: list[_Stretch]
+    names = ()
 
     @property
     def usual(self) -> np.ndarray:
@@ -159,7 +176,7 @@ class _Fields:
         return np.reshape(ends, (-1, 2))[families].T
 
     def loop(self, engine: Engine, rows: Rows, values: np.ndarray, drawn: np.ndarray) -> Loop:
-        return functools.partial(_run, engine.core, self._plan(rows), values)
+        return functools.partial(_run, engine.core, self._plan(rows), values.reshape(-1))
 
     def repeat(self, engine: Engine, rows: Rows) -> None:
         _run(engine.core, self._plan(rows), value := np.zeros(1), np.zeros(1, np.int64))
@@ -172,16 +189,27 @@ class _Fields:
 
     def rows_of(self, tapes: np.ndarray, families: np.ndarray, engine: Engine) -> np.ndarray:
         z, stream = np.empty((len(tapes), len(families))), engine.generator()
-        for family, (places, field) in enumerate(self.stretches):
+        for family, (_, places, field) in enumerate(self.stretches):
             columns = np.flatnonzero(families == family)
             held = tapes[:, places[: len(columns)]]
             low, high = (_least_normals(field, x) for x in (held, np.nextafter(held, math.inf)))
             z[:, columns] = between(low, high, stream.random(held.shape))
         return z
 
+    def tapes_of(self, rows: Rows, engine: Engine) -> np.ndarray:
+        tapes, plan = np.empty((len(rows.z), engine.tape.size)), self._plan(rows)
+        for row, tape in enumerate(tapes):
+            _lay(engine.core, plan, row)
+            tape[:] = engine.tape
+        return tapes
+
+    def name_of(self, family: int, place: int) -> str:
+        name, places, _ = self.stretches[family]
+        return f"{name}[{place}]" if len(places) > 1 else name
+
     def _plan(self, rows: Rows) -> Struct:
         places, numbers = np.empty(len(rows.families), np.int64), np.empty_like(rows.z)
-        for family, (held, field) in enumerate(self.stretches):
+        for family, (_, held, field) in enumerate(self.stretches):
             columns = np.flatnonzero(rows.families == family)
             places[columns] = held[: len(columns)]
             numbers[:, columns] = _values(field, rows.z[:, columns])
@@ -190,14 +218,19 @@ class _Fields:
 
 
 @fast_kernel
+def _lay(core: Struct, plan: Struct, row: int) -> None:
+    branch(plan.stream, plan.seeds[row], core.edit.stream)
+    editing.draw(core)
+    for column, place in enumerate(plan.places):
+        core.tape[place] = plan.numbers[row, column]
+
+
+@fast_kernel
 def _run(core: Struct, plan: Struct, values: np.ndarray, begun: np.ndarray) -> None:
     while begun[0] < values.size and not core.stop[0]:
         row = begun[0]
         begun[0] += 1
-        branch(plan.stream, plan.seeds[row], core.edit.stream)
-        editing.draw(core)
-        for column, place in enumerate(plan.places):
-            core.tape[place] = plan.numbers[row, column]
+        _lay(core, plan, row)
         values[row] = editing.evaluate(core)
 
 

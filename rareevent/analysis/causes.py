@@ -64,20 +64,24 @@ def drivers(result: "xr.Dataset") -> "xr.Dataset":
     xarray.Dataset
         Each of these is given the event, and has its ``_error``. Along ``input``: the ``mean``, and
         the ``importance``, which is the squared mean of its standard normal number, scaled to add
-        to 1. Along ``way``: each one's ``share``. Along ``node``: the chance to be ``infected``,
-        beside ``ordinary_infected``, and the cases ``caused``. The same are added up along
-        ``group``. Along ``edge``: the chance that it ``carried`` a first infection.
+        to 1; ways that move it to opposite sides add up, and do not cancel. Along ``way``: each
+        one's ``share``. Along ``node``: the chance to be ``infected``, beside
+        ``ordinary_infected``, and the cases ``caused``. The same are added up along ``group``.
+        Along ``edge``: the chance that it ``carried`` a first infection.
     """
     kinds = ["recorded_normal", "recorded_infector", "recorded_way"]
     _require(result, kinds, "a network, or a Simulator with inputs=")
     found: dict[str, tuple[str, Jackknife]] = {}
-    if "recorded_normal" in result:
-        squares = _mean(result, result["recorded_normal"].values).map(np.square)
-        found["mean"] = "input", _mean(result, result["recorded_input"].values)
-        found["importance"] = "input", squares.map(lambda x: x / x.sum(axis=1, keepdims=True))
-    if "recorded_way" in result:
+    ways = np.ones((result.sizes["record"], 1), bool)
+    if "recorded_way" in result and result["recorded_way"].notnull().any():
         ways = result["recorded_way"].values[:, None] == np.arange(result.sizes["way"])
         found["share"] = "way", _mean(result, ways)
+    if "recorded_normal" in result:
+        normals = result["recorded_normal"].values
+        first, *others = (_mean(result, normals * own[:, None]) for own in ways.T)
+        squares = first.map(lambda *parts: np.abs(parts).sum(axis=0) ** 2, *others)
+        found["mean"] = "input", _mean(result, result["recorded_input"].values)
+        found["importance"] = "input", squares.map(lambda x: x / x.sum(axis=1, keepdims=True))
     if "recorded_infector" not in result:
         return _dataset(result, found)
     labels, members = _groups(result)

@@ -121,6 +121,10 @@ def _aligned(results: list["xr.Dataset"]) -> tuple["xr.Dataset", ...]:
         }
         results[number] = result.assign_coords(bare)
     aligned = xr.align(*results, join="outer")
+    for result, each in zip(results, aligned, strict=True):
+        if "recorded_way" in result:  # which holds positions along an axis that has grown
+            places = each.indexes["way"].get_indexer(result["way"].values)
+            each["recorded_way"][: result.sizes["record"]] = places[result["recorded_way"].values]
     beside = {name for each in aligned for name in each.coords if name not in each.dims}
     differing = {
         x

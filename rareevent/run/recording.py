@@ -14,6 +14,7 @@ import numpy as np
 
 from rareevent._lazy import xr
 from rareevent._runtime import direct, editing, stepper
+from rareevent._runtime.black_box import BlackBox
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
 from rareevent._runtime.passage import Passage
@@ -29,7 +30,7 @@ _USUAL, _BYTES = 1000, 2**26  # runs, unless they would take more than this
 _COUNTS, _FEWEST_TIMES = 512, 9  # that the state of a process is given unasked
 _CHEAP_TASKS = 8  # of direct runs, which may go to recording however few the answer took
 _STIRRING, _MOST_STEPS = 0.4, 200  # of a chain's steps, for its tapes; and the most for each
-_GROUPS = 32  # into which independent runs are dealt, as replicas
+_RESERVED = 0.1  # of any `calls`, for runs that must be made again to be read
 
 
 @attrs.frozen
@@ -63,13 +64,24 @@ class Wanted:
         ):
             details.pop("pace", None)  # since the event may depend on when things happen
         names = [each.name for each in observables]
-        if taken := {"count", "replica", *details} & set(names):
+        taken = {"count", "replica", "way", *details}
+        if isinstance(model, BlackBox):
+            taken |= {"input", "normal"}
+            own = [each.function for each in (job.observable, *model.observables().values())]
+            if foreign := [each.name for each in observables if each.function not in own]:
+                raise ValueError(f"to record {foreign[0]!r}, let the function return it in a dict")
+        if taken := taken & set(names):
             raise ValueError(f"a recorded observable cannot be named {min(taken)!r}")
         numbers = stepper.state_words(model) if isinstance(model, Process) else model.tape().size
         count = min(
             _USUAL, max(_BYTES // (8 * numbers + 4 * compartments * len(times or ()) + 1), 1)
         )
         return cls(observables, times or (), details, record.per_bin or count, network)
+
+    def is_only(self, job: Job) -> bool:
+        """Say whether nothing is wanted but the job's own observable."""
+        others = any(each.function is not job.observable.function for each in self.observables)
+        return not (others or self.times or self.details)
 
 
 @attrs.frozen
@@ -90,6 +102,7 @@ class Recording(Sampler[Any]):
         return self.sampler.version
 
     def start(self, job: Job) -> Any:
+        job.calls *= 1 if self.wanted.is_only(job) else 1 - _RESERVED
         return self.sampler.start(job)
 
     def evidence(self, job: Job, state: Any) -> Evidence | None:
@@ -107,21 +120,37 @@ class Recording(Sampler[Any]):
     def summarise(self, job: Job, state: Any) -> "xr.Dataset":
         found = self.sampler.summarise(job, state)
         kept, reader = KeptRuns.of(found), _Reader(job, self.wanted)
-        found = found.drop_vars(keeping.NAMES, errors="ignore")
+        ways = found.get("way")
+        found = found.drop_vars([*keeping.NAMES, "way"], errors="ignore")
         if self.direct:
             kept = reader.direct_hits(int(found["direct_count"].sum()))
         if kept is None:
             return found
-        chosen = keeping.evenly(kept.ln_weight, kept.replica, self.wanted.count)
-        if np.ptp(kept.ln_weight) == 0:
-            chosen = np.unique(chosen)
-        rows = reader.stirred(kept.rows[chosen], found.attrs.get("steps", 0))
-        runs = reader.read(rows, self.edits_tapes or not isinstance(job.model, Process), "record")
-        runs["recorded_replica"] = "record", kept.replica[chosen]
-        runs["recorded_replica"].attrs["long_name"] = schema.LONG_NAMES["recorded_replica"]
+        are_tapes = self.edits_tapes or not isinstance(job.model, Process)
+        kept = reader.chosen(kept)
+        kept = attrs.evolve(kept, rows=reader.stirred(kept.rows, found.attrs.get("steps", 0)))
+        runs = reader.read(kept, are_tapes, "record")
+        runs = runs.merge(_beside(job, kept, ways))
         if self.wanted.times or self.wanted.details:
             runs = runs.merge(reader.ordinary())
         return found.merge(runs.assign_coords(_of_the_network(self.wanted.network, runs)))
+
+
+def _beside(job: Job, kept: KeptRuns, ways: "xr.DataArray | None") -> "xr.Dataset":
+    """Return what takes no call to tell: the runs' replicas, ways and inputs."""
+    found: dict[str, Any] = {"recorded_replica": ("record", kept.replica)}
+    coords, (seen, way) = {}, np.unique(kept.way, return_inverse=True)
+    if ways is not None and len(seen) > 1:
+        found["recorded_way"], coords["way"] = ("record", way), schema.text(ways.values[seen])
+    if isinstance(job.model, BlackBox):
+        inputs, z = job.model.inputs_on(kept.rows.view(float))
+        if inputs:
+            found["recorded_input"] = ("record", "input"), 1.0 * np.transpose([*inputs.values()])
+            found["recorded_normal"], coords["input"] = (
+                (("record", "input"), z),
+                schema.text(inputs),
+            )
+    return schema.dataset(found, coords, schema.EVENT_NAMES)
 
 
 def recorded_in(summary: "xr.Dataset") -> "xr.Dataset":
@@ -143,6 +172,27 @@ class _Reader:
     def __init__(self, job: Job, wanted: Wanted) -> None:
         self.job, self.wanted = job, wanted
         self._is_process = isinstance(job.model, Process)
+        calls = 3 if wanted.times or wanted.details else 1  # as an ordinary run is made twice
+        self._affordable = max(1, job.calls * _RESERVED / calls)
+
+    def chosen(self, kept: KeptRuns) -> KeptRuns:
+        """Return runs of equal weight, which may repeat."""
+        count = self.wanted.count
+        if self._known(kept)[1].any():
+            count = int(min(count, self._affordable))
+        chosen = keeping.evenly(kept.ln_weight, kept.replica, count)
+        return kept[np.unique(chosen) if np.ptp(kept.ln_weight) == 0 else chosen]
+
+    def _known(self, kept: KeptRuns) -> tuple[np.ndarray, np.ndarray]:
+        """Return the wanted observables that the sampler has told, and mark runs that lack any."""
+        job, wanted = self.job, self.wanted
+        told = [job.observable, *job.model.observables().values()]
+        known = np.full((len(kept.rows), len(wanted.observables)), np.nan)
+        for each, column in zip(told, kept.values.T, strict=False):
+            own = np.array([x.function is each.function for x in wanted.observables], bool)
+            known[:, own] = np.fmax(known[:, own], column[:, None])
+        lacking = np.isnan(known).any(axis=1) & np.isnan(kept.values[:, 1:]).all(axis=1)
+        return known, lacking | bool(wanted.times or wanted.details)
 
     def _engine(self, edits: bool, purpose: int = 0) -> Engine:
         job = self.job
@@ -173,7 +223,7 @@ class _Reader:
                 break
         self.job.count(engine.evaluations)
         numbers = np.arange(len(rows))
-        return KeptRuns(np.array(rows), 0.0 * numbers, numbers % _GROUPS) if rows else None
+        return KeptRuns(np.array(rows), 0.0 * numbers, numbers % keeping.GROUPS) if rows else None
 
     def stirred(self, rows: np.ndarray, steps: int) -> np.ndarray:
         """A chain spends few of its steps in the event, so its tapes there are much alike."""
@@ -188,10 +238,16 @@ class _Reader:
 
     def ordinary(self) -> "xr.Dataset":
         count = min(self.wanted.count, _CHEAP_TASKS * direct.runs_per_task(self.job))
-        rows = self._direct(self._engine(not self._is_process, 2), count)[0]
-        return self.read(rows, not self._is_process, "ordinary")
+        engine = self._engine(not self._is_process, 2)
+        rows = self._direct(engine, int(min(count, self._affordable)))[0]
+        runs = KeptRuns(rows, np.zeros(len(rows)), np.arange(len(rows)))
+        return self.read(runs, not self._is_process, "ordinary")
 
-    def read(self, rows: np.ndarray, are_tapes: bool, dim: str) -> "xr.Dataset":
+    def read(self, runs: KeptRuns, are_tapes: bool, dim: str) -> "xr.Dataset":
+        """A run is made again only if something of it is not known, and once if it repeats."""
+        known, lacking = self._known(runs)
+        new = ~lacking | np.append(True, np.diff(runs.rows, axis=0).any(axis=1))
+        rows, known, lacking, copies = runs.rows[new], known[new], lacking[new], np.cumsum(new) - 1
         wanted, model, engine = self.wanted, self.job.model, self._engine(are_tapes)
         inner = model.process if isinstance(model, Passage) else model
         course, seen = inner.course() if wanted.times else None, collections.defaultdict(list)
@@ -207,10 +263,12 @@ class _Reader:
         last = [Observable(x, f"last_count_{place}") for place, x in enumerate(counters.values())]
         measured = [*wanted.observables, *last, Observable(note, "noted_details")]
         values = np.zeros((len(rows), len(measured)))
+        values[:, : known.shape[1]] = known
         with engine.running():
             if not are_tapes:
                 stepper.measure_runs(engine.stepper(measured), np.array(rows), values)
-            for row, own in zip(rows if are_tapes else (), values, strict=False):
+            for place in np.flatnonzero(lacking & are_tapes):
+                row, own = rows[place], values[place]
                 engine.tape[:] = row[: engine.tape.size].view(float)
                 editing.read(engine.reader(measured), own, np.zeros(0, np.int32))
                 if course and not self._is_process:
@@ -235,7 +293,9 @@ class _Reader:
                 "time": np.array(wanted.times),
                 "compartment": schema.text(course.compartments),
             }
-        variables = {f"{prefix}_{x}": ((dim, *dims), y) for x, (dims, y, _) in found.items()}
+        variables = {
+            f"{prefix}_{x}": ((dim, *dims), y[copies]) for x, (dims, y, _) in found.items()
+        }
         names = {f"{prefix}_{x}": f"{label}, in {words} run" for x, (*_, label) in found.items()}
         return schema.dataset(variables, coords, names)
 

@@ -39,7 +39,7 @@ def test_values_have_the_rank_of_their_normal_numbers(field, law):
     engine = Engine(model, model.observable("value"), np.zeros(1, bool))
     view = normals.view_in(engine)
     assert view.usual.tolist() == [3]
-    found, _ = normals.run(engine, view, normals.Rows(families, z, np.ones(len(z))))
+    found = normals.run(engine, view, normals.Rows(families, z, np.ones(len(z))))[0][:, 0]
     exact = law.ppf(stats.norm.cdf(z))
     np.testing.assert_allclose(found, exact[:, 1], rtol=1e-4)
     back = view.rows_of(

@@ -14,7 +14,15 @@ from rareevent.models.simulator.generator import TapeGenerator
 from rareevent.models.simulator.inputs import WithInputs
 from rareevent.models.simulator.probes import Findings, probe
 from rareevent.models.simulator.readers import Reader
-from rareevent.models.simulator.tape import HEADROOM, OTHER, UNUSED_ROOM, USED_ROOM, Numbers, fitted
+from rareevent.models.simulator.tape import (
+    HEADROOM,
+    NORMAL,
+    OTHER,
+    UNUSED_ROOM,
+    USED_ROOM,
+    Numbers,
+    fitted,
+)
 from rareevent.models.simulator.variables import variables
 
 
@@ -134,6 +142,19 @@ class Simulator(Model):
         if isinstance(self._call, WithInputs):
             return views.OfInputs(self._call, names, place, starts)
         return views.OfDraws(self.function, self._call, names, place, layout.findings.drawn, starts)
+
+    def inputs_on(self, tapes: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Return any named inputs of some runs, and the standard normal numbers behind them.
+
+        :meta private:
+
+        Parameters
+        ----------
+        tapes
+            One flat tape per row.
+        """
+        z = tapes[:, self._layout.numbers.starts[NORMAL] + np.arange(len(self.inputs or ()))]
+        return self._call.at(z) if isinstance(self._call, WithInputs) else {}, z
 
     def with_room_for(self, tape: np.ndarray | None = None) -> "Simulator":
         """Return the same model, but one that sets ``cut_short`` in a run that reads past a room.

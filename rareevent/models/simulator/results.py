@@ -81,13 +81,14 @@ def exactly(value: Any) -> Any:
 
 
 def picker(function: Any, names: tuple[str, ...], place: int) -> Callable[[Any], Any]:
-    """Return what takes one number from a result. A usual one needs no closer look."""
+    """Return what takes one number from a result, and then all of them. A usual one is both."""
     single = names == ("value",)
 
     def number(result: Any) -> Any:
         if single and is_usual(result):
             return result
-        return named_numbers(function, result, names)[names[place]]
+        found = named_numbers(function, result, names)
+        return found[names[place]], *found.values()
 
     return number
 

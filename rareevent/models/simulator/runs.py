@@ -156,7 +156,9 @@ def compiled_rows(function: Any, names: tuple[str, ...], place: int, load: Any) 
             begun[0] += 1
             load(tape, z, seeds, row)
             store(function(_new_generator((tape, starts, drawn[row]))), returned)
-            values[row] = returned[place]
+            values[row, 0] = returned[place]
+            for other in range(count):
+                values[row, 1 + other] = returned[other]
 
     return _as_users(loop, function)
 

@@ -110,6 +110,13 @@ class OfDraws:
         engine.count(len(tapes))
         return z
 
+    def tapes_of(self, rows: Any, engine: Engine) -> np.ndarray:
+        """A row may not fit into the rooms. But all that its run returns is known already."""
+        return np.zeros((len(rows.z), self.starts[-1] + KEYS))
+
+    def name_of(self, family: int, place: int) -> str:
+        return f"{NAMES[family]} draw {place + 1}"
+
 
 def _laid_out(rows: Any, *most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return a tape for the rows, its `starts` with the `most` draws, and them in its order."""
@@ -172,7 +179,8 @@ class OfInputs:
         engine.count(len(values))
         try:
             found = self.call.in_a_batch({name: x.copy() for name, x in inputs.items()})
-            values[:] = results.exactly(found[self.names[self.place]])
+            asked = results.exactly(found[self.names[self.place]])
+            values[:] = np.column_stack([asked, *(found[name] for name in self.names)])
         except results.Malformed:
             raise
         except Exception:
@@ -189,3 +197,11 @@ class OfInputs:
 
     def rows_of(self, tapes: np.ndarray, families: np.ndarray, engine: Engine) -> np.ndarray:
         return tapes[:, self.starts[NORMAL] + np.arange(len(families))]
+
+    def tapes_of(self, rows: Any, engine: Engine) -> np.ndarray:
+        tapes = np.zeros((len(rows.z), self.starts[-1] + KEYS))
+        tapes[:, self.starts[NORMAL] + np.arange(len(rows.families))] = rows.z
+        return tapes
+
+    def name_of(self, family: int, place: int) -> str:
+        return list(self.call.laws)[place]

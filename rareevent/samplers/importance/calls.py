@@ -39,15 +39,20 @@ class Journal:
 
 @attrs.frozen(eq=False)
 class Runs:
-    """Rows with NaN for the numbers that were not read, and their values; NaN if they failed."""
+    """Rows with NaN for the numbers that were not read, and what `normals.run` gave for them."""
 
     z: np.ndarray
     seeds: np.ndarray
-    values: np.ndarray
+    returned: np.ndarray
     drawn: np.ndarray
 
+    @property
+    def values(self) -> np.ndarray:
+        """The observable; NaN if the run failed."""
+        return self.returned[:, 0]
+
     def __getitem__(self, rows: np.ndarray | slice) -> "Runs":
-        return Runs(self.z[rows], self.seeds[rows], self.values[rows], self.drawn[rows])
+        return Runs(self.z[rows], self.seeds[rows], self.returned[rows], self.drawn[rows])
 
     def __len__(self) -> int:
         return len(self.values)
@@ -66,7 +71,7 @@ class Caller:
     job: Job
     journal: Journal
     families: np.ndarray
-    kinds: int  # of draw that the model counts
+    view: normals.View
     most: float
     made: int = 0
     failures: int = 0
@@ -81,7 +86,7 @@ class Caller:
         batch = self._batch_for(rows)
         self._complete(batch, rows)
         self.made += len(z)
-        self.failures += int(np.isnan(batch.values).sum())
+        self.failures += int(np.isnan(batch.values[:, 0]).sum())
         if (batch.drawn.min(axis=0, initial=2**62)[self.families] <= self._places).any():
             z = np.where(self._places < batch.drawn[:, self.families], z, math.nan)
         return Runs(z, rows.seeds, batch.values, batch.drawn)
@@ -97,8 +102,9 @@ class Caller:
         )
         self._batches += 1
         if number >= len(batches) or not math.isclose(batches[number].mark, mark, rel_tol=1e-11):
-            drawn = np.zeros((count, self.kinds), np.int64)
-            batches[number:] = [Batch(mark, np.zeros(count, bool), np.zeros(count), drawn)]
+            values = np.zeros((count, 1 + len(self.view.names)))
+            drawn = np.zeros((count, len(self.view.usual)), np.int64)
+            batches[number:] = [Batch(mark, np.zeros(count, bool), values, drawn)]
         return batches[number]
 
     def _complete(self, batch: Batch, rows: Rows) -> None:

@@ -9,6 +9,7 @@ from rareevent._runtime.event import Event
 from rareevent._runtime.job import Job
 from rareevent._runtime.normals import View
 from rareevent.results.histogram import LN10
+from rareevent.samplers.common.keeping import KeptRuns
 from rareevent.samplers.importance import tuning, ways
 from rareevent.samplers.importance.calls import Journal, Runs
 from rareevent.samplers.importance.remainder import Remainder
@@ -40,6 +41,8 @@ class State:
     tally: Tally = attrs.field(factory=Tally)
     failed: Tally = attrs.field(factory=Tally)
     clipped: Tally = attrs.field(factory=Tally)
+    #: Some of the hits in the tally, if the job keeps any. Their ways are parts of the mixture.
+    kept: KeptRuns | None = None
     walkers: Runs | None = None
     remainder: Remainder | None = None
 
@@ -148,6 +151,13 @@ class Plan:
         )
 
     @property
+    def neglects_a_way(self) -> bool:
+        """For a quantile none is negligible, since its values may be large enough to make up."""
+        search = self.state.search
+        return bool(self.job.tail and search and len(search.ways) > len(self.state.mixture))
+
+    @property
     def is_checked(self) -> bool:
         search = self.state.search
-        return bool(search and search.quiet >= self.window and not self.ordinary_due)
+        due = self.ordinary_due or self.neglects_a_way
+        return bool(search and search.quiet >= self.window and not due)

@@ -15,12 +15,12 @@ import numpy as np
 from rareevent._runtime import normals
 from rareevent._runtime.engine import Engine
 from rareevent._runtime.job import Job
+from rareevent.samplers.common.keeping import KeptRuns
 from rareevent.samplers.importance import tuning, ways
 from rareevent.samplers.importance.ways import Way
 from rareevent.samplers.importance.weights import Tally
 from rareevent.samplers.subset import sampler as subset
 from rareevent.samplers.subset.pooling import Pooled
-from rareevent.samplers.subset.population import Candidates
 
 _LOOKS = 256  # at the last samples of a population
 _ALIKE = 4  # of those, which are worth one independent one
@@ -35,24 +35,31 @@ class Remainder:
     #: Of subset simulation's last samples: how many were looked at, and were not covered.
     looked: float = 0.0
     uncovered: float = 0.0
-    arrived: Candidates | None = None
+    arrived: KeptRuns | None = None
+    #: Those that were not covered, if the job keeps any.
+    kept: list[KeptRuns] = attrs.field(factory=list)
 
     def advance(self, job: Job, mixture: Sequence[Way], families: np.ndarray) -> None:
         if self.arrived is None:
             population = self.subsets.population
             subset.SubsetSimulation().advance(job, self.subsets)
             if population and population.arrived and self.ln_cap > -math.inf:
-                self.arrived = population.candidates
+                assert job.event is not None
+                last = population.last_samples(job.event)
+                self.arrived = last[np.arange(0, len(last.rows), 1 + len(last.rows) // _LOOKS)]
             return
-        some = np.arange(len(self.arrived.tapes))[:: 1 + len(self.arrived.tapes) // _LOOKS]
-        if self.subsets.steps + len(some) > job.calls:
+        some, count = self.arrived, len(self.arrived.rows)
+        if self.subsets.steps + count > job.calls:
             job.stop()
-        tasks = [(self.arrived.tapes[x], families) for x in job.shared_out(some)]
+        tasks = [(x, families) for x in job.shared_out(some.rows)]
         z = np.concatenate(job.map(_rows_of, tasks))
         beyond = ways.ln_weights(mixture, z) > self.ln_cap
-        self.uncovered += len(some) * np.average(beyond, weights=self.arrived.counts[some])
-        self.looked, self.arrived = self.looked + len(some), None
-        self.subsets.steps += len(some)
+        self.uncovered += count * np.average(beyond, weights=np.exp(some.ln_weight))
+        self.looked, self.arrived = self.looked + count, None
+        self.subsets.steps += count
+        if job.keeps:
+            way = ways.likeliest(mixture, z)
+            self.kept.append(attrs.evolve(some, rows=some.rows.view(np.int64), way=way)[beyond])
 
     def together(self, covered: Tally, pooled: Pooled) -> tuple[float, float]:
         """Return ln P and its variance."""

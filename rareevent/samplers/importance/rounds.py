@@ -10,7 +10,7 @@ from rareevent._runtime import normals
 from rareevent._runtime.job import Job
 from rareevent._runtime.normals import Rows, View
 from rareevent.results.histogram import LN10
-from rareevent.samplers.importance import fitting, remainder, tuning, walkers, ways
+from rareevent.samplers.importance import fitting, hits, remainder, tuning, walkers, ways
 from rareevent.samplers.importance.calls import Caller, Journal, Runs
 from rareevent.samplers.importance.plan import Plan, State
 from rareevent.samplers.importance.remainder import Remainder
@@ -30,7 +30,7 @@ _ROOM = 32  # columns beyond twice the usual draws of a family that varies, unle
 def advanced(job: Job, view: View, state: State) -> State:
     """Return the state after a round. Should time run out, the old one is as it was."""
     new = attrs.evolve(state, search=copy.copy(state.search))
-    call = Caller(job, state.journal, state.families, len(view.usual), job.calls - state.calls)
+    call = Caller(job, state.journal, state.families, view, job.calls - state.calls)
     rng = np.random.default_rng([job.seed, job.number, state.calls])
     _Round(Plan(job, view, new), new, call, rng).make()
     new.calls, new.failures = new.calls + call.made, new.failures + call.failures
@@ -70,6 +70,8 @@ class _Round:
             self._take_up(search, self._ordinary(self._batch(plan.ordinary_due)))
         elif search.quiet < plan.window or (plan.has_a_vague_way and explaining):
             self._search(search)
+        elif state.mixture and plan.neglects_a_way:
+            self._count_anew(state.mixture)
         elif state.mixture and not plan.has_a_vague_way:
             more = plan.shortfall * 1.1 - 1 if plan.job.precision else 1
             more = min(max(more, 1 / 8), tuning.GROWTH) * state.tally.draws
@@ -83,7 +85,10 @@ class _Round:
 
     def _batch(self, wanted: float) -> int:
         """Cut a number of runs down to what memory holds, and to the calls that are left."""
-        most = tuning.BATCH_NUMBERS / (len(self.state.families) + len(self.plan.view.usual))
+        view = self.plan.view
+        most = tuning.BATCH_NUMBERS / max(
+            len(self.state.families) + len(view.usual), len(view.names)
+        )
         return max(1, math.ceil(min(wanted, most, self.call.most)))
 
     def _ordinary(self, count: int) -> Runs:
@@ -150,14 +155,14 @@ class _Round:
             self._count_anew(state.mixture)
             state.fits, state.walkers = min(state.fits, tuning.MOST_FITS // 2), None
 
-    def _widen(self, runs: Runs, hits: np.ndarray) -> np.ndarray:
+    def _widen(self, runs: Runs, hit: np.ndarray) -> np.ndarray:
         """Add columns for numbers that runs read. Mark the runs that needed none of those."""
         state, view = self.state, self.plan.view
         had = np.bincount(state.families, minlength=view.families)
         drawn, usual = runs.drawn[:, : view.families], view.usual[: view.families]
         wanted = np.where((drawn != usual).any(axis=0), 2 * usual + _ROOM, 0)
-        if hits.any():
-            wanted = np.maximum(wanted, np.quantile(drawn[hits], 1 / 4, axis=0, method="lower"))
+        if hit.any():
+            wanted = np.maximum(wanted, np.quantile(drawn[hit], 1 / 4, axis=0, method="lower"))
         state.families = grown(state.families, wanted - had)
         has = np.bincount(state.families, minlength=view.families)
         return np.all((drawn <= had) | (has == had), axis=1)
@@ -167,6 +172,7 @@ class _Round:
         assert state.search is not None
         state.mixture = fitted + state.search.ways[len(fitted) :]
         state.tally = state.failed = state.clipped = Tally()
+        state.kept = None
 
     def _sample(self, count: int) -> None:
         state, families, search = self.state, self.call.families, self.state.search
@@ -182,6 +188,9 @@ class _Round:
         clipped = ((runs.z < low) | (runs.z > high)).any(axis=1)
         state.failed = state.failed.plus(ln_w[failed], count)
         state.clipped = state.clipped.plus(ln_w[clipped], count)
+        if self.plan.job.keeps:
+            own = ~failed & (ln_w <= (state.remainder.ln_cap if state.remainder else math.inf))
+            state.kept = hits.with_more(self.plan, families, runs[own], ln_w[own])
         if rest := state.remainder:
             state.tally = state.tally.plus(ln_w[ln_w <= rest.ln_cap], count)
             rest.above = rest.above.plus(ln_w[ln_w > rest.ln_cap], count)
@@ -232,14 +241,14 @@ class _Round:
 
     def _go_over(self, keeping: bool = True) -> None:
         state, families = self.state, self.call.families
-        state.tally = Tally()
+        state.tally, state.kept = Tally(), None
         if state.mixture and keeping:  # guesses may be far off, so every way gets some draws
             state.mixture = tuple(attrs.evolve(way, ln_guess=0.0) for way in state.mixture)
             count = self._batch(min(_FOR_A_CAP * tuning.FIRST_DRAWS, self.call.most / 4))
             z = ways.draw(state.mixture, self.rng, count, len(families))
             runs = self.call(z, self.rng.random(count))
-            hits = runs.z[self.plan.event.contains(runs.values)]
-            state.tally = state.tally.plus(ways.ln_weights(state.mixture, hits), count)
+            z = runs.z[self.plan.event.contains(runs.values)]
+            state.tally = state.tally.plus(ways.ln_weights(state.mixture, z), count)
         subsets = subset.State(steps=state.calls + self.call.made)
         state.remainder = Remainder(subsets, remainder.cap_for(state.tally))
         state.tally = state.failed = Tally()

@@ -14,7 +14,7 @@ from rareevent.results.histogram import LN10
 from rareevent.results.spelling import power
 from rareevent.samplers.common.evidence import Evidence, picked
 from rareevent.samplers.common.levels import log10_unseen
-from rareevent.samplers.importance import rounds
+from rareevent.samplers.importance import hits, rounds
 from rareevent.samplers.importance.plan import Plan, State
 from rareevent.samplers.importance.quorums import Quorum
 from rareevent.samplers.importance.remainder import Remainder
@@ -45,6 +45,10 @@ class ImportanceSampling(Sampler[State]):
 
     @property
     def heeds_calls(self) -> bool:
+        return True
+
+    @property
+    def keeps_runs(self) -> bool:
         return True
 
     def start(self, job: Job) -> State:
@@ -108,7 +112,8 @@ class ImportanceSampling(Sampler[State]):
         return _unless_clipped(plan, Status(phase, error))
 
     def summarise(self, job: Job, state: State) -> "xr.Dataset":
-        log10_p, error = _estimate(Plan(job, normals.view_in(job), state))
+        plan = Plan(job, normals.view_in(job), state)
+        log10_p, error = _estimate(plan)
         variables = {
             "log10_p": log10_p,
             "log10_p_error": error,
@@ -118,6 +123,7 @@ class ImportanceSampling(Sampler[State]):
         result = schema.dataset(variables, {}, schema.EVENT_NAMES)
         rest = state.remainder
         levels = _SUBSETS.summarise(job, rest.subsets if rest else _SUBSETS.start(job))
+        levels = levels.drop_dims("kept", errors="ignore").assign(hits.variables(plan, log10_p))
         return levels.assign(result).assign_attrs(method="subsets" if rest else "importance")
 
 

@@ -161,6 +161,12 @@ def ln_weights(ways: Sequence[Way], z: np.ndarray) -> np.ndarray:
     return -np.logaddexp.reduce(ln_parts(ways, z))
 
 
+def likeliest(ways: Sequence[Way], z: np.ndarray) -> np.ndarray:
+    """Return the way that would most often draw each row, or -1 if none favours it."""
+    favoured = ln_ratios(ways, z).max(axis=0) > tuning.SLACK
+    return np.where(favoured, ln_parts(ways, z).argmax(axis=0), -1)
+
+
 def excess(ways: Sequence[Way], z: np.ndarray) -> np.ndarray:
     """Return by how much each row passes the edge of the way that it comes nearest to."""
     edges = np.array([way.edge for way in ways]).reshape(-1, 1)

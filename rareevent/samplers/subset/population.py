@@ -87,13 +87,13 @@ class Population:
         """That of the last ln P. No sample can rule out a share of one over their number."""
         return genealogy.variance(self.hits, self.parents) + (len(self) * tuning.SAMPLES) ** -2.0
 
-    def last_samples(self, most: int) -> KeptRuns | None:
-        """Return some in the event. Those that stem from different first chains are independent."""
+    def last_samples(self, event: Event) -> KeptRuns:
+        """Return those in the event. Those from different first chains are independent."""
         passed, roots = self.candidates, self.candidates.chains
         for parents in self.parents[::-1]:
             roots = parents[roots]
         ln_weight = np.log(passed.counts * len(self) / passed.counts.sum())
-        return KeptRuns.joined([KeptRuns(passed.tapes, ln_weight, roots)], most)
+        return KeptRuns(passed.tapes, ln_weight, roots, event.sign * passed.scores[:, None])
 
     def advance(
         self, job: Job, event: Event, walk: Callable[..., Walked], steps: int, most: float

@@ -93,7 +93,7 @@ class SubsetSimulation(Sampler[State]):
         if population.has_enough and state.cut_tape is None and not population.arrived:
             population.climb(event)
         if population.arrived:
-            if job.keeps and (kept := population.last_samples(job.keeps)):
+            if job.keeps and (kept := KeptRuns.joined([population.last_samples(event)], job.keeps)):
                 state.kept.append(attrs.evolve(kept, rows=self._whole(job, kept.rows)))
             slowness = population.variance / (population.independent or math.inf)
             effort = len(population), population.stride

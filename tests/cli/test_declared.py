@@ -260,6 +260,6 @@ def test_groups_and_uncertain_rates_in_a_study():
         target = "R"
         rate = { law = "expon" }
     """)
-    table = str(built.model({}))
+    table = str(built.model())
     assert "rate by role (P uniform(scale=2) for the whole run; others 1)" in table
     assert "I (by role (N 0.5; others 1))" in table and "by role (N 1) in I at random" in table

@@ -14,6 +14,7 @@ from rareevent.models import SIR, SIS, ByGroup, Compartments, Infection, Lockdow
 from rareevent.samplers import WeightedEnsemble
 
 import declared
+import elasticities
 import wards
 from agreement import SMALLEST_P_VALUE, assert_matches, assert_number, fit, lifetime_score
 from tiers import slow
@@ -97,6 +98,18 @@ def test_a_tail_that_hangs_on_the_draw_of_a_rate(sampler):
     assert exact > math.log10(attrs.evolve(ward, rate=1e-3).sizes()[5]) + 3
     result = rev.probability(ward.model(), "outbreak_size", at_least=5, sampler=sampler, **QUIET)
     assert_number(result, exact)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("horizon", [5, None])
+@pytest.mark.parametrize("rate", [stats.lognorm(0.4, scale=0.01), stats.lognorm(1, scale=3e-4)])
+def test_a_disease_that_recurs_under_an_uncertain_rate(rate, horizon):
+    rates, chances = wards.nodes_of(rate)
+    exact = chances @ np.exp([elasticities.surge(min(x, 30), 1, horizon or 300) for x in rates])
+    rules = [Infection("S", "I", "I", rate), Progression("I", "S", 1)]
+    model = Compartments(networks.complete(12), rules, {"I": 2}, horizon=horizon)
+    result = rev.probability(model, "infected", at_least=11, ever=True, **QUIET)
+    assert_number(result, math.log10(exact))
 
 
 @pytest.mark.parametrize("cause", ["importation", "contact"])

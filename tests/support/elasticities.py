@@ -38,7 +38,7 @@ def _days(beta, gamma):
     return math.log(stats.geom.pmf(days, gamma) @ (1 - (1 - beta) ** days) ** 4)
 
 
-def _sis(beta, gamma, horizon):
+def surge(beta, gamma, horizon):
     """That 2 infected among 12 become 11."""
     ill = np.arange(12)
     up, down = beta * ill * (12 - ill) * (ill < 11), gamma * ill * (ill < 11)
@@ -92,19 +92,19 @@ CASES = {
     "SIS": (
         lambda: SIS(networks.complete(12), 0.04, 1, 2, horizon=5),
         *_MANY,
-        lambda *x: _sis(*x, 5),
+        lambda *x: surge(*x, 5),
         (0.04, 1),
     ),
     "endless SIS": (
         lambda: SIS(networks.complete(12), 0.04, 1, 2),
         *_MANY,
-        lambda *x: _sis(*x, 200),
+        lambda *x: surge(*x, 200),
         (0.04, 1),
     ),
     "declared SIS": (
         lambda: _declared(networks.complete(12), 0.04, 1, "S", 2, horizon=5),
         *_MANY,
-        lambda *x: _sis(*x, 5),
+        lambda *x: surge(*x, 5),
         (0.04, 1),
     ),
     "ward": (_WARD.model, *_ALL, _ward, (0.05, 1e-4)),

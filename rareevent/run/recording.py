@@ -109,7 +109,7 @@ class Recording(Sampler[Any]):
         return self.sampler.evidence(job, state)
 
     def resume(self, job: Job, evidence: Evidence) -> Any:
-        return None  # as the runs that it had kept are gone
+        return self.sampler.resume(job, evidence)
 
     def advance(self, job: Job, state: Any) -> Any:
         return self.sampler.advance(job, state)

@@ -14,39 +14,28 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
 from rareevent.extend import (
-    Clock,
     Data,
     Edit,
-    Observable,
     Outcome,
-    Process,
-    State,
     Struct,
     Tape,
     fast_kernel,
     inline_kernel,
-    member,
 )
 from rareevent.models.compartments import draws
 from rareevent.models.compartments.clocks import after, force_of, in_steps
 from rareevent.models.compartments.layout import INFECTION, RATE
-from rareevent.models.compartments.process import copy_stream, draw_start
 from rareevent.models.compartments.start import place_nodes
 from rareevent.models.compartments.state import count_in_group
 from rareevent.models.compartments.uncertain import mean, set_scales
 from rareevent.models.links import weight
-from rareevent.models.rare import passes
 from rareevent.tapes import exponential, integer, put, uniform
 
 UNREACHED = 2**62  # the rank of a node that is still at risk
 _SUSPECT, _CANDIDATE = range(2)
-# What `CaseByCase` takes from the whole process.
-_STATE = "status count ever group_count group_ever scales"
-_WORKSPACE = "patients picks hazards pools stream numbers periods uses"
 _U = np.uint64
 
 
@@ -70,8 +59,8 @@ def find_cases(tape: Tape, data: Data, outcome: Outcome) -> None:
     done, queue = 0, outcome.queue
     while done < listed:
         node: Any = np.int64(queue[_U(done)])
-        _follow(outcome, data, node)
-        _account(outcome, data, node, 1)
+        follow(outcome, data, node)
+        account(outcome, data, node, 1)
         outcome.rank[_U(node)], done = done, done + 1
         listed = _give_doses(outcome, data, node, listed)
     outcome.ranked = listed
@@ -144,7 +133,7 @@ def draw_stay(outcome: Outcome, data: Data, node: int, status: Any) -> tuple[flo
 
 
 @inline_kernel
-def _follow(outcome: Outcome, data: Data, node: int) -> None:
+def follow(outcome: Outcome, data: Data, node: int) -> None:
     """Take a node through its compartments, and add up its doses."""
     status: Any = np.int64(outcome.status[_U(node)])
     entries = 0
@@ -163,7 +152,7 @@ def _follow(outcome: Outcome, data: Data, node: int) -> None:
 
 
 @inline_kernel
-def _account(outcome: Outcome, data: Data, node: int, step: int) -> None:
+def account(outcome: Outcome, data: Data, node: int, step: int) -> None:
     """Add a followed node's course to the counts (`step` 1), or take it from them (-1)."""
     status = outcome.status[_U(node)]
     outcome.count[status] -= step
@@ -252,9 +241,9 @@ def _take_change(outcome: Outcome, data: Data, node: int) -> None:
         return
     for number in range(data.infections.size):
         outcome.old_dose[number] = outcome.dose[number, _U(node)]
-    _account(outcome, data, node, -1)
-    _follow(outcome, data, node)
-    _account(outcome, data, node, 1)
+    account(outcome, data, node, -1)
+    follow(outcome, data, node)
+    account(outcome, data, node, 1)
     for number in range(data.infections.size):
         change = outcome.dose[number, _U(node)] - outcome.old_dose[number]
         if change:
@@ -278,14 +267,14 @@ def update_cases(tape: Tape, data: Data, outcome: Outcome, edit: Edit) -> None:
         node, local = _take(outcome, _SUSPECT), outcome.work < afresh / 2
         if not _is_infected(outcome, data, node):
             _note_neighbours(outcome, data, _SUSPECT, node)
-            _account(outcome, data, node, -1)
+            account(outcome, data, node, -1)
             outcome.rank[_U(node)] = UNREACHED
             _note(outcome, _CANDIDATE, node, True)
     while local and outcome.lengths[_CANDIDATE]:
         node = _take(outcome, _CANDIDATE)
         if _is_infected(outcome, data, node):
-            _follow(outcome, data, node)
-            _account(outcome, data, node, 1)
+            follow(outcome, data, node)
+            account(outcome, data, node, 1)
             outcome.rank[_U(node)], outcome.ranked = outcome.ranked, outcome.ranked + 1
             _note_neighbours(outcome, data, _CANDIDATE, node)
     if not local:
@@ -311,7 +300,7 @@ def graft(tape: Tape, data: Data, edit: Edit, outcome: Outcome) -> float:
     if not 0 < felt < math.inf or not (adding or _is_last(outcome, data, edit, node)):
         return 0.0
     if adding:
-        _follow(outcome, data, node)
+        follow(outcome, data, node)
     within = -math.log1p(uniform(edit.stream) * math.expm1(-felt))
     threshold = within if adding else felt + exponential(edit.stream)
     put(edit, tape.numbers, _threshold(data, node, rule), threshold)
@@ -349,66 +338,3 @@ def _is_last(outcome: Outcome, data: Data, edit: Edit, without: int) -> bool:
         listed, done = _give_doses(outcome, data, queue[done], listed), done + 1
     edit.work = 6.0 * outcome.status.size + listed * (4 + data.neighbours.size / queue.size)
     return listed == cases - 1
-
-
-@fast_kernel
-def _start(state: State, data: Data, clock: Clock) -> None:
-    draw_start(state, data, clock.stream)
-    state.listed = list_first(state, data, state, state.queue)
-
-
-@fast_kernel
-def _follow_cases(state: State, data: Data, clock: Clock) -> None:
-    copy_stream(clock.stream, state.stream)
-    while state.done < state.listed and state.done + 1 <= clock.until:
-        node: Any = np.int64(state.queue[state.done])
-        _follow(state, data, node)
-        _account(state, data, node, 1)
-        for number, rule in enumerate(data.infections):
-            for link in range(data.offsets[node], data.offsets[node + 1]):
-                other, dose = data.neighbours[link], state.dose[number, node] * weight(data, link)
-                at_risk = state.status[other] == data.source[rule] and not state.caught[other]
-                if at_risk and dose and passes(state.stream, dose / mean(state, data, rule, other)):
-                    state.caught[other], state.queue[state.listed] = True, other
-                    state.listed += 1
-        state.done += 1
-        clock.time, clock.events = state.done, clock.events + 4
-    copy_stream(state.stream, clock.stream)
-
-
-@fast_kernel
-def _all_done(state: State, data: Data) -> float:
-    return 1.0 if state.done == state.listed else 0.0
-
-
-@attrs.frozen(eq=False)
-class CaseByCase(Process):
-    """The final size as a process, whose time is the number of nodes that have been followed.
-
-    A threshold has no memory, so a new one is drawn for each dose. Only ``ever`` and the final
-    ``count`` are filled.
-    """
-
-    model: Any
-
-    start = staticmethod(_start)
-    advance = staticmethod(_follow_cases)
-    absorbed = staticmethod(_all_done)
-    time_step = 1.0
-
-    def state(self) -> dict[str, Any]:
-        whole, n = self.model.state(), self.model.network.n_nodes
-        kept = {name: whole[name] for name in _STATE.split()}
-        lists = {"queue": np.zeros(n, np.uint32), "caught": np.zeros(n, np.bool_)}
-        return {"listed": 0, "done": 0, **kept, **lists}
-
-    def workspace(self) -> dict[str, Any]:
-        whole = self.model.workspace()
-        kept = {name: whole[name] for name in _WORKSPACE.split()}
-        return {**kept, **new_courses(self.model.data())}
-
-    def rare_causes(self) -> bool | None:
-        return self.model.rare_causes()
-
-    def coordinates(self) -> list[Observable]:
-        return [Observable(member("listed"))]

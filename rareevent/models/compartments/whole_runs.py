@@ -23,8 +23,8 @@ from rareevent.extend import (
     inline_kernel,
 )
 from rareevent.models.compartments import draws, events, moves, rare, repair, spells, well_mixed
+from rareevent.models.compartments.case_by_case import CaseByCase
 from rareevent.models.compartments.final_size import (
-    CaseByCase,
     find_cases,
     graft,
     new_courses,

@@ -145,8 +145,8 @@ class Recorder:
 
     @classmethod
     def resume(cls, job: Job, record: Record | None, held: Evidence | None) -> "Recorder | None":
-        if record is None or held is None:
-            return None
+        if job.keeps or record is None or held is None:
+            return cls.start(job, None)  # since a tape may no longer mean what it did
         now = {each.name: each for each in recorded_observables(job.model, record)}
         then = Record([now[name] for name in held["names"]], times=held["times"])
         recorder = cls.start(job, attrs.evolve(then, per_bin=record.per_bin))

@@ -42,7 +42,9 @@ def sensitivity(result: "xr.Dataset") -> "xr.Dataset":
     xarray.Dataset
         ``elasticity`` and ``elasticity_error`` along ``parameter``.
     """
-    _require(result, ["recorded_score"], "rates, as SIR, SIS, Compartments and Reactions do")
+    result = _recorded(
+        result, ["recorded_score"], "rates, as SIR, SIS, Compartments and Reactions do"
+    )
     scores = result["recorded_score"].values
     if "recorded_pace" in result and (pace := result["recorded_pace"].values).std():
         # Its mean is known to be 0, so it serves as a control variate.
@@ -70,7 +72,7 @@ def drivers(result: "xr.Dataset") -> "xr.Dataset":
         Along ``edge``: the chance that it ``carried`` a first infection.
     """
     kinds = ["recorded_normal", "recorded_infector", "recorded_way"]
-    _require(result, kinds, "a network, or a Simulator with inputs=")
+    result = _recorded(result, kinds, "a network, or a Simulator with inputs=")
     found: dict[str, tuple[str, Jackknife]] = {}
     ways = np.ones((result.sizes["record"], 1), bool)
     if "recorded_way" in result and result["recorded_way"].notnull().any():
@@ -103,7 +105,8 @@ def _on_the_network(result: "xr.Dataset", members: np.ndarray) -> dict[str, tupl
 
     ends = (result.indexes["node"].get_indexer(result[f"edge_{x}"]) for x in ("source", "target"))
     edges = code(*ends)
-    edge = np.searchsorted(edges, code(source, case))
+    order = np.argsort(edges)
+    edge = order[np.searchsorted(edges, code(source, case), sorter=order)]
     once = np.unique([run, edge], axis=1)
     by_node = {
         "infected": _mean(result, cases),
@@ -128,14 +131,23 @@ def _groups(result: "xr.Dataset") -> tuple[list[str], np.ndarray]:
     return labels, np.hstack(columns)
 
 
-def _require(result: Any, names: list[str], what: str) -> None:
-    if "recorded_replica" not in result or result["recorded_replica"].dims != ("record",):
+def _recorded(result: Any, names: list[str], what: str) -> "xr.Dataset":
+    """Return the result without the padding that a point of a sweep has."""
+    replicas = result.get("recorded_replica")
+    if replicas is None or replicas.dims != ("record",) or replicas.isnull().all():
         raise ValueError(
             "this needs one result of rev.probability with record=True, which reached its event"
         )
     if not any(name in result for name in names):
         raise ValueError(f"this needs the recorded runs of a model that has {what}")
     warn_if_doubtful(result)
+    beside = [x for x in result.data_vars if str(x).startswith(("node_", "edge_"))]
+    marks = {"record": "recorded_replica", "ordinary": "ordinary_infector", "edge": "edge_source"}
+    for dim, name in marks.items():
+        if name in result:
+            held = result[name].notnull() & (result[name].astype(object) != "")
+            result = result.isel({dim: held.values.reshape(len(held), -1).any(axis=1)})
+    return result.set_coords(beside)
 
 
 def _replicas(result: Any, runs: int) -> np.ndarray:

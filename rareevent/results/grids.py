@@ -16,6 +16,8 @@ _PER_POINT = {
     "seed": "seed of the point",
     "configuration": "configuration of the point",
 }
+#: Variables that hold positions along an axis, which grows if it differs between the points.
+_POSITIONS = {"recorded_way": "way", "recorded_infector": "node", "ordinary_infector": "node"}
 
 
 def label(value: Any) -> Any:
@@ -56,9 +58,13 @@ def gathered(axes: dict[str, list[Any]], outcomes: Sequence[Any]) -> "xr.Dataset
     for number, result in zip(results, aligned, strict=True):
         for name, array in result.data_vars.items():
             if name not in variables:
-                empty = np.full((*shape, *array.shape), np.nan)
+                is_text = array.dtype.kind in "OU"
+                empty = np.full((*shape, *array.shape), *("", object) if is_text else [np.nan])
                 variables[name] = (*dims, *array.dims), empty, _about(name, placed)
             variables[name][1][np.unravel_index(number, shape)] = array.values
+    for name, (along, values, about) in variables.items():
+        if values.dtype == object:  # whose padding is NaN
+            variables[name] = along, np.where(values == values, values, "").astype(str), about
     stamps = [each.attrs if n in results else _failure(each) for n, each in enumerate(outcomes)]
     for name, long_name in _PER_POINT.items():
         found = np.reshape([stamp.get(name, "") for stamp in stamps], shape)
@@ -122,9 +128,10 @@ def _aligned(results: list["xr.Dataset"]) -> tuple["xr.Dataset", ...]:
         results[number] = result.assign_coords(bare)
     aligned = xr.align(*results, join="outer")
     for result, each in zip(results, aligned, strict=True):
-        if "recorded_way" in result:  # which holds positions along an axis that has grown
-            places = each.indexes["way"].get_indexer(result["way"].values)
-            each["recorded_way"][: result.sizes["record"]] = places[result["recorded_way"].values]
+        for name in _POSITIONS.keys() & result.data_vars.keys():
+            dim, held = _POSITIONS[name], np.nan_to_num(each[name].values, nan=-1).astype(int)
+            places = np.append(each.indexes[dim].get_indexer(result[dim].values), -1)
+            each[name] = each[name].copy(data=places[held]).where(each[name].notnull())
     beside = {name for each in aligned for name in each.coords if name not in each.dims}
     differing = {
         x

@@ -144,6 +144,7 @@ def probability(
     asked.record, asked.network = kept, getattr(declared, "network", None)
     driver.evaluations += _probes(model)
     verdict = event.verdict(watched)
+    verdict = None if verdict and kept else verdict  # then there are runs to record
     if verdict is not None:
         result, ending = _scalars(0.0 if verdict else -math.inf, 0.0), Ending(0, ())
         result.attrs["method"] = "bounds"

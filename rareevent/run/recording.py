@@ -216,10 +216,11 @@ class _Reader:
         batch, event = min(direct.runs_per_task(self.job), self.wanted.count), self.job.event
         assert event is not None
         cheap = _CHEAP_TASKS * direct.runs_per_task(self.job) * (self.job.pace == 1)
-        for _ in range(math.ceil(max(made, cheap) / batch)):
+        for done in range(0, max(made, cheap), batch):
             tried, values = self._direct(engine, batch)
             rows += list(tried[event.contains(values)])
-            if len(rows) >= self.wanted.count:
+            late = self.job.stopped and done >= direct.runs_per_task(self.job)
+            if late or len(rows) >= self.wanted.count:
                 break
         self.job.count(engine.evaluations)
         numbers = np.arange(len(rows))

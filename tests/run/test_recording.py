@@ -161,3 +161,33 @@ def test_what_cannot_be_recorded_is_refused():
         ask(record=True, sampler=ReplicaExchange(record=True))
     with pytest.raises(ValueError, match="record=True"):
         analysis.drivers(ask())
+
+
+@pytest.mark.parametrize("name", [int, "node {}".format])
+def test_a_point_of_a_sweep_has_its_own_drivers(name, tmp_path):
+    def path(length):
+        nodes = [name(x) for x in (0, 3, 2, 1)[:length]]
+        roles = {"role": dict(zip(nodes, "abab", strict=False))}
+        network = rev.Network.from_edges(itertools.pairwise(nodes), attributes=roles)
+        return SIR(network, 1, 1, nodes[:1], time="continuous")
+
+    how = {"observable": "outbreak_size", "at_least": 3, "record": True, **QUIET}
+    rev.save(rev.sweep(rev.probability, path, {"length": [2, 3, 4]}, **how), tmp_path / "all.nc")
+    swept = rev.load(tmp_path / "all.nc")
+    found = analysis.drivers(swept.sel(length=3))
+    assert found.caused.sel(node=list(map(name, (0, 3, 2)))).values.tolist() == [1, 1, 0]
+    assert found.carried.values.tolist() == [1, 1]
+    assert np.isfinite(analysis.sensitivity(swept.sel(length=3)).elasticity).all()
+    assert rev.plot.network(found, plt.subplots()[1]).collections
+    with pytest.raises(ValueError, match="reached its event"):
+        analysis.drivers(swept.sel(length=2))
+
+
+@pytest.mark.parametrize("sampler", ["Gillespie", "ReplicaExchange"])
+@pytest.mark.parametrize("size", [1, 2])
+def test_an_event_of_one_value(sampler, size):
+    model = SIR(nx.path_graph(4), 1, 3, [0], time="continuous")
+    how = {"at_least": size, "at_most": size, "sampler": sampler, "record": True, **QUIET}
+    result = rev.probability(model, "outbreak_size", **how)
+    assert_number(result, np.log10(0.75 * 0.25 ** (size - 1)))
+    assert (result.recorded_outbreak_size == size).all()

@@ -194,3 +194,10 @@ def test_extinction_after_an_overshoot(step):
     np.fill_diagonal(chances[:, 1:], 0)
     steps = log10_lifetime(occupation_times(chances[:, 1:], chances[:, 0]))
     assert_number(rev.lifetime(model, seed=1), steps + math.log10(step), "log10_mte")
+
+
+def test_a_rare_cause_leads_to_counts_that_ordinary_runs_have_too():
+    star = rev.Network.from_edges([(0, 1), (0, 2)], weights=[1, 1e-8])
+    model = Compartments(star, [Infection("S", "I", "I", 1), Progression("I", "R", 1)], {"I": [0]})
+    how = {"at_most": 0, "ever": True, "precision": 0.04, "seed": 1, "progress": False}
+    assert_number(rev.probability(model, "final_S", **how), math.log10(1e-8 * (1 - 1 / 4)))

@@ -84,4 +84,4 @@ def evenly(ln_weight: np.ndarray, replica: np.ndarray, count: int) -> np.ndarray
 def in_the_event(event: Event, bins: Bins, keys: np.ndarray) -> np.ndarray:
     """Mark the levels that lie in it."""
     lower, upper = bins.limits(keys)
-    return event.contains(np.nextafter(lower, upper))
+    return event.contains(np.nextafter(lower, upper)) | (lower == event.low)

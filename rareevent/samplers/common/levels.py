@@ -52,7 +52,8 @@ def with_levels(
     edges = np.union1d(grid, cuts)
     if len(edges) < 2:
         edges = np.union1d(edges, edges + (-1 if rising else 1) * max(width, 1e-6 * abs(edges[0])))
-    edges[-1] = math.nextafter(edges[-1], -math.inf)  # as the last bin would include that edge
+    if event.low < event.high:
+        edges[-1] = math.nextafter(edges[-1], -math.inf)  # as the last bin would include that edge
     return attrs.evolve(observable, edges=tuple(edges), landmarks={}, gapless_to=None)
 
 

@@ -193,11 +193,15 @@ def _note_hit(stepper: Struct, hits: Struct, dice: np.ndarray, ln_weight: float)
 
 @fast_kernel
 def _review_luck(plan: Struct, bins: Struct, stats: Struct, label: int, new: Struct) -> None:
-    """Luck is forgotten in a new run, in a mode that keeps it apart anyway, or if too light."""
+    """Luck is forgotten in a new run, if too light, or in a mode that keeps it apart anyway.
+
+    That is none which is far heavier than its cause would make it, and so has likelier ways in.
+    """
     past, lines = new.past[new.count], plan.lines
     renewed = lines.reborn != lines.born and not lines.depth
     moved = new.label[new.count] // plan.in_a_mode != label // plan.in_a_mode
     ln_all = new.ln_weight[new.count] + math.log(plan.lasting / (lines.until - lines.now))
+    moved &= bins.ln_label[new.label[new.count]] < ln_all + tuning.STRATUM
     ln_least = max(plan.ln_least, bins.ln_least[label]) + bins.ln_label[label]
     if renewed or moved or ln_all < ln_least - tuning.NEGLIGIBLE:
         past[LUCK] = past[CAUSES] = 0.0

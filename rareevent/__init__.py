@@ -25,6 +25,7 @@ from rareevent.run.lifetime import lifetime
 from rareevent.run.passage_time import passage_time
 from rareevent.run.probability import probability
 from rareevent.run.provenance import version as _version
+from rareevent.run.quantile import quantile
 from rareevent.run.sample import sample
 from rareevent.run.simulate import simulate
 from rareevent.run.sweep import sweep
@@ -55,6 +56,7 @@ __all__ = [
     "passage_time",
     "plot",
     "probability",
+    "quantile",
     "register",
     "registry",
     "sample",

@@ -27,9 +27,9 @@ def axis_of(result: "xr.Dataset") -> str:
 
 
 def one_number(result: Any) -> str | None:
-    """Name the answer of a probability or a passage time, or of a sweep of either."""
+    """Name the answer of a probability, a passage time or a quantile, or of a sweep of one."""
     found = getattr(result, "data_vars", ())
-    answers = (name for name in ("log10_p", "log10_time") if name in found)
+    answers = (name for name in ("log10_p", "log10_time", "threshold") if name in found)
     return next(answers, None) if "evaluations" in found else None
 
 

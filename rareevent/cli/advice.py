@@ -12,7 +12,7 @@ _LIST = rf"{_SIMPLE}|[(\[](?:(?:{_SIMPLE}),? ?)*[)\]]"
 _VALUE = rf"{_LIST}|[(\[](?:(?:{_LIST}),? ?)*[)\]]"
 _VALUE += rf"|\{{(?:{_TEXT}): (?:{_LIST})\}}"
 _ENDS = r"(?=$|[\s,;:)]|\.(?:\s|$))"
-_QUESTION = r"(?<!\S)rev\.(sample|probability|lifetime|passage_time|simulate)\b(?!\()"
+_QUESTION = r"(?<!\S)rev\.(sample|probability|quantile|lifetime|passage_time|simulate)\b(?!\()"
 # Users' own words: in quotes, or a column's name in brackets after its position.
 _THEIRS = rf"(?<!\w)(?:{_TEXT})|\d \([^()]*\)"
 

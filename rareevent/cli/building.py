@@ -16,7 +16,7 @@ from rareevent import networks, registry
 from rareevent._validation import one_of
 from rareevent.cli import parts
 from rareevent.cli.advice import as_toml, in_toml
-from rareevent.cli.study import ARGUMENTS, Study, call_with, known, lowered
+from rareevent.cli.study import ARGUMENTS, SWEPT, Study, call_with, known, lowered
 from rareevent.core import Model, Observable
 from rareevent.networks.network import Network, from_positions
 from rareevent.networks.reading import personal
@@ -26,8 +26,8 @@ from rareevent.run.arguments import for_whole_runs, named_observable
 from rareevent.run.defaults import default_sampler
 from rareevent.run.lifetime import lifetime
 from rareevent.run.passage_time import passage_time
-from rareevent.run.points import BOUNDS
 from rareevent.run.probability import probability
+from rareevent.run.quantile import quantile
 from rareevent.run.sample import sample
 from rareevent.run.simulate import simulate
 from rareevent.run.sweep import sweep
@@ -39,6 +39,7 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "sample": sample,
     "lifetime": lifetime,
     "probability": probability,
+    "quantile": quantile,
     "passage_time": passage_time,
     "simulate": simulate,
 }
@@ -61,7 +62,7 @@ class Builder:
     def grid(self) -> dict[str, list[Any]]:
         swept = self.study["sweep"]
         drawn = {f"network_{key}": values for key, values in swept.get("network", {}).items()}
-        bounds = {key: swept[key] for key in BOUNDS if key in swept}
+        bounds = {key: swept[key] for key in SWEPT if key in swept}
         varied = {_dimension(path): values for path, values in swept.get("model", {}).items()}
         if len(varied) < len(swept.get("model", {})):
             raise ValueError(f"two of {list(swept['model'])} in [sweep] would have the same name")
@@ -179,7 +180,11 @@ class Builder:
     def _usual_sampler(self) -> type:
         """Return what a [sampler] without a name stands for."""
         study, question = self.study, self.study["question"]
-        if question in ("probability", "simulate"):  # the first's depends on a look at the runs
+        if question in (
+            "probability",
+            "quantile",
+            "simulate",
+        ):  # whose default may take a look
             raise ValueError(f"[sampler] needs `name` for the question {question!r}")
         chain = bool(study.get("moves")) or isinstance(study["observable"].get("name"), list)
         model = for_whole_runs(self.first_model)

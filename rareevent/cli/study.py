@@ -20,6 +20,7 @@ from rareevent._validation import one_of
 from rareevent.cli.advice import as_toml, in_toml
 from rareevent.networks.reading.decoding import GUESSED, check_guess, decode
 from rareevent.results.schema import FORMAT_VERSION
+from rareevent.run.arguments import check_tail
 from rareevent.run.points import BOUNDS
 
 LARGEST_FILE = 2**24  # bytes
@@ -40,12 +41,16 @@ ARGUMENTS = {
     "moves": ("sample",),
     **dict.fromkeys(BOUNDS, ("probability", "passage_time")),
     "ever": ("probability",),
+    **dict.fromkeys(("tail", "side"), ("quantile",)),
 }
+#: Those of them that may be swept.
+SWEPT = *BOUNDS, "tail"
 _TOP = ("format", "question", "seed", *ARGUMENTS, *_TABLES)
 _BUDGETS = {
     "sample": ("depth", "precision", "relative_precision", "seconds", "rounds", "workers"),
     "lifetime": ("depth", "precision", "seconds", "rounds", "workers"),
     "probability": ("precision", "seconds", "rounds", "workers"),
+    "quantile": ("precision", "seconds", "rounds", "workers"),
     "passage_time": ("precision", "seconds", "rounds", "workers"),
     "simulate": ("runs", "times", "details", "workers"),
 }
@@ -144,7 +149,7 @@ def checked(given: Mapping[str, Any]) -> Study:
                 f"the question {question!r} takes no `{key}`; "
                 f"that is for question = {' or '.join(map(as_toml, questions))}"
             )
-    if question in ARGUMENTS["at_least"]:
+    if question in (*ARGUMENTS["at_least"], "quantile"):
         _check_event(study)
     for table, key in filter(None, [("model", "name"), _NEEDS.get(question)]):
         if key not in study[table]:
@@ -156,14 +161,15 @@ def checked(given: Mapping[str, Any]) -> Study:
 
 
 def _check_event(study: Study) -> None:
-    """Check what a question about a bound has of its own."""
+    """Check what a question about a bound or a tail has of its own."""
     question, swept = study["question"], study["sweep"]
-    if not any(key in study or key in swept for key in BOUNDS):
+    keys = [key for key in SWEPT if question in ARGUMENTS[key]]
+    if not any(key in study or key in swept for key in keys):
+        needs = "`tail`" if "tail" in keys else "`at_least`, `at_most` or both"
         raise ValueError(
-            f"the question {question!r} needs `at_least`, `at_most` or both, "
-            "at the top of the file or in [sweep]"
+            f"the question {question!r} needs {needs}, at the top of the file or in [sweep]"
         )
-    for key in BOUNDS:
+    for key in keys:
         if key in study and key in swept:
             raise ValueError(f"`{key}` is given both at the top and in [sweep]; drop one")
         if key in swept.get("model", {}):
@@ -172,6 +178,9 @@ def _check_event(study: Study) -> None:
             raise ValueError(f"`{key}` takes one number; put a list of them in [sweep]")
     if any(key in study for key in BOUNDS):
         Event.of(*map(study.get, BOUNDS))
+    if "tail" in study:
+        check_tail(study["tail"])
+    one_of("side", study.get("side", "upper"), ("upper", "lower"))
     if not isinstance(study.get("ever", False), bool):
         raise ValueError(f"`ever` must be true or false, got {as_toml(study['ever'])}")
     if "edges" in study["observable"]:
@@ -213,7 +222,7 @@ def _swept(sweep: dict[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for path, values in _paths(sweep):
         table, *steps = [*map(plain_key, path[:2]), *path[2:]]
-        if table in BOUNDS:
+        if table in SWEPT:
             if steps or not (isinstance(values, list) and values):
                 raise ValueError(f"`{table}` in [sweep] needs a list of numbers, got {values!r}")
             into, name = found, table
@@ -222,7 +231,7 @@ def _swept(sweep: dict[str, Any]) -> dict[str, Any]:
             if not (0 < len(steps) <= most and all(steps) and isinstance(values, list)):
                 raise ValueError(
                     "write [sweep] as model.name = [...] or network.name = [...], or with a list "
-                    f"for `at_least` or `at_most`; got {'.'.join(path)!r}"
+                    f"for `at_least`, `at_most` or `tail`; got {'.'.join(path)!r}"
                 )
             into, name = found.setdefault(table, {}), ".".join(steps)
             if not values:

@@ -38,7 +38,7 @@ def event(
         Those drawn in.
     """
     if "recorded_count" not in result and "recorded_normal" in result and compartment is None:
-        return _inputs(_some(result["recorded_normal"], runs), ax)
+        return _inputs(result, runs, ax)
     counts = style.require(result, "recorded_count", "rev.probability with record=True")
     names, words = list(counts["compartment"].values), result.attrs["observable"].split("_")
     guess = next((x for x in (result.attrs["observable"], *words, "I") if x in names), names[0])
@@ -56,11 +56,18 @@ def _some(array: "xr.DataArray", runs: int) -> "xr.DataArray":
     return array[np.unique(np.linspace(0, len(array) - 1, whole("runs", runs, 1)).astype(int))]
 
 
-def _inputs(normals: "xr.DataArray", ax: Any) -> Any:
+def _inputs(result: "xr.Dataset", runs: int, ax: Any) -> Any:
+    normals = _some(result["recorded_normal"], runs)
+    labels = np.full(len(normals), "in the event")
+    if "recorded_way" in result and result.sizes["way"] < len(style.COLOURS):
+        ways = _some(result["recorded_way"], runs).values
+        labels = labels if np.isnan(ways).any() else result["way"].values[ways.astype(int)]
     ax, rows = ax or plt.subplots(layout="constrained")[1], np.arange(normals.sizes["input"])
     ax.axvspan(-2, 2, color="0.88", label="95% of ordinary runs")
-    lines = ax.plot(normals.T, rows, ".-", color=style.VERMILION, linewidth=0.5, alpha=0.4)
-    lines[0].set_label("in the event")
+    colours = dict.fromkeys([style.VERMILION, *style.COLOURS])
+    for label, colour in zip(np.unique(labels), colours, strict=False):
+        own = normals.values[labels == label].T
+        ax.plot(own, rows, ".-", color=colour, linewidth=0.5, alpha=0.5)[0].set_label(label)
     _name_rows(ax, normals["input"].values)
     return style.label_with_legend(ax, "input as a standard normal number", "input")
 

@@ -76,7 +76,8 @@ def gathered(axes: dict[str, list[Any]], outcomes: Sequence[Any]) -> "xr.Dataset
         coords[dim] = xr.DataArray(
             labels if numeric else schema.text(labels), dims=dim, attrs={"long_name": name}
         ).variable
-    attrs = {"observable": first.attrs["observable"]} if "observable" in first.attrs else {}
+    common = (x for x in ("observable", "tail", "side") if x in first.attrs and x not in axes)
+    attrs = {name: first.attrs[name] for name in common}
     return xr.Dataset(variables, coords, attrs | _verdict(axes, stamps))
 
 

@@ -107,6 +107,10 @@ def check_depth(depth: Any) -> float | None:
     return optional(number, "depth", depth, decades, lambda depth: depth >= 1)
 
 
+def check_tail(tail: Any) -> float:
+    return number("tail", tail, "a chance between 0 and 1, such as 1e-6", lambda x: 0 < x < 1)
+
+
 def check_budget(
     sampler: Sampler | None,
     precision: Any,

@@ -8,7 +8,7 @@ import attrs
 
 from rareevent._runtime.event import Event
 from rareevent.core import Model
-from rareevent.run.arguments import check_model_argument
+from rareevent.run.arguments import check_model_argument, check_tail
 
 BOUNDS = "at_least", "at_most"
 
@@ -30,12 +30,16 @@ class Roles:
             raise TypeError(_USAGE)
         asked, named = _names(question), _names(model)
         bounds = tuple(x for x in BOUNDS if x in axes and (x in asked or not _takes(model, x)))
+        bounds += tuple({"tail"} & {*axes} & {*asked})
         parameters = tuple(x for x in axes if x not in bounds or x in named)
         for name in bounds:
             if arguments.get(name) is not None:
                 raise TypeError(f"{name} is given both in the grid and as an argument; drop one")
             for value in axes[name]:
-                Event.of(**{**dict.fromkeys(BOUNDS), name: value})
+                if name in BOUNDS:
+                    Event.of(**{**dict.fromkeys(BOUNDS), name: value})
+                else:
+                    check_tail(value)
         inspect.signature(question).bind(None, **{**arguments, **dict.fromkeys(bounds)})
         if not parameters and (isinstance(model, Model) or _is_simulator(model)):
             return cls(lambda: model, (), bounds)

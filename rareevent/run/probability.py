@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -136,13 +137,13 @@ def probability(
     how = seed, workers, executor, progress, checkpoint
     question |= {"sampler": given, "record": kept} if kept else {"sampler": given}
     driver = Driver(question, *how, [watched])
-    asked = _Asked(driver, model, measured, event, budget)
+    asked = Asked(driver, model, measured, event, budget)
     if isinstance(model, Process) and ever:
         passage = Passage(model, watched, event, must_pass=False)
         nearest = passage.observable("nearest")
-        asked = _Asked(driver, passage, nearest, Event(-math.inf, 0.0), budget)
+        asked = Asked(driver, passage, nearest, Event(-math.inf, 0.0), budget)
     asked.record, asked.network = kept, getattr(declared, "network", None)
-    driver.evaluations += _probes(model)
+    driver.evaluations += probes(model)
     verdict = event.verdict(watched)
     verdict = None if verdict and kept else verdict  # then there are runs to record
     if verdict is not None:
@@ -181,7 +182,7 @@ def _copies_runs(sampler: Sampler | None, model: Model) -> bool:
     return not (sampler.edits_tapes or sampler.is_direct)
 
 
-def _probes(model: Model) -> int:
+def probes(model: Model) -> int:
     return model.probes if isinstance(model, BlackBox) else 0
 
 
@@ -197,7 +198,7 @@ def _check_kind(model: Model, ever: Any) -> None:
 
 
 @attrs.define
-class _Asked:
+class Asked:
     """A question, and the ways to answer it. `jobs` is the number of the last job."""
 
     driver: Driver
@@ -212,6 +213,8 @@ class _Asked:
     record: Record | None = None
     network: Any = None
     wanted: Wanted | None = None
+    #: For a quantile, which reads the values of all hits.
+    tail: float | None = None
 
     def answer(self, given: Sampler | None) -> Answer:
         try:
@@ -225,7 +228,7 @@ class _Asked:
         if self.record and not isinstance(self.model, Process):
             named = True  # a recorded run of a tape forces nothing, and so is checked
         if self.budget.calls:
-            given = self._heeding_calls(given)
+            given = self.heeding_calls(given)
         endemic = True  # until ordinary runs have been seen to end
         try:
             sampler = given or default_sampler("probability", *about, is_common=self._is_common)
@@ -255,7 +258,7 @@ class _Asked:
         with self.driver.forcing():
             return self._forced(forcing, endemic)
 
-    def _heeding_calls(self, given: Sampler | None) -> Sampler:
+    def heeding_calls(self, given: Sampler | None) -> Sampler:
         sampler = given or ImportanceSampling()
         if isinstance(self.model, Process) or not sampler.heeds_calls:
             who = type(self.model if isinstance(self.model, Process) else sampler).__name__
@@ -268,7 +271,7 @@ class _Asked:
 
     def _by(self, sampler: Sampler) -> Answer:
         solver = returned(sampler, "for_probability")
-        result, ending = self._by_itself(solver) if solver else self._by_levels(sampler)
+        result, ending = self.by_itself(solver) if solver else self._by_levels(sampler)
         result.attrs.setdefault("method", type(sampler).__name__)
         return result, ending
 
@@ -278,7 +281,7 @@ class _Asked:
             return self._by(sampler)
 
         def early(passage: Passage, least: float) -> tuple[Number, Ending]:
-            asked = _Asked(
+            asked = Asked(
                 self.driver, passage, passage.observable("nearest"), self.event, self.budget
             )
             until = levels.UntilReached(sampler)
@@ -303,7 +306,7 @@ class _Asked:
     def _look(self, look: Callable[[Job], Any]) -> Any:
         return self.driver.prepare(self.model, self.observable, self.budget, look)
 
-    def _by_itself(self, solver: Sampler) -> Answer:
+    def by_itself(self, solver: Sampler) -> Answer:
         """A black box's tape is lengthened until it holds all that the rare runs draw."""
         tape = None
         while True:
@@ -364,6 +367,8 @@ class _Asked:
     ) -> Answer:
         self.jobs += 1
         details: dict[str, Any] = {"number": self.jobs, "depth": depth, "event": self.event}
+        if self.tail:
+            details |= {"tail": self.tail, "keeps": sys.maxsize}
         if record := self.record:
             self.wanted = self.wanted or self._look(
                 lambda job: Wanted.of(job, record, self.network)

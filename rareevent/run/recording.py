@@ -85,13 +85,10 @@ class Wanted:
 
 
 @attrs.frozen
-class Recording(Sampler[Any]):
-    """A sampler whose summary has recorded runs in place of those that it kept."""
+class Wrapped(Sampler[Any]):
+    """A sampler that passes everything on to another."""
 
     sampler: Sampler
-    wanted: Wanted
-    #: Whether it makes only ordinary runs, of which it then need keep none.
-    direct: bool
 
     @property
     def edits_tapes(self) -> bool:
@@ -102,7 +99,6 @@ class Recording(Sampler[Any]):
         return self.sampler.version
 
     def start(self, job: Job) -> Any:
-        job.calls *= 1 if self.wanted.is_only(job) else 1 - _RESERVED
         return self.sampler.start(job)
 
     def evidence(self, job: Job, state: Any) -> Evidence | None:
@@ -116,6 +112,25 @@ class Recording(Sampler[Any]):
 
     def status(self, job: Job, state: Any) -> Status:
         return self.sampler.status(job, state)
+
+    def summarise(self, job: Job, state: Any) -> "xr.Dataset":
+        return self.sampler.summarise(job, state)
+
+
+@attrs.frozen
+class Recording(Wrapped):
+    """A sampler whose summary has recorded runs in place of those that it kept."""
+
+    wanted: Wanted
+    #: Whether it makes only ordinary runs, of which it then need keep none.
+    direct: bool
+
+    def start(self, job: Job) -> Any:
+        job.calls *= 1 if self.wanted.is_only(job) else 1 - _RESERVED
+        return self.sampler.start(job)
+
+    def resume(self, job: Job, evidence: Evidence) -> Any:
+        return None  # as the runs that it had kept are gone
 
     def summarise(self, job: Job, state: Any) -> "xr.Dataset":
         found = self.sampler.summarise(job, state)

@@ -50,13 +50,14 @@ def sweep(
     Parameters
     ----------
     question
-        `sample`, `probability`, `lifetime`, `passage_time` or `simulate`.
+        `sample`, `probability`, `quantile`, `lifetime`, `passage_time` or `simulate`.
     model
         A function that takes the grid's names as keywords, and returns the model or simulator.
         If only bounds vary, it may be the model or simulator itself.
     grid
         The values of each name. For network draws, let one of them be the network's seed.
-        ``at_least`` and ``at_most`` go to the question, and to `model` only if it names them.
+        ``at_least``, ``at_most`` and a quantile's ``tail`` go to the question, and to `model` only
+        if it names them.
     seed
         Each point's seed follows from this and the point's values.
     workers, executor, progress

@@ -81,7 +81,12 @@ class _Round:
 
     @property
     def _first_draws(self) -> float:
-        return tuning.FIRST_DRAWS * math.sqrt(self.plan.effort) * tuning.GROWTH**self.state.fits
+        draws = tuning.FIRST_DRAWS * math.sqrt(self.plan.effort) * tuning.GROWTH**self.state.fits
+        return draws / self._haste
+
+    @property
+    def _haste(self) -> int:
+        return tuning.HASTE if self.plan.job.tail and not self.state.fits else 1
 
     def _batch(self, wanted: float) -> int:
         """Cut a number of runs down to what memory holds, and to the calls that are left."""
@@ -99,7 +104,7 @@ class _Round:
 
     def _look(self) -> None:
         """See from which side runs come to the event, and whether it is rare."""
-        event, runs = self.plan.event, self._ordinary(self._batch(tuning.LOOK))
+        event, runs = self.plan.event, self._ordinary(self._batch(tuning.LOOK / self._haste**2))
         above = 2 * np.sum(runs.values > event.high) > len(runs) or event.low == -math.inf
         target = Target(-1.0, -event.high) if above else Target(1.0, event.low)
         self.state.search = search = Search(target)
@@ -171,6 +176,8 @@ class _Round:
         state = self.state
         assert state.search is not None
         state.mixture = fitted + state.search.ways[len(fitted) :]
+        if self.plan.job.tail:  # an unlikely way may give much of a shortfall, so each gets draws
+            state.mixture = tuple(attrs.evolve(way, ln_guess=0.0) for way in state.mixture)
         state.tally = state.failed = state.clipped = Tally()
         state.kept = None
 

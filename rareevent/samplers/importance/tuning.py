@@ -9,6 +9,7 @@ TASK_SECONDS = 0.2  # which a task should take, unless one call takes longer
 
 # Ordinary runs
 LOOK = 64  # at first
+HASTE = 2  # divides the first draws at each level of a quantile, and its square the look
 COMMON = 4  # hits among those, from which no other runs are needed
 NEEDLE_RUNS, NEEDLE_NUMBERS = 2**20, 2**28  # the most for a cheap function: runs, and their draws
 

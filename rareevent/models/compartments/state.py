@@ -74,13 +74,11 @@ def new_workspace(data: Mapping[str, Any], taped: bool, loops: bool = False) -> 
 
 
 @inline_kernel
-def visit(state: State, data: Data, row: int, node: int) -> None:
+def visit(state: State, row: int, node: int) -> None:
     """Count a node as ever in a compartment, unless it was before."""
     word, bit = _U(node) >> _U(6), _U(1) << (_U(node) & _U(63))
-    new = (state.visited[_U(row), word] & bit) == 0
-    state.ever[_U(row)] += new
+    state.ever[_U(row)] += (state.visited[_U(row), word] & bit) == 0
     state.visited[_U(row), word] |= bit
-    count_in_group(state.group_ever, data, row, node, np.int64(new))
 
 
 @inline_kernel
@@ -94,27 +92,43 @@ def tally(state: State, data: Data, node: int, step: int) -> None:
     """Add a node to the counts of its compartment (`step` 1), or take it from them (-1)."""
     status, last = _U(state.status[_U(node)]), _U(state.count.size - 1)
     state.count[status] += step
-    count_in_group(state.group_count, data, status, node, step)
     state.busy += step * data.busy[status, _U(node)]
     if data.infected[status]:
         state.count[last] += step
-        count_in_group(state.group_count, data, last, node, step)
         state.ill[_U(node) >> _U(6)] ^= _U(1) << (_U(node) & _U(63))
+
+
+@fast_kernel
+def _note(state: State, data: Data, node: int, rule: int, new: int, is_case: bool) -> None:
+    """Do what only some models need before a move. It is kept out of the others' loops."""
+    if data.traced:
+        tracing.note_move(state, data, node, rule, is_case)
+    _tally_in_group(state, data, node, np.int64(state.status[node]), -1)
+    _tally_in_group(state, data, node, new, 1)
+    for row, step in ((np.int64(new), 1), (np.int64(data.infected.size), int(is_case))):
+        seen = state.visited[row, node >> 6] >> _U(node & 63) & _U(1)
+        count_in_group(state.group_ever, data, row, node, 0 if seen else step)
+
+
+@inline_kernel
+def _tally_in_group(state: State, data: Data, node: int, status: Any, step: int) -> None:
+    count_in_group(state.group_count, data, status, node, step)
+    count_in_group(state.group_count, data, data.infected.size, node, step * data.infected[status])
 
 
 @inline_kernel
 def enter(state: State, data: Data, node: int, rule: int, new: int) -> None:
     """Let a rule take a node to another compartment."""
     last, is_case = state.count.size - 1, data.infected[_U(new)] or data.kind[_U(rule)] == INFECTION
-    if data.traced:
-        tracing.note_move(state, data, node, rule, is_case)
+    if data.traced | data.counted.size:
+        _note(state, data, node, rule, new, is_case)
     state.extinct_at = state.now if state.count[_U(last)] else state.extinct_at
     tally(state, data, node, -1)
     state.status[_U(node)] = new
     tally(state, data, node, 1)
-    visit(state, data, new, node)
+    visit(state, new, node)
     if is_case:
-        visit(state, data, last, node)
+        visit(state, last, node)
     if state.entered.size:
         state.entered[_U(node)] = state.now
 
@@ -131,9 +145,13 @@ def reset(drawn: Struct, data: Data, state: State) -> None:
     state.visited[:], state.locked[:], state.entered[:], state.pending[:] = 0, False, 0.0, -1
     for node in range(state.status.size):
         tally(state, data, node, 1)
-        visit(state, data, state.status[node], node)
+        visit(state, state.status[node], node)
         if data.infected[state.status[node]]:
-            visit(state, data, last, node)
+            visit(state, last, node)
+    for node in range(data.counted.size):
+        _tally_in_group(state, data, node, state.status[node], 1)
+    for row in range(state.group_ever.size):
+        state.group_ever[row] = state.group_count[row]
     tracing.begin(state, data)
     state.tier_of[:], first = OPEN, 0
     for tier in range(data.tier_ends.size):

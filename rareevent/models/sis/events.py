@@ -11,6 +11,7 @@ from rareevent.models.sis.layout import INFECTION, RECOVERY, WEIGHT
 from rareevent.models.sis.tracing import is_infected, note_flip
 from rareevent.tapes import integer, uniform, wait
 
+_UNTRACED = -1.0  # in place of the time of an event
 _U = np.uint64
 
 
@@ -20,8 +21,8 @@ def new_state(places: int) -> dict[str, Any]:
 
 @inline_kernel
 def _flip(state: State, data: Data, place: np.uint64, change: int, now: float) -> None:
-    """Infect a susceptible node (`change` 1), or cure an infected one (-1)."""
-    if state.ledger.size:
+    """Infect a susceptible node (`change` 1), or cure an infected one (-1). It may be `_UNTRACED`."""
+    if now >= 0 and state.ledger.size:
         note_flip(state, data, place, change, now)
     state.bits[place >> _U(6)] ^= _U(1) << (place & _U(63))
     state.infected += change
@@ -61,17 +62,32 @@ def unpack(state: State, data: Data) -> None:
 
 @fast_kernel
 def advance(state: State, data: Data, clock: Clock) -> None:
+    """The loop is compiled twice, since the mere chance of a call in it costs a fifth."""
+    if state.ledger.size:
+        _advance_traced(state, data, clock)
+    else:
+        _advance(state, data, clock, False)
+
+
+@fast_kernel
+def _advance_traced(state: State, data: Data, clock: Clock) -> None:
+    _advance(state, data, clock, True)
+
+
+@inline_kernel
+def _advance(state: State, data: Data, clock: Clock, traced: bool) -> None:
     while wait(clock, contacts.total_rate(state, data) if state.infected else 0.0):
         kind = contacts.rare_class(state, data, clock.stream)
         if kind >= 0:
             _weak_contact(state, data, kind, clock)
             continue
         rule, place, group, listed = contacts.next_event(state, data, clock.stream, 1.0)
+        now = clock.time if traced else _UNTRACED
         if rule == RECOVERY:
             contacts.delist(state, data, group, listed)
-            _flip(state, data, place, -1, clock.time)
+            _flip(state, data, place, -1, now)
         elif rule == INFECTION and not is_infected(state, place):
-            _infect(state, data, place, clock.time)
+            _infect(state, data, place, now)
 
 
 @inline_kernel

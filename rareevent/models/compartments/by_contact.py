@@ -24,7 +24,7 @@ from rareevent.models import contacts, queue
 from rareevent.models.compartments import draws, events, rare
 from rareevent.models.compartments.clocks import is_cut
 from rareevent.models.compartments.layout import FIXED, INFECTION, LAW, RATE
-from rareevent.models.compartments.state import enter
+from rareevent.models.compartments.state import enter, is_noted
 from rareevent.tapes import exponential, wait
 
 _SPARE_CONTACTS = 12  # with one more for each link, they cost about as much as a case's clocks
@@ -81,7 +81,7 @@ def begin(state: State, data: Data, clock: Clock) -> None:
     """Carry out what happens at time 0."""
     schedule(state, data, clock, True)
     _end_periods(state, data, clock.stream)
-    events.review(state, data)
+    events.review(state, data, True)
 
 
 @fast_kernel
@@ -124,7 +124,7 @@ def _set_period(state: State, data: Data, stream: np.ndarray, node: int, new: bo
 
 
 @inline_kernel
-def _move(state: State, data: Data, stream: np.ndarray, node: int, rule: int) -> None:
+def _move(state: State, data: Data, stream: np.ndarray, node: int, rule: int, noted: bool) -> None:
     own, new = _U(node), draws.picked_target(stream, data, node, rule)
     group = data.group_of[state.status[own], own]
     if group >= 0:
@@ -133,7 +133,7 @@ def _move(state: State, data: Data, stream: np.ndarray, node: int, rule: int) ->
     group = data.group_of[_U(new), own]
     if group >= 0:
         state.listed_at[own] = contacts.enlist(state, data, _U(group), own)
-    enter(state, data, node, rule, new)
+    enter(state, data, node, rule, new, noted)
     if state.entered.size:
         _set_period(state, data, stream, node, True)
 
@@ -143,7 +143,7 @@ def _end_periods(state: State, data: Data, stream: np.ndarray) -> None:
     while state.keys[0] <= state.now:
         node: Any = np.int64(state.queue[0])
         if state.due[node] <= state.now:
-            _move(state, data, stream, node, state.ending[node])
+            _move(state, data, stream, node, state.ending[node], is_noted(data))
         else:
             queue.put_off_first(state, state.due[node])
 
@@ -179,6 +179,20 @@ def _wait(state: State, data: Data, clock: Clock) -> tuple[bool, bool]:
 
 @fast_kernel
 def advance(state: State, data: Data, clock: Clock) -> None:
+    """The loop is compiled twice, since the mere chance of a call in it costs a tenth."""
+    if is_noted(data):
+        _advance_noted(state, data, clock)
+    else:
+        _advance(state, data, clock, False)
+
+
+@fast_kernel
+def _advance_noted(state: State, data: Data, clock: Clock) -> None:
+    _advance(state, data, clock, True)
+
+
+@inline_kernel
+def _advance(state: State, data: Data, clock: Clock, noted: bool) -> None:
     alive = state.busy > 0
     while state.busy or not alive:
         happens, is_set = _wait(state, data, clock)
@@ -192,7 +206,7 @@ def advance(state: State, data: Data, clock: Clock) -> None:
             rule, node = _drawn(state, data, clock.stream)
             if rule < 0:
                 continue
-            _move(state, data, clock.stream, node, rule)
+            _move(state, data, clock.stream, node, rule, noted)
             if state.keys[0] <= state.now:  # a period may be 0
                 _end_periods(state, data, clock.stream)
-        events.review(state, data)
+        events.review(state, data, noted)

@@ -41,7 +41,7 @@ from rareevent.models.compartments.layout import (
     SCALE,
     START,
 )
-from rareevent.models.compartments.state import enter, reset
+from rareevent.models.compartments.state import enter, is_noted, reset
 
 MOVED, BEGINNING, RESUMING = range(3)  # why a node's clocks are set
 _CANCELLED = 1e-4  # a pressure that falls by more than this factor has lost digits
@@ -96,7 +96,7 @@ def schedule(state: State, data: Data, occasion: int) -> None:
 def _move(state: State, data: Data, node: int, rule: int) -> None:
     """Apply a rule to the node at the front of the queue."""
     old, new = state.status[_U(node)], draws.target(state, data, node, rule)
-    enter(state, data, node, rule, new)
+    enter(state, data, node, rule, new, is_noted(data))
     if state.pending.size:
         state.pending[_U(node)] = -1
     if state.moves < state.move_time.size:
@@ -132,7 +132,7 @@ def happen(state: State, data: Data, now: float) -> int:
         else:
             _move(state, data, node, winner)
     scale, tier = state.scale, state.tier
-    switched = review(state, data)
+    switched = review(state, data, True)
     if data.timed and (switched or now >= state.next_switch):
         doses.withdraw(state, data, scale, tier)
         combine_lockdowns(state, data)
@@ -143,11 +143,11 @@ def happen(state: State, data: Data, now: float) -> int:
 
 
 @inline_kernel
-def review(state: State, data: Data) -> bool:
+def review(state: State, data: Data, noted: bool) -> bool:
     """Look at the counts, and say whether a lockdown has been switched."""
     for row in range(_U(state.count.size)):
         state.peak[row] = max(state.peak[row], state.count[row])
-    for row in range(_U(state.group_count.size)):
+    for row in range(_U(state.group_count.size * noted)):
         state.group_peak[row] = max(state.group_peak[row], state.group_count[row])
     return data.watched.size > 0 and _review_lockdowns(state, data)
 

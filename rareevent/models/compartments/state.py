@@ -117,10 +117,15 @@ def _tally_in_group(state: State, data: Data, node: int, status: Any, step: int)
 
 
 @inline_kernel
-def enter(state: State, data: Data, node: int, rule: int, new: int) -> None:
-    """Let a rule take a node to another compartment."""
+def is_noted(data: Data) -> bool:
+    return (data.traced | data.counted.size) != 0
+
+
+@inline_kernel
+def enter(state: State, data: Data, node: int, rule: int, new: int, noted: bool) -> None:
+    """Let a rule take a node to another compartment, given whether the model `is_noted`."""
     last, is_case = state.count.size - 1, data.infected[_U(new)] or data.kind[_U(rule)] == INFECTION
-    if data.traced | data.counted.size:
+    if noted:
         _note(state, data, node, rule, new, is_case)
     state.extinct_at = state.now if state.count[_U(last)] else state.extinct_at
     tally(state, data, node, -1)

@@ -47,7 +47,7 @@ def run(tape: Tape, data: Data, outcome: Outcome) -> None:
     while True:
         if min(outcome.keys[0], infection) > now:
             outcome.now = now
-            events.review(outcome, data)
+            events.review(outcome, data, False)
             pressure = _force(outcome, data, rule) * outcome.scale
             infection = after(now, left / pressure) if pressure > 0 else math.inf
             due = min(outcome.keys[0], infection, outcome.next_switch)

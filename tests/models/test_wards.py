@@ -90,6 +90,17 @@ def test_a_star_of_timed_contacts_far_into_its_tail(leaves, rate, frailty):
     assert_matches(sample(model, "outbreak_size").reindex(outbreak_size=range(leaves + 2)), exact)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("rate", [2e-5, stats.lognorm(0.5, scale=1e-5)])
+def test_a_tree_of_timed_contacts_far_into_its_tail(rate):
+    pairs = (0, 1), (0, 2), (1, 3), (1, 4), (4, 5)
+    contacts = [(a, b, 0.4 * b + x, 0.4 * b + x + 0.3, 1) for a, b in pairs for x in (0, 1)]
+    ward = wards.Ward([0, 1, 0, 1, 0, 1], contacts, rate, (2, 0.5), (1, 0.6), (0.2, 0.7))
+    exact = ward.sizes()
+    assert exact[-1] < 1e-20
+    assert_matches(sample(ward.model(), "outbreak_size").reindex(outbreak_size=range(7)), exact)
+
+
 @pytest.mark.parametrize("sampler", [None, slow(WeightedEnsemble())])
 def test_a_tail_that_hangs_on_the_draw_of_a_rate(sampler):
     rate = stats.rv_discrete(values=([1e-3, 2], [1 - 1e-8, 1e-8]))

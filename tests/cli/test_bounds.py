@@ -80,6 +80,7 @@ def test_a_sweep_over_a_bound_and_a_parameter():
     assert rev.load("again.nc").identical(result)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_passage_times():
     assert run(TIME.replace("at_most = 3", "sweep.at_most = [1, 4]")).exit_code == 0
     assert rev.load("study.nc").log10_time.diff("at_most") < 0

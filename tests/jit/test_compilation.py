@@ -41,6 +41,7 @@ def test_only_a_cold_start_says_that_it_is_compiling(tmp_path):
     assert said("one", None) == said("two", False) == ""
 
 
+@pytest.mark.slow
 def test_later_runs_of_a_script_get_their_own_closures_and_constants(tmp_path):
     script = """
         import sys
@@ -156,6 +157,7 @@ def test_any_constant_may_change(before, read, after, tmp_path):
     assert notebook.value(after) == 2
 
 
+@pytest.mark.slow
 def test_without_the_compiler_a_debugger_sees_the_model(tmp_path):
     script = """
         import sys

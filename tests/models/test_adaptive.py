@@ -16,7 +16,6 @@ from rareevent.samplers import Gillespie
 
 import chains
 from agreement import SMALLEST_P_VALUE, assert_lifetime, fit, lifetime_score
-from tiers import slow
 from toys import FOUR, FOUR_RATES, four
 
 BOTH = pytest.mark.parametrize("kind", [SIV, SIRV])
@@ -205,7 +204,8 @@ def test_unknown_details_are_named():
         rev.simulate(four(SIV)[0], 1, details=["mean_degrees"])
 
 
-@pytest.mark.parametrize(("pulse_rate", "prevalence"), [slow(0, 0.965), (0.01, 0.79)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("pulse_rate", "prevalence"), [(0, 0.965), (0.01, 0.79)])
 def test_the_static_network_follows_the_mean_field(pulse_rate, prevalence):
     town = networks.erdos_renyi(10_000, 100_000, seed=1)
     model = SIV(town, rewiring=0, pulse_rate=pulse_rate, horizon=6e4, **PAPER)

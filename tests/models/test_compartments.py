@@ -23,7 +23,7 @@ import chains
 import declared
 import exact
 from agreement import SMALLEST_P_VALUE, fit
-from tiers import slow_but
+from tiers import slow, slow_but
 
 RUNS = 30_000
 ARCS = ((0, 1, 3.0), (1, 0, 0.2), (1, 2, 0.5), (2, 0, 1.0), (2, 3, 6.0), (3, 1, 0.7), (0, 3, 0.03))
@@ -272,7 +272,7 @@ def test_the_quick_final_size_agrees_tape_by_tape(time, seed):
 
 
 @pytest.mark.parametrize("time", ["continuous", "discrete"])
-@pytest.mark.parametrize(("seed", "horizon"), [(0, None), (1, 3), (2, None)])
+@pytest.mark.parametrize(("seed", "horizon"), [slow(0, None), (1, 3), slow(2, None)])
 def test_a_repaired_course_is_that_of_a_whole_run(time, seed, horizon, monkeypatch):
     """After each step of a chain, whether that kept its move or undid it."""
     monkeypatch.setattr(repair, "FEW_SPELLS", math.inf)

@@ -134,6 +134,7 @@ def test_a_rare_superspreader_decides_the_tail(ever):
     assert_number(result, math.log10(1e-6 + stats.binom.sf(8, 12, -math.expm1(-0.01))))
 
 
+@pytest.mark.slow
 def test_a_quick_passage_on_a_large_network():
     rules = [Infection("S", "I", "I", 0), Progression("I", "R", 1)]
     model = Compartments(networks.small_world(10_000, seed=1), rules, {"I": 3})

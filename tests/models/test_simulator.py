@@ -166,6 +166,7 @@ def test_faults_are_named(function, error, words):
         rev.simulate(function, 3000, seed=1)
 
 
+@pytest.mark.slow
 def test_a_foreign_draw_in_a_rare_branch_is_caught():
     def function(rng):
         z = rng.normal()

@@ -163,6 +163,7 @@ def test_contacts_that_are_always_on_give_the_same_runs(time):
         np.testing.assert_allclose(one[name], other[name], rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_light_contact_keeps_its_digits_after_a_heavy_one():
     times = [(0, 1), (3, 4), (1, 2)]
     network = Network.from_edges([(1, 2), (1, 2), (0, 1)], times=times, weights=[1, 1e-18, 1e3])
@@ -209,6 +210,7 @@ def test_counts_by_group_add_up_and_peak():
     assert (runs.peak_I_nurse <= runs.peak_I).all() and runs.peak_I_nurse.max() == 3
 
 
+@pytest.mark.slow
 def test_groups_on_a_static_network_in_a_chain():
     contacts = [(a, b, 0, 1, 1) for a, b in ((0, 1), (1, 2), (1, 3), (3, 4))]
     ward = wards.Ward([0, 1, 0, 1, 0], contacts, stats.lognorm(0.5, scale=1e-3), timed=False)

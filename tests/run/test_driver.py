@@ -137,6 +137,7 @@ def test_a_plain_python_model(sampler):
     assert_matches(rev.sample(Plain(), "value", sampler(), depth=4, seed=1), Coins(8).law, 4)
 
 
+@pytest.mark.slow
 def test_a_plain_python_move_and_observable_on_a_compiled_model():
     def flip(tape, data, edit):
         put(edit, tape.flips, integer(edit.stream, data.n), uniform(edit.stream))

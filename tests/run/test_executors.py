@@ -122,6 +122,7 @@ def test_a_lost_worker_changes_nothing(name, client, monkeypatch):
     assert victim not in client.run(os.getpid).values()
 
 
+@pytest.mark.slow
 def test_dask_workers_keep_the_walkers_until_a_checkpoint_wants_them(client, monkeypatch, tmp_path):
     fetched, fetch = [], dask_workers.DaskSender._fetch
     monkeypatch.setattr(dask_workers.DaskSender, "_fetch", lambda *x: fetched.extend(fetch(*x)))
@@ -221,6 +222,7 @@ class Imported(rev.Model):
 """
 
 
+@pytest.mark.slow
 def test_a_scripts_classes_come_back_and_a_worker_runs_no_stale_code(tmp_path):
     write(tmp_path, SETTINGS, "settings.py")
     printed = python(tmp_path, write(tmp_path, SCRIPT))

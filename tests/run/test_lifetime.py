@@ -151,7 +151,9 @@ def test_both_samplers_agree_on_a_heterogeneous_network():
     assert set(direct.variables) - set(ensemble.variables) == {"extinctions"}
 
 
-@pytest.mark.parametrize("queue", [CompiledQueue(room=20), Queue(room=3)], ids=type)
+@pytest.mark.parametrize(
+    "queue", [CompiledQueue(room=20), pytest.param(Queue(room=3), marks=pytest.mark.slow)], ids=type
+)
 def test_a_process_that_is_absorbed_at_its_top(queue):
     log10_mte, law = queue.chain().lifetime(queue.room + 1)
     result = rev.lifetime(queue, seed=1)

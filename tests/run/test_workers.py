@@ -105,8 +105,12 @@ for how in map(globals().get, sys.argv[2:]):
 @pytest.mark.parametrize(
     ("pool", "ways"),
     [
-        ("processes", ["to_all", "to_the_worker_first", "twice", "in_writing"]),
-        ("loky", ["to_all"]),
+        pytest.param(
+            "processes",
+            ["to_all", "to_the_worker_first", "twice", "in_writing"],
+            marks=pytest.mark.slow,
+        ),
+        pytest.param("loky", ["to_all"], marks=pytest.mark.slow),
         ("threads", ["to_a_program"]),
     ],
 )

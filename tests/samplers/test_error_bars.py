@@ -94,6 +94,7 @@ def test_unbalanced_move_is_not_converged_and_has_no_small_errors():
     assert np.abs(scores(precise, model.law)).max() > LARGEST_SCORE
 
 
+@pytest.mark.slow
 def test_a_chain_in_balance_with_the_wrong_law_is_caught_by_direct_runs():
     class Wrong(LeaningCoins):
         def moves(self):

@@ -87,7 +87,7 @@ def quietly(*arguments, **options):
         return rev.sample(*arguments, **options)
 
 
-@pytest.mark.parametrize("label", ["storm", "heads"])
+@pytest.mark.parametrize("label", ["storm", pytest.param("heads", marks=pytest.mark.slow)])
 def test_families_are_added_where_they_cross(label):
     model = Weather(told=label == "storm")
     result = rev.sample(model, "heads", precision=0.05, seed=1)
@@ -107,6 +107,7 @@ def test_an_observable_that_has_no_value_in_some_runs_is_no_label():
     assert result.family_label == "heads"
 
 
+@pytest.mark.slow
 def test_recorded_runs_come_from_both_in_proportion():
     model, sampler = Weather(told=True), ReplicaExchange(record=Record(["storm"], per_bin=64))
     result = rev.sample(model, "heads", sampler, precision=0.05, seed=1)

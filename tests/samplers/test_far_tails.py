@@ -33,6 +33,7 @@ def assert_within(result, log10_p, share, precision=0.1):
     assert abs(deep.deviations(result, log10_p)).max() < LARGEST_SCORE
 
 
+@pytest.mark.slow
 def test_a_relative_precision_asks_less_of_the_far_tail():
     model, name, log10_p = deep.coins(150)
     result = rev.sample(model, name, relative_precision=0.02, seed=1)

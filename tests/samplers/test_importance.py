@@ -148,6 +148,7 @@ def test_a_rare_item_is_found_wherever_it_stands(place):
     assert stats.binomtest(int(picks.value.sum()), 100_000, chances[place]).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_a_compiled_function_meets_a_needle():
     def asset(rng):
         return rng.normal() + 10.0 * (rng.integers(100_000) == 31_415)
@@ -157,6 +158,7 @@ def test_a_compiled_function_meets_a_needle():
     assert result.log10_unseen < -5 < probability(asset, at_least=6).log10_unseen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, *map(slow, range(2, 9))])
 @pytest.mark.parametrize("fits", [0, slow(tuning.MOST_FITS)])
 def test_a_branching_process_beside_two_switches(fits, seed, monkeypatch):

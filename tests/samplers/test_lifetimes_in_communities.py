@@ -116,6 +116,7 @@ def test_the_upper_tail_is_weighed_by_how_seldom_all_are_infected():
     assert_lifetime(result, exact_lifetime(graph, 0.15), 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, *map(slow, range(2, 8))])
 def test_a_blind_coordinate_is_found_out(seed):
     blind = WeightedEnsemble(coordinate="infected")

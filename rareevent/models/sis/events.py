@@ -21,7 +21,7 @@ def new_state(places: int) -> dict[str, Any]:
 
 @inline_kernel
 def _flip(state: State, data: Data, place: np.uint64, change: int, now: float) -> None:
-    """Infect a susceptible node (`change` 1), or cure an infected one (-1). It may be `_UNTRACED`."""
+    """Infect a susceptible node (`change` 1), or cure an infected one (-1)."""
     if now >= 0 and state.ledger.size:
         note_flip(state, data, place, change, now)
     state.bits[place >> _U(6)] ^= _U(1) << (place & _U(63))

@@ -1,6 +1,6 @@
 """Details of ordinary runs: arrays read off a process's state as it goes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,8 +55,19 @@ def check_room(seen: Seen, done: int, runs: int) -> None:
     require_memory(2 * size * runs / done, "the details", "ask for fewer runs, times or details")
 
 
+def padded(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Stack some arrays. Short ones are padded with 0 or NaN."""
+    if len({each.shape for each in arrays}) == 1:
+        return np.array(arrays)
+    shape, kind = np.max([each.shape for each in arrays], axis=0), arrays[0].dtype
+    filled = np.full((len(arrays), *shape), np.nan if kind.kind == "f" else 0, kind)
+    for row, each in zip(filled, arrays, strict=True):
+        row[tuple(map(slice, each.shape))] = each
+    return filled
+
+
 def assembled(details: Mapping[str, Detail], seen: Seen, runs: int) -> tuple[dict, dict, dict]:
-    """Return variables, coordinates and long names. Short arrays are padded with 0 or NaN."""
+    """Return variables, coordinates and long names."""
     variables, coords, long_names = {}, {}, {}
     for name, detail in details.items():
         arrays = seen[name]
@@ -65,10 +76,8 @@ def assembled(details: Mapping[str, Detail], seen: Seen, runs: int) -> tuple[dic
                 f"the detail {name!r} has the axes {list(detail.dims)}, "
                 f"but its function returned the shape {wrong[0]}"
             )
-        shape, kind = np.max([each.shape for each in arrays], axis=0), arrays[0].dtype
-        filled = np.full((len(arrays), *shape), np.nan if kind.kind == "f" else 0, kind)
-        for row, each in zip(filled, arrays, strict=True):
-            row[tuple(map(slice, each.shape))] = each
+        filled = padded(arrays)
+        shape = filled.shape[1:]
         outer = {"run": runs, "time": len(arrays) // runs} if detail.over_time else {"run": runs}
         variables[name] = (*outer, *detail.dims), filled.reshape(*outer.values(), *shape)
         long_names[name] = detail.long_name

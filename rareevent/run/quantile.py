@@ -33,10 +33,11 @@ from rareevent.run.arguments import (
     named_sampler,
     one_observable,
 )
+from rareevent.run.asking import Asked
 from rareevent.run.defaults import default_sampler
 from rareevent.run.driver import Driver, Ending
 from rareevent.run.members import returned
-from rareevent.run.probability import Asked, probes
+from rareevent.run.probability import probes
 from rareevent.run.recording import Wrapped
 from rareevent.samplers import ImportanceSampling
 from rareevent.samplers.common import keeping

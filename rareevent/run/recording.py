@@ -21,6 +21,7 @@ from rareevent._runtime.passage import Passage
 from rareevent._streams import new_stream
 from rareevent.core import Detail, Observable, Process, Sampler, Status
 from rareevent.results import schema
+from rareevent.run.details import padded
 from rareevent.samplers.common import keeping
 from rareevent.samplers.common.evidence import Evidence
 from rareevent.samplers.common.keeping import KeptRuns
@@ -298,7 +299,7 @@ class _Reader:
         }
         coords: dict[str, Any] = {}
         for name, detail in wanted.details.items():
-            found[name] = tuple(detail.dims), _padded(seen[name]), detail.long_name
+            found[name] = tuple(detail.dims), padded(seen[name]), detail.long_name
             coords |= {x: _distinct(y) for x, y in detail.dims.items() if y is not None}
         if course:
             counts = np.array(seen["count"], np.float32)
@@ -314,16 +315,6 @@ class _Reader:
         }
         names = {f"{prefix}_{x}": f"{label}, in {words} run" for x, (*_, label) in found.items()}
         return schema.dataset(variables, coords, names)
-
-
-def _padded(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    if len({each.shape for each in arrays}) == 1:
-        return np.array(arrays)
-    shape, kind = np.max([each.shape for each in arrays], axis=0), arrays[0].dtype
-    filled = np.full((len(arrays), *shape), np.nan if kind.kind == "f" else 0, kind)
-    for row, each in zip(filled, arrays, strict=True):
-        row[tuple(map(slice, each.shape))] = each
-    return filled
 
 
 def _distinct(labels: Sequence[str]) -> np.ndarray:

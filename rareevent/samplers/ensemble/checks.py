@@ -306,7 +306,7 @@ def release(job: Job, run: SteadyState, ensemble: Ensemble, counted: list[Block]
 
 def _leave_the_other_side(run: SteadyState, ensemble: Ensemble) -> None:
     """If runs die out on one side alone, and the other is steady without, stop following that."""
-    rows = np.concatenate([each.by_bin[0] for each in ensemble.stats])
+    rows = np.concatenate([each.by_bin[0].sum(axis=0) for each in ensemble.stats])
     rows, centre = rows[(rows[:, LOST] > 0) & (rows[:, COUNT] > 0)], ensemble.bulk.centre[0]
     above = rows[:, POSITION] / rows[:, COUNT] > centre
     ln_p = np.logaddexp.reduce(run.blocks[-1].ln_p)[:3]

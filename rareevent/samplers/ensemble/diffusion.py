@@ -71,8 +71,8 @@ class Zones:
     drift: np.ndarray | float = 0.0
 
     @classmethod
-    def of(cls, stats: Sequence[Statistics], axis: int, bulk: Bulk) -> "Zones":
-        rows = np.concatenate([each.by_bin[axis] for each in stats])
+    def of(cls, stats: Sequence[Statistics], axis: int, bulk: Bulk, rare: int) -> "Zones":
+        rows = np.concatenate([each.by_bin[axis][rare] for each in stats])
         rows = rows[rows[:, column.COUNT] > 0]
         if not len(rows):
             return cls.even(0.0)
@@ -140,19 +140,17 @@ class Zones:
 
 
 def boosts(
-    stats: Sequence[Statistics],
-    axis: int,
+    rows: np.ndarray,
     edges: np.ndarray,
     centre: float,
     started: float,
     flank: int,
 ) -> np.ndarray:
-    """Return a factor on the walkers of each bin between these edges.
+    """Return a factor on the walkers of each bin between these edges, from sums by bin.
 
     If r steps lead inward from a bin for each that leads outward, it takes about r walkers to pass
     weight on steadily, however short the interval.
     """
-    rows = np.sum([each.by_bin[axis] for each in stats], axis=0)
     rows = rows[rows[:, column.COUNT] > 0]
     position = rows[:, column.POSITION] / rows[:, column.COUNT]
     up, down = rows.T[[column.UP, column.DOWN]]

@@ -159,8 +159,9 @@ class Ensemble:
         self.time, self.interval, self.per_bin = until, step, plan.per_bin
         self.bulk = Bulk.of(self.stats, plan.centre)
         self.peclet_squared = max(
-            self._zones(axis).peclet_squared(self.bulk.centre[axis], self.flanks.get(axis, 0))
+            zones.peclet_squared(self.bulk.centre[axis], self.flanks.get(axis, 0))
             for axis in self.leading
+            for zones in self._zones(axis)
         )
         work = sum(each.work for each in stats)
         self.work, self.work_per_interval = self.work + work, max(work / intervals, 1)
@@ -229,12 +230,14 @@ class Ensemble:
         excess = self.refinement * max(needs)
         return self.interval if 0.8 < excess < 1.2 else self.interval / min(max(excess, 0.67), 4)
 
-    def _zones(self, axis: int) -> Zones:
+    def _zones(self, axis: int) -> list[Zones]:
+        """Return those of the usual mode, and then of any others together."""
         if self.stats and self.settings.bins is not None:
             axis = 0  # the only one that has bins
         if self.stats:
-            return Zones.of(self.stats, axis, self.bulk)
-        return Zones.even(math.sqrt(self.bulk.motion[axis]))
+            kinds = range(min(len(self.modes), 2))
+            return [Zones.of(self.stats, axis, self.bulk, rare) for rare in kinds]
+        return [Zones.even(math.sqrt(self.bulk.motion[axis]))]
 
     def _plan(
         self,
@@ -290,13 +293,15 @@ class Ensemble:
     def _boosts(self, axis: int, edges: np.ndarray) -> np.ndarray:
         """Return a factor on the walkers, by label and bin."""
         stones, settings = self.milestones, self.settings
-        factors = stones.efforts(axis, edges, lambda: self._zones(axis).rising(edges))
+        factors = stones.efforts(axis, edges, lambda: self._zones(axis)[0].rising(edges))
         untouched = settings == Settings(replicas=settings.replicas) and not self.shock_led
         if self.stats and untouched and (axis in stones.axes or self._is_boosted(axis)):
             centre = self.bulk.centre[axis]
             started = centre if self.started is None else self.started
             flank = self.flanks.get(axis, 0)
-            factors *= diffusion.boosts(self.stats, axis, edges, centre, started, flank)
+            usual, rare = np.sum([each.by_bin[axis] for each in self.stats], axis=0)
+            factors[: stones.in_a_mode] *= diffusion.boosts(usual, edges, centre, started, flank)
+            factors[stones.in_a_mode :] *= diffusion.boosts(rare, edges, centre, started, flank)
         if untouched and axis == len(self.axes) - 1 > max(self.leading) >= 0:  # it only follows
             share = tuning.USUAL_BINS / max(len(edges) - 2 * tuning.ROOM, 1)
             factors *= np.clip(share, tuning.THIN, 1)
@@ -330,6 +335,8 @@ class Ensemble:
         for axis, values in enumerate(self.positions.T):
             ahead = self.bulk.drift[axis] * stretch * min(intervals, 32)
             low, high = values.min() + min(ahead, 0), values.max() + max(ahead, 0)
-            edges = self._zones(axis).edges(low, high, scale)
+            zones = self._zones(axis)
+            zones = [each for each in zones if each.spread.any()] or zones
+            edges = max((each.edges(low, high, scale) for each in zones), key=len)
             found.append(self.milestones.with_approach(axis, edges))
         return found

@@ -144,7 +144,7 @@ def _note_line(
     if lines.ends:
         ln_lost = ln_weight + math.log(lines.ends)
         weight_sums.add(stats.absorbed, 0, ln_lost, age)
-        stats.by_bin[plan.column[parent, 0], LOST] += not lines.depth
+        stats.by_bin[int(label >= plan.in_a_mode), plan.column[parent, 0], LOST] += not lines.depth
         if plan.labels > 1:
             weight_sums.add(stats.moves, label * (plan.labels + 1) + later, ln_lost, age)
     if not (lines.alive and lines.until < plan.horizon):
@@ -256,13 +256,14 @@ def _note_step(
         if followed and axis < plan.first_bin.size - 1 and _is_pushed(plan, old, parent, axis):
             each, row = plan.bin[parent, axis], plan.column[parent, axis]
             level = bins.ln_total[each] - bins.ln_label[plan.label_of[each]]
-            stats.by_bin[row, POSITION] += before
-            stats.by_bin[row, STEP] += change
-            stats.by_bin[row, STEP_SQUARED] += change * change
-            stats.by_bin[row, COUNT] += 1
-            stats.by_bin[row, LEVEL] += level + old.past[parent, LUCK]
-            stats.by_bin[row, UP] += after > plan.edges[row]
-            stats.by_bin[row, DOWN] += row > plan.first_bin[axis] and after <= plan.edges[row - 1]
+            by_bin = stats.by_bin[int(label >= plan.in_a_mode)]
+            by_bin[row, POSITION] += before
+            by_bin[row, STEP] += change
+            by_bin[row, STEP_SQUARED] += change * change
+            by_bin[row, COUNT] += 1
+            by_bin[row, LEVEL] += level + old.past[parent, LUCK]
+            by_bin[row, UP] += after > plan.edges[row]
+            by_bin[row, DOWN] += row > plan.first_bin[axis] and after <= plan.edges[row - 1]
 
 
 @inline_kernel

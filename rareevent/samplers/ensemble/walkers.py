@@ -98,7 +98,8 @@ class Statistics:
     ln_absorbed: np.ndarray
     keys: np.ndarray
     ln_p: np.ndarray
-    #: Sums over the walkers of each bin, for each axis that has bins.
+    #: Sums over the walkers of each bin, for each axis that has bins: first of those in the usual
+    #: mode, and then of those in any other, which may move in quite another way.
     by_bin: list[np.ndarray]
     bulk: np.ndarray
     events: int
@@ -156,7 +157,7 @@ def advance_replica(engine: Engine, task: tuple[Replica, Plan]) -> tuple[Replica
         ln_absorbed=ln_absorbed - math.log(given.intervals),
         keys=keys,
         ln_p=ln_sums if plan.finite else ln_sums - math.log(given.intervals),
-        by_bin=np.split(stats.by_bin, first[1:-1]),
+        by_bin=np.split(stats.by_bin, first[1:-1], axis=1),
         bulk=stats.bulk,
         events=stepper.clock.events,
         work=stepper.clock.events + (stats.steps + stats.forced) * (5 + words / 4),
@@ -297,6 +298,6 @@ def _new_stats(plan: Plan, bins: int, capacity: int, words: int) -> Struct:
         table=weight_sums.new_table(capacity),
         absorbed=weight_sums.new_table(1),
         moves=weight_sums.new_table(labels * (labels + 1)),
-        by_bin=np.zeros((bins, 8)),
+        by_bin=np.zeros((2, bins, 8)),
         bulk=np.zeros((labels * len(plan.axes), 6)),
     )

@@ -14,7 +14,7 @@ from rareevent.samplers import ReplicaExchange
 from rareevent.tapes import choose, tick, uniform, wait
 
 from agreement import assert_number
-from rare_causes import Problem, log10_lifetime, occupation_times
+from rare_causes import Problem, case, log10_lifetime, occupation_times
 from tiers import slow
 
 ARRIVALS, SURGE, FULL = 4.0, 25, 28
@@ -201,3 +201,10 @@ def test_a_rare_cause_leads_to_counts_that_ordinary_runs_have_too():
     model = Compartments(star, [Infection("S", "I", "I", 1), Progression("I", "R", 1)], {"I": [0]})
     how = {"at_most": 0, "ever": True, "precision": 0.04, "seed": 1, "progress": False}
     assert_number(rev.probability(model, "final_S", **how), math.log10(1e-8 * (1 - 1 / 4)))
+
+
+@pytest.mark.parametrize("number", [48, slow(174)])
+def test_a_rare_mode_does_not_drown_out_the_usual_way(number):
+    drawn = case(number)
+    result = drawn.call(seed=number, seconds=None, workers=None)
+    assert result.converged and abs(drawn.scores(result)).max() < 4
